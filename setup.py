@@ -23,7 +23,7 @@ class CMakeBuild(build_ext):  # type: ignore[misc]
                        check=True)
         target = Path(self.get_ext_fullpath(extension.name))
         target.parent.mkdir(parents=True, exist_ok=True)
-        shutil.copy(build / "src" / "bindings" / target.name, target)
+        shutil.copy(build / "python" / "rholet" / target.name, target)
 
 
 setup(version=re.findall(r"project\(rholet VERSION (\S+)", (ROOT / "CMakeLists.txt").read_text())[0],

@@ -1,5 +1,5 @@
 file(GLOB library_sources CONFIGURE_DEPENDS
-  core/*.cpp matrix/*.cpp problem/*.cpp eigen/*.cpp projector/*.cpp basis/*.cpp density/*.cpp scf/*.cpp io/*.cpp
+  core/*.cpp matrix/*.cpp problem/*.cpp eigen/*.cpp projector/*.cpp measure/*.cpp basis/*.cpp density/*.cpp scf/*.cpp io/*.cpp
   bindings/*.cpp)
 
 add_library(rholet_objects OBJECT ${library_sources})

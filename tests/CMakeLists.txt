@@ -31,6 +31,8 @@ endif()
 
 if(TARGET rholet_python)
   set(python ${Python_EXECUTABLE})
+  add_test(NAME sweep COMMAND ${python} -B ${CMAKE_CURRENT_SOURCE_DIR}/sweep/sweep.py 0 180)
+  set_tests_properties(sweep PROPERTIES ENVIRONMENT "PYTHONPATH=${PROJECT_BINARY_DIR}/python;OPENBLAS_NUM_THREADS=1")
 endif()
 set(outside ${CMAKE_CURRENT_SOURCE_DIR}/install/outside.sh)
 set(routes prefix)

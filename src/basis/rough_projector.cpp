@@ -101,7 +101,7 @@ Weights seed_weights(const GridHamiltonian& hamiltonian, const Transform& transf
     classical[j] = static_cast<char>(kinetic < room);
     weights.bound[j] = static_cast<char>(kinetic / 2 < room || transform.is_coarse(j));
   };
-  parallel_invoke([&] { green = grid_resolvent(damping, 0, 8 * softness, 1e-4); },
+  parallel_invoke([&] { green = grid_resolvent(damping, 0, 8 * softness, tuning::seed_solve_tolerance); },
                   [&] { parallel_for(n, classify, 4096); });
 
   // A state at mu solves (K + |V - mu|) u = 2 max(mu - V, 0) u, so repeating that map shapes noise like such states.
@@ -149,7 +149,7 @@ std::vector<char> heavier_than(const Weights& weights, double threshold) {
 }
 
 Apply<double> leak_resolvent(const GridHamiltonian& hamiltonian, double level) {
-  return grid_resolvent(hamiltonian, level, typical_energy(hamiltonian, level), 1e-2);
+  return grid_resolvent(hamiltonian, level, typical_energy(hamiltonian, level), tuning::leak_solve_tolerance);
 }
 
 Assessment assess(const GridHamiltonian& hamiltonian, const RoughSolution& solution, Context& context) {
@@ -169,7 +169,9 @@ Assessment assess(const GridHamiltonian& hamiltonian, const RoughSolution& solut
   const std::optional<GridHamiltonian> stand_in =
       solution.thermal ? std::optional<GridHamiltonian>(clipped) : std::nullopt;
   Apply<double> green = solution.green;
-  if (stand_in) green = grid_resolvent(*stand_in, solution.level, typical_energy(hamiltonian, solution.level), 1e-2);
+  if (stand_in)
+    green = grid_resolvent(*stand_in, solution.level, typical_energy(hamiltonian, solution.level),
+                           tuning::leak_solve_tolerance);
   if (!green) green = leak_resolvent(hamiltonian, solution.level);
 
   std::vector<RealVector> squares(groups);
@@ -185,8 +187,7 @@ Assessment assess(const GridHamiltonian& hamiltonian, const RoughSolution& solut
     transform.inverse(residuals);
     Vectors<double> correction = green(residuals);
     leaks.segment(g * probe_width, probe_width) = column_dots(correction, correction);
-    if (solution.thermal || hamiltonian.dimensions() > 1)
-      energy_shifts.segment(g * probe_width, probe_width) = column_dots(correction, residuals);
+    energy_shifts.segment(g * probe_width, probe_width) = column_dots(correction, residuals);
     density_changes[g] = row_sums(n, [d = correction.data(), y = probes.data()](Index i) { return 2 * d[i] * y[i]; });
     densities[g] = row_sums(n, [y = probes.data()](Index i) { return square(y[i]); });
     probes = residuals = {};
@@ -199,11 +200,14 @@ Assessment assess(const GridHamiltonian& hamiltonian, const RoughSolution& solut
   // Three standard errors of the mean over the probes. Raised energies also mix the states near the level, which
   // only an exact solve has already counted.
   const double scatter = std::sqrt((leaks - leaks.mean()).square().mean() / as_real(leaks.size() - 1));
-  const double caution = (solution.thermal ? 1.5 : 1) * std::sqrt(1 + 3 * scatter / std::max(leaks.mean(), 1e-300));
-  constexpr double density_margin = 1.5;  // the diagonal's change is a first-order estimate, and no bound
-  const double occupations = 4 * std::abs(energy_shifts.mean()) / solution.width / std::max(1.0, solution.norm / 2);
-  return {mean_of(squares), caution * std::sqrt(2 * leaks.mean()) + occupations,
-          density_margin * caution * mean_of(density_changes).norm() + occupations / 4, mean_of(densities)};
+  const double margin = std::sqrt(1 + 3 * scatter / std::max(leaks.mean(), 1e-300));
+  const double energy_shift = square(margin) * std::abs(energy_shifts.mean());
+  const double mixing = solution.thermal || hamiltonian.dimensions() > 1
+                            ? 4 * std::abs(energy_shifts.mean()) / solution.width / std::max(1.0, solution.norm / 2)
+                            : 0;
+  return {mean_of(squares), margin * std::sqrt(2 * leaks.mean()) + mixing,
+          tuning::leak_density_margin * margin * mean_of(density_changes).norm() + mixing / 4, energy_shift,
+          mean_of(densities)};
 }
 
 LowestEmptyState lowest_empty_state(const GridHamiltonian& hamiltonian, const RoughSolution& solution,
@@ -219,10 +223,11 @@ LowestEmptyState lowest_empty_state(const GridHamiltonian& hamiltonian, const Ro
     return hamiltonian.apply(x) + lift * subspace.to_grid(filled);
   };
   // Lanczos tells a state at half the gap below the rest, from a weight of 1 / n, in about this many steps.
+  constexpr int least_steps = 30;
   constexpr int most_steps = 1000;
   const double stiffness = std::sqrt(2 * hamiltonian.bounds().width() / solution.width);
-  int steps =
-      static_cast<int>(std::clamp<double>(stiffness * (std::log(as_real(hamiltonian.size())) + 4) / 4, 30, most_steps));
+  int steps = static_cast<int>(
+      std::clamp<double>(stiffness * (std::log(as_real(hamiltonian.size())) + 4) / 4, least_steps, most_steps));
   const Vectors<double> start = random_vectors<double>(hamiltonian.size(), 1, 7);
   RitzValue lowest = lanczos(lifted, start, steps).lowest();
   // A mu near the edge of the gap needs more steps, and a P whose errors do not move the lifted spectrum.

@@ -40,6 +40,7 @@ struct Assessment {
   RealVector squares;        // better weights, for the kept coordinates and the dropped ones
   double matrix_error = 0;   // ||P - P_exact|| from the dropped coordinates, in the Frobenius norm
   double density_error = 0;  // the same for the diagonal, in the 2-norm
+  double energy_shift = 0;   // how far the dropped coordinates raise the band energy
   RealVector density;        // the diagonal itself, from the probes alone and so noisy
 };
 

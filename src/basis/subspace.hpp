@@ -17,7 +17,7 @@ Ordering space_filling_order(const std::vector<Position>& positions, int block);
 
 class Subspace {
  public:
-  static constexpr int block = 12;
+  static constexpr int block = tuning::block_side;
 
   /// `kept` has a flag for each coordinate. With `squares`, their squared weights, light coordinates get blocks of
   /// their own, which stay small in norm and so drop out of most products. The tails of each factor are cut where

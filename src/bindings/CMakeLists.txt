@@ -22,7 +22,14 @@ if(RHOLET_PYTHON AND pybind11_FOUND)
   target_compile_options(rholet_python PRIVATE -O1)
   target_link_libraries(rholet_python PRIVATE rholet_internal)
   target_link_options(rholet_python PRIVATE LINKER:--exclude-libs,ALL)
-  set_target_properties(rholet_python PROPERTIES OUTPUT_NAME _core)
+  set_target_properties(rholet_python PROPERTIES OUTPUT_NAME _core LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/python/rholet)
+  # With these links the package can be imported from the build folder's python/.
+  file(GLOB package_files CONFIGURE_DEPENDS python/rholet/*.py)
+  file(MAKE_DIRECTORY ${PROJECT_BINARY_DIR}/python/rholet)
+  foreach(path ${package_files})
+    cmake_path(GET path FILENAME name)
+    file(CREATE_LINK ${path} ${PROJECT_BINARY_DIR}/python/rholet/${name} SYMBOLIC COPY_ON_ERROR)
+  endforeach()
 
   get_filename_component(packages "${Python_SITEARCH}" NAME)
   set(RHOLET_PYTHON_DIR lib/python${Python_VERSION_MAJOR}.${Python_VERSION_MINOR}/${packages}

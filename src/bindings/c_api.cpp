@@ -7,7 +7,7 @@
 #include <new>
 #include <variant>
 
-#include "bindings/named_options.hpp"
+#include "density/option_table.hpp"
 #include "io/fields.hpp"
 #include "problem/grid_hamiltonian.hpp"
 #include "rholet/rholet.h"

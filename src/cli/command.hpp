@@ -9,6 +9,7 @@
 
 #include "cli/arguments.hpp"
 #include "density/job.hpp"
+#include "density/option_table.hpp"
 #include "io/fields.hpp"
 #include "io/grid_files.hpp"
 #include "io/matrix_files.hpp"
@@ -66,6 +67,11 @@ NamedProblem load_problem(const Arguments& arguments, const Control& control);
 /// The scalar of a problem's matrices.
 template <class Problem>
 using ScalarOf = std::conditional_t<std::is_same_v<Problem, MatrixProblem<detail::Complex>>, detail::Complex, double>;
+
+/// One group of the library's table of options, as flags, and their values.
+OptionGroup named_options(std::string title, detail::NamedOption::Group group);
+/// Returns how many were given.
+int read_named_options(const Arguments& arguments, detail::NamedOption::Group group, DensityOptions& options);
 
 OptionGroup filling_options();
 Filling read_filling(const Arguments& arguments);

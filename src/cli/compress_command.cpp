@@ -1,6 +1,6 @@
 #include "cli/command.hpp"
+#include "core/names.hpp"
 #include "io/compress_report.hpp"
-#include "io/names.hpp"
 
 namespace rholet::cli {
 namespace {

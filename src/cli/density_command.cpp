@@ -3,7 +3,6 @@
 #include "cli/density_options.hpp"
 #include "core/threads.hpp"
 #include "density/pipeline.hpp"
-#include "io/names.hpp"
 #include "io/plots.hpp"
 
 namespace rholet::cli {
@@ -33,7 +32,8 @@ Report solve_and_write(const Problem& problem, const NamedProblem& named, const 
                                              "band_energy", "entropy", "iterations", "stored"});
   report.summary += fmt::format("{:<21}{:.3g}% of n^2\n", "compression",
                                 100 * detail::as_real(result.stored) / detail::square(detail::as_real(result.n)));
-  report.summary += summarise(report.fields, {"low_rank_ratio", "error_estimate", "check", "seconds"});
+  report.summary += summarise(
+      report.fields, {"low_rank_ratio", "error_estimate", "energy_error", "entropy_error", "check", "seconds"});
   report.fields["stage_seconds"] = result.stage_seconds;
   return report;
 }
@@ -50,20 +50,7 @@ Report run_density(const Arguments& arguments, const Control& control, const Ses
 
 }  // namespace
 
-OptionGroup solver_options() {
-  return {"The solver",
-          {{"tolerance", "T", "on the relative error of P and of the density (1e-6)"},
-           {"temperature", "kT", "Fermi-Dirac filling, in the units of H"},
-           {"method", "NAME", "auto (the default), sign, sp2, contour, dense or subspace"},
-           {"basis", "NAME", "for potentials: auto (the default), grid, coiflet or local-cosine"},
-           {"wavelet", "coifK", "the filter, coif1 to coif5 (coif4 on one axis, else coif3)"},
-           {"no-rough", "", "keep every coordinate of the basis"},
-           {"format", "NAME", "of the recursion's matrices: blocks (the default) or psvd"},
-           {"plain", "", "run sign as the paper does, without scaling"},
-           {"split", "MU", "partition the spectrum at a lower level first"},
-           {"low-rank", "", "store the far blocks of P at low rank, and report the gain"},
-           {"check", "", "solve again by an independent method, and report the difference"}}};
-}
+OptionGroup solver_options() { return named_options("The solver", detail::NamedOption::Group::solver); }
 
 OptionGroup density_file_options() {
   return {"Files to write (add .gz to compress one)",
@@ -82,21 +69,11 @@ Outputs density_outputs(const Arguments& arguments, const Session& session) {
 DensityOptions read_density_options(const Arguments& arguments, const Outputs& outputs, const Control& control,
                                     Filling filling) {
   DensityOptions options{.filling = filling, .control = control};
-  options.tolerance = arguments.real("tolerance", options.tolerance);
-  options.temperature = arguments.real("temperature", 0);
-  options.method = detail::from_name("--method", arguments.text("method", "auto"), Method::subspace);
-  options.basis = detail::from_name("--basis", arguments.text("basis", "auto"), Basis::local_cosine);
-  options.format = detail::from_name("--format", arguments.text("format", "blocks"), Format::psvd);
-  options.rough = !arguments.has("no-rough");
-  if (arguments.has("wavelet")) options.wavelet = detail::wavelet_from_name(arguments.text("wavelet"));
-  options.scaled = !arguments.has("plain");
+  read_named_options(arguments, detail::NamedOption::Group::solver, options);
   if (!options.scaled && options.method != Method::sign) throw InputError("--plain goes with --method sign");
-  if (arguments.has("split")) options.split = arguments.real("split");
-  options.check = arguments.has("check");
   options.density_matrix =
       outputs.wants("density-matrix") || (outputs.wants("plot") && options.method != Method::contour);
   options.energy_matrix = outputs.wants("energy-matrix");
-  options.low_rank = arguments.has("low-rank");
   return options;
 }
 

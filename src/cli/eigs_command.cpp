@@ -3,7 +3,7 @@
 #include <algorithm>
 
 #include "cli/command.hpp"
-#include "io/names.hpp"
+#include "core/names.hpp"
 #include "io/npy.hpp"
 
 namespace rholet::cli {

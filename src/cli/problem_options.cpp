@@ -2,8 +2,8 @@
 #include <fmt/core.h>
 
 #include "cli/command.hpp"
+#include "core/names.hpp"
 #include "core/threads.hpp"
-#include "io/names.hpp"
 
 namespace rholet::cli {
 namespace {
@@ -94,20 +94,39 @@ NamedProblem load_problem(const Arguments& arguments, const Control& control) {
   });
 }
 
+OptionGroup named_options(std::string title, detail::NamedOption::Group group) {
+  OptionGroup flags{std::move(title), {}};
+  for (const detail::NamedOption& option : detail::density_options()) {
+    if (option.group == group)
+      flags.options.push_back({std::string(option.flag), std::string(option.value), std::string(option.help)});
+  }
+  return flags;
+}
+
+int read_named_options(const Arguments& arguments, detail::NamedOption::Group group, DensityOptions& options) {
+  using detail::NamedOption;
+  int given = 0;
+  for (const NamedOption& option : detail::density_options()) {
+    const std::string flag(option.flag);
+    if (option.group != group || !arguments.has(flag)) continue;
+    ++given;
+    if (const auto* set = std::get_if<NamedOption::SetNumber>(&option.target)) (*set)(options, arguments.real(flag));
+    if (const auto* set = std::get_if<NamedOption::SetText>(&option.target)) (*set)(options, arguments.text(flag));
+    if (const auto* field = std::get_if<bool DensityOptions::*>(&option.target))
+      options.*(*field) = !(options.*(*field));
+  }
+  return given;
+}
+
 OptionGroup filling_options() {
-  return {"The filling, exactly one of",
-          {{"mu", "X", "fill the states below this level"},
-           {"states", "N", "fill so that trace(PS) = N"},
-           {"electrons", "N", "two in each state; doubles the density, the matrices and the energy"}}};
+  return named_options("The filling, exactly one of", detail::NamedOption::Group::filling);
 }
 
 Filling read_filling(const Arguments& arguments) {
-  std::vector<Filling> given;
-  if (arguments.has("mu")) given.emplace_back(Mu{arguments.real("mu")});
-  if (arguments.has("states")) given.emplace_back(States{arguments.real("states")});
-  if (arguments.has("electrons")) given.emplace_back(Electrons{arguments.real("electrons")});
-  if (given.size() != 1) throw InputError("give exactly one of --mu, --states and --electrons");
-  return given[0];
+  DensityOptions options;
+  if (read_named_options(arguments, detail::NamedOption::Group::filling, options) != 1)
+    throw InputError("give exactly one of --mu, --states and --electrons");
+  return options.filling;
 }
 
 }  // namespace rholet::cli

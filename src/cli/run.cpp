@@ -55,6 +55,19 @@ void print_json(const detail::Fields& fields, const Session& session) {
   session.out << fields.dump(-1, ' ', false, detail::Fields::error_handler_t::replace) << '\n';
 }
 
+/// The library names options in words. This adds the flags of those that a message's remedy names.
+std::string with_flags(std::string message) {
+  const std::string remedy = message.substr(std::min(message.find("; "), message.size()));
+  std::string flags;
+  for (std::string name :
+       {"temperature", "tolerance", "method", "basis", "format", "wavelet", "length", "level shift"}) {
+    if (remedy.find(" " + name) == std::string::npos || remedy.find("--") != std::string::npos) continue;
+    std::ranges::replace(name, ' ', '-');
+    flags += (flags.empty() ? " (see --" : ", --") + name;
+  }
+  return flags.empty() ? message : message + flags + ")";
+}
+
 Status run_command(Command command, const std::vector<std::string>& words, const Session& session) {
   command.options.push_back({"General",
                              {{"json", "", "print one JSON object instead of the summary"},
@@ -78,8 +91,10 @@ Status run_command(Command command, const std::vector<std::string>& words, const
   if (!report.failure.empty()) report.fields["error"] = report.failure;
   if (json) print_json(report.fields, session);
   if (!json) session.out << report.summary;
+  if (report.fields.contains("warning"))
+    session.err << "rholet: warning: " << with_flags(report.fields["warning"]) << '\n';
   if (report.failure.empty()) return success;
-  session.err << "rholet: " << report.failure << '\n';
+  session.err << "rholet: " << with_flags(report.failure) << '\n';
   return tolerance_not_met;
 }
 
@@ -105,7 +120,7 @@ Status dispatch(const std::vector<std::string>& words, const Session& session) {
 
 int run(const std::vector<std::string>& words, const Session& session) {
   const auto fail = [&session](Status status, std::string_view message) {
-    session.err << "rholet: " << message << '\n';
+    session.err << "rholet: " << with_flags(std::string(message)) << '\n';
     return status;
   };
   try {

@@ -1,7 +1,7 @@
 #include <fmt/core.h>
 
 #include "cli/density_options.hpp"
-#include "io/names.hpp"
+#include "core/names.hpp"
 #include "io/plots.hpp"
 
 namespace rholet::cli {
@@ -30,27 +30,17 @@ Report iterate_and_write(const Problem& problem, const NamedProblem& named, cons
     write_density_files(outputs, named, result.solution,
                         detail::convergence_chart("cycle", "relative change", result.history), solver, session);
   Report report{detail::fields_of(result), {}, result.advice};
-  report.summary = summarise(report.fields, {"converged",
-                                             "iterations",
-                                             "residual",
-                                             "level_shift",
-                                             "method",
-                                             "basis",
-                                             "states",
-                                             "mu",
-                                             "band_energy",
-                                             "total_energy",
-                                             "entropy",
-                                             "spectral_radius",
-                                             "contraction_factor",
-                                             "czbl_bound",
-                                             "optimal_shift",
-                                             "optimal_rate",
-                                             "shifted_rate",
-                                             "shifted_bound",
-                                             "sufficient_shift",
-                                             "check",
-                                             "seconds"});
+  report.summary = summarise(report.fields, {"converged",       "iterations",
+                                             "residual",        "level_shift",
+                                             "method",          "basis",
+                                             "states",          "mu",
+                                             "band_energy",     "energy_error",
+                                             "total_energy",    "entropy",
+                                             "spectral_radius", "contraction_factor",
+                                             "czbl_bound",      "optimal_shift",
+                                             "optimal_rate",    "shifted_rate",
+                                             "shifted_bound",   "sufficient_shift",
+                                             "check",           "seconds"});
   return report;
 }
 

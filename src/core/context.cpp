@@ -33,7 +33,7 @@ void Context::report(double fraction) const {
 void Context::count_product(double flops) {
   flops_ += flops;
   ++multiplications_;
-  if (flops_ > flop_limit_) throw OverBudget();
+  if (product_observer_) product_observer_();
 }
 
 void Context::require_memory(double bytes, std::string_view what, std::string_view advice) const {

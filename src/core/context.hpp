@@ -41,9 +41,6 @@ struct Team {
   }
 };
 
-/// The products passed the flops that `auto` allowed them; another method is now cheaper.
-struct OverBudget : std::exception {};
-
 /// What one call carries through its stages: progress, limits and counts.
 class Context {
  public:
@@ -65,9 +62,9 @@ class Context {
   /// Tells the caller's callback, and throws Cancelled if it declines.
   void report(double fraction) const;
 
-  /// Throws OverBudget past the limit.
   void count_product(double flops);
-  void limit_flops(double more) { flop_limit_ = flops_ + more; }
+  /// Has `observer` called after each product from now on. It may throw, to end the work.
+  void observe_products(std::function<void()> observer) { product_observer_ = std::move(observer); }
 
   /// Throws ResourceError, naming `what` and giving `advice`, unless `bytes` fit.
   void require_memory(double bytes, std::string_view what, std::string_view advice) const;
@@ -87,7 +84,8 @@ class Context {
   std::string stage_;
   Stopwatch stage_clock_;
   std::map<std::string, double> stage_seconds_;
-  double flops_ = 0, flop_limit_ = infinity;
+  std::function<void()> product_observer_;
+  double flops_ = 0;
   Index multiplications_ = 0;
 };
 

@@ -162,6 +162,22 @@ Dense<Scalar> ThinQr<Scalar>::q_times(const Dense<Scalar>& small) const {
   return product;
 }
 
+PivotedBand::PivotedBand(Dense<Complex> band) : factors_(std::move(band)), pivots_(factors_.cols()) {
+  const int n = lapack_size(factors_.cols());
+  const int b = lapack_size(factors_.rows() / 3);
+  check_lapack(LAPACKE_zgbtrf_work(LAPACK_COL_MAJOR, n, n, b, b, factors_.data(), 3 * b + 1, pivots_.data()),
+               "band factorisation");
+}
+
+Dense<Complex> PivotedBand::solve(Dense<Complex> vectors, bool adjoint) const {
+  const int n = lapack_size(factors_.cols());
+  const int b = lapack_size(factors_.rows() / 3);
+  check_lapack(LAPACKE_zgbtrs_work(LAPACK_COL_MAJOR, adjoint ? 'C' : 'N', n, b, b, lapack_size(vectors.cols()),
+                                   factors_.data(), 3 * b + 1, pivots_.data(), vectors.data(), n),
+               "band solve");
+  return vectors;
+}
+
 template Eigenpairs<double> hermitian_eigenpairs(Dense<double>, Dense<double>);
 template Eigenpairs<Complex> hermitian_eigenpairs(Dense<Complex>, Dense<Complex>);
 template LowestEigenpairs<double> lowest_eigenpairs(Dense<double>, Dense<double>,

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <functional>
+#include <vector>
 
 #include "core/dense.hpp"
 
@@ -54,6 +55,19 @@ class ThinQr {
 
  private:
   Dense<Scalar> reflectors_, block_factors_;
+};
+
+/// A complex band matrix, factorised with partial pivoting.
+class PivotedBand {
+ public:
+  /// For a bandwidth b, `band` has 3b + 1 rows, and A(i, j) is band(2b + i - j, j).
+  explicit PivotedBand(Dense<Complex> band);
+  /// A^-1 vectors, or A^-H vectors.
+  [[nodiscard]] Dense<Complex> solve(Dense<Complex> vectors, bool adjoint) const;
+
+ private:
+  Dense<Complex> factors_;
+  std::vector<int> pivots_;
 };
 
 /// The message for an overlap that has no Cholesky factor.

@@ -1,8 +1,8 @@
-#include "density/job.hpp"
+#include "density/method_choice.hpp"
 #include "matrix/block_conversion.hpp"
 #include "matrix/row_builder.hpp"
+#include "projector/band_energy.hpp"
 #include "projector/contour.hpp"
-#include "projector/pencil.hpp"
 
 namespace rholet::detail {
 namespace {
@@ -27,27 +27,26 @@ Truncated<BlockMatrix<Scalar>> blocks_from_band(const Band<Scalar>& band, double
 template <class Scalar>
 Solution<Scalar> solve_by_contour(const Job<Scalar>& job) {
   job.context.require_memory(8 * sizeof(Scalar) * as_real(job.source.size()) * as_real(job.source.bandwidth() + 1),
-                             "the contour method", "use --method sp2, which needs no narrow band");
+                             "the contour method", "use the method sp2, which needs no narrow band");
   const BandPencil<Scalar>& pencil = job.source.band();
-  const double tolerance = job.options.tolerance;
   const bool whole = job.options.density_matrix || job.options.energy_matrix;
-  auto found =
-      contour_density(pencil, pencil_scale(pencil, job.source.bounds()),
-                      {.target = job.target, .tolerance = tolerance, .gap = job.earlier_gap()}, whole, job.context);
-  Solution<Scalar> solution{std::move(found.outcome), std::move(found.density), found.band_energy};
+  auto found = contour_density(pencil, pencil_scale(pencil, job.source.bounds()), job.request(), whole, job.context);
+  Solution<Scalar> solution{
+      .outcome = std::move(found.outcome), .density = std::move(found.density), .gap_is_from_inertia = true};
+  Outcome& outcome = solution.outcome;
+  solution.cost = contour_cost(pencil.size(), pencil.bandwidth(), found.matrix.rows() - 1);
   if (!whole) return solution;
 
-  const double norm = found.matrix.norm();  // of one triangle, so a little less than ||P||
-  const auto matrix = blocks_from_band(found.matrix, 0.1 * tolerance * norm);
-  if (norm > 0) solution.outcome.error += matrix.error / norm;
-  solution.matrix = reordered_store(block_store(matrix.matrix), pencil.order);
+  const auto matrix = blocks_from_band(found.matrix, share::writing_out * job.aim * outcome.norm);
+  if (outcome.norm > 0) outcome.error += matrix.error / outcome.norm;
+  outcome.plain_energy.reset();  // the trace was taken before this truncation
+  Matrices<Scalar> matrices{block_store(matrix.matrix)};
   if (job.options.energy_matrix) {
-    const double mean_energy = solution.band_energy / std::max(solution.density.sum(), 1.0);
-    solution.energy =
-        reordered_store(block_store(energy_matrix(matrix.matrix, blocks_from_band(pencil.hamiltonian, 0).matrix,
-                                                  mean_energy, tolerance, job.context)),
-                        pencil.order);
+    const double mean_energy = outcome.band_energy / std::max(solution.density.sum(), 1.0);
+    matrices.energy = block_store(energy_matrix(matrix.matrix, blocks_from_band(pencil.hamiltonian, 0).matrix,
+                                                mean_energy, job.aim, job.context));
   }
+  solution.matrices = matrices.wrapped([&](const auto& store) { return reordered_store(store, pencil.order); });
   return solution;
 }
 

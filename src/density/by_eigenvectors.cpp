@@ -1,9 +1,10 @@
 // The two methods that fill eigenvectors: LAPACK, and the subspace iteration.
 #include <fmt/core.h>
 
-#include "density/job.hpp"
+#include "density/method_choice.hpp"
 #include "eigen/dense_solver.hpp"
 #include "eigen/iterative.hpp"
+#include "eigen/overlap_spectrum.hpp"
 #include "projector/occupation.hpp"
 
 namespace rholet::detail {
@@ -25,7 +26,7 @@ Occupations occupy(const RealVector& values, const Target& target) {
     Gap gap{states, {-infinity, infinity}};
     if (states > 0) gap.homo = gap.free.lower = values[states - 1];
     if (states < count) gap.lumo = gap.free.upper = values[states];
-    result = {RealVector::Ones(states), {target.mu.value_or(gap.level()), gap}, gap.free.width()};
+    result = {RealVector::Ones(states), {.mu = target.mu.value_or(gap.level()), .gap = gap}, gap.free.width()};
     return result;
   }
   const auto at = [&](double mu) {
@@ -57,8 +58,11 @@ Solution<Scalar> fill_states(const Job<Scalar>& job, const RealVector& values, D
                              Occupations occupations) {
   const Index count = occupations.filled.size();
   const auto shared = std::make_shared<const Dense<Scalar>>(std::move(vectors));
-  Solution<Scalar> solution{std::move(occupations.outcome), RealVector::Zero(job.source.size()),
-                            values.head(count).dot(occupations.filled)};
+  Solution<Scalar> solution{std::move(occupations.outcome), RealVector::Zero(job.source.size())};
+  Outcome& outcome = solution.outcome;
+  outcome.plain_energy = outcome.band_energy = values.head(count).dot(occupations.filled);
+  // With an overlap this is a little less than ||P||.
+  outcome.norm = shared->leftCols(count).colwise().squaredNorm().transpose().cwiseProduct(occupations.filled).norm();
   constexpr Index panel = 32;
   for (Index first = 0; first < count; first += panel) {
     const Vectors<Scalar> u = shared->middleCols(first, std::min(panel, count - first));
@@ -66,10 +70,24 @@ Solution<Scalar> fill_states(const Job<Scalar>& job, const RealVector& values, D
     solution.density +=
         Vectors<double>(u.conjugate().cwiseProduct(su).real()) * occupations.filled.segment(first, u.cols());
   }
-  solution.matrix = factor_store(shared, occupations.filled);
-  if (job.options.energy_matrix) solution.energy = factor_store<Scalar>(shared, values.head(count));
-  solution.memory.vectors = shared;
+  solution.matrices.density = factor_store(shared, occupations.filled);
+  if (job.options.energy_matrix) solution.matrices.energy = factor_store<Scalar>(shared, values.head(count));
+  std::get<std::shared_ptr<const Dense<Scalar>>>(solution.memory.vectors) = shared;
   return solution;
+}
+
+/// A Ritz value with the residual r is off by at most ||r||^2 over its distance from the states that were left out
+/// (Kato and Temple). At a temperature the occupations move too.
+EnergyBound energy_bound_of(const RealVector& values, const RealVector& residuals, const Occupations& occupations,
+                            double inverse_overlap_norm, double rounding, const Target& target) {
+  const Index count = occupations.filled.size();
+  const Outcome& outcome = occupations.outcome;
+  const double edge = outcome.gap ? outcome.gap->free.upper : values[values.size() - 1] + target.temperature;
+  const Eigen::ArrayXd shifts =
+      inverse_overlap_norm * residuals.head(count).array().square() / (edge - values.head(count).array());
+  EnergyBound bound{2 * occupations.filled.dot(shifts.matrix()), rounding * occupations.filled.sum()};
+  if (!outcome.gap) bound.fixed += outcome.error * occupations.filled.dot(values.head(count).cwiseAbs());
+  return bound;
 }
 
 /// About how many states the filling reaches.
@@ -93,19 +111,24 @@ Solution<Scalar> solve_dense(const Job<Scalar>& job) {
   };
   LowestEigenpairs<Scalar> pairs = dense_eigenpairs(pencil, wanted, job.context);
   const double largest = pairs.values.cwiseAbs().maxCoeff();
-  const double condition =
-      pencil.overlap != nullptr ? gershgorin_bounds(*pencil.overlap).upper * pairs.inverse_overlap_norm : 1;
-  if (condition > 1e15) throw_not_positive_definite();
+  const double condition = job.source.overlap_bound() * pairs.inverse_overlap_norm;
+  if (condition > 10 * tuning::largest_condition) throw_not_positive_definite();
 
   Occupations occupations = occupy(pairs.values, job.target);
   require_gap(occupations, job.target, 64 * epsilon * largest);
-  const Index filled = occupations.filled.size();
-  if (filled > 0) {
-    occupations.outcome.rounding = epsilon * (8 * largest / occupations.width +
-                                              condition * (1 + std::abs(occupations.outcome.mu) / occupations.width) +
-                                              4 * std::sqrt(as_real(pencil.size())));
+  Outcome& outcome = occupations.outcome;
+  outcome.spectrum = {pairs.values[0], pairs.values[pencil.size() - 1]};
+  if (const double states = occupations.filled.sum(); states > 0) {
+    // LAPACK's pairs are exact for an H that is off by a few epsilon ||H||, and an S likewise.
+    const double moved = epsilon * (8 * largest + condition * std::abs(outcome.mu));
+    outcome.rounding = moved / occupations.width + epsilon * (condition + 4 * std::sqrt(as_real(pencil.size())));
+    const double spread = pairs.values.head(occupations.filled.size()).cwiseAbs().dot(occupations.filled);
+    outcome.energy_bound.rounding = 8 * epsilon * largest * states + outcome.rounding * spread * (outcome.gap ? 0 : 1) +
+                                    epsilon * condition * spread;
   }
-  return fill_states(job, pairs.values, std::move(pairs.vectors), std::move(occupations));
+  Solution<Scalar> solution = fill_states(job, pairs.values, std::move(pairs.vectors), std::move(occupations));
+  solution.cost = dense_cost(pencil.size(), pencil.overlap != nullptr);
+  return solution;
 }
 
 template <class Scalar>
@@ -113,47 +136,44 @@ Solution<Scalar> solve_by_subspace(const Job<Scalar>& job) {
   const Context::Stage stage(job.context, "subspace");
   const EigenOperator<Scalar> problem = eigen_operator(job.source, true, job.context);
   const Target& target = job.target;
-  const double tolerance = job.options.tolerance;
-  const double resolution = least_relative_gap * problem.norm;
+  const double tolerance = job.aim;
+  const double resolution = tuning::least_relative_gap * problem.norm;
   const double cold = thermal_clearance(target.temperature, problem.size, tolerance);
 
   // Residuals are measured in the 2-norm, and the error of P follows them through S^-1.
-  double overlap_factor = 1;
-  if (problem.s) {
-    const Tridiagonal run = lanczos(problem.s, random_vectors<Scalar>(problem.size, 1, 1), 150);
-    if (!(run.lowest().value > 0)) throw_not_positive_definite();
-    overlap_factor = std::sqrt(run.highest().value) / run.lowest().value;
-  }
+  const OverlapSpectrum overlaps = problem.s ? overlap_spectrum(problem.s, problem.size) : OverlapSpectrum{1, 1};
+  const double overlap_factor = std::sqrt(overlaps.largest) / overlaps.least;
   // A filled vector with residual r turns by at most ||r|| over its distance from the first empty level. The density
   // can take three times the relative error of P.
-  const auto leverage = [&](const RealVector& values, const Occupations& occupations) -> RealVector {
+  const auto sensitivities = [&](const RealVector& values, const Occupations& occupations) -> RealVector {
     const Index filled = occupations.filled.size();
     const double edge = values[values.size() - 1];
-    RealVector lever = RealVector::Zero(values.size());
+    RealVector sensitivity = RealVector::Zero(values.size());
     for (Index j = 0; j < filled; ++j) {
       const double distance = occupations.outcome.gap ? occupations.outcome.gap->free.upper - values[j]
                                                       : edge - values[j] + target.temperature;
-      lever[j] =
+      sensitivity[j] =
           3 * overlap_factor * occupations.filled[j] / (std::max(distance, resolution) * occupations.filled.norm());
     }
-    return lever;
+    return sensitivity;
   };
 
+  // The low states hardly enter a wall, so rounding in their residuals follows the rows where they live.
+  const double low_scale = job.source.low_scale();
+  const double floor = 30 * epsilon * (problem.norm > tuning::wall_ratio * low_scale ? low_scale : problem.norm);
   IterativeRequest<Scalar> request;
   request.allowed = [&](const RealVector& values, const RealVector&) -> RealVector {
     const Occupations occupations = occupy(values, target);
-    const double floor = 30 * epsilon * problem.norm;
     // Even a vector that weighs nothing must be good enough to show on which side of the level it lies.
     double room = target.temperature > 0 ? target.temperature : occupations.width;
     if (target.mu && target.temperature == 0) room = (values.array() - *target.mu).abs().minCoeff();
-    const RealVector for_p =
-        0.5 * tolerance / std::sqrt(as_real(values.size())) * leverage(values, occupations).cwiseInverse();
-    return for_p.cwiseMin(std::max(0.02 * room / overlap_factor, resolution / 8)).cwiseMax(floor);
+    const RealVector for_p = share::eigenvector_residuals * tolerance / std::sqrt(as_real(values.size())) *
+                             sensitivities(values, occupations).cwiseInverse();
+    return for_p.cwiseMin(std::max(tuning::edge_accuracy / 2 * room / overlap_factor, resolution / 8)).cwiseMax(floor);
   };
   request.count = first_count(job, problem) + 1;
-  if (const auto* earlier =
-          job.memory() ? std::any_cast<std::shared_ptr<const Dense<Scalar>>>(&job.memory()->vectors) : nullptr)
-    request.guess = **earlier;
+  if (const auto& earlier = std::get<std::shared_ptr<const Dense<Scalar>>>(job.memory.vectors))
+    request.guess = *earlier;
 
   for (int iterations = 0;;) {
     request.count = std::min(request.count, problem.size);
@@ -168,12 +188,12 @@ Solution<Scalar> solve_by_subspace(const Job<Scalar>& job) {
     }
     require_gap(occupations, target, resolution);
     Outcome& outcome = occupations.outcome;
-    outcome.error = leverage(values, occupations).cwiseProduct(found.residual_norms.head(request.count)).norm() +
-                    (cold > 0 ? tolerance / 100 : 0);
+    outcome.error = sensitivities(values, occupations).cwiseProduct(found.residual_norms.head(request.count)).norm() +
+                    (cold > 0 ? share::frozen_occupations * tolerance : 0);
     outcome.rounding = occupations.filled.size() > 0
                            ? 8 * epsilon * std::sqrt(as_real(problem.size)) * std::max(1.0, overlap_factor)
                            : 0;
-    if (!found.converged) {
+    if (!found.converged && outcome.error > job.options.tolerance) {
       throw ToleranceError(
           fmt::format("the subspace iteration did not converge in {} steps (error estimate {:.2g}); the gap may be too "
                       "small: loosen the tolerance, or use another method",
@@ -181,7 +201,13 @@ Solution<Scalar> solve_by_subspace(const Job<Scalar>& job) {
     }
     outcome.iterations = iterations;
     outcome.history = std::move(found.history);
-    return fill_states<Scalar>(job, values, found.vectors, std::move(occupations));
+    outcome.spectrum = {values[0] - (values[request.count - 1] - values[0]) / 8 - found.residual_norms[0],
+                        problem.norm / overlaps.least};
+    outcome.energy_bound =
+        energy_bound_of(values, found.residual_norms, occupations, 1 / overlaps.least, floor, target);
+    Solution<Scalar> solution = fill_states<Scalar>(job, values, found.vectors, std::move(occupations));
+    solution.cost = iterations * subspace_step_cost(problem.size, as_real(found.vectors.cols()));
+    return solution;
   }
 }
 

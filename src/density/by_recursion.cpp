@@ -1,81 +1,76 @@
-// The recursions in the problem's own coordinates: ordering, blocks, the engine, and back.
-#include "basis/subspace.hpp"
-#include "core/threads.hpp"
-#include "density/recursion_support.hpp"
-#include "matrix/block_conversion.hpp"
+// The pipeline of the paper: gap, basis, adapt, project, recurse, expand. pipeline.cpp then measures the result.
+#include "density/rough_coordinates.hpp"
 
 namespace rholet::detail {
 namespace {
 
-Ordering grid_order(const GridHamiltonian& grid, int block) {
-  if (grid.dimensions() == 1) return {};
-  std::vector<Position> positions(grid.size());
-  for (Index point = 0; point < grid.size(); ++point) {
-    for (Index a = 2, rest = point; a >= 0; --a) {
-      const auto& axis = grid.axis(static_cast<int>(a));
-      positions[point][a] = as_real(rest % axis.points) * axis.spacing;
-      rest /= axis.points;
+template <class Scalar>
+std::unique_ptr<Coordinates<Scalar>> choose_basis(const Job<Scalar>& job, const Prior& prior) {
+  if constexpr (!is_complex<Scalar>) {
+    const DensityOptions& options = job.options;
+    const bool open = options.basis == Basis::automatic;
+    if (job.source.grid() != nullptr && options.basis != Basis::grid &&
+        (!open || (options.rough && options.format == Format::blocks))) {
+      auto rough =
+          std::make_unique<RoughCoordinates>(job, seed_basis(job, open ? Basis::coiflet : options.basis, prior));
+      if (!open || rough->expected_share() <= tuning::largest_kept_share) return rough;
     }
   }
-  return space_filling_order(positions, block);
+  return std::make_unique<OwnCoordinates<Scalar>>(job);
+}
+
+/// The remembered core with the drift of H since, if it belongs to this grid and this split.
+template <class Scalar>
+AnyCore frozen_core(const Job<Scalar>& job) {
+  const auto& frozen = job.memory.frozen;
+  if (!frozen || job.source.grid() == nullptr) return {};
+  const GridProblem& now = job.source.grid()->problem();
+  const auto shape = [](const GridProblem& problem) {
+    return std::tie(problem.grid.points, problem.grid.lengths, problem.grid.boundary, problem.kinetic, problem.order);
+  };
+  if (job.options.split != frozen->split || shape(now) != shape(frozen->problem)) return {};
+  const Index n = job.source.size();
+  const double drift = (RealVector::Map(now.potential.data(), n) - RealVector::Map(frozen->problem.potential.data(), n))
+                           .cwiseAbs()
+                           .maxCoeff();
+  AnyCore core = frozen->core;
+  if (auto* blocks = std::get_if<Core<BlockMatrix<double>>>(&core)) blocks->drift = drift;
+  if (auto* psvd = std::get_if<Core<PsvdMatrix<double>>>(&core)) psvd->drift = drift;
+  return core;
+}
+
+/// What the next solve should be offered.
+template <class Scalar>
+std::shared_ptr<const Memory::FrozenCore> core_to_freeze(const Job<Scalar>& job, const EngineResult<Scalar>& result) {
+  if (result.core_was_frozen) return job.memory.frozen;
+  if (result.core.index() == 0 || job.source.grid() == nullptr) return nullptr;
+  return std::make_shared<Memory::FrozenCore>(
+      Memory::FrozenCore{result.core, job.source.grid()->problem(), job.options.split.value_or(0)});
 }
 
 }  // namespace
 
 template <class Scalar>
-BlockPencil<Scalar> in_blocks(const Job<Scalar>& job, std::optional<BlockOrdering> ordering) {
-  if (const auto* shared = job.source.shared()) return {{}, shared->hamiltonian, shared->overlap};
-  constexpr int block = BlockLayout{}.block;
-  const Context::Stage stage(job.context, "ordering");
-  const Pencil<Scalar> pencil = job.source.pencil();
-  BlockPencil<Scalar> result;
-  if (job.source.grid() != nullptr) {
-    result.order = grid_order(*job.source.grid(), block);
-  } else {
-    result.order = ordering ? std::move(ordering->order) : block_ordering(pencil, block).order;
-  }
-  result.hamiltonian = blocks_from_csr(pencil.hamiltonian, block, result.order, job.context.team());
-  if (pencil.overlap != nullptr)
-    result.overlap = blocks_from_csr(*pencil.overlap, block, result.order, job.context.team());
-  return result;
+Solution<Scalar> solve_by_recursion(const Job<Scalar>& job) {
+  const DensityOptions& options = job.options;
+  ProjectorRequest request = job.request();
+  if (options.method == Method::sign) request.recursion = options.scaled ? Recursion::sign : Recursion::plain_sign;
+
+  request.prior = locate_gap(job);
+  const auto coordinates = choose_basis(job, request.prior);
+  request.prior = coordinates->adapt(request);
+  const Projected<Scalar> projected = coordinates->project(request);
+  const AnyCore core = coordinates->holds_frozen_core() ? frozen_core(job) : AnyCore{};
+  const EngineResult<Scalar> result =
+      job.engine({projected.pencil, projected.request, options.energy_matrix, core}, job.context);
+  Solution<Scalar> solution = coordinates->expand(projected, result);
+
+  solution.gap_is_from_inertia = request.prior.gap_is_exact;
+  solution.memory.frozen = core_to_freeze(job, result);
+  return solution;
 }
 
-template <class Scalar>
-Solution<Scalar> solve_by_recursion(const Job<Scalar>& job, std::optional<BlockOrdering> ordering) {
-  const Team& team = job.context.team();
-  ProjectorRequest request = projector_request(job);
-  if constexpr (!is_complex<Scalar>) {
-    if (job.memory() != nullptr && !job.memory()->rough) offer_frozen_core(job, request);
-  }
-
-  const auto [order, hamiltonian, overlap] = in_blocks(job, std::move(ordering));
-  for (int attempt = 0;; ++attempt) {
-    EngineResult<Scalar> result =
-        job.engine({hamiltonian, overlap ? &*overlap : nullptr, request, job.options.energy_matrix}, job.context);
-    Vectors<double> density = diagonal_of_product(result.near, overlap ? &*overlap : nullptr);
-    team.sum(density.data(), density.size());
-    Solution<Scalar> solution{result.outcome, scatter_rows(density, order, hamiltonian.size()),
-                              team.sum(inner_product(result.near, hamiltonian))};
-    Outcome& outcome = solution.outcome;
-    outcome.error *= density_sensitivity(solution.density);
-    if (const double spare = job.options.tolerance - outcome.rounding;
-        outcome.error > spare && spare > 0 && attempt < 2) {
-      request.tolerance = 0.8 * result.outcome.error * spare / outcome.error;
-      if (!request.gap_is_exact) request.gap = outcome.gap;
-      continue;
-    }
-    compress_far_blocks(job, result, solution);
-    solution.matrix = reordered_store(result.matrix, order);
-    solution.energy = reordered_store(result.energy, order);
-    if constexpr (!is_complex<Scalar>)
-      solution.memory.frozen = core_to_freeze(job, result.core, outcome.core_was_frozen);
-    return solution;
-  }
-}
-
-template BlockPencil<double> in_blocks(const Job<double>&, std::optional<BlockOrdering>);
-template BlockPencil<Complex> in_blocks(const Job<Complex>&, std::optional<BlockOrdering>);
-template Solution<double> solve_by_recursion(const Job<double>&, std::optional<BlockOrdering>);
-template Solution<Complex> solve_by_recursion(const Job<Complex>&, std::optional<BlockOrdering>);
+template Solution<double> solve_by_recursion(const Job<double>&);
+template Solution<Complex> solve_by_recursion(const Job<Complex>&);
 
 }  // namespace rholet::detail

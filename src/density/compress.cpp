@@ -6,8 +6,7 @@
 #include "core/threads.hpp"
 #include "density/experiment.hpp"
 #include "density/pipeline.hpp"
-#include "density/recursion_support.hpp"
-#include "density/rough_solver.hpp"
+#include "density/rough_coordinates.hpp"
 #include "matrix/block_conversion.hpp"
 #include "projector/inverse_factor.hpp"
 
@@ -41,11 +40,11 @@ class Comparison {
     const double guess =
         job_.target.mu ? (grid != nullptr ? classical_states(*grid, *job_.target.mu) : as_real(job_.source.size()) / 2)
                        : job_.target.states;
-    const Solution<Scalar> reference =
+    const Accepted<Scalar> reference =
         reference_solution(job_, Method::sign, guess, std::clamp(options.threshold / 10, 1e-10, 1e-8));
-    exact_ = reference.density;
+    exact_ = reference.solution.density;
     result_.n = job_.source.size();
-    result_.mu = reference.outcome.mu;
+    result_.mu = reference.solution.outcome.mu;
     result_.states = std::round(exact_.sum());
     result_.reference = reference.method;
     if (result_.states == 0) throw InputError("no state is filled, so there is nothing to compress; raise the filling");
@@ -106,7 +105,8 @@ class Comparison {
 
   /// With an overlap the recursion runs on Z^H H Z, and diag(PS) = diag(Z X (S Z)^H).
   void in_own_coordinates(Experiment<Scalar>& experiment) {
-    const BlockPencil<Scalar> pencil = in_blocks(job_);
+    OwnCoordinates<Scalar> coordinates(job_);
+    const BlockPencil<Scalar> pencil = coordinates.project({}).pencil;
     experiment.hamiltonian = experiment.pattern = pencil.hamiltonian;
     const double allowance = experiment.threshold / 10;
     BlockMatrix<Scalar> z;
@@ -119,13 +119,13 @@ class Comparison {
           counted_product(z, hz, {.adjoint = Adjoint::left, .allowance = allowance}, job_.context).matrix;
       if (experiment.psvd) experiment.pattern = counted_product(z, z, {.adjoint = Adjoint::left}, job_.context).matrix;
     }
-    experiment.density_error = [this, pencil, z, allowance](BlockMatrix<Scalar> x) {
+    experiment.density_error = [this, pencil, order = coordinates.order(), z, allowance](BlockMatrix<Scalar> x) {
       if (pencil.overlap)
         x = multiply(multiply(z, x, {.shape = Shape::general, .allowance = allowance}).matrix, z,
                      {.adjoint = Adjoint::right, .allowance = allowance})
                 .matrix;
-      return error_of(scatter_rows<double>(diagonal_of_product(x, pencil.overlap ? &*pencil.overlap : nullptr),
-                                           pencil.order, result_.n));
+      return error_of(
+          scatter_rows<double>(diagonal_of_product(x, pencil.overlap ? &*pencil.overlap : nullptr), order, result_.n));
     };
   }
 
@@ -134,11 +134,14 @@ class Comparison {
     const double level = std::min(0.01, options_.rough * experiment.threshold / options_.threshold);
     Job<Scalar> job = job_;
     job.options.rough = rough;
-    job.options.tolerance = rough ? level : experiment.threshold;
-    RoughSolver solver(job, basis, true);
-    solver.prepare(level / 100);  // one pass more than a solve needs, for weights that are sharp at the level
-    const auto subspace =
-        std::make_shared<const Subspace>(grid, solver.transform(), heavier_than(solver.weights(), level));
+    job.aim = job.options.tolerance = rough ? level : experiment.threshold;
+    ProjectorRequest request = job.request();
+    request.prior = locate_gap(job);
+    RoughCoordinates coordinates(job, seed_basis(job, basis, request.prior), true);
+    // One pass more than a solve needs, for weights that are sharp at the level.
+    request.prior = coordinates.sharpen_weights(request, level / 100);
+    const RoughMemory& found = coordinates.rough();
+    const auto subspace = std::make_shared<const Subspace>(grid, found.transform, heavier_than(found.weights, level));
     job_.context.require_memory(32 * subspace->overlapping_entries(), "the transformed Hamiltonian",
                                 "leave this row out");
     experiment.hamiltonian = subspace->project(grid, 0, job_.context).matrix;
@@ -147,7 +150,7 @@ class Comparison {
     };
     if (!rough || grid.dimensions() > 1) return;
     for (const Index coordinate : subspace->coordinates())
-      pictures.boxes.push_back(solver.transform()->boxes(coordinate)[2]);
+      pictures.boxes.push_back(found.transform->boxes(coordinate)[2]);
   }
 
   Job<Scalar> job_;

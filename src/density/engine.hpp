@@ -9,23 +9,35 @@ namespace rholet::detail {
 /// blocks, near(matrix).
 template <class Scalar, class Conversions>
 EngineResult<Scalar> run_engine(const EngineRequest<Scalar>& request, const Conversions& format, Context& context) {
-  const auto hamiltonian = format.from_blocks(request.hamiltonian);
-  auto projection = request.overlap != nullptr
-                        ? density_matrix(hamiltonian, format.from_blocks(*request.overlap), request.projector, context)
-                        : density_matrix(hamiltonian, request.projector, context);
-  EngineResult<Scalar> result{std::move(projection.outcome), {}, projection.matrix.norm(), {}, {},
-                              std::move(projection.core)};
+  const auto hamiltonian = format.from_blocks(request.pencil.hamiltonian);
+  using Matrix = std::remove_const_t<decltype(hamiltonian)>;
+  constexpr bool can_freeze = std::is_constructible_v<AnyCore, Core<Matrix>>;
+  std::optional<Matrix> overlap;
+  if (request.pencil.overlap) overlap = format.from_blocks(*request.pencil.overlap);
+  const Core<Matrix>* frozen = nullptr;
+  if constexpr (can_freeze) frozen = std::get_if<Core<Matrix>>(&request.frozen_core);
+
+  Projection<Matrix> projection = overlap ? density_matrix(hamiltonian, *overlap, request.projector, context)
+                                          : density_matrix(hamiltonian, request.projector, frozen, context);
+  const Matrix& density = projection.matrix;
+  EngineResult<Scalar> result{.outcome = with_band_energy(std::move(projection.outcome), density, hamiltonian,
+                                                          overlap ? &*overlap : nullptr, request.projector, context),
+                              .inverse_overlap = std::move(projection.inverse_overlap),
+                              .core_was_frozen = projection.core_was_frozen};
+  if constexpr (can_freeze) {
+    if (projection.core) result.core = std::move(*projection.core);
+  }
   if (request.energy_matrix) {
     const double states = result.outcome.gap ? as_real(result.outcome.gap->states) : 0;
-    const double mean_energy = inner_product(projection.matrix, hamiltonian) / std::max(states, 1.0);
-    result.energy =
-        format.store(energy_matrix(projection.matrix, hamiltonian, mean_energy, request.projector.tolerance, context));
+    const double mean_energy = result.outcome.band_energy / std::max(states, 1.0);
+    result.matrices.energy =
+        format.store(energy_matrix(density, hamiltonian, mean_energy, request.projector.tolerance, context));
   }
-  result.matrix = format.store(projection.matrix);
-  if constexpr (requires { format.near(projection.matrix); }) {
-    result.near = format.near(projection.matrix);
+  result.matrices.density = format.store(density);
+  if constexpr (requires { format.near(density); }) {
+    result.near = format.near(density);
   } else {
-    result.near = *result.matrix->blocks();
+    result.near = *result.matrices.density->blocks();
   }
   return result;
 }

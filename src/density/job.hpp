@@ -1,11 +1,12 @@
 // What the methods behind compute_density are given, and what they return.
 #pragma once
 
-#include <any>
 #include <functional>
 #include <memory>
+#include <variant>
 
 #include "density/matrix_store.hpp"
+#include "matrix/psvd_matrix.hpp"
 #include "problem/source.hpp"
 #include "projector/projection.hpp"
 #include "rholet/density/density.hpp"
@@ -14,39 +15,69 @@ namespace rholet::detail {
 
 struct RoughMemory;
 
-/// The inside of a WarmStart.
+/// A core in either format. Only grids freeze one, so it is real.
+using AnyCore = std::variant<std::monostate, Core<BlockMatrix<double>>, Core<PsvdMatrix<double>>>;
+
+/// What a solve hands to the next: to a retry on the same problem, or through a WarmStart to a nearby one.
 struct Memory {
   Index size = 0;
   std::optional<Gap> gap = {};
   std::shared_ptr<const RoughMemory> rough = {};
 
-  /// A Core in the subspace's coordinates, or in the grid's, with the problem and the level that it belongs to.
+  /// A core in the subspace's coordinates, or in the grid's, with the problem and the level that it belongs to.
   struct FrozenCore {
-    std::any core;
+    AnyCore core;
     GridProblem problem;
     double split = 0;
   };
   std::shared_ptr<const FrozenCore> frozen = {};
 
-  std::any vectors = {};  // a shared Dense<Scalar> of low eigenvectors
+  /// Low eigenvectors.
+  std::tuple<std::shared_ptr<const Dense<double>>, std::shared_ptr<const Dense<Complex>>> vectors = {};
+
+  /// For a retry only.
+  struct Attempt {
+    double mu = 0, norm = 0;
+  };
+  std::optional<Attempt> attempt = {};
 };
 
-/// P and W from a recursion, in the coordinates and order that it was given.
+/// The matrices of a result. Those that were not asked for are null.
 template <class Scalar>
-struct EngineResult {
-  Outcome outcome;
-  BlockMatrix<Scalar> near;  // the team member's share of P, at least where H or S has blocks
-  double norm = 0;           // ||P||
-  Store<Scalar> matrix, energy;
-  std::any core;
+struct Matrices {
+  Store<Scalar> density = {}, energy = {};
+
+  /// With wrap(store) in the place of each one that is not null.
+  template <class Wrap>
+  [[nodiscard]] Matrices wrapped(const Wrap& wrap) const {
+    return {density ? wrap(density) : nullptr, energy ? wrap(energy) : nullptr};
+  }
+};
+
+/// H, and S or none, in the coordinates that a recursion runs in.
+template <class Scalar>
+struct BlockPencil {
+  BlockMatrix<Scalar> hamiltonian;
+  std::optional<BlockMatrix<Scalar>> overlap = {};
 };
 
 template <class Scalar>
 struct EngineRequest {
-  const BlockMatrix<Scalar>& hamiltonian;
-  const BlockMatrix<Scalar>* overlap = nullptr;
+  const BlockPencil<Scalar>& pencil;
   ProjectorRequest projector;
   bool energy_matrix = false;
+  AnyCore frozen_core = {};  // from a nearby problem, in the same coordinates
+};
+
+/// What a recursion found, in the coordinates and order that it was given.
+template <class Scalar>
+struct EngineResult {
+  Outcome outcome;
+  BlockMatrix<Scalar> near = {};  // the team member's share of P, at least where H or S has blocks
+  Matrices<Scalar> matrices = {};
+  Apply<Scalar> inverse_overlap = {};  // a likeness of S^-1, if the format can keep one
+  AnyCore core = {};
+  bool core_was_frozen = false;
 };
 
 /// Runs the recursions in one matrix format.
@@ -61,30 +92,35 @@ EngineResult<Scalar> run_on_psvd(const EngineRequest<Scalar>& request, Context& 
 template <class Scalar>
 struct Job {
   Source<Scalar>& source;
-  DensityOptions options;
+  DensityOptions options;  // its tolerance is the promise
   Target target;
   Engine<Scalar> engine;
   Context& context;
+  double aim = options.tolerance;  // the tolerance that the method runs with
+  Memory memory = {};
 
-  /// The warm start, if it is from a problem of this size.
-  [[nodiscard]] const Memory* memory() const {
-    const Memory* found = Access::memory(options.warm_start);
-    return found != nullptr && found->size == source.size() ? found : nullptr;
+  /// The request for the target at the aim, before anything is known of the spectrum.
+  [[nodiscard]] ProjectorRequest request() const {
+    return {.target = target,
+            .tolerance = aim,
+            .prior = {.gap = memory.gap},
+            .split = options.split,
+            .energy_tolerance = aim};
   }
-  [[nodiscard]] std::optional<Gap> earlier_gap() const { return memory() != nullptr ? memory()->gap : std::nullopt; }
 };
 
-/// The answer for one electron in each state.
+/// One attempt's answer, for one electron in each state.
 template <class Scalar>
 struct Solution {
   Outcome outcome;     // its errors cover the density too
   RealVector density;  // diag(PS)
-  double band_energy = 0;
-  Store<Scalar> matrix = {}, energy = {};
-  Method method = Method::dense;
+  Matrices<Scalar> matrices = {};
   Basis basis = Basis::grid;
   Index reduced_size = 0;
-  std::optional<double> low_rank_ratio = {};
+  double writing_error = 0;  // relative: what writing out P's entries may add to the error of apply()
+  bool gap_is_from_inertia = false;
+  Apply<Scalar> inverse_overlap = {};  // a likeness of S^-1, which can speed up the measurement
+  double cost = 0;                     // in flops of a large dgemm, beside the matrix products
   Memory memory = {};
 };
 
@@ -94,10 +130,7 @@ template <class Scalar>
 Solution<Scalar> solve_by_subspace(const Job<Scalar>& job);
 template <class Scalar>
 Solution<Scalar> solve_by_contour(const Job<Scalar>& job);
-/// A recursion in the problem's own coordinates, reordered. `ordering` saves finding it again.
 template <class Scalar>
-Solution<Scalar> solve_by_recursion(const Job<Scalar>& job, std::optional<BlockOrdering> ordering = {});
-/// A recursion in coiflets or local cosines. None if the basis was left open, and they would not pay.
-std::optional<Solution<double>> solve_in_basis(const Job<double>& job);
+Solution<Scalar> solve_by_recursion(const Job<Scalar>& job);
 
 }  // namespace rholet::detail

@@ -29,7 +29,7 @@ void add_if_lower(std::vector<Entry<Scalar>>& entries, Index row, Index column, 
       {static_cast<std::int32_t>(row), static_cast<std::int32_t>(column), column == row ? std::real(value) : value});
 }
 
-constexpr Index sparse_rows_at_once = 1536;  // a whole number of blocks
+constexpr Index sparse_rows_at_once = Index{128} * tuning::block_side;
 
 template <class Scalar>
 class BlockStore final : public MatrixStore<Scalar> {
@@ -41,9 +41,7 @@ class BlockStore final : public MatrixStore<Scalar> {
   [[nodiscard]] double stored() const override { return stored_; }
   [[nodiscard]] const BlockMatrix<Scalar>* blocks() const override { return &matrix_; }
   [[nodiscard]] Vectors<Scalar> apply(const Vectors<Scalar>& vectors) const override {
-    Vectors<Scalar> product = matrix_.apply(vectors);
-    team_.sum(product.data(), product.size());
-    return product;
+    return apply_across(matrix_, vectors, team_);
   }
 
  private:
@@ -102,6 +100,9 @@ class ReorderedStore final : public OuterStore<Scalar> {
       : OuterStore<Scalar>(std::move(inner)), order_(std::move(order)), positions_(positions_of(order_, size())) {}
 
   [[nodiscard]] Index size() const override { return this->working().size(); }
+  [[nodiscard]] Store<Scalar> with_working(Store<Scalar> working) const override {
+    return reordered_store(std::move(working), order_);
+  }
   [[nodiscard]] Vectors<Scalar> apply(const Vectors<Scalar>& vectors) const override {
     return scatter_rows(this->working().apply(gather_rows(vectors, order_)), order_, size());
   }
@@ -122,12 +123,38 @@ class ReorderedStore final : public OuterStore<Scalar> {
   Ordering order_, positions_;
 };
 
+template <class Scalar>
+class ScaledStore final : public MatrixStore<Scalar> {
+ public:
+  ScaledStore(Store<Scalar> inner, RealVector factors) : inner_(std::move(inner)), factors_(std::move(factors)) {}
+
+  [[nodiscard]] Index size() const override { return inner_->size(); }
+  [[nodiscard]] double stored() const override { return inner_->stored(); }
+  [[nodiscard]] Index rows_at_once() const override { return inner_->rows_at_once(); }
+  [[nodiscard]] const MatrixStore<Scalar>& working() const override { return inner_->working(); }
+  [[nodiscard]] Vectors<Scalar> apply(const Vectors<Scalar>& vectors) const override {
+    return factors_.asDiagonal() * inner_->apply(factors_.asDiagonal() * vectors);
+  }
+  [[nodiscard]] std::vector<Entry<Scalar>> lower_rows(Index first, Index end) const override {
+    auto entries = inner_->lower_rows(first, end);
+    for (auto& entry : entries) entry.value *= factors_[entry.row] * factors_[entry.column];
+    return entries;
+  }
+
+ private:
+  Store<Scalar> inner_;
+  RealVector factors_;
+};
+
 class ExpandedStore final : public OuterStore<double> {
  public:
   ExpandedStore(Store<double> inner, std::shared_ptr<const Subspace> subspace, double allowance)
       : OuterStore(std::move(inner)), subspace_(std::move(subspace)), allowance_(allowance) {}
 
   [[nodiscard]] Index size() const override { return subspace_->grid_size(); }
+  [[nodiscard]] Store<double> with_working(Store<double> working) const override {
+    return expanded_store(std::move(working), subspace_, allowance_);
+  }
   [[nodiscard]] Vectors<double> apply(const Vectors<double>& vectors) const override {
     return subspace_->to_grid(working().apply(subspace_->from_grid(vectors)));
   }
@@ -191,6 +218,11 @@ Store<Scalar> reordered_store(Store<Scalar> inner, Ordering order) {
   return inner ? std::make_shared<ReorderedStore<Scalar>>(std::move(inner), std::move(order)) : nullptr;
 }
 
+template <class Scalar>
+Store<Scalar> scaled_store(Store<Scalar> inner, RealVector factors) {
+  return std::make_shared<ScaledStore<Scalar>>(std::move(inner), std::move(factors));
+}
+
 Store<double> expanded_store(Store<double> inner, std::shared_ptr<const Subspace> subspace, double allowance) {
   return inner ? std::make_shared<ExpandedStore>(std::move(inner), std::move(subspace), allowance) : nullptr;
 }
@@ -217,6 +249,7 @@ Dense<double> magnitude_picture(const MatrixStore<Scalar>& matrix, Index cells) 
   template Store<Scalar> block_store(BlockMatrix<Scalar>, const Team&);                  \
   template Store<Scalar> factor_store(std::shared_ptr<const Dense<Scalar>>, RealVector); \
   template Store<Scalar> reordered_store(Store<Scalar>, Ordering);                       \
+  template Store<Scalar> scaled_store(Store<Scalar>, RealVector);                        \
   template Dense<double> magnitude_picture(const MatrixStore<Scalar>&, Index);
 RHOLET_INSTANTIATE(double)
 RHOLET_INSTANTIATE(Complex)

@@ -35,6 +35,8 @@ class MatrixStore {
 
   /// The matrix in the coordinates that the method worked in.
   [[nodiscard]] virtual const MatrixStore& working() const { return *this; }
+  /// The same matrix with another in the place of working().
+  [[nodiscard]] virtual Store<Scalar> with_working(Store<Scalar> working) const { return working; }
   /// The team member's blocks, if that is the form.
   [[nodiscard]] virtual const BlockMatrix<Scalar>* blocks() const { return nullptr; }
 };
@@ -65,6 +67,10 @@ Store<Scalar> factor_store(std::shared_ptr<const Dense<Scalar>> vectors, RealVec
 /// `inner` has its rows and columns in `order`. Null stays null, here and below.
 template <class Scalar>
 Store<Scalar> reordered_store(Store<Scalar> inner, Ordering order);
+
+/// diag(factors) inner diag(factors)
+template <class Scalar>
+Store<Scalar> scaled_store(Store<Scalar> inner, RealVector factors);
 
 /// W^T inner W. Writing out its entries may drop `allowance` more, in the Frobenius norm.
 Store<double> expanded_store(Store<double> inner, std::shared_ptr<const Subspace> subspace, double allowance);

@@ -10,32 +10,33 @@ namespace rholet::detail {
 namespace {
 
 template <class Scalar>
-double dense_cost(const Job<Scalar>& job) {
+double cost_of_dense(const Job<Scalar>& job) {
   const Index n = job.source.size();
   if (n > largest_dense || dense_bytes<Scalar>(n) > job.context.memory_limit()) return infinity;
-  return (job.source.has_overlap() ? 10 : 8) * std::pow(as_real(n), 3);
+  return dense_cost(n, job.source.has_overlap());
 }
 
 template <class Scalar>
-double contour_cost(const Job<Scalar>& job) {
+double cost_of_contour(const Job<Scalar>& job) {
   const GridHamiltonian* grid = job.source.grid();
   if (grid != nullptr && grid->dimensions() > 1 && !job.source.is_narrow() && job.source.size() > 100000)
     return infinity;
-  const double b = as_real(job.source.bandwidth()) + 3;
-  const double n = as_real(job.source.size());
-  if (16 * sizeof(Scalar) * n * b > job.context.memory_limit()) return infinity;
-  const bool searches = job.target.temperature > 0 && !job.target.mu;
-  const double width = job.options.density_matrix || job.options.energy_matrix ? 100 * b : b;
-  return 3000 * n * b * width * (searches ? 6 : 1);
+  const Index b = job.source.bandwidth();
+  if (16 * sizeof(Scalar) * as_real(job.source.size()) * as_real(b + 3) > job.context.memory_limit()) return infinity;
+  constexpr double sweeps_for_a_count = 6;
+  constexpr Index reach_of_p = 100;  // in bandwidths
+  const bool whole = job.options.density_matrix || job.options.energy_matrix;
+  return contour_cost(job.source.size(), b, whole ? std::min(job.source.size(), reach_of_p * (b + 3)) : b) *
+         (job.target.temperature > 0 && !job.target.mu ? sweeps_for_a_count : 1);
 }
 
-/// Dense work on the block, and for a grid the preconditioner's transforms.
 template <class Scalar>
-double subspace_cost(const Job<Scalar>& job, double states) {
+double cost_of_subspace(const Job<Scalar>& job, double states) {
   const double block = 1.125 * states * (job.target.temperature > 0 ? 3 : 1) + 5;
   const double n = as_real(job.source.size());
   if (16 * sizeof(Scalar) * n * block > job.context.memory_limit()) return infinity;
-  return 215 * std::log(1 / job.options.tolerance) * n * block * (block + 30);
+  constexpr double steps_for_each_e = 4.3;
+  return steps_for_each_e * std::log(1 / job.options.tolerance) * subspace_step_cost(job.source.size(), block);
 }
 
 double expected_states(const GridHamiltonian& grid, const Target& target) {
@@ -53,42 +54,51 @@ double grid_recursion_cost(const GridHamiltonian& grid, double states, double to
 
 }  // namespace
 
+double dense_cost(Index size, bool has_overlap) { return (has_overlap ? 10 : 8) * std::pow(as_real(size), 3); }
+
+double contour_cost(Index size, Index bandwidth, Index diagonals) {
+  return 3000 * as_real(size) * as_real(bandwidth + 3) * as_real(diagonals + 3);
+}
+
+double subspace_step_cost(Index size, double block) { return 50 * as_real(size) * block * (block + 30); }
+
 template <class Scalar>
-Choice choose_method(const Job<Scalar>& job) {
+std::vector<Candidate> candidate_methods(const Job<Scalar>& job) {
   const DensityOptions& options = job.options;
+  if (options.method != Method::automatic) return {{options.method}};
   const bool in_basis = options.basis == Basis::coiflet || options.basis == Basis::local_cosine;
-  if (in_basis || options.format == Format::psvd || options.split || options.low_rank) return {};
+  if (in_basis || options.format == Format::psvd || options.split || options.low_rank) return {{Method::sp2}};
+
   const double n = as_real(job.source.size());
-  const double dense = dense_cost(job);
-  if (n <= 200 && std::isfinite(dense)) return {Method::dense};
-
   const bool thermal = job.target.temperature > 0;
-  Choice choice;
-  double recursion = 0;
-  double subspace = infinity;
-  if (const GridHamiltonian* grid = job.source.grid()) {
-    const double states = expected_states(*grid, job.target);
-    recursion = grid_recursion_cost(*grid, states, options.tolerance);
-    subspace = subspace_cost(job, states);
-  } else {
-    choice.ordering = block_ordering(job.source.pencil(), BlockLayout{}.block);
-    recursion = (job.source.has_overlap() ? 50 : 25) * n * square(std::min(n, choice.ordering->reach + 100));
+  const GridHamiltonian* grid = job.source.grid();
+  const double states =
+      grid != nullptr ? expected_states(*grid, job.target) : (job.target.mu ? n / 2 : job.target.states);
+  const double recursion =
+      (thermal ? 8 : 1) * (grid != nullptr ? grid_recursion_cost(*grid, states, options.tolerance)
+                                           : (job.source.has_overlap() ? 50 : 25) * n *
+                                                 square(std::min(n, job.source.block_ordering().reach + 100)));
+  const bool has_band = job.source.is_narrow() || (thermal && grid == nullptr);
+  // On a matrix the subspace method has no good preconditioner, so it is a last resort there.
+  std::vector<Candidate> candidates = {{Method::dense, cost_of_dense(job)},
+                                       {Method::contour, has_band ? cost_of_contour(job) : infinity},
+                                       {Method::sp2, recursion},
+                                       {Method::subspace, cost_of_subspace(job, states)}};
+  constexpr double always_dense = 200;  // LAPACK then takes less than any other method's set-up
+  if (n <= always_dense && std::isfinite(candidates[0].cost)) candidates[0].cost = 0;
+  std::ranges::stable_sort(candidates, {}, [grid](const Candidate& candidate) {
+    return std::pair(grid == nullptr && candidate.method == Method::subspace, candidate.cost);
+  });
+  const double dearest = std::max(tuning::fallback_cost_ratio * candidates[0].cost, tuning::affordable_cost);
+  std::erase_if(candidates, [&](const Candidate& candidate) {
+    return candidate.cost > dearest && candidate.method != Method::sp2;
+  });
+  if (candidates[0].method == Method::sp2 && candidates.size() > 1 &&
+      (grid != nullptr || candidates[1].method != Method::subspace)) {
+    candidates[0].flop_limit = candidates[1].cost * (is_complex<Scalar> ? 4 : 1) / tuning::product_cost;
+    candidates.push_back({Method::sp2, recursion});  // in case the methods that it gave way to fail
   }
-  if (thermal) recursion *= 8;
-  const double contour =
-      job.source.is_narrow() || (thermal && job.source.grid() == nullptr) ? contour_cost(job) : infinity;
-
-  const auto [cost, method] = std::min(
-      {std::pair(dense, Method::dense), std::pair(contour, Method::contour), std::pair(subspace, Method::subspace)});
-  // The contour method loses more digits to an ill-conditioned overlap than the recursions do.
-  if (cost <= recursion)
-    return {.method = method,
-            .fallback = method == Method::contour && job.source.has_overlap() ? Method::sp2 : Method::automatic};
-  if (std::isfinite(cost)) {
-    choice.fallback = method;
-    choice.budget = cost * (is_complex<Scalar> ? 4 : 1) / 2;
-  }
-  return choice;
+  return candidates;
 }
 
 template <class Scalar>
@@ -97,16 +107,16 @@ Method checking_method(const Job<Scalar>& job, Method used, double states) {
   if (used != Method::dense && job.source.size() <= always_dense) return Method::dense;
   const auto other = [used](double cost, Method method) { return std::pair(method == used ? infinity : cost, method); };
   const auto [cost, method] =
-      std::min({other(dense_cost(job), Method::dense), other(contour_cost(job), Method::contour),
-                other(subspace_cost(job, states), Method::subspace)});
+      std::min({other(cost_of_dense(job), Method::dense), other(cost_of_contour(job), Method::contour),
+                other(cost_of_subspace(job, states), Method::subspace)});
   if (std::isfinite(cost)) return method;
   if (used != Method::sign && used != Method::sp2) return Method::sp2;
   throw ResourceError(
       "no independent method for the check fits in memory; check a smaller system, or leave the check out");
 }
 
-template Choice choose_method(const Job<double>&);
-template Choice choose_method(const Job<Complex>&);
+template std::vector<Candidate> candidate_methods(const Job<double>&);
+template std::vector<Candidate> candidate_methods(const Job<Complex>&);
 template Method checking_method(const Job<double>&, Method, double);
 template Method checking_method(const Job<Complex>&, Method, double);
 

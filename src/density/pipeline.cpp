@@ -3,7 +3,7 @@
 #include <fmt/core.h>
 
 #include "core/threads.hpp"
-#include "density/method_choice.hpp"
+#include "matrix/tiled_matrix.hpp"
 
 namespace rholet {
 namespace detail {
@@ -49,30 +49,11 @@ Target checked_target(const DensityOptions& options, Index size) {
         fmt::format("the filling is {}; the number of states must be from 0 to the size, {}", given, size));
   }
   if (target.temperature == 0 && target.states != std::round(target.states)) {
-    throw InputError(fmt::format(
-        "the filling is {}, which leaves a state partly filled; that needs a temperature (--temperature)", given));
+    throw InputError(
+        fmt::format("the filling is {}, which leaves a state partly filled; that needs a temperature", given));
   }
   if (target.states == 0 || target.states == as_real(size)) target.temperature = 0;  // P does not depend on it
   return target;
-}
-
-template <class Scalar>
-Solution<Scalar> solve_with(Job<Scalar> job, Method method, std::optional<BlockOrdering> ordering = {}) {
-  job.options.method = method;
-  std::optional<Solution<Scalar>> solution;
-  if (method == Method::dense) solution = solve_dense(job);
-  if (method == Method::subspace) solution = solve_by_subspace(job);
-  if (method == Method::contour) solution = solve_by_contour(job);
-  if constexpr (!is_complex<Scalar>) {
-    const bool wants_basis = job.options.basis != Basis::grid &&
-                             (job.options.basis != Basis::automatic || job.options.format == Format::blocks);
-    if (!solution && job.source.grid() != nullptr && wants_basis) solution = solve_in_basis(job);
-  }
-  if (!solution) solution = solve_by_recursion(job, std::move(ordering));
-  if (!(solution->outcome.total_error() <= job.options.tolerance))
-    throw_out_of_reach(solution->outcome.total_error(), job.options.tolerance);
-  solution->method = method;
-  return std::move(*solution);
 }
 
 template <class Scalar>
@@ -88,50 +69,68 @@ void share_out(Job<Scalar>& job, const Engine<Scalar>& engine) {
   job.engine = engine;
 }
 
+/// Spends what the measurement leaves of the tolerance on low-rank storage of P. Returns the gain in storage.
 template <class Scalar>
-CrossCheck cross_check(const Job<Scalar>& job, const Solution<Scalar>& solution) {
-  const Solution<Scalar> other =
-      reference_solution(job, solution.method, solution.density.sum(), job.options.tolerance / 100);
-  const double difference = (solution.density - other.density).norm();
-  const CrossCheck check{other.method, difference > 0 ? difference / other.density.norm() : 0};
-  if (!(check.density_error <= job.options.tolerance + other.outcome.total_error())) {
-    throw ToleranceError(
-        fmt::format("the check failed: the densities from {} and {} differ by {:.2g}, above the tolerance {:.2g}; "
-                    "tighten the tolerance, or use another method",
-                    name(solution.method), name(other.method), check.density_error, job.options.tolerance));
-  }
-  return check;
+std::optional<double> compress_far_blocks(const Job<Scalar>& job, Accepted<Scalar>& accepted) {
+  Store<Scalar>& matrix = accepted.solution.matrices.density;
+  const double norm = accepted.solution.outcome.norm / accepted.measurement.scaling_gain;
+  const bool recursion = accepted.method == Method::sign || accepted.method == Method::sp2;
+  if (!job.options.low_rank || !recursion || matrix->working().blocks() == nullptr || norm == 0) return {};
+  const Context::Stage stage(job.context, "low rank");
+  double& error = accepted.measurement.matrix_error;
+  TiledMatrix<Scalar> tiled(*matrix->working().blocks(),
+                            share::low_rank * std::sqrt(square(job.options.tolerance) - square(error)) * norm);
+  // The tiles' error is exact, so the share that was held back covers its lining up with the rest.
+  error = std::min(job.options.tolerance, std::hypot(error, tiled.error() / norm / share::low_rank));
+  const double ratio = matrix->stored() / tiled.stored();
+  matrix = matrix->with_working(std::make_shared<FormatStore<TiledMatrix<Scalar>>>(std::move(tiled)));
+  return ratio;
 }
 
 template <class Scalar>
-DetailedResult<Scalar> present(const Job<Scalar>& job, Solution<Scalar> solution) {
+DetailedResult<Scalar> present(const Job<Scalar>& job, Accepted<Scalar> accepted) {
   const DensityOptions& options = job.options;
+  Solution<Scalar>& solution = accepted.solution;
   const Outcome& outcome = solution.outcome;
+  const Measurement& measured = accepted.measurement;
   const double occupancy = std::holds_alternative<Electrons>(options.filling) ? 2 : 1;
   const GridHamiltonian* grid = job.source.grid();
   DetailedResult<Scalar> result;
   result.n = job.source.size();
   result.reduced_n = solution.reduced_size > 0 ? solution.reduced_size : result.n;
-  result.method = solution.method;
+  result.method = accepted.method;
   if (grid != nullptr) result.basis = solution.basis;
   result.states = solution.density.sum();
   result.mu = outcome.mu;
-  result.band_energy = occupancy * solution.band_energy;
+  result.band_energy = occupancy * outcome.band_energy;
+  result.energy_error = occupancy * measured.energy_error;
   if (outcome.gap) std::tie(result.homo, result.lumo) = std::tie(outcome.gap->homo, outcome.gap->lumo);
-  if (options.temperature > 0) result.entropy = outcome.entropy.value_or(0);
-  if (solution.method != Method::dense) result.iterations = outcome.iterations;
+  if (options.temperature > 0) {
+    result.entropy = outcome.entropy.value_or(0);
+    result.entropy_error = measured.entropy_error;
+  }
+  if (accepted.method != Method::dense) result.iterations = outcome.iterations;
   result.multiplications = job.context.multiplications();
   result.flops = job.context.flops();
-  result.stored = solution.matrix ? std::llround(solution.matrix->stored()) : result.n;
-  result.low_rank_ratio = solution.low_rank_ratio;
-  result.error_estimate = outcome.total_error();
+  result.stored = solution.matrices.density ? std::llround(solution.matrices.density->stored()) : result.n;
+  result.error_estimate = measured.matrix_error;
+  result.error_is_measured = measured.is_from_probes;
+  if (measured.excess.energy > 1) {
+    result.warning = fmt::format(
+        "the density keeps the tolerance, but in a spectrum this wide rounding leaves the band energy uncertain by "
+        "{:.2g}{}; cap any wall in the potential, or try another method",
+        result.energy_error, result.entropy ? fmt::format(" and the entropy by {:.2g}", measured.entropy_error) : "");
+  }
 
   solution.density *= occupancy / (grid != nullptr ? cell_volume(grid->problem().grid) : 1);
   result.density.assign(solution.density.begin(), solution.density.end());
-  if (options.density_matrix) result.density_matrix = Access::wrap(solution.matrix, occupancy, options.control.threads);
-  result.energy_matrix = Access::wrap(solution.energy, occupancy, options.control.threads);
+  const RealVector& scaling = job.source.scaling();
+  const Matrices<Scalar> matrices = solution.matrices.wrapped(
+      [&](const Store<Scalar>& store) { return scaling.size() > 0 ? scaled_store(store, scaling) : store; });
+  if (options.density_matrix)
+    result.density_matrix = Access::wrap(matrices.density, occupancy, options.control.threads);
+  result.energy_matrix = Access::wrap(matrices.energy, occupancy, options.control.threads);
   solution.memory.size = result.n;
-  solution.memory.gap = outcome.gap;
   Access::memory(result.warm_start) = std::make_shared<const Memory>(std::move(solution.memory));
   result.history = outcome.history;
   result.stage_seconds = job.context.stage_seconds();
@@ -143,39 +142,26 @@ DetailedResult<Scalar> present(const Job<Scalar>& job, Solution<Scalar> solution
 template <class Scalar>
 Job<Scalar> make_job(Source<Scalar>& source, const DensityOptions& options, Context& context) {
   check_options(options, source.grid() != nullptr);
-  return {source, options, checked_target(options, source.size()),
-          options.format == Format::psvd ? run_on_psvd<Scalar> : run_on_blocks<Scalar>, context};
+  Job<Scalar> job{source, options, checked_target(options, source.size()),
+                  options.format == Format::psvd ? run_on_psvd<Scalar> : run_on_blocks<Scalar>, context};
+  if (const Memory* memory = Access::memory(options.warm_start); memory != nullptr && memory->size == source.size())
+    job.memory = *memory;
+  return job;
 }
 
 template <class Scalar>
-Solution<Scalar> solve(const Job<Scalar>& job) {
-  if (job.options.method != Method::automatic) return solve_with(job, job.options.method);
-  Choice choice = choose_method(job);
-  job.context.limit_flops(choice.budget);
-  try {
-    return solve_with(job, choice.method, std::move(choice.ordering));
-  } catch (const OverBudget&) {
-  } catch (const NoGap&) {
-    throw;
-  } catch (const ToleranceError&) {
-    if (choice.fallback == Method::automatic) throw;
+CrossCheck cross_check(const Job<Scalar>& job, const RealVector& density, Method used) {
+  const double tolerance = job.options.tolerance;
+  const Accepted<Scalar> other = reference_solution(job, used, density.sum(), share::check * tolerance);
+  const double difference = (density - other.solution.density).norm();
+  const CrossCheck check{other.method, difference > 0 ? difference / other.solution.density.norm() : 0};
+  if (!(check.density_error <= tolerance + other.measurement.matrix_error)) {
+    throw ToleranceError(
+        fmt::format("the check failed: the densities from {} and {} differ by {:.2g}, above the tolerance {:.2g}; "
+                    "tighten the tolerance, or use another method",
+                    name(used), name(other.method), check.density_error, tolerance));
   }
-  job.context.limit_flops(infinity);
-  return solve_with(job, choice.fallback);
-}
-
-template <class Scalar>
-Solution<Scalar> reference_solution(const Job<Scalar>& job, Method used, double states, double tolerance) {
-  Context context(job.options.control);
-  Job<Scalar> again{
-      job.source, {.tolerance = tolerance, .density_matrix = false}, job.target, run_on_blocks<Scalar>, context};
-  const Method method = checking_method(again, used, states);
-  try {
-    return solve_with(again, method);
-  } catch (const ToleranceError&) {
-    again.options.tolerance = 100 * tolerance;  // rounding may leave no room for the tighter one
-    return solve_with(again, method);
-  }
+  return check;
 }
 
 template <class Scalar, class Problem>
@@ -185,24 +171,25 @@ DetailedResult<Scalar> detailed_density(const Problem& problem, const DensityOpt
     const Stopwatch clock;
     Context context(options.control, team);
     Source<Scalar> source(problem);
+    source.normalise_overlap();
     Job<Scalar> job = make_job(source, options, context);
     if (engine) share_out(job, engine);
-    Solution<Scalar> solution = solve(job);
+    Accepted<Scalar> accepted = solve(job);
+    const std::optional<double> low_rank_ratio = compress_far_blocks(job, accepted);
     const double seconds = clock.seconds();
-    const auto check = options.check ? std::optional(cross_check(job, solution)) : std::nullopt;
-    DetailedResult<Scalar> result = present(job, std::move(solution));
-    result.seconds = seconds;
-    result.check = check;
+    std::optional<CrossCheck> check;
+    if (options.check) check = cross_check(job, accepted.solution.density, accepted.method);
+    DetailedResult<Scalar> result = present(job, std::move(accepted));
+    std::tie(result.low_rank_ratio, result.seconds, result.check) = std::tie(low_rank_ratio, seconds, check);
     return result;
   });
 }
 
 #define RHOLET_INSTANTIATE(Scalar)                                                                                   \
   template Job<Scalar> make_job(Source<Scalar>&, const DensityOptions&, Context&);                                   \
-  template Solution<Scalar> reference_solution(const Job<Scalar>&, Method, double, double);                          \
+  template CrossCheck cross_check(const Job<Scalar>&, const RealVector&, Method);                                    \
   template DetailedResult<Scalar> detailed_density(const BlockProblem<Scalar>&, const DensityOptions&, const Team&,  \
                                                    const Engine<Scalar>&);                                           \
-  template Solution<Scalar> solve(const Job<Scalar>&);                                                               \
   template DetailedResult<Scalar> detailed_density(const MatrixProblem<Scalar>&, const DensityOptions&, const Team&, \
                                                    const Engine<Scalar>&);
 RHOLET_INSTANTIATE(double)

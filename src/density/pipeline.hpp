@@ -3,7 +3,7 @@
 #include <map>
 #include <string>
 
-#include "density/job.hpp"
+#include "density/solve.hpp"
 
 namespace rholet::detail {
 
@@ -18,13 +18,9 @@ struct DetailedResult : DensityResult<Scalar> {
 template <class Scalar>
 Job<Scalar> make_job(Source<Scalar>& source, const DensityOptions& options, Context& context);
 
-/// Runs the job's method, and holds the result to the tolerance.
+/// Solves again by an independent method. Throws ToleranceError if the densities differ by more than the tolerance.
 template <class Scalar>
-Solution<Scalar> solve(const Job<Scalar>& job);
-
-/// The density by a method that is independent of `used`, to `tolerance` or, failing that, to 100 times it.
-template <class Scalar>
-Solution<Scalar> reference_solution(const Job<Scalar>& job, Method used, double states, double tolerance);
+CrossCheck cross_check(const Job<Scalar>& job, const RealVector& density, Method used);
 
 /// compute_density, for any problem that Source takes. A `team` shares the work through its `engine`.
 template <class Scalar, class Problem>

@@ -1,5 +1,4 @@
 #include "density/engine.hpp"
-#include "matrix/psvd_matrix.hpp"
 
 namespace rholet::detail {
 namespace {
@@ -15,8 +14,9 @@ struct PsvdFormat {
 
   [[nodiscard]] BlockMatrix<Scalar> near(const PsvdMatrix<Scalar>& matrix) const {
     // An odd factor keeps blocks of H and S from cancelling.
+    const auto& [hamiltonian, overlap] = request.pencil;
     return matrix.on_pattern(
-        combine(request.hamiltonian, {.addend = request.overlap, .addend_scale = std::numbers::e}).matrix);
+        combine(hamiltonian, {.addend = overlap ? &*overlap : nullptr, .addend_scale = std::numbers::e}).matrix);
   }
 };
 
@@ -25,7 +25,8 @@ struct PsvdFormat {
 template <class Scalar>
 EngineResult<Scalar> run_on_psvd(const EngineRequest<Scalar>& request, Context& context) {
   EngineRequest<Scalar> bounded = request;
-  if (request.overlap == nullptr) bounded.projector.bounds = spectral_bounds(request.hamiltonian, request.projector);
+  if (!request.pencil.overlap)
+    bounded.projector.prior.bounds = spectral_bounds(request.pencil.hamiltonian, request.projector.prior);
   return run_engine(bounded, PsvdFormat<Scalar>{request}, context);
 }
 

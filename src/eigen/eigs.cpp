@@ -61,15 +61,26 @@ EigenResult<Scalar> solve_eigenproblem(Index size, const EigenOptions<Scalar>& o
         residuals_of<Scalar>(u, problem.h(u), problem.overlap_times(u), pairs.values.head(count), problem.norm);
     found = {pairs.values, u, residuals.norms, residuals.scales};
     found.converged = (residuals.norms.array() <= options.tolerance * residuals.scales.array()).all();
-    if (!found.converged && options.method == EigenMethod::automatic) {
-      result.method = EigenMethod::psd_id;  // LAPACK loses digits to a nearly singular S
-      request.guess = u;
-    }
   }
-  if (result.method == EigenMethod::subspace)
-    found = subspace_iteration(make_operator(true, context), request, context);
-  if (result.method == EigenMethod::davidson) found = davidson(make_operator(false, context), request, context);
-  if (result.method == EigenMethod::psd_id) found = psd_id(make_operator(true, context), request, context);
+  const auto iterate = [&](EigenMethod method) {
+    const EigenOperator<Scalar>& problem = make_operator(method != EigenMethod::davidson, context);
+    if (method == EigenMethod::subspace) return subspace_iteration(problem, request, context);
+    return method == EigenMethod::davidson ? davidson(problem, request, context) : psd_id(problem, request, context);
+  };
+  if (result.method != EigenMethod::dense) found = iterate(result.method);
+
+  // LAPACK loses digits to a wide spectrum and to a nearly singular S, and each iteration has problems that stall it.
+  const auto worst = [count](const IterativeResult<Scalar>& pairs) {
+    return pairs.residual_norms.cwiseQuotient(pairs.residual_scales).head(count).maxCoeff();
+  };
+  const EigenMethod first = result.method;
+  for (const EigenMethod method : {EigenMethod::psd_id, EigenMethod::subspace, EigenMethod::davidson}) {
+    if (found.converged || options.method != EigenMethod::automatic) break;
+    if (method == first) continue;
+    IterativeResult<Scalar> other = iterate(method);
+    if (other.converged || worst(other) < worst(found))
+      std::tie(found, result.method) = std::pair(std::move(other), method);
+  }
 
   result.eigenvalues = one_after_another<double>(found.values.head(count));
   result.residuals = one_after_another<double>(found.residual_norms.cwiseQuotient(found.residual_scales).head(count));

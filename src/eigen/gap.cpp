@@ -6,6 +6,7 @@
 #include <array>
 
 #include "core/threads.hpp"
+#include "core/tuning.hpp"
 #include "matrix/band_counts.hpp"
 
 namespace rholet::detail {
@@ -19,18 +20,24 @@ std::array<Inertia, 2> inertia_at_both(const BandPencil<Scalar>& pencil, std::ar
   return counts;
 }
 
-/// The number of states below mu, once mu is shown to be clear of every eigenvalue by `clearance`.
 template <class Scalar>
-Index states_below(const BandPencil<Scalar>& pencil, const Target& target, double mu, double& clearance) {
-  const double overlap_scale = pencil.has_overlap() ? pencil.overlap.row(0).real().mean() : 1;
+double energy_rounding(const BandPencil<Scalar>& pencil, const Inertia& inertia) {
+  return inertia.rounding / (pencil.has_overlap() ? pencil.overlap.row(0).real().mean() : 1);
+}
+
+/// The counts at `centre` -+ `clearance`, which is widened until both are reliable.
+struct Counts {
+  Index below, above;
+  double clearance;
+};
+
+template <class Scalar>
+Counts counts_around(const BandPencil<Scalar>& pencil, double centre, double clearance) {
   for (;;) {
-    const auto [below, above] = inertia_at_both(pencil, {mu - clearance, mu + clearance});
-    const double rounding = std::max(below.rounding, above.rounding) / overlap_scale;
-    if (rounding <= clearance) {
-      if (below.below != above.below) throw_no_gap(target, 2 * clearance);
-      return below.below;
-    }
-    clearance = 3 * std::sqrt(clearance * rounding);
+    const auto [below, above] = inertia_at_both(pencil, {centre - clearance, centre + clearance});
+    const double rounding = std::max(energy_rounding(pencil, below), energy_rounding(pencil, above));
+    if (rounding <= clearance) return {below.below, above.below, clearance};
+    clearance = 3 * std::sqrt(clearance * rounding);  // a pivot as small as the clearance makes rounding go as 1 / it
   }
 }
 
@@ -62,6 +69,11 @@ double Gap::level() const {
   return edge + (std::isfinite(free.lower) ? 1 : -1) * (edge == 0 ? 1 : std::abs(edge) / 8);
 }
 
+Gap Gap::shifted_by(double shift) const {
+  const auto moved = [shift](std::optional<double> edge) { return edge ? std::optional(*edge + shift) : edge; };
+  return {states, {free.lower + shift, free.upper + shift}, moved(homo), moved(lumo)};
+}
+
 void Gap::merge(const Gap& other) {
   if (!homo) std::tie(homo, free.lower) = std::pair(other.homo, std::min(free.lower, other.free.lower));
   if (!lumo) std::tie(lumo, free.upper) = std::pair(other.lumo, std::max(free.upper, other.free.upper));
@@ -70,20 +82,38 @@ void Gap::merge(const Gap& other) {
 void throw_no_gap(const Target& target, double resolution) {
   const std::string place =
       target.mu ? fmt::format("at mu = {}", *target.mu) : fmt::format("above state {}", target.states);
-  throw NoGap(fmt::format(
-      "there is no gap {} (none wider than {:.2g}), so the filling is not well defined; choose a filling that ends at "
-      "a gap, or give a temperature (--temperature)",
-      place, resolution));
+  throw NoGap(fmt::format("there is no gap {} (none wider than {:.2g}), so the filling is not well defined; choose a "
+                          "filling that ends at "
+                          "a gap, or give a temperature",
+                          place, resolution),
+              resolution);
 }
 
 template <class Scalar>
-Gap gap_by_inertia(const BandPencil<Scalar>& pencil, const Target& target, Interval bounds, Context& context,
-                   const std::optional<Gap>& guess) {
+std::optional<Index> reliable_count(const BandPencil<Scalar>& pencil, double level, double accuracy) {
+  const Inertia inertia = inertia_at(pencil, level);
+  return energy_rounding(pencil, inertia) <= accuracy ? std::optional(inertia.below) : std::nullopt;
+}
+
+template <class Scalar>
+std::optional<Gap> gap_by_inertia(const BandPencil<Scalar>& pencil, const Target& target, Interval bounds,
+                                  Context& context, const std::optional<Gap>& guess) {
   const double scale = bounds.magnitude() > 0 ? bounds.magnitude() : 1;
-  double clearance = least_relative_gap * scale;
-  bounds = {bounds.lower - 2 * clearance, bounds.upper + 3 * clearance};
+  const double finest = tuning::least_relative_gap * scale;
+  bounds = {bounds.lower - 2 * finest, bounds.upper + 3 * finest};
   const double mu = std::clamp(target.mu.value_or(0), bounds.lower, bounds.upper);
-  const Index states = target.mu ? states_below(pencil, target, mu, clearance) : std::llround(target.states);
+  // Eigenvalues lie within the clearance of `centre`. That shows no gap only if rounding did not widen the clearance.
+  const auto closed = [&](const Counts& counts) -> std::optional<Gap> {
+    if (counts.clearance == finest) throw_no_gap(target, 2 * finest);
+    return {};
+  };
+  Index states = std::llround(target.states);
+  double clearance = finest;
+  if (target.mu) {
+    const Counts counts = counts_around(pencil, mu, finest);
+    if (counts.below != counts.above) return closed(counts);
+    std::tie(states, clearance) = std::tie(counts.below, counts.clearance);
+  }
 
   Interval homo = bounds;  // brackets of the two edges
   Interval lumo = bounds;
@@ -103,30 +133,39 @@ Gap gap_by_inertia(const BandPencil<Scalar>& pencil, const Target& target, Inter
     learn(mu + clearance, states);
   }
   if (guess && std::isfinite(guess->free.width())) {
+    // If the edges have hardly moved, these four levels bracket them closely enough at once.
     const auto [lower, upper] = guess->free;
-    const double width = upper - lower;
-    probe({lower + 0.005 * width, upper - 0.005 * width, lower - 0.014 * width, upper + 0.014 * width});
+    const double step = tuning::edge_accuracy * (upper - lower) / 7;
+    probe({lower + step, upper - step, lower - 3 * step, upper + 3 * step});
   }
   if (states == 0 || states == pencil.size()) {
     const Interval edge =
-        bracket_eigenvalue(pencil, std::max<Index>(states, 1), states == 0 ? lumo : homo, 1e-9 * scale);
-    if (states == 0) return {0, {-infinity, edge.lower}, {}, edge.middle()};
-    return {states, {edge.upper, infinity}, edge.middle(), {}};
+        bracket_eigenvalue(pencil, std::max<Index>(states, 1), states == 0 ? lumo : homo, 100 * finest);
+    if (states == 0) return Gap{0, {-infinity, edge.lower}, {}, edge.middle()};
+    return Gap{states, {edge.upper, infinity}, edge.middle(), {}};
   }
 
   while (homo.upper >= lumo.lower) {
     const Interval both{homo.lower, lumo.upper};
-    if (both.width() < 2 * clearance) throw_no_gap(target, 2 * clearance);
+    if (both.width() < 2 * finest) return closed(counts_around(pencil, both.middle(), finest));
     probe(even_levels(both, 2 * each));
-    if (homo.upper == lumo.lower) probe({homo.upper - 0.11 * both.width(), lumo.lower + 0.11 * both.width()});
+    if (homo.upper == lumo.lower) probe({homo.upper - cut(0, 8) * both.width(), lumo.lower + cut(0, 8) * both.width()});
     if (homo.upper == lumo.lower) break;
     context.report(0);
   }
   for (;;) {
     const Interval free{homo.upper, lumo.lower};
-    if (lumo.upper - homo.lower < 2 * clearance) throw_no_gap(target, 2 * clearance);
-    if (std::max(homo.width(), lumo.width()) <= 0.035 * free.width())
-      return {states, free, homo.middle(), lumo.middle()};
+    if (lumo.upper - homo.lower < 2 * finest) return closed(counts_around(pencil, free.middle(), finest));
+    if (std::max(homo.width(), lumo.width()) <= tuning::edge_accuracy * free.width()) {
+      // Rounding is at most about epsilon scale^2 / gap, so only a narrow gap needs its counts confirmed.
+      const double accuracy = tuning::edge_accuracy * free.width();
+      if (100 * epsilon * square(scale) > accuracy * free.width() && pencil.bandwidth() > 1) {
+        for (const double share : {0.25, 0.75}) {
+          if (reliable_count(pencil, free.lower + share * free.width(), accuracy) != states) return {};
+        }
+      }
+      return Gap{states, free, homo.middle(), lumo.middle()};
+    }
     std::vector<double> levels;
     add_levels(free.middle(), homo.upper, homo.lower, each, levels);
     add_levels(free.middle(), lumo.lower, lumo.upper, each, levels);
@@ -147,9 +186,13 @@ Interval bracket_eigenvalue(const BandPencil<Scalar>& pencil, Index count, Inter
   return bracket;
 }
 
-template Gap gap_by_inertia(const BandPencil<double>&, const Target&, Interval, Context&, const std::optional<Gap>&);
-template Gap gap_by_inertia(const BandPencil<Complex>&, const Target&, Interval, Context&, const std::optional<Gap>&);
-template Interval bracket_eigenvalue(const BandPencil<double>&, Index, Interval, double);
-template Interval bracket_eigenvalue(const BandPencil<Complex>&, Index, Interval, double);
+#define RHOLET_INSTANTIATE(Scalar)                                                                         \
+  template std::optional<Index> reliable_count(const BandPencil<Scalar>&, double, double);                 \
+  template std::optional<Gap> gap_by_inertia(const BandPencil<Scalar>&, const Target&, Interval, Context&, \
+                                             const std::optional<Gap>&);                                   \
+  template Interval bracket_eigenvalue(const BandPencil<Scalar>&, Index, Interval, double);
+RHOLET_INSTANTIATE(double)
+RHOLET_INSTANTIATE(Complex)
+#undef RHOLET_INSTANTIATE
 
 }  // namespace rholet::detail

@@ -26,26 +26,29 @@ struct Gap {
   [[nodiscard]] double room_around(std::optional<double> mu) const {
     return mu ? 2 * std::min(*mu - free.lower, free.upper - *mu) : free.width();
   }
+  [[nodiscard]] Gap shifted_by(double shift) const;
   /// Takes what `other` knows of the same gap, on each side whose edge is not known yet.
   void merge(const Gap& other);
 };
 
-/// The narrowest gap that counts as one, over the largest |eigenvalue|.
-constexpr double least_relative_gap = 1e-11;
-
 class NoGap : public ToleranceError {
  public:
-  using ToleranceError::ToleranceError;
+  NoGap(const std::string& message, double finest) : ToleranceError(message), resolution(finest) {}
+  double resolution;  // a narrower gap would not have been seen
 };
 
 /// Throws NoGap for a filling that has no gap as wide as `resolution`.
 [[noreturn]] void throw_no_gap(const Target& target, double resolution);
 
-/// Finds the gap by bisection on the inertia, with its edges to 2% of its width. `bounds` holds the spectrum.
-/// A `guess` from a nearby problem only saves steps.
+/// Finds the gap by bisection on the inertia, with its edges to 2% of its width. `bounds` holds the spectrum, and a
+/// `guess` from a nearby problem only saves steps. None if small pivots make the counts near the gap unreliable.
 template <class Scalar>
-Gap gap_by_inertia(const BandPencil<Scalar>& pencil, const Target& target, Interval bounds, Context& context,
-                   const std::optional<Gap>& guess = {});
+std::optional<Gap> gap_by_inertia(const BandPencil<Scalar>& pencil, const Target& target, Interval bounds,
+                                  Context& context, const std::optional<Gap>& guess = {});
+
+/// The number of eigenvalues below `level`, if the count is exact for a matrix within `accuracy` of H.
+template <class Scalar>
+std::optional<Index> reliable_count(const BandPencil<Scalar>& pencil, double level, double accuracy);
 
 /// An interval no wider than `width` that holds eigenvalue number `count` (from 1), given one that holds it.
 template <class Scalar>

@@ -1,5 +1,7 @@
 #include "eigen/grid_resolvent.hpp"
 
+#include <fmt/core.h>
+
 #include "eigen/linear_solvers.hpp"
 #include "problem/spectral_filter.hpp"
 
@@ -10,16 +12,23 @@ Apply<double> kinetic_preconditioner(const GridHamiltonian& hamiltonian, double 
                         [&](double k2) { return 1 / (hamiltonian.problem().kinetic * k2 + offset); });
 }
 
-Apply<double> grid_resolvent(const GridHamiltonian& hamiltonian, double shift, double offset, double tolerance) {
+Apply<double> grid_resolvent(const GridHamiltonian& hamiltonian, double shift, double offset, double tolerance,
+                             int most_steps) {
   if (hamiltonian.dimensions() == 1) {
     const auto solver = std::make_shared<const BandSolver<double>>(hamiltonian.band(), shift);
     return [solver](const Vectors<double>& b) { return solver->solve(b); };
   }
-  const LinearControl<double> options{tolerance, 2000, kinetic_preconditioner(hamiltonian, offset)};
+  const LinearControl<double> options{tolerance, most_steps, kinetic_preconditioner(hamiltonian, offset)};
   return [&hamiltonian, shift, options](const Vectors<double>& b) {
-    return minres<double>([&](const Vectors<double>& x) { return Vectors<double>(hamiltonian.apply(x) - shift * x); },
-                          b, options)
-        .x;
+    auto solution = minres<double>(
+        [&](const Vectors<double>& x) { return Vectors<double>(hamiltonian.apply(x) - shift * x); }, b, options);
+    if (!solution.converged) {
+      throw ToleranceError(fmt::format(
+          "the error of the dropped coordinates cannot be measured, as MINRES did not converge in {} steps: the gap is "
+          "too narrow for the range of the potential; use the basis grid, or the method subspace",
+          solution.iterations));
+    }
+    return std::move(solution.x);
   };
 }
 

@@ -11,7 +11,9 @@ namespace rholet::detail {
 Apply<double> kinetic_preconditioner(const GridHamiltonian& hamiltonian, double offset);
 
 /// (H - shift)^-1: a band factorisation on one axis, and preconditioned MINRES to `tolerance` on more.
-/// `offset` is a typical |potential - shift|. The Hamiltonian must outlive the result.
-Apply<double> grid_resolvent(const GridHamiltonian& hamiltonian, double shift, double offset, double tolerance);
+/// `offset` is a typical |potential - shift|. The Hamiltonian must outlive the result, which
+/// throws ToleranceError if MINRES does not converge within `most_steps`.
+Apply<double> grid_resolvent(const GridHamiltonian& hamiltonian, double shift, double offset, double tolerance,
+                             int most_steps = 5000);
 
 }  // namespace rholet::detail

@@ -28,6 +28,11 @@ RitzValue Tridiagonal::lowest() const { return ritz_value(*this, 0); }
 
 RitzValue Tridiagonal::highest() const { return ritz_value(*this, std::ssize(diagonal) - 1); }
 
+double Tridiagonal::quadrature(const std::function<double(double)>& function) const {
+  const auto pairs = hermitian_eigenpairs(tridiagonal_matrix(*this, 0));
+  return pairs.vectors.row(0).cwiseAbs2().dot(pairs.values.unaryExpr(function).eval());
+}
+
 Interval Tridiagonal::neighbours_of(double level) const {
   // With M = T - level, the reciprocal distances solve M y = (1 / d) (M^2 + beta^2 e e^T) y.
   const Dense<double> shifted = tridiagonal_matrix(*this, level);

@@ -24,6 +24,8 @@ struct Tridiagonal {
 
   [[nodiscard]] RitzValue lowest() const;
   [[nodiscard]] RitzValue highest() const;
+  /// Gauss's rule for x^H f(A) x, with x the unit start vector. For a random one that is about trace(f(A)) / n.
+  [[nodiscard]] double quadrature(const std::function<double(double)>& function) const;
   /// The harmonic Ritz values next to `level`. They close in on the eigenvalues from outside and, unlike Ritz values,
   /// never fall inside the gap. A side without any is infinite.
   [[nodiscard]] Interval neighbours_of(double level) const;

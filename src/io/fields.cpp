@@ -33,9 +33,13 @@ Fields fields_of(const DensitySummary& summary) {
                    {"flops", summary.flops},
                    {"stored", summary.stored},
                    {"error_estimate", summary.error_estimate},
+                   {"error_is_measured", summary.error_is_measured},
+                   {"energy_error", summary.energy_error},
                    {"converged", true},
                    {"seconds", summary.seconds}};
   if (summary.entropy) fields["entropy"] = *summary.entropy;
+  if (summary.entropy_error) fields["entropy_error"] = *summary.entropy_error;
+  if (!summary.warning.empty()) fields["warning"] = summary.warning;
   if (summary.low_rank_ratio) fields["low_rank_ratio"] = *summary.low_rank_ratio;
   if (summary.check)
     fields["check"] = {{"method", name(summary.check->method)}, {"density_error", summary.check->density_error}};
@@ -70,7 +74,8 @@ Fields fields_of(const EigenResult<Scalar>& result) {
 template <class Scalar>
 Fields fields_of(const ScfResult<Scalar>& result) {
   Fields fields = fields_of(static_cast<const DensitySummary&>(result.solution));
-  for (const char* key : {"multiplications", "flops", "error_estimate"}) fields.erase(key);  // of the last cycle only
+  for (const char* key : {"multiplications", "flops", "error_estimate", "error_is_measured"})
+    fields.erase(key);  // of the last cycle only
   fields.update({{"converged", result.converged},
                  {"iterations", result.iterations},
                  {"residual", result.residual},

@@ -21,7 +21,7 @@ PotentialFile potential_from_npy(const Input& input) {
 void settle_lengths(const Input& input, Grid& grid, std::vector<double> given) {
   if (given.size() == 1) given.resize(grid.points.size(), given[0]);
   if (given.empty() && grid.lengths.empty())
-    input.fail("the file does not carry the length of its grid; give it (--length)");
+    input.fail("the file does not carry the length of its grid; give the length");
   if (given.empty()) return;
   if (given.size() != grid.points.size())
     input.fail(fmt::format("the potential has {} axes, but {} lengths were given", grid.points.size(), given.size()));
@@ -29,7 +29,7 @@ void settle_lengths(const Input& input, Grid& grid, std::vector<double> given) {
     // Printed positions are rounded, so a given length may refine the file's, but by far less than one cell.
     if (!(std::abs(given[a] / grid.lengths[a] - 1) < std::min(1e-3, 0.25 / as_real(grid.points[a])))) {
       input.fail(
-          fmt::format("the file's own length is {:.8g} (points times spacing), but {} was given; leave out --length",
+          fmt::format("the file's own length is {:.8g} (points times spacing), but {} was given; leave out the length",
                       grid.lengths[a], given[a]));
     }
   }

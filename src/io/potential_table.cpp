@@ -175,7 +175,8 @@ PotentialFile parse_potential_table(const Input& text, bool has_length) {
     if (plain.file->frame && !has_length) return std::move(*plain.file);  // only this reading has a length
     if (!plain.file->frame && text.bytes().find(';') != std::string_view::npos) return std::move(*decimal.file);
     text.fail(
-        "the commas could be decimal marks or separators; use decimal points, or leave out --length if the columns are "
+        "the commas could be decimal marks or separators; use decimal points, or leave out the length if the columns "
+        "are "
         "x and V");
   }
   if (plain.file || decimal.file) return std::move(plain.file ? *plain.file : *decimal.file);

@@ -22,9 +22,10 @@ struct ProductTerms {
   double shift = 0;
   Shape shape = Shape::hermitian;  // the caller vouches that C is Hermitian
   Adjoint adjoint = Adjoint::none;
-  double allowance = 0;          // the Frobenius norm that truncation may take from C
-  double byte_limit = infinity;  // FillLimit is thrown if C needs more
-  bool consumes_right = false;   // B is never read again, so its memory may go to C as the product advances
+  double allowance = 0;             // the Frobenius norm that truncation may take from C
+  double byte_limit = infinity;     // FillLimit is thrown if C needs more
+  bool consumes_right = false;      // B is never read again, so its memory may go to C as the product advances
+  const Matrix* pattern = nullptr;  // C is wanted only where this has entries; a format may compute more
 };
 
 /// C = scale A + addend_scale addend + shift I, which is Hermitian if its terms are.
@@ -52,6 +53,7 @@ concept RecursionMatrix = std::copyable<Matrix> && requires(const Matrix a, Vect
   { distance(a, a) } -> std::same_as<double>;
   { inner_product(a, a) } -> std::same_as<double>;
   { a.apply(x) } -> std::same_as<decltype(x)>;
+  { a.apply(x, true) } -> std::same_as<decltype(x)>;  // by the adjoint
   { a.size() } -> std::same_as<Index>;
   { a.trace() } -> std::same_as<double>;
   { a.norm() } -> std::same_as<double>;

@@ -193,10 +193,15 @@ template <class Width, class Reach>
   for (Index r = 1; r <= width; ++r) out[r] = flushed(out[r]);
 }
 
-/// Sweeps from the last column to the first, keeping a moving window of G.
+/// Sweeps from the last column to the first, keeping a moving window of G. Returns SelectedInverse::residual.
 template <class Scalar, class Width, class Reach>
-RHOLET_VECTORISED void invert_selected(const Band<Complex>& lower, const Band<Complex>& upper, Width b, Reach width,
-                                       Band<Scalar>& hermitian_part) {
+RHOLET_VECTORISED double invert_selected(const BandPencil<Scalar>& pencil, Complex z, const Band<Complex>& lower,
+                                         const Band<Complex>& upper, Width b, Reach width,
+                                         Band<Scalar>& hermitian_part) {
+  // Row j + k of (H - z S) G gets its last term from column j, so the open rows are a moving window too.
+  std::vector<Complex> column(b + 1);
+  std::vector<Complex> open_rows(b + 1, 1.0);
+  double residual = 0;
   const Index stride = std::max<Index>(256, 2 * b);
   Band<Complex> below = Band<Complex>::Zero(width + 1, stride + b + 1);
   Band<Complex> second_window = is_complex<Scalar> ? below : Band<Complex>();
@@ -214,6 +219,12 @@ RHOLET_VECTORISED void invert_selected(const Band<Complex>& lower, const Band<Co
     Complex diagonal = lower(0, j);
     for (Index k = 1; k <= b; ++k) diagonal -= upper(k, j) * below(k, slot);
     below(0, slot) = above(0, slot) = diagonal;
+    residual += std::norm(open_rows[b] - 1.0);
+    load_column(pencil, z, j, b, false, column.data());
+    for (Index k = b; k >= 1; --k) open_rows[k] = open_rows[k - 1] + column[k] * above(k, slot);
+    if constexpr (is_complex<Scalar>) load_column(pencil, z, j, b, true, column.data());
+    open_rows[0] = 0;
+    for (Index k = 0; k <= b; ++k) open_rows[0] += column[k] * below(k, slot);
     for (Index r = 0; r <= width; ++r) {
       if constexpr (is_complex<Scalar>) {
         hermitian_part(r, j) = (below(r, slot) + std::conj(above(r, slot))) * 0.5;
@@ -222,6 +233,8 @@ RHOLET_VECTORISED void invert_selected(const Band<Complex>& lower, const Band<Co
       }
     }
   }
+  for (const Complex row : open_rows) residual += std::norm(row - 1.0);
+  return std::sqrt(residual);
 }
 
 }  // namespace
@@ -283,9 +296,9 @@ SelectedInverse<Scalar> selected_inverse(const BandPencil<Scalar>& pencil, Compl
   with_width(bandwidth, [&](auto b) {
     inverse.log_determinant = factor_shifted(pencil, z, b, lower, upper);
     if (width == b) {
-      invert_selected(lower, upper, b, b, inverse.hermitian_part);
+      inverse.residual = invert_selected(pencil, z, lower, upper, b, b, inverse.hermitian_part);
     } else {
-      invert_selected(lower, upper, bandwidth, width, inverse.hermitian_part);
+      inverse.residual = invert_selected(pencil, z, lower, upper, bandwidth, width, inverse.hermitian_part);
     }
   });
   return inverse;

@@ -55,6 +55,7 @@ template <class Scalar>
 struct SelectedInverse {
   Band<Scalar> hermitian_part;  // (G + G^H) / 2, on `width` diagonals below the main one
   double log_determinant = 0;   // ln |det(H - z S)|
+  double residual = 0;          // ||diag((H - z S) G) - 1||, which shows what small pivots have cost
 };
 
 /// Entries of G = (H - z S)^-1 near the diagonal, by Takahashi's recurrence, in O(n bandwidth width).

@@ -12,6 +12,8 @@
 #include <map>
 #include <mutex>
 
+#include "core/tuning.hpp"
+
 namespace rholet::detail {
 namespace {
 
@@ -74,7 +76,7 @@ void BatchKernel::run_blas(const double** lefts, const double** rights, int coun
 
 std::string BatchKernel::describe() {
 #ifdef RHOLET_HAS_LIBXSMM
-  if (BatchKernel(12, 12, 12, false).adding_ != nullptr) {
+  if (BatchKernel(tuning::block_side, tuning::block_side, tuning::block_side, false).adding_ != nullptr) {
     return std::string("LIBXSMM " LIBXSMM_CONFIG_VERSION " batch-reduce, ") +
            (libxsmm_cpuid() >= LIBXSMM_X86_AVX512 ? "AVX-512" : "AVX2");
   }

@@ -133,7 +133,7 @@ Interval BlockMatrix<Scalar>::bounds() const {
 }
 
 template <class Scalar>
-Vectors<Scalar> BlockMatrix<Scalar>::apply(const Vectors<Scalar>& vectors) const {
+Vectors<Scalar> BlockMatrix<Scalar>::apply(const Vectors<Scalar>& vectors, bool adjoint) const {
   index_columns();
   const int b = layout().block;
   const Index count = vectors.cols();
@@ -148,7 +148,7 @@ Vectors<Scalar> BlockMatrix<Scalar>::apply(const Vectors<Scalar>& vectors) const
 
   if constexpr (is_complex<Scalar>) {
     parallel_for(layout().block_rows(), [&](Index i) {
-      for_each_in_row(i, false, [&](const Block& block, bool mirrored) {
+      for_each_in_row(i, adjoint, [&](const Block& block, bool mirrored) {
         const Eigen::Map<const Dense<Scalar>> values(block.values, b, b);
         const auto piece = in.middleRows(block.index * b, b);
         if (mirrored) out.middleRows(i * b, b) += values.adjoint().lazyProduct(piece);
@@ -163,7 +163,7 @@ Vectors<Scalar> BlockMatrix<Scalar>::apply(const Vectors<Scalar>& vectors) const
       std::array<std::vector<const double*>, 2> pieces;
       std::array<std::vector<const double*>, 2> blocks;
       for (Index i = begin; i < end; ++i) {
-        for_each_in_row(i, false, [&](const Block& block, bool mirrored) {
+        for_each_in_row(i, adjoint, [&](const Block& block, bool mirrored) {
           pieces[mirrored ? 1 : 0].push_back(&in(block.index * b, 0));
           blocks[mirrored ? 1 : 0].push_back(block.values);
         });

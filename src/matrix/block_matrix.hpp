@@ -8,6 +8,7 @@
 #include <vector>
 
 #include "core/memory.hpp"
+#include "core/tuning.hpp"
 #include "matrix/algebra.hpp"
 #include "matrix/batch_kernel.hpp"
 
@@ -21,7 +22,7 @@ class Sweep;
 /// Blocks are column-major; those in the last row and column are padded with zeros.
 struct BlockLayout {
   Index rows = 0, columns = 0;
-  int block = 12;                  // a multiple of 4; LIBXSMM fills the AVX2 registers best at 12
+  int block = tuning::block_side;  // a multiple of 4
   Shape shape = Shape::hermitian;  // Hermitian matrices hold the blocks on and above the diagonal
 
   [[nodiscard]] Index block_rows() const { return divide_up(rows, block); }
@@ -79,7 +80,7 @@ class BlockMatrix {
   [[nodiscard]] double stored() const;
   [[nodiscard]] double bytes() const { return stored() * (sizeof(Scalar) + sizeof(Block) / as_real(layout().area())); }
   [[nodiscard]] Interval bounds() const;
-  [[nodiscard]] Vectors<Scalar> apply(const Vectors<Scalar>& vectors) const;
+  [[nodiscard]] Vectors<Scalar> apply(const Vectors<Scalar>& vectors, bool adjoint = false) const;
 
  private:
   friend class RowBuilder<Scalar>;

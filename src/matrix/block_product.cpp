@@ -49,8 +49,9 @@ class RowMultiplier {
     Index products = 0;
     double skipped = 0;
     for (Index slot = 0; slot < batch_count_; ++slot) {
-      skipped += layout.copies(0, 1) * square(terms.scale * batches_[slot].skipped);
       slots_[batches_[slot].column] = -1;
+      if (terms.pattern != nullptr && terms.pattern->find(i, batches_[slot].column) == nullptr) continue;
+      skipped += layout.copies(0, 1) * square(terms.scale * batches_[slot].skipped);
       products += batches_[slot].count;
       evaluate(slot, lookahead);
     }

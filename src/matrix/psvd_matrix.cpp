@@ -197,9 +197,9 @@ Interval PsvdMatrix<Scalar>::bounds() const {
 }
 
 template <class Scalar>
-Vectors<Scalar> PsvdMatrix<Scalar>::apply(const Vectors<Scalar>& vectors) const {
+Vectors<Scalar> PsvdMatrix<Scalar>::apply(const Vectors<Scalar>& vectors, bool adjoint) const {
   Dense<Scalar> out = Dense<Scalar>::Zero(size(), vectors.cols());
-  PsvdView<Scalar>{root_.get(), is_hermitian()}.add_product(Dense<Scalar>(vectors), out);
+  PsvdView<Scalar>{root_.get(), is_hermitian(), adjoint}.add_product(Dense<Scalar>(vectors), out);
   return out;
 }
 

@@ -44,7 +44,7 @@ class PsvdMatrix {
   [[nodiscard]] double norm() const;
   [[nodiscard]] double stored() const;
   [[nodiscard]] Interval bounds() const;
-  [[nodiscard]] Vectors<Scalar> apply(const Vectors<Scalar>& vectors) const;
+  [[nodiscard]] Vectors<Scalar> apply(const Vectors<Scalar>& vectors, bool adjoint = false) const;
 
   [[nodiscard]] RealVector diagonal() const;
   /// The stored blocks: for a Hermitian matrix, those on and above the diagonal.

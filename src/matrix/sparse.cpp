@@ -183,6 +183,15 @@ Canonical<Scalar>::Canonical(const CsrMatrix<Scalar>& matrix, std::string_view n
 }
 
 template <class Scalar>
+void Canonical<Scalar>::scale(const RealVector& factors) {
+  if (!copy_) copy_ = *original_;
+  for (Index row = 0; row < copy_->size; ++row) {
+    for (Index entry = copy_->row_starts[row]; entry < copy_->row_starts[row + 1]; ++entry)
+      copy_->values[entry] *= factors[row] * factors[copy_->columns[entry]];
+  }
+}
+
+template <class Scalar>
 Scalar entry_at(const CsrMatrix<Scalar>& matrix, Index row, Index column) {
   const auto end = matrix.columns.begin() + matrix.row_starts[row + 1];
   const auto found = std::lower_bound(matrix.columns.begin() + matrix.row_starts[row], end, column);

@@ -42,6 +42,8 @@ class Canonical {
  public:
   Canonical(const CsrMatrix<Scalar>& matrix, std::string_view name);
   const CsrMatrix<Scalar>& operator*() const { return copy_ ? *copy_ : *original_; }
+  /// A <- diag(factors) A diag(factors), on a copy.
+  void scale(const RealVector& factors);
 
  private:
   const CsrMatrix<Scalar>* original_;

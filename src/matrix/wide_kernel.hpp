@@ -6,6 +6,7 @@
 
 namespace rholet::detail::wide_kernel {
 
+/// The register layout is made for this side alone; blocks of any other go to BatchKernel.
 constexpr int side = 12;
 
 /// Nothing below may be called where this is false.

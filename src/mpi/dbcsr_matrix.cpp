@@ -9,7 +9,7 @@
 namespace rholet::detail {
 namespace {
 
-constexpr Index side = BlockLayout{}.block;
+constexpr Index side = tuning::block_side;
 constexpr Index area = side * side;
 
 /// DBCSR's C interface takes C's complex type.
@@ -37,7 +37,7 @@ struct DbcsrMatrix<Scalar>::Layout {
   std::vector<int> block_sizes = std::vector<int>(blocks, side);
   dbcsr_distribution distribution = nullptr;
   std::shared_ptr<Handle> identity;
-  double crowding = 3;  // the last product's squared error, over its squared filter for each block row
+  double error_per_filter = 3;  // the last product's squared error, over its squared filter for each block row
 
   Layout(const Ranks& team, Index rows) : ranks(team), size(rows) {
     std::vector<int> by_row(blocks);
@@ -265,7 +265,7 @@ Truncated<DbcsrMatrix<Scalar>> DbcsrMatrix<Scalar>::times(const DbcsrMatrix& rig
   Truncated<DbcsrMatrix> product;
   for (int attempt = 0; attempt < 3; ++attempt) {
     product.matrix = {};
-    const double filter = 0.8 * terms.allowance / std::sqrt(layout_->blocks * layout_->crowding);
+    const double filter = 0.8 * terms.allowance / std::sqrt(layout_->blocks * layout_->error_per_filter);
     auto result = combined(0, terms.addend, terms.addend_scale, terms.shift);
     long long flops = 0;
     layout_->ranks.agree();
@@ -280,7 +280,8 @@ Truncated<DbcsrMatrix<Scalar>> DbcsrMatrix<Scalar>::times(const DbcsrMatrix& rig
     product.error =
         std::max(0.0, (product.matrix.apply(probes) - exact).norm() / std::sqrt(as_real(probes.cols())) - rounding);
     if (filter == 0) break;
-    layout_->crowding = std::max({1.0, layout_->crowding / 2, square(product.error / filter) / layout_->blocks});
+    layout_->error_per_filter =
+        std::max({1.0, layout_->error_per_filter / 2, square(product.error / filter) / layout_->blocks});
     if (product.error <= 1.5 * terms.allowance) break;
   }
   return product;

@@ -11,7 +11,7 @@ namespace rholet::detail {
 /// One block on its way between ranks.
 template <class Scalar>
 struct BlockParcel {
-  static constexpr int side = BlockLayout{}.block;
+  static constexpr int side = tuning::block_side;
   std::int32_t row = 0, column = 0;
   std::array<Scalar, std::size_t{side} * side> values{};
 };

@@ -126,6 +126,8 @@ DensityResult<Scalar> compute_density(MPI_Comm communicator, const LocalRows<Sca
 
     detail::BlockProblem<Scalar> problem{detail::hermitian_blocks(hamiltonian, firsts, "the Hamiltonian", ranks), {}};
     if (overlap) problem.overlap = detail::hermitian_blocks(*overlap, firsts, "the overlap", ranks);
+    problem.entries = ranks.sum(2 * problem.hamiltonian.stored());
+    if (problem.overlap) problem.overlap_bound = ranks.sum(problem.overlap->bounds().magnitude());
     auto found = detail::detailed_density<Scalar>(problem, shared, ranks.team(), detail::dbcsr_engine<Scalar>(ranks));
     result = {found, std::move(found.density), detail::own_rows(found.density_matrix, firsts, ranks),
               detail::own_rows(found.energy_matrix, firsts, ranks), found.warm_start};

@@ -42,7 +42,7 @@ template <class Scalar>
 Engine<Scalar> dbcsr_engine(const Ranks& ranks) {
   return [&ranks](const EngineRequest<Scalar>& request, Context& context) {
     EngineResult<Scalar> result = run_engine(request, DbcsrFormat<Scalar>(ranks), context);
-    result.core.reset();  // a DBCSR matrix must not outlive the call
+    result.inverse_overlap = {};  // a DBCSR matrix must not outlive the call
     return result;
   };
 }

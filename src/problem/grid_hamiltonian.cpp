@@ -83,10 +83,11 @@ GridHamiltonian::GridHamiltonian(const GridProblem& problem) : problem_(problem)
     axis.stencil = central_differences(problem.order);
     for (double& weight : axis.stencil) {
       weight *= problem.kinetic / square(axis.spacing);
-      bounds_.upper += 2 * std::abs(weight);
+      kinetic_bound_ += 2 * std::abs(weight);
     }
-    bounds_.upper -= axis.stencil[0];
+    kinetic_bound_ -= axis.stencil[0];
   }
+  bounds_.upper += kinetic_bound_;
 }
 
 Vectors<double> GridHamiltonian::apply(const Vectors<double>& vectors) const {

@@ -45,6 +45,8 @@ class GridHamiltonian {
 
   /// Holds the spectrum of H, and of its projection on any subspace.
   [[nodiscard]] Interval bounds() const { return bounds_; }
+  /// A bound on the norm of the kinetic term.
+  [[nodiscard]] double kinetic_bound() const { return kinetic_bound_; }
   [[nodiscard]] Vectors<double> apply(const Vectors<double>& vectors) const;
   [[nodiscard]] CsrMatrix<double> csr() const;
   /// For one axis only.
@@ -54,6 +56,7 @@ class GridHamiltonian {
   const GridProblem& problem_;
   std::array<Axis, 3> axes_;
   Interval bounds_;
+  double kinetic_bound_ = 0;
 };
 
 /// The semiclassical count of the states below `mu`, and the level that gives a count.

@@ -4,7 +4,9 @@
 
 #include <algorithm>
 
+#include "core/lapack.hpp"
 #include "core/threads.hpp"
+#include "matrix/block_conversion.hpp"
 
 namespace rholet::detail {
 
@@ -38,17 +40,71 @@ Pencil<Scalar> Source<Scalar>::pencil() {
 }
 
 template <class Scalar>
-bool Source<Scalar>::is_narrow() {
-  if (shared_ != nullptr) return false;
-  if (!grid_) {
-    const auto& starts = pencil().hamiltonian.row_starts;
-    if (std::ranges::adjacent_find(starts, [](Index start, Index end) { return end - start > 2 * narrow_band + 1; }) !=
-        starts.end())
-      return false;
-  } else if (size_ / std::ranges::max(grid_->problem().grid.points) > narrow_band) {
-    return false;
+double Source<Scalar>::low_scale() {
+  if (grid_) return std::abs(grid_->bounds().lower) + grid_->kinetic_bound();
+  const CsrMatrix<Scalar>& hamiltonian = pencil().hamiltonian;
+  Index lowest = 0;
+  real_diagonal(hamiltonian).minCoeff(&lowest);
+  double sum = 0;
+  for_each_entry(hamiltonian, lowest, [&sum](Index, Scalar value) { sum += std::abs(value); });
+  return sum > 0 ? sum : bounds().magnitude();
+}
+
+template <class Scalar>
+double Source<Scalar>::overlap_bound() {
+  if (!has_overlap()) return 1;
+  return shared_ != nullptr ? shared_->overlap_bound : gershgorin_bounds(*pencil().overlap).upper;
+}
+
+template <class Scalar>
+double Source<Scalar>::entries() {
+  if (grid_) return as_real(size_ * (1 + 2 * grid_->reach() * grid_->dimensions()));
+  return shared_ != nullptr ? shared_->entries : as_real(pencil().hamiltonian.values.size());
+}
+
+template <class Scalar>
+void Source<Scalar>::normalise_overlap() {
+  if (!overlap_) return;
+  const RealVector diagonal = real_diagonal(**overlap_);
+  if (!(diagonal.minCoeff() > 0)) throw_not_positive_definite();
+  if (std::max(diagonal.maxCoeff(), 1 / diagonal.minCoeff()) <= tuning::normalised_diagonal) return;
+  scaling_ = diagonal.cwiseSqrt().cwiseInverse();
+  parallel_invoke([&] { hamiltonian_->scale(scaling_); }, [&] { overlap_->scale(scaling_); });
+}
+
+template <class Scalar>
+Vectors<Scalar> Source<Scalar>::hamiltonian_times(const Vectors<Scalar>& vectors, const Team& team) {
+  if constexpr (!is_complex<Scalar>) {
+    if (grid_) return grid_->apply(vectors);
   }
-  return bandwidth() <= narrow_band;
+  return shared_ != nullptr ? apply_across(shared_->hamiltonian, vectors, team)
+                            : apply_sparse(pencil().hamiltonian, vectors);
+}
+
+template <class Scalar>
+Vectors<Scalar> Source<Scalar>::overlap_times(const Vectors<Scalar>& vectors, const Team& team) {
+  if (shared_ != nullptr) return shared_->overlap ? apply_across(*shared_->overlap, vectors, team) : vectors;
+  return overlap_ ? apply_sparse(**overlap_, vectors) : vectors;
+}
+
+template <class Scalar>
+const BlockOrdering& Source<Scalar>::block_ordering() {
+  if (!block_ordering_) block_ordering_ = detail::block_ordering(pencil(), tuning::block_side);
+  return *block_ordering_;
+}
+
+template <class Scalar>
+Index Source<Scalar>::least_bandwidth() {
+  if (grid_) return size_ / std::ranges::max(grid_->problem().grid.points);
+  const auto& starts = pencil().hamiltonian.row_starts;
+  Index longest = 0;
+  for (Index row = 0; row < size_; ++row) longest = std::max(longest, starts[row + 1] - starts[row]);
+  return longest / 2;
+}
+
+template <class Scalar>
+bool Source<Scalar>::is_narrow() {
+  return shared_ == nullptr && least_bandwidth() <= tuning::narrow_band && bandwidth() <= tuning::narrow_band;
 }
 
 template <class Scalar>

@@ -2,6 +2,7 @@
 
 #include <optional>
 
+#include "core/context.hpp"
 #include "matrix/band.hpp"
 #include "matrix/block_matrix.hpp"
 #include "problem/grid_hamiltonian.hpp"
@@ -13,6 +14,8 @@ template <class Scalar>
 struct BlockProblem {
   BlockMatrix<Scalar> hamiltonian;
   std::optional<BlockMatrix<Scalar>> overlap;
+  double entries = 0;        // of H, on all members
+  double overlap_bound = 1;  // on ||S||
 };
 
 /// A checked problem of any kind, which must outlive it. Each form that a method may want is made on first use.
@@ -33,15 +36,32 @@ class Source {
   /// Holds the spectrum of H alone.
   [[nodiscard]] Interval bounds();
 
+  /// The size of H in the row with the lowest diagonal, which a wall elsewhere does not swell.
+  [[nodiscard]] double low_scale();
+  /// A bound on ||S||.
+  [[nodiscard]] double overlap_bound();
+  /// The numbers that a product with H reads.
+  [[nodiscard]] double entries();
+
+  /// From here on the problem is D H D and D S D, if the diagonal of S is far from the 1 that D makes it.
+  void normalise_overlap();
+  /// That diagonal D; empty if the problem is as it was given.
+  [[nodiscard]] const RealVector& scaling() const { return scaling_; }
+
+  /// Products with vectors. For a shared problem they are collective.
+  [[nodiscard]] Vectors<Scalar> hamiltonian_times(const Vectors<Scalar>& vectors, const Team& team);
+  [[nodiscard]] Vectors<Scalar> overlap_times(const Vectors<Scalar>& vectors, const Team& team);
+
   [[nodiscard]] Pencil<Scalar> pencil();
-  /// A cheap test of bandwidth() <= narrow_band: then counting by inertia costs less than a single matrix product.
+  [[nodiscard]] const BlockOrdering& block_ordering();
+  /// A cheap lower limit on bandwidth().
+  [[nodiscard]] Index least_bandwidth();
+  /// A cheap test of bandwidth() <= tuning::narrow_band.
   [[nodiscard]] bool is_narrow();
   [[nodiscard]] Index bandwidth();
   [[nodiscard]] const BandPencil<Scalar>& band();
   /// Frees the band; a later call builds it again.
   void drop_band() { band_.reset(); }
-
-  static constexpr Index narrow_band = 16;
 
  private:
   Index size_ = 0;
@@ -49,6 +69,8 @@ class Source {
   std::optional<GridHamiltonian> grid_;
   std::optional<CsrMatrix<Scalar>> assembled_;
   std::optional<Canonical<Scalar>> hamiltonian_, overlap_;
+  RealVector scaling_;
+  std::optional<BlockOrdering> block_ordering_;
   std::optional<BandOrdering> band_ordering_;
   std::optional<BandPencil<Scalar>> band_;
 };

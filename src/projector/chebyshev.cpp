@@ -49,6 +49,16 @@ Index terms_needed(const RealVector& coefficients, double accuracy) {
   return terms;
 }
 
+double series_remainder(const RealVector& coefficients, Index terms) {
+  // The coefficients fall geometrically, so this many stand for all the rest. A series that has not converged by
+  // max_degree is judged by its last ones.
+  constexpr Index window = 64;
+  const auto tail = coefficients.segment(std::min(terms, coefficients.size() - window), window).cwiseAbs();
+  const double rounding = 2 * coefficients.tail(window).cwiseAbs().maxCoeff();
+  return rounding < 1e-8 * coefficients.cwiseAbs().maxCoeff() ? (tail.array() - rounding).max(0).sum() + 2 * rounding
+                                                              : tail.sum();
+}
+
 Dense<double> regrouped(const RealVector& coefficients, Index m) {
   Dense<double> q = Dense<double>::Zero(m, divide_up(coefficients.size(), m));
   q.reshaped().head(coefficients.size()) = coefficients;

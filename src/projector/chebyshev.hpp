@@ -30,6 +30,9 @@ class ChebyshevSeries {
 /// The number of leading coefficients that leave a tail of at most `accuracy`, or that reach the rounding level.
 Index terms_needed(const RealVector& coefficients, double accuracy);
 
+/// About the largest error of the series when it is cut after `terms`.
+double series_remainder(const RealVector& coefficients, Index terms);
+
 /// Rewrites sum_k c[k] T_k as sum_j T_j(T_m) sum_r q(r, j) T_r with r < m, after Paterson and Stockmeyer.
 Dense<double> regrouped(const RealVector& coefficients, Index m);
 

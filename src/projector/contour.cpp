@@ -1,9 +1,11 @@
 #include "projector/contour.hpp"
 
 #include <algorithm>
+#include <numbers>
 
 #include "core/lapack.hpp"
 #include "core/threads.hpp"
+#include "core/tuning.hpp"
 #include "matrix/block_conversion.hpp"
 #include "projector/occupation.hpp"
 #include "projector/poles.hpp"
@@ -34,14 +36,15 @@ class PoleSum {
         poles_(std::move(poles)),
         context_(context),
         ratios_(poles_.heights.size()),
-        logarithms_(ratios_) {}
+        logarithms_(ratios_),
+        residuals_(ratios_) {}
 
   /// P on `width` diagonals. Poles run in parallel, and are added in order.
   Band<Scalar> operator()(double mu, Index width) {
     const Index n = pencil_.size();
     const double each =
         as_real(n) * (sizeof(Scalar) * as_real(width + 1) + 2 * sizeof(Scalar) * as_real(pencil_.bandwidth() + 1));
-    context_.require_memory(2 * each, "the contour method", "use --method sp2, which needs no narrow band");
+    context_.require_memory(2 * each, "the contour method", "use the method sp2, which needs no narrow band");
     const Index at_once =
         std::clamp<Index>(std::llround(std::min(1e6, context_.memory_limit() / each)) - 2, 1, thread_count());
     Band<Scalar> sum = Band<Scalar>::Zero(width + 1, n);
@@ -63,6 +66,7 @@ class PoleSum {
         inverses[k] = selected_inverse(pencil_, {mu, poles_.heights[p]}, width);
         logarithms_[p] =
             2 * (inverses[k].log_determinant - overlap_logarithm - as_real(n) * std::log(poles_.heights[p]));
+        residuals_[p] = inverses[k].residual;
         if (wants_entropy) ratios_[p] = shifted_trace(inverses[k].hermitian_part, mu);
       });
       parallel_ranges(n, 4096, [&](Index begin, Index end) {
@@ -80,11 +84,20 @@ class PoleSum {
     return band_product_diagonal(matrix, pencil_.overlap).sum();
   }
 
-  /// At the last mu.
-  [[nodiscard]] double entropy(double temperature, double largest) const {
+  /// The entropy at the last mu, and its error.
+  [[nodiscard]] std::pair<double, double> entropy(double temperature, double largest) const {
     const EntropyFit fit = entropy_fit(poles_, temperature, largest);
-    return std::max(0.0,
-                    fit.constant * as_real(pencil_.size()) + fit.ratios.dot(ratios_) + fit.logarithms.dot(logarithms_));
+    const double n = as_real(pencil_.size());
+    const double value = fit.constant * n + fit.ratios.dot(ratios_) + fit.logarithms.dot(logarithms_);
+    const RealVector noise = residuals_.array() + epsilon * (n + logarithms_.array().abs());
+    return {std::max(0.0, value), n * fit.error + (fit.ratios.cwiseAbs() + fit.logarithms.cwiseAbs()).dot(noise)};
+  }
+
+  /// What rounding took from the last sum, in the Frobenius norm. A residual R of a pole's inverse is an error G R, and
+  /// ||G|| is at most 1 over the pole's distance from the spectrum.
+  [[nodiscard]] double instability(double gap) const {
+    return (poles_.weights.array() * residuals_.array() / (poles_.heights.array().square() + square(gap / 2)).sqrt())
+        .sum();
   }
 
   [[nodiscard]] const Poles& poles() const { return poles_; }
@@ -101,7 +114,7 @@ class PoleSum {
   const BandPencil<Scalar>& pencil_;
   Poles poles_;
   Context& context_;
-  RealVector ratios_, logarithms_;
+  RealVector ratios_, logarithms_, residuals_;
 };
 
 /// The mu that holds `states` to within `accuracy`, by steps out from `start` and then the Illinois method.
@@ -111,7 +124,8 @@ double solve_for_mu(Excess excess, double start, double step, double accuracy) {
   double old_excess = excess(start);
   double mu = old_mu;
   double now = old_excess;
-  for (int evaluations = 1; std::abs(now) > accuracy && evaluations < 80; ++evaluations) {
+  constexpr int most_evaluations = 80;
+  for (int evaluations = 1; std::abs(now) > accuracy && evaluations < most_evaluations; ++evaluations) {
     const bool bracketed = now * old_excess < 0;
     const double next = bracketed ? mu - now * (mu - old_mu) / (now - old_excess) : mu - std::copysign(step *= 2, now);
     if (next == mu) break;
@@ -128,24 +142,57 @@ double solve_for_mu(Excess excess, double start, double step, double accuracy) {
   return mu;
 }
 
-/// The same request at zero temperature, if the gap is so wide that this makes no difference.
+/// The gap at zero temperature, or at one that it makes no difference to; else none.
 template <class Scalar>
-std::optional<ProjectorRequest> at_zero_temperature(const BandPencil<Scalar>& pencil, const PencilScale& scale,
-                                                    ProjectorRequest request, Context& context) {
-  const double kt = std::exchange(request.target.temperature, 0);
-  const double cold = thermal_clearance(kt, pencil.size(), request.tolerance);
-  if (kt == 0 || cold > scale.bounds.width() / 8) return {};
-  try {
-    if (request.target.states == std::round(request.target.states)) {
-      request.gap = gap_by_inertia(pencil, request.target, scale.bounds, context, request.gap);
-      if (request.gap->states > 0 && request.gap->room_around(request.target.mu) > 2 * cold) return request;
-    }
-  } catch (const NoGap&) {
-    request.gap.reset();  // the temperature is what defines this filling
+std::optional<Gap> deciding_gap(const BandPencil<Scalar>& pencil, const PencilScale& scale,
+                                const ProjectorRequest& request, Context& context) {
+  const Target& target = request.target;
+  if (target.temperature == 0) {
+    if (auto gap = gap_by_inertia(pencil, target, scale.bounds, context, request.prior.gap)) return gap;
+    throw ToleranceError(
+        "the contour method cannot resolve the gap at this filling, which is narrower than its factorisation is "
+        "accurate; use another method, or give a temperature");
   }
-  const double rounding = epsilon * scale.bounds.magnitude() / kt;
-  if (rounding > request.tolerance) throw_out_of_reach(rounding, request.tolerance);
+  const double cold = thermal_clearance(target.temperature, pencil.size(), request.tolerance);
+  if (cold > scale.bounds.width() / 8 || target.states != std::round(target.states)) return {};
+  try {
+    auto gap = gap_by_inertia(pencil, target, scale.bounds, context, request.prior.gap);
+    if (gap && gap->states > 0 && gap->room_around(target.mu) > 2 * cold) return gap;
+  } catch (const NoGap&) {
+    // The temperature is what defines this filling.
+  }
+  const double rounding = epsilon * scale.bounds.magnitude() / target.temperature;
+  if (rounding > 1) throw_beyond_rounding(rounding, request.tolerance);
   return {};
+}
+
+/// At a temperature: a level within a few kT of mu, and a low estimate of the count.
+template <class Scalar>
+std::pair<double, double> thermal_level(const BandPencil<Scalar>& pencil, const Target& target, Interval bounds) {
+  const double kt = target.temperature;
+  if (target.mu) {
+    const Index below = inertia_at(pencil, *target.mu - kt / std::numbers::pi).below;  // off any round level
+    if (below > 0) return {*target.mu, as_real(below) / 2};
+    return {*target.mu, fermi((bracket_eigenvalue(pencil, 1, bounds, kt).upper - *target.mu) / kt)};
+  }
+  double level = 0;
+  for (const double count : {std::ceil(target.states), std::min(as_real(pencil.size()), std::floor(target.states) + 1)})
+    level += bracket_eigenvalue(pencil, std::llround(count), bounds, kt / 4).middle() / 2;
+  return {level, target.states};
+}
+
+/// P on as many diagonals as matter, and the relative weight of the rest.
+template <class Scalar, class Evaluate>
+std::pair<Band<Scalar>, double> whole_matrix(const BandPencil<Scalar>& pencil, Evaluate evaluate, double tolerance) {
+  constexpr Index first_width = 64;
+  for (Index width = std::max(4 * pencil.bandwidth(), first_width);; width *= 3) {
+    width = std::max(pencil.bandwidth(), std::min(width, pencil.size() - 1));
+    Band<Scalar> matrix = evaluate(width);
+    // P decays, so the diagonals left out weigh no more than about the outermost quarter.
+    const double edge =
+        width == pencil.size() - 1 ? 0 : 2 * matrix.bottomRows(width / 4).norm() / std::max(matrix.norm(), 1e-300);
+    if (!(edge > tolerance)) return {std::move(matrix), edge};
+  }
 }
 
 }  // namespace
@@ -155,106 +202,94 @@ PencilScale pencil_scale(const BandPencil<Scalar>& pencil, Interval bounds) {
   if (!pencil.has_overlap()) return {bounds};
   const BandPencil<Scalar> overlap{{}, pencil.overlap, {}};
   const double diagonal = pencil.overlap.row(0).real().maxCoeff();
+  constexpr double stride = 2.1;  // not 2, so that round levels, where pivots vanish, are never tried
   double least = diagonal;
-  for (; !(least > 0) || inertia_at(overlap, least).below > 0; least /= 2.1) {
-    if (!(least > 1e-14 * diagonal)) throw_not_positive_definite();
+  for (; !(least > 0) || inertia_at(overlap, least).below > 0; least /= stride) {
+    if (!(least > diagonal / tuning::largest_condition)) throw_not_positive_definite();
   }
-  double largest = 1.1 * diagonal;
-  while (inertia_at(overlap, largest).below < pencil.size()) largest *= 2.1;
+  double largest = std::sqrt(stride) * diagonal;
+  while (inertia_at(overlap, largest).below < pencil.size()) largest *= stride;
   const double first = std::max(bounds.magnitude(), 1e-100) / largest / 3;
   Interval spectrum{-first, first};
   while (inertia_at(pencil, spectrum.lower).below > 0 && -spectrum.lower * least <= bounds.magnitude())
-    spectrum.lower *= 2.1;
+    spectrum.lower *= stride;
   while (inertia_at(pencil, spectrum.upper).below < pencil.size() && spectrum.upper * least <= bounds.magnitude())
-    spectrum.upper *= 2.1;
+    spectrum.upper *= stride;
   return {spectrum, largest / least};
 }
 
 template <class Scalar>
 ContourDensity<Scalar> contour_density(const BandPencil<Scalar>& pencil, const PencilScale& scale,
                                        const ProjectorRequest& request, bool whole, Context& context) {
-  if (auto frozen = at_zero_temperature(pencil, scale, request, context)) {
-    ContourDensity<Scalar> found = contour_density(pencil, scale, *frozen, whole, context);
-    found.outcome.error += request.tolerance / 100;
-    return found;
-  }
   const Context::Stage stage(context, "contour");
   const Target& target = request.target;
-  const double kt = target.temperature;
   const double n = as_real(pencil.size());
   const Interval bounds = scale.bounds;
-
-  // Where the states that decide the filling lie, and about how many are filled.
-  Outcome outcome;
+  Outcome outcome{.gap = deciding_gap(pencil, scale, request, context), .spectrum = bounds};
+  const double kt = outcome.gap ? 0 : target.temperature;
   double centre = 0;
-  double states = target.states;
-  if (kt == 0) {
-    outcome.gap = gap_by_inertia(pencil, target, bounds, context, request.gap);
-    centre = outcome.gap->level();
-    states = as_real(outcome.gap->states);
-  } else if (target.mu) {
-    centre = *target.mu;
-    const Index below = inertia_at(pencil, centre - 0.3 * kt).below;
-    states = as_real(below) / 2;
-    if (below == 0) states = fermi((bracket_eigenvalue(pencil, 1, bounds, kt).upper - centre) / kt);
-  } else {
-    for (const double count : {std::ceil(states), std::min(n, std::floor(states) + 1)}) {
-      centre += bracket_eigenvalue(pencil, std::llround(count), bounds, kt / 4).middle() / 2;
-    }
-  }
+  double states = 0;
+  std::tie(centre, states) = outcome.gap ? std::pair(outcome.gap->level(), as_real(outcome.gap->states))
+                                         : thermal_level(pencil, target, bounds);
   const double largest = std::max(centre - bounds.lower, bounds.upper - centre) +
-                         (target.mu ? 0 : 2 * kt * std::log(2 * n / std::min({states, n - states, 1.0})));
-  const double narrowest = kt > 0 ? 4 * kt : outcome.gap->free.width();
+                         (target.mu || kt == 0 ? 0 : 2 * kt * std::log(2 * n / std::min({states, n - states, 1.0})));
+  const double width = outcome.width(kt);
 
   // Every occupation may be off by half the poles' error. Bounded against the density, whose norm is at least
-  // states / sqrt(n), that also bounds P; the second factor keeps the high states' share of the energy as small.
-  const double error_growth = scale.condition * n / (2 * std::max(states, 1e-300));
-  const double energy_share = std::clamp((std::abs(centre) + narrowest) / largest, 1e-4, 1.0);
-  const double accuracy = std::clamp(0.25 * request.tolerance / error_growth * energy_share, 1e-15, 1e-4);
+  // states / sqrt(n), that also bounds P. In the band energy it is multiplied by every |lambda|.
+  const double error_gain = scale.condition * n / (2 * std::max(states, 1e-300));
+  const double energy_gain = n * bounds.magnitude() / 2;
+  const double for_energy = request.energy_tolerance * least_energy_scale(states, centre, width / 4) / energy_gain;
+  constexpr Interval useful_accuracy{1e-15, 1e-4};
+  const double accuracy = std::clamp(share::quadrature * std::min(request.tolerance / error_gain, for_energy),
+                                     useful_accuracy.lower, useful_accuracy.upper);
   Poles poles;
-  if (kt > 0) {
-    poles = fermi_poles(kt, largest, accuracy);
-  } else if (std::isfinite(narrowest)) {
-    poles = sign_poles(narrowest / 2, largest, accuracy);
-  }
+  if (std::isfinite(width))
+    poles = kt > 0 ? fermi_poles(kt, largest, accuracy) : sign_poles(width / 2, largest, accuracy);
   PoleSum<Scalar> sum(pencil, std::move(poles), context);
   sum.wants_entropy = kt > 0;
-  const auto evaluate = [&](Index width) -> Band<Scalar> {
-    return std::isfinite(narrowest) ? sum(centre, width) : Band<Scalar>(sum(centre, width) * (states > 0 ? 2 : 0));
+  const auto evaluate = [&](Index diagonals) -> Band<Scalar> {
+    return std::isfinite(width) ? sum(centre, diagonals) : Band<Scalar>(sum(centre, diagonals) * (states > 0 ? 2 : 0));
   };
 
   Band<Scalar> matrix;
+  double count_error = 0;
   if (kt > 0 && !target.mu) {
-    const double root_growth = scale.condition * std::sqrt(n) / states;
+    const double count_gain = scale.condition * std::sqrt(n) / states;
     const auto excess = [&](double mu) { return sum.states(matrix = sum(mu, pencil.bandwidth())) - states; };
-    centre = solve_for_mu(excess, centre, kt / 4, std::max(0.1 * request.tolerance / root_growth, 8 * epsilon * n));
-    outcome.error = std::abs(sum.states(matrix) - states) * root_growth;
+    centre =
+        solve_for_mu(excess, centre, kt / 4, std::max(share::count * request.tolerance / count_gain, 8 * epsilon * n));
+    count_error = std::abs(sum.states(matrix) - states);
+    outcome.error = count_error * count_gain;
   } else if (!whole) {
     matrix = evaluate(pencil.bandwidth());
   }
-  bool widen = whole;
-  for (Index width = std::max<Index>(4 * pencil.bandwidth(), 64); widen; width *= 3) {
-    width = std::max(pencil.bandwidth(), std::min(width, pencil.size() - 1));
-    matrix = evaluate(width);
-    // P decays, so the diagonals left out weigh no more than about the outermost quarter.
-    const double edge =
-        width == pencil.size() - 1 ? 0 : 2 * matrix.bottomRows(width / 4).norm() / std::max(matrix.norm(), 1e-300);
-    widen = edge > 0.4 * request.tolerance;
-    if (!widen) outcome.error += edge;
+  if (whole) {
+    double edge = 0;
+    std::tie(matrix, edge) = whole_matrix(pencil, evaluate, share::band_edge * request.tolerance);
+    outcome.error += edge;
   }
 
+  const Vectors<double> density = band_product_diagonal(matrix, pencil.overlap);
   outcome.mu = target.mu.value_or(centre);
   outcome.iterations = static_cast<int>(sum.poles().heights.size());
-  if (kt > 0) outcome.entropy = sum.entropy(kt, largest);
+  outcome.plain_energy = outcome.band_energy = band_product_diagonal(matrix, pencil.hamiltonian).sum();
+  outcome.norm = std::sqrt(std::max(0.0, 2 * matrix.squaredNorm() - matrix.row(0).squaredNorm()));
+  if (kt > 0) std::tie(outcome.entropy.emplace(), outcome.entropy_error) = sum.entropy(kt, largest);
+  if (kt < target.temperature) outcome.error += share::frozen_occupations * request.tolerance;
   if (states > 0) {
-    outcome.error += sum.poles().error * error_growth;
-    outcome.rounding = epsilon * (4 * bounds.magnitude() / narrowest + 8 * error_growth);
+    const double instability = std::isfinite(width) ? sum.instability(outcome.gap ? width : 0) : 0;
+    outcome.error += sum.poles().error * error_gain;
+    outcome.rounding = epsilon * (4 * bounds.magnitude() / width + 8 * error_gain) + instability / density.norm();
     // The sum cancels most of S^-1, but not the rounding in it.
-    outcome.rounding += epsilon * scale.condition * sum.inverse_overlap_norm / (8 * std::max(matrix.norm(), 1e-300));
+    const double cancellation = epsilon * scale.condition * sum.inverse_overlap_norm / 8;
+    outcome.rounding += cancellation / std::max(matrix.norm(), 1e-300);
+    outcome.energy_bound = {
+        .fixed = sum.poles().error * energy_gain + count_error * (std::abs(centre) + tuning::thermal_reach * kt),
+        .rounding = 16 * epsilon * energy_gain + cancellation * pencil.hamiltonian.norm() +
+                    instability * std::abs(outcome.band_energy) / density.norm()};
   }
-  const Vectors<double> density = band_product_diagonal(matrix, pencil.overlap);
-  const double energy = band_product_diagonal(matrix, pencil.hamiltonian).sum();
-  return {std::move(matrix), scatter_rows(density, pencil.order, pencil.size()), energy, std::move(outcome)};
+  return {std::move(matrix), scatter_rows(density, pencil.order, pencil.size()), std::move(outcome)};
 }
 
 #define RHOLET_INSTANTIATE(Scalar)                                                               \

@@ -10,7 +10,6 @@ template <class Scalar>
 struct ContourDensity {
   Band<Scalar> matrix;  // P in the pencil's order: on the band of H, or as far as it matters if `whole`
   RealVector density;   // diag(PS), in the order from before the pencil's
-  double band_energy = 0;
   Outcome outcome;
 };
 

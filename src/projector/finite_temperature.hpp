@@ -83,7 +83,8 @@ class ChebyshevMatrices {
 inline std::pair<double, double> errors_through_fermi(const Monitor& monitor, Interval bounds, double mu,
                                                       double temperature) {
   std::vector<double> lipschitz(monitor.count());
-  for (int sample = -160; sample <= 160; ++sample) {
+  constexpr int samples = 160;  // four to a kT, out to where f' is below rounding
+  for (int sample = -samples; sample <= samples; ++sample) {
     double t = std::clamp(mu + sample * temperature / 4, bounds.lower, bounds.upper);
     double slope = fermi((t - mu) / temperature) * fermi((mu - t) / temperature) / temperature;
     for (int k = 0; k < monitor.count(); ++k) {
@@ -100,106 +101,116 @@ inline std::pair<double, double> errors_through_fermi(const Monitor& monitor, In
   return errors;
 }
 
-/// One run, aimed at ||P - P_exact|| <= `allowed`. The steps keep `pivot`, or else the filling's own level, in view.
+/// Steps of SP2 until the iterate resolves the thermal window. They keep `pivot`, or else the level that holds the
+/// target's count, in view.
 template <RecursionMatrix Matrix>
-Projection<Matrix> run_fermi(const Matrix& hamiltonian, Interval bounds, const Target& target,
-                             std::optional<double> pivot, double allowed, Context& context) {
-  const Context::Stage stage(context, "fermi");
+Iteration<Matrix> magnify_near_mu(const Matrix& hamiltonian, Interval bounds, const Target& target,
+                                  std::optional<double> pivot, double allowed, Context& context) {
   const double kt = target.temperature;
-  const double window = 32 * kt;
-  const double steps = 1 + 4 * std::log(1 + bounds.width() / window);
+  const double window = tuning::thermal_window * kt;
+  const double steps = 1 + 4 * std::log(1 + bounds.width() / window);  // a step magnifies by about e^(1/4)
+  // An error in the iterate moves the energies near mu by about `resolution` times itself, and f by that over 4 kT.
   const auto allowance = [&](double resolution) {
-    return 0.4 * allowed / std::sqrt(steps) * std::min(1.0, 2 * kt / resolution);
+    return allowed / std::sqrt(steps) * std::min(1.0, 2 * kt / resolution);
   };
   Iteration<Matrix> iteration(hamiltonian, context);
   const Monitor& monitor = iteration.monitor();
   iteration.advance(Step::affine(bounds.middle(), bounds.width() / 2), allowance(bounds.width() / 2));
-  while (monitor.resolution() > std::max(window, 8 * epsilon * bounds.magnitude()) && monitor.count() < 300) {
+  while (monitor.resolution() > std::max(window, 8 * epsilon * bounds.magnitude()) &&
+         monitor.count() < tuning::most_steps) {
     // A step flattens one end of the spectrum. Unless f is constant there, no series in the iterate could follow it.
     const Step step = iteration.steered_step(pivot, target.states);
     const double level = pivot.value_or(monitor.energy(0, monitor.count() - 1));
-    if ((step.quadratic < 0 ? bounds.upper - level : level - bounds.lower) < 1.3 * window) break;
+    if ((step.quadratic < 0 ? bounds.upper - level : level - bounds.lower) < tuning::flat_end_distance * window) break;
     iteration.advance(step, allowance(monitor.resolution()));
     context.report(0);
   }
+  return iteration;
+}
 
-  Outcome outcome{.mu = target.mu.value_or(monitor.energy(0, monitor.count() - 1)), .iterations = monitor.count() - 1};
-  const auto occupation = [kt](double mu) { return [=](double energy) { return fermi((energy - mu) / kt); }; };
-  const double root_size = std::sqrt(as_real(hamiltonian.size()));
+/// One run at a temperature.
+template <RecursionMatrix Matrix>
+Projection<Matrix> run_fermi(const Matrix& hamiltonian, const ProjectorRequest& request, Interval bounds,
+                             Context& context) {
+  const Context::Stage stage(context, "fermi");
+  const Target& target = request.target;
+  const double kt = target.temperature;
+  const double n = as_real(hamiltonian.size());
+  const std::optional<double> pivot = target.mu ? target.mu : request.prior.mu;
+  // Without a prior, ||P||^2 is guessed low: a sixteenth of the states, or a quarter of the count.
+  const double expected_norm =
+      request.prior.norm.value_or(target.mu ? std::sqrt(n) / 4 : std::min(std::sqrt(target.states) / 2, target.states));
+  const double allowed = std::min(tuning::largest_thermal_truncation,
+                                  allowed_error(request, bounds, square(expected_norm), pivot.value_or(0), kt) /
+                                      few_states_margin(square(expected_norm)));
+  const auto iteration = magnify_near_mu(hamiltonian, bounds, target, pivot, share::thermal_steps * allowed, context);
+  const Monitor& monitor = iteration.monitor();
+
+  Outcome outcome{.mu = pivot.value_or(monitor.energy(0, monitor.count() - 1)),
+                  .spectrum = bounds,
+                  .iterations = monitor.count() - 1};
+  const auto of_state = [kt](double (*function)(double), double mu) {
+    return [=](double energy) { return function((energy - mu) / kt); };
+  };
   ChebyshevSeries series(monitor);
-  ChebyshevMatrices<Matrix> matrices(iteration.iterate(), 0.1 * allowed, context);
+  ChebyshevMatrices<Matrix> matrices(iteration.iterate(), share::series_products * allowed, context);
+  // The tail is much the same in all the empty states, so it adds up in the count and on the diagonal.
+  const double tail = share::series_tail * allowed * std::min(1.0, expected_norm) / n;
   RealVector coefficients;
   Index terms = 0;
   for (Index moments = 0;;) {
-    coefficients = series.coefficients(occupation(outcome.mu));
-    terms = terms_needed(coefficients, 0.1 * allowed / root_size);
+    coefficients = series.coefficients(of_state(fermi, outcome.mu));
+    terms = terms_needed(coefficients, tail);
     if (terms <= moments) break;
     moments = std::ssize(matrices.moments(terms));
     series.set_moments(matrices.moments(terms));
     if (target.mu) break;
-    outcome.mu = rising_root([&](double mu) { return series.trace(occupation(mu)) - target.states; },
-                             chemical_bracket(bounds, kt));
+    // Far from the window the series rings where whole bands have piled up, so the nearest root is the one.
+    const auto excess = [&](double mu) { return series.trace(of_state(fermi, mu)) - target.states; };
+    outcome.mu = nearest_root(excess, outcome.mu, kt, chemical_bracket(bounds, kt));
   }
-  outcome.entropy =
-      std::max(0.0, series.trace([&](double energy) { return fermi_entropy((energy - outcome.mu) / kt); }));
+  outcome.entropy = std::max(0.0, series.trace(of_state(fermi_entropy, outcome.mu)));
+  outcome.entropy_error = n * series_remainder(series.coefficients(of_state(fermi_entropy, outcome.mu)), terms);
+  outcome.thermal = {series.trace(of_state(fermi_variance, outcome.mu)),
+                     kt * series.trace(of_state([](double x) { return x * fermi_variance(x); }, outcome.mu))};
   const Truncated<Matrix> sum = matrices.sum(coefficients.head(terms));
 
   const auto [truncation, sensitivity] = errors_through_fermi(monitor, bounds, outcome.mu, kt);
-  const Index tail = std::clamp<Index>(coefficients.size() - terms, 64, 128);
-  const double cut =
-      root_size * coefficients.segment(std::min(terms, coefficients.size() - tail), tail).cwiseAbs().sum();
   const double norm = std::max(sum.matrix.norm(), 1e-300);
-  // The steps' errors line up a little. With a count, an error in the trace also moves mu, and can add as much again.
-  outcome.error =
-      (target.mu ? 1.1 : 1.4) * few_states_margin(square(norm)) * (std::hypot(truncation, sum.error) + cut) / norm;
-  outcome.rounding = epsilon * (4 * sensitivity + bounds.magnitude() / (4 * kt) + 16 * root_size / norm);
+  const double margin = target.mu ? tuning::thermal_margin_by_mu : tuning::thermal_margin_by_count;
+  const double cut = series_remainder(coefficients, terms) * n / std::min(norm, std::sqrt(n));
+  outcome.error = margin * few_states_margin(square(norm)) * (std::hypot(truncation, sum.error) + cut) / norm;
+  outcome.rounding = epsilon * (4 * sensitivity + bounds.magnitude() / (4 * kt) + 16 * std::sqrt(n) / norm);
+  // Steps that were steered by the count can pass far from mu. That calls for a pivot, and not for less truncation.
+  if (!pivot && outcome.total_error() > tuning::missed_level * request.tolerance)
+    std::tie(outcome.error, outcome.rounding) = std::pair(infinity, 0);
+  outcome.energy_bound = {
+      .fixed = (kt + (target.mu ? std::abs(*target.mu + request.energy_origin) : 0)) * outcome.entropy_error,
+      .slope = kt * std::sqrt(3 * *outcome.entropy)};
   return {sum.matrix, std::move(outcome)};
 }
 
 template <RecursionMatrix Matrix>
-Projection<Matrix> fermi_matrix(const Matrix& hamiltonian, const ProjectorRequest& request, Context& context) {
+Projection<Matrix> fermi_matrix(const Matrix& hamiltonian, ProjectorRequest request, Context& context) {
   const Target& target = request.target;
-  const Interval bounds = spectral_bounds(hamiltonian, request);
-  const double n = as_real(hamiltonian.size());
-
+  const Interval bounds = spectral_bounds(hamiltonian, request.prior);
   const double cold = thermal_clearance(target.temperature, hamiltonian.size(), request.tolerance);
-  if (cold < bounds.width() / 8 && (target.mu || target.states == std::round(target.states))) {
-    const double finest = std::max(cold, least_relative_gap * bounds.magnitude());
-    const auto gap =
-        Survey(hamiltonian, bounds, std::max(finest, request.expected_gap.value_or(bounds.width() / 25)), context)
-            .find(target, finest);
-    if (gap && gap->states > 0 && gap->room_around(target.mu) > 2.2 * cold) {
-      auto projection = zero_temperature_projector(hamiltonian,
-                                                   {.target = target,
-                                                    .tolerance = 0.98 * request.tolerance,
-                                                    .recursion = request.recursion,
-                                                    .bounds = bounds,
-                                                    .gap = gap,
-                                                    .gap_is_exact = true},
-                                                   context);
-      projection.outcome.error += request.tolerance / 100;
+  if (cold < bounds.width() / 8 && !request.prior.mu && (target.mu || target.states == std::round(target.states))) {
+    const auto gap = survey_for_gap(hamiltonian, request, bounds,
+                                    std::max(cold, tuning::least_relative_gap * bounds.magnitude()), context);
+    if (gap && gap->states > 0 && gap->room_around(target.mu) > 2 * cold * (1 + 2 * tuning::edge_accuracy)) {
+      request.prior = {.bounds = bounds, .gap = gap, .gap_is_exact = true};
+      auto projection = zero_temperature_projector(hamiltonian, request, context);
+      projection.outcome.error += share::frozen_occupations * request.tolerance;
       projection.outcome.entropy = 0;
       return projection;
     }
   }
-
-  std::optional<double> pivot = target.mu;
-  double allowed =
-      request.tolerance * (target.mu ? std::sqrt(n) / 4 : std::min(std::sqrt(target.states) / 2, target.states));
-  double reached = infinity;
-  for (int attempt = 0; attempt < 5; ++attempt) {
-    try {
-      Projection<Matrix> projection = run_fermi(hamiltonian, bounds, target, pivot, std::min(allowed, 0.05), context);
-      reached = projection.outcome.error;
-      if (reached <= std::max(request.tolerance, projection.outcome.rounding)) return projection;
-      // Without a pivot the steps may have missed the level, which says nothing about the truncation.
-      if (!std::exchange(pivot, projection.outcome.mu) && !(reached < 1)) continue;
-    } catch (const FillLimit&) {
-      throw_filled_in(target.temperature, context);
-    }
-    allowed = std::min(allowed, 0.05) * std::max(1e-4, 0.6 * request.tolerance / reached);
+  try {
+    return run_fermi(hamiltonian, request, bounds, context);
+  } catch (const FillLimit&) {
+    throw_filled_in(target.temperature, context);
   }
-  throw_out_of_reach(reached, request.tolerance);
 }
 
 }  // namespace rholet::detail

@@ -2,7 +2,7 @@
 // step is corrected by the next, and only the last needs full accuracy.
 #pragma once
 
-#include "core/lapack.hpp"
+#include "eigen/overlap_spectrum.hpp"
 #include "projector/recursion.hpp"
 
 namespace rholet::detail {
@@ -21,16 +21,16 @@ template <RecursionMatrix Matrix>
 std::optional<InverseFactor<Matrix>> refine_factor(const Matrix& overlap, double overlap_norm,
                                                    InverseFactor<Matrix> factor, double least, double wanted,
                                                    Context& context) {
-  constexpr double largest_condition = 1e15;
   const double root_parts = std::sqrt(independent_parts(overlap.size()));
   const double floor = 8 * epsilon * std::sqrt(as_real(overlap.size()));
   for (double previous = infinity;;) {
     // With D = I - Z^H S Z, the step is the scaled cubic one while D is large, and I + D / 2 + 3 D^2 / 8 after.
     const double expected = 1 - square(least);
-    const bool third_order = expected < 0.3;
-    const Step step = Step::sign(sign_scale(least, 1.6));
+    const bool third_order = expected < tuning::third_order_defect;
+    const Step step = Step::sign(sign_scale(least, tuning::factor_scale_cap));
     const double next_defect = third_order ? 0.7 * std::pow(expected, 3) : 1 - square(std::min(step(least), step(1)));
-    const double noise = std::max(wanted / 4, root_parts * std::min(0.02 * least, 0.03 * next_defect));
+    const double noise = std::max(wanted / 4, root_parts * std::min(tuning::factor_noise_of_least * least,
+                                                                    tuning::factor_noise_of_defect * next_defect));
 
     const auto sz =
         counted_product(overlap, factor.z, {.shape = Shape::general, .allowance = noise / factor.norm}, context);
@@ -64,7 +64,7 @@ std::optional<InverseFactor<Matrix>> refine_factor(const Matrix& overlap, double
     factor.residual = square(radius) * size + truncation;
     if (third_order && radius < 0.5 && factor.residual <= std::max(wanted, floor)) return factor;
     if (third_order && size < 1e-3 && size > previous / 2) return factor;  // at the level of rounding
-    if (factor.condition > largest_condition) return {};
+    if (factor.condition > 10 * tuning::largest_condition) return {};
     previous = size;
     least = std::sqrt(
         1 - std::min(third_order ? next_defect + 2 * truncation / root_parts : next_defect, 1 - square(least)));
@@ -72,25 +72,9 @@ std::optional<InverseFactor<Matrix>> refine_factor(const Matrix& overlap, double
   }
 }
 
-/// The ends of the spectrum of S, as far as a short Lanczos run sees them.
-struct OverlapSpectrum {
-  double least = 0, largest = 0;
-  bool least_converged = false;
-};
-
 template <RecursionMatrix Matrix>
 OverlapSpectrum overlap_spectrum(const Matrix& overlap) {
-  for (int steps = 24;; steps *= 6) {
-    const Tridiagonal run = lanczos_on(overlap, steps);
-    const RitzValue lowest = run.lowest();
-    const RitzValue highest = run.highest();
-    if (!(lowest.value > 8 * epsilon * highest.value)) throw_not_positive_definite();
-    const bool converged = lowest.residual < 0.2 * lowest.value;
-    if (converged || steps > 100) {
-      return {converged ? lowest.value - lowest.residual : lowest.value / 4, highest.value + highest.residual,
-              converged};
-    }
-  }
+  return overlap_spectrum<typename Matrix::Scalar>([&](const auto& x) { return overlap.apply(x); }, overlap.size());
 }
 
 /// Throws InputError unless S is positive definite.
@@ -108,7 +92,7 @@ InverseFactor<Matrix> inverse_factor(const Matrix& overlap, const OverlapSpectru
       factor->norm = std::min(factor->norm, 1 / std::sqrt(spectrum.least));
       factor->condition = spectrum.largest * square(factor->norm);
     }
-    if (factor->condition < 1e14) return std::move(*factor);
+    if (factor->condition < tuning::largest_condition) return std::move(*factor);
     break;
   }
   throw_not_positive_definite();

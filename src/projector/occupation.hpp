@@ -4,7 +4,7 @@
 #include <cmath>
 #include <functional>
 
-#include "core/dense.hpp"
+#include "projector/error_budget.hpp"
 
 namespace rholet::detail {
 
@@ -13,16 +13,19 @@ inline double fermi(double x) {
   return (x > 0 ? small : 1) / (1 + small);
 }
 
+/// f (1 - f)
+inline double fermi_variance(double x) { return fermi(x) * fermi(-x); }
+
 /// -f ln f - (1 - f) ln(1 - f)
 inline double fermi_entropy(double x) {
   const double size = std::min(std::abs(x), 800.0);
   return std::log1p(std::exp(-size)) + size * fermi(size);
 }
 
-/// Where every one of `size` states is this far from mu, the filling is that of zero temperature to a hundredth of
+/// Where every one of `size` states is this far from mu, the filling is that of zero temperature to its share of
 /// the tolerance.
 inline double thermal_clearance(double temperature, Index size, double tolerance) {
-  return temperature * std::log(100 * as_real(size) / tolerance);
+  return temperature * std::log(as_real(size) / (share::frozen_occupations * tolerance));
 }
 
 /// A root of the rising function `excess` in `bracket`, to rounding.
@@ -34,6 +37,16 @@ inline double rising_root(const std::function<double(double)>& excess, Interval 
     (value < 0 ? bracket.lower : bracket.upper) = bracket.middle();
   }
   return bracket.middle();
+}
+
+/// The root of `excess` that steps out from `start` meet first, if it rises through its roots. They begin at `step`.
+inline double nearest_root(const std::function<double(double)>& excess, double start, double step, Interval limits) {
+  const double direction = excess(start) < 0 ? 1 : -1;
+  double inner = start;
+  double outer = start;
+  for (; limits.contains(outer) && direction * excess(outer) < 0; step *= 1.5)
+    inner = std::exchange(outer, outer + direction * step);
+  return rising_root(excess, {std::min(inner, outer), std::max(inner, outer)});
 }
 
 /// Holds mu for any count of states that double precision tells from empty or full.

@@ -37,20 +37,20 @@ double zolotarev_node(double ell, double fraction) {
 }
 
 /// The Matsubara frequencies (2n - 1) pi and their weights: one by one at first, then by Euler and Maclaurin's
-/// integral, taken with two-point Gauss panels in the logarithm.
+/// integral, taken with three-point Gauss panels in the logarithm.
 std::pair<RealVector, RealVector> matsubara_measure(double largest) {
   constexpr Index exact = 3000;
-  constexpr double panel = 0.02;
+  constexpr double panel = 0.04;
   const Index panels = std::llround((std::log(1 + largest / exact) + 36) / panel);
-  RealVector frequencies(exact + 1 + 2 * panels);
+  RealVector frequencies(exact + 1 + 3 * panels);
   RealVector weights = RealVector::Ones(frequencies.size());
   for (Index n = 0; n <= exact; ++n) frequencies[n] = as_real(2 * n + 1) * pi;
   weights[exact - 1] -= 1.0 / 24;
   weights[exact] = 1.0 / 24;
-  for (Index k = 0; k < 2 * panels; ++k) {
-    const double n = exact * std::exp(panel * (as_real(k / 2) + 0.5 + (k % 2 == 0 ? -0.5 : 0.5) / std::sqrt(3.0)));
+  for (Index k = 0; k < 3 * panels; ++k) {
+    const double n = exact * std::exp(panel * (as_real(k / 3) + 0.5 + as_real(k % 3 - 1) * std::sqrt(0.15)));
     frequencies[exact + 1 + k] = 2 * pi * n;
-    weights[exact + 1 + k] = n * panel / 2;
+    weights[exact + 1 + k] = n * panel * (k % 3 == 1 ? 8 : 5) / 18;
   }
   return {frequencies, weights};
 }
@@ -113,7 +113,7 @@ Poles fermi_poles(double temperature, double largest, double accuracy) {
 
 EntropyFit entropy_fit(const Poles& poles, double temperature, double largest) {
   const Index count = poles.heights.size();
-  const RealVector x = log_spaced(0.01 * temperature, std::max(largest, 4 * temperature), 40 * count + 200);
+  const RealVector x = log_spaced(0.001 * temperature, std::max(largest, 4 * temperature), 40 * count + 200);
   Dense<double> terms = Dense<double>::Ones(x.size(), 2 * count + 1);
   for (Index p = 0; p < count; ++p) {
     const Eigen::ArrayXd ratio = (x / poles.heights[p]).array().square();
@@ -124,7 +124,7 @@ EntropyFit entropy_fit(const Poles& poles, double temperature, double largest) {
   const Eigen::ArrayXd damped = svd.values.array() / (svd.values.array().square() + square(1e-11 * svd.values[0]));
   const RealVector entropies = x.unaryExpr([&](double energy) { return fermi_entropy(energy / temperature); });
   const RealVector fit = svd.right * (damped * (svd.left.transpose() * entropies).array()).matrix();
-  return {fit[2 * count], fit.head(count), fit.segment(count, count)};
+  return {fit[2 * count], fit.head(count), fit.segment(count, count), (terms * fit - entropies).cwiseAbs().maxCoeff()};
 }
 
 }  // namespace rholet::detail

@@ -26,6 +26,7 @@ Poles fermi_poles(double temperature, double largest, double accuracy);
 struct EntropyFit {
   double constant = 0;
   RealVector ratios, logarithms;
+  double error = 0;  // the largest, as sampled
 };
 
 EntropyFit entropy_fit(const Poles& poles, double temperature, double largest);

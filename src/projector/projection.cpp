@@ -4,11 +4,17 @@
 
 namespace rholet::detail {
 
-void throw_out_of_reach(double estimate, double tolerance) {
+void throw_beyond_rounding(double error, double tolerance) {
   throw ToleranceError(fmt::format(
-      "the error estimate stays at {:.2g}, above the tolerance {:.2g}: double precision allows no more for this gap "
-      "(or temperature) and overlap; loosen the tolerance, or give a higher temperature (--temperature)",
-      estimate, tolerance));
+      "rounding keeps the error at {:.2g}, above the tolerance {:.2g}: in double precision this method allows no more "
+      "for this gap (or temperature) and overlap; loosen the tolerance, give a higher temperature, or try another "
+      "method",
+      error, tolerance));
 }
+
+GapNotConfirmed::GapNotConfirmed(const Gap& gap)
+    : ToleranceError(fmt::format("the recursion did not converge to {} states, because rounding closes their gap of "
+                                 "{:.2g}; give a temperature, or use another method",
+                                 gap.states, gap.free.width())) {}
 
 }  // namespace rholet::detail

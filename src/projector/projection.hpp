@@ -1,27 +1,73 @@
 // What the projector layer is asked, and what it answers.
 #pragma once
 
-#include <any>
 #include <optional>
 #include <vector>
 
 #include "eigen/gap.hpp"
+#include "eigen/lanczos.hpp"
+#include "projector/error_budget.hpp"
 #include "projector/step.hpp"
 
 namespace rholet::detail {
 
-/// What is known of the filling once P is found, by any method.
+/// A method's own bound on its band energy: |E - E_exact| <= fixed + rounding + slope e. At a temperature e is
+/// ||P - P_exact||, and with a gap it is ||P - PSP||; the last stage measures both.
+struct EnergyBound {
+  double fixed = 0, rounding = 0, slope = 0;
+};
+
+/// What a method says of its result. The last stage holds it against measurements.
 struct Outcome {
   double mu = 0;
   std::optional<Gap> gap = {};
   std::optional<double> entropy = {};
-  double error = 0;     // the part of ||P - P_exact|| / ||P|| that a tighter run would remove
-  double rounding = 0;  // the part that it would not
+  double error = 0;          // the part of ||P - P_exact|| / ||P|| that a tighter run would remove
+  double rounding = 0;       // the part that it would not
+  double entropy_error = 0;  // beyond what the error of P explains
+  double band_energy = 0;
+  EnergyBound energy_bound = {};
+  std::optional<double> plain_energy = {};  // trace(PH) of the returned P, if it is known
+  struct {
+    double variance = 0, energy = 0;  // sum f (1 - f), and sum f (1 - f) (lambda - mu)
+  } thermal = {};
+  double norm = 0;         // ||P||
+  Interval spectrum = {};  // holds every eigenvalue
   int iterations = 0;
-  bool core_was_frozen = false;
   std::vector<double> history = {};  // a measure of the distance from convergence, step by step
 
   [[nodiscard]] double total_error() const { return error + rounding; }
+  /// The middle of the gap, or mu at a temperature.
+  [[nodiscard]] double level() const { return gap ? gap->level() : mu; }
+  /// A change in H moves P by that over this width: the gap, or 4 kT.
+  [[nodiscard]] double width(double temperature) const { return gap ? gap->free.width() : 4 * temperature; }
+};
+
+/// What is known before a run. Only the bounds and an exact gap are trusted.
+struct Prior {
+  Interval bounds = {-infinity, infinity};  // holds the spectrum
+  std::optional<Gap> gap = {};              // saves the survey; the result is checked against it
+  bool gap_is_exact = false;                // then a mismatch is an error, and is not surveyed
+  std::optional<double> expected_gap = {};  // a guess at the width, for the survey
+  std::optional<double> mu = {};            // at a temperature, from an earlier run on the same problem
+  std::optional<double> norm = {};          // ||P||, likewise
+
+  /// The width of the gap, if it is known and has two edges.
+  [[nodiscard]] std::optional<double> gap_width() const {
+    return gap && std::isfinite(gap->free.width()) ? std::optional(gap->free.width()) : std::nullopt;
+  }
+};
+
+struct ProjectorRequest {
+  Target target;
+  double tolerance = 1e-6;  // for Outcome::error
+  Recursion recursion = Recursion::sp2;
+  Prior prior = {};
+  std::optional<double> split = {};
+  bool is_crude = false;        // only P matters, and not the edges of the gap or the energy
+  bool spends_slack = false;    // the last stage will measure P, so the thresholds may follow the typical error
+  double energy_origin = 0;     // the caller's energies are those of H plus this
+  double energy_tolerance = 1;  // relative, like the promise's
 };
 
 /// The projector on the states below a split, kept so that a nearby problem can freeze it.
@@ -30,30 +76,25 @@ struct Core {
   Matrix projector;
   Gap gap;
   double error = infinity;  // absolute, in the Frobenius norm
-};
-
-struct ProjectorRequest {
-  Target target;
-  double tolerance = 1e-6;  // for Outcome::error
-  Recursion recursion = Recursion::sp2;
-  Interval bounds = {-infinity, infinity};  // what the caller knows of the spectrum
-  std::optional<Gap> gap = {};              // saves the survey; the result is checked against it
-  bool gap_is_exact = false;                // then a mismatch is an error, and is not surveyed
-  std::optional<double> expected_gap = {};  // a guess at the width, for the survey
-  bool wants_edges = true;                  // worth more surveys, if the first one sees only one edge
-  std::optional<double> split = {};
-  std::any frozen_core = {};  // a Core from a nearby problem, in the same coordinates
-  double drift = 0;           // ||H - H_nearby||, in the 2-norm
+  double drift = 0;         // ||H - the H that it was found for||, in the 2-norm
 };
 
 template <class Matrix>
 struct Projection {
   Matrix matrix;
   Outcome outcome;
-  std::any core = {};  // a Core, after a split
+  std::optional<Core<Matrix>> core = {};  // after a split, unless a frozen one served
+  bool core_was_frozen = false;
+  Apply<typename Matrix::Scalar> inverse_overlap = {};  // Z Z^H, a likeness of S^-1
 };
 
-/// Throws the ToleranceError for an error estimate that tightening does not bring down.
-[[noreturn]] void throw_out_of_reach(double estimate, double tolerance);
+/// Throws the ToleranceError for an `error` that rounding keeps above the tolerance.
+[[noreturn]] void throw_beyond_rounding(double error, double tolerance);
+
+/// A recursion did not end at the gap that it was given, which truncation or a subspace may have closed.
+class GapNotConfirmed : public ToleranceError {
+ public:
+  explicit GapNotConfirmed(const Gap& gap);
+};
 
 }  // namespace rholet::detail

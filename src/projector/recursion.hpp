@@ -6,6 +6,7 @@
 #include <numbers>
 
 #include "core/context.hpp"
+#include "core/tuning.hpp"
 #include "eigen/gap.hpp"
 #include "eigen/lanczos.hpp"
 #include "matrix/algebra.hpp"
@@ -13,25 +14,25 @@
 
 namespace rholet::detail {
 
-/// A product that is counted, and that keeps to a quarter of the memory unless it has a limit of its own.
+/// A product that is counted, and that keeps to its share of the memory unless it has a limit of its own.
 template <RecursionMatrix Matrix>
 Truncated<Matrix> counted_product(const Matrix& left, const Matrix& right, ProductTerms<Matrix> terms,
                                   Context& context) {
-  if (std::isinf(terms.byte_limit)) terms.byte_limit = context.memory_limit() / 4;
+  if (std::isinf(terms.byte_limit)) terms.byte_limit = tuning::matrix_memory_share * context.memory_limit();
   Truncated<Matrix> product = multiply(left, right, terms);
   context.count_product(product.flops);
   return product;
 }
 
-/// The blocks of a dozen rows are what truncation works on, so errors add up over this many independent parts.
-inline double independent_parts(Index size) { return as_real(divide_up(size, 12)); }
+/// Truncation works on block rows, so errors add up over this many independent parts.
+inline double independent_parts(Index size) { return as_real(divide_up(size, tuning::block_side)); }
 
 /// With few states the steps' errors do not average out, nor spread over the diagonal as they do with many.
-inline double few_states_margin(double states) { return std::sqrt(1 + 4 / std::max(states, 2.0)); }
+inline double few_states_margin(double states) { return std::sqrt(1 + tuning::few_states / std::max(states, 2.0)); }
 
 /// Widens spectral bounds past rounding and truncation, so that no eigenvalue starts on a fixed point.
 inline Interval padded(Interval bounds) {
-  const double margin = 1e-6 * bounds.width() + 64 * epsilon * bounds.magnitude() + 1e-120;
+  const double margin = tuning::bounds_padding * bounds.width() + 64 * epsilon * bounds.magnitude() + 1e-120;
   return {bounds.lower - margin, bounds.upper + margin};
 }
 
@@ -109,7 +110,7 @@ struct Snapshot {
 
   /// The eigenvalues of H next to `level`, which lies in the gap. A blurred edge only bounds the free interval.
   [[nodiscard]] Gap edges(const Monitor& monitor, double level) const {
-    const Interval images = lanczos_on(iterate, 20).neighbours_of(monitor.image(level, index));
+    const Interval images = lanczos_on(iterate, tuning::snapshot_steps).neighbours_of(monitor.image(level, index));
     Gap edges{0,
               {monitor.energy(std::max(images.lower, blur - 1), index),
                monitor.energy(std::min(images.upper, 1 - blur), index)}};

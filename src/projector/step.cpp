@@ -3,18 +3,9 @@
 #include <algorithm>
 #include <cmath>
 
+#include "core/tuning.hpp"
+
 namespace rholet::detail {
-namespace {
-
-// Full scaling halves the steps, but folds the spectrum onto itself and so fills the matrix.
-constexpr double sign_cap = 1.25;
-constexpr double sp2_cap = 1.3;
-// A squaring widens an off-centre gap faster than a cubic step does, for half the products.
-constexpr double off_centre = 0.4;
-// Scaling gains nothing this near to -1 or 1, and unscaled steps let the monitor measure.
-constexpr double nearly_converged = 0.03;
-
-}  // namespace
 
 Step Step::affine(double centre, double radius) { return {.constant = -centre / radius, .linear = 1 / radius}; }
 
@@ -44,18 +35,18 @@ Schedule::Schedule(Recursion recursion, Interval bounds, Interval gap)
 Step Schedule::choose() const {
   const double middle = gap_.middle();
   const double offset = (middle - spectrum_.middle()) / (spectrum_.width() / 2);
-  const bool converging = last_ && distance_left() < nearly_converged;
-  if (recursion_ == Recursion::sp2 || (recursion_ == Recursion::sign && std::abs(offset) > off_centre)) {
+  const bool converging = last_ && distance_left() < tuning::nearly_converged;
+  if (recursion_ == Recursion::sp2 || (recursion_ == Recursion::sign && std::abs(offset) > tuning::off_centre)) {
     if (!last_) return Step::affine(spectrum_.middle(), spectrum_.width() / 2);
     if (converging) return Step::towards(last_->quadratic > 0 ? 1 : -1);
     const double end = middle < 0 ? 1 : -1;
-    return Step::towards(end, std::min(sp2_cap, 4 / (3 + (end > 0 ? gap_.upper : -gap_.lower))));
+    return Step::towards(end, std::min(tuning::sp2_scale_cap, 4 / (3 + (end > 0 ? gap_.upper : -gap_.lower))));
   }
   if (!last_ || (last_->quadratic != 0 && !converging)) {
     return Step::affine(middle, std::max(spectrum_.upper - middle, middle - spectrum_.lower));
   }
   if (converging || recursion_ == Recursion::plain_sign) return Step::sign();
-  return Step::sign(sign_scale(std::min(-gap_.lower, gap_.upper), sign_cap));
+  return Step::sign(sign_scale(std::min(-gap_.lower, gap_.upper), tuning::sign_scale_cap));
 }
 
 Step Schedule::next() {
@@ -71,12 +62,17 @@ Step Schedule::next() {
   return step;
 }
 
+double Schedule::weight() const {
+  return std::max(gap_.width(), tuning::least_step_weight) * (last_ && last_->cubic != 0 ? 2 : 1);
+}
+
 Schedule::Outlook Schedule::outlook(double accuracy) const {
   Outlook outlook;
-  for (Schedule rest = *this; outlook.steps < 400 && (!rest.last_ || rest.distance_left() > std::max(accuracy, 1e-14));
+  for (Schedule rest = *this; outlook.steps < tuning::most_steps &&
+                              (!rest.last_ || rest.distance_left() > std::max(accuracy, tuning::least_aim));
        ++outlook.steps) {
     rest.next();
-    outlook.claims += rest.claim();
+    outlook.weight += rest.weight();
   }
   return outlook;
 }

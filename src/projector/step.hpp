@@ -51,12 +51,12 @@ class Schedule {
   /// How far from -1 or 1 any eigenvalue can still be.
   [[nodiscard]] double distance_left() const { return std::max({1 + gap_.lower, 1 - gap_.upper, fold()}); }
 
-  /// The last step's claim on the squared error. The matrix widens as the gap opens, and an error saves the most work
+  /// The last step's weight in the squared error. The matrix widens as the gap opens, and an error saves the most work
   /// where the work is.
-  [[nodiscard]] double claim() const { return std::max(gap_.width(), 0.15) * (last_ && last_->cubic != 0 ? 2 : 1); }
+  [[nodiscard]] double weight() const;
   struct Outlook {
     int steps = 0;
-    double claims = 0;
+    double weight = 0;
   };
   /// What is still to come before every eigenvalue is within `accuracy` of -1 or 1.
   [[nodiscard]] Outlook outlook(double accuracy) const;

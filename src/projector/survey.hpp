@@ -12,17 +12,19 @@ namespace rholet::detail {
 [[noreturn]] inline void throw_filled_in(double resolution, const Context& context) {
   throw ToleranceError(fmt::format(
       "the matrix is filling in and would pass the memory limit of {:.3g} GB: there is no gap at the filling wide "
-      "enough for a sparse projector (it is about {:.2g} at most); give a temperature (--temperature), loosen the "
-      "tolerance, or try --format psvd or --method contour",
+      "enough for a sparse projector (it is about {:.2g} at most); give a temperature, loosen the "
+      "tolerance, or try the format psvd or the method contour",
       context.memory_limit() / 1e9, resolution));
 }
 
 /// The gap of an empty or a full filling, from Lanczos on H. The edge is given if it has converged.
 template <RecursionMatrix Matrix>
 Gap outer_gap(const Matrix& hamiltonian, Interval bounds, bool full) {
-  const Tridiagonal run = lanczos_on(hamiltonian, 120);
+  const Tridiagonal run = lanczos_on(hamiltonian, tuning::long_lanczos);
   const RitzValue edge = full ? run.highest() : run.lowest();
-  const auto value = edge.residual < 1e-3 * bounds.width() ? std::optional(edge.value) : std::nullopt;
+  const auto value = edge.residual < tuning::edge_accuracy * tuning::expected_relative_gap * bounds.width()
+                         ? std::optional(edge.value)
+                         : std::nullopt;
   if (full) return {hamiltonian.size(), {bounds.upper, infinity}, value, {}};
   return {0, {-infinity, bounds.lower}, {}, value};
 }
@@ -37,7 +39,7 @@ class Survey {
         expected_(expected),
         context_(context),
         root_parts_(std::sqrt(independent_parts(hamiltonian.size()))),
-        noise_(std::min(2e-3, 0.1 / root_parts_)) {}
+        noise_(std::min(tuning::survey_row_noise, tuning::survey_total_noise / root_parts_)) {}
 
   /// None if the filling has no gap as wide as `finest`.
   std::optional<Gap> find(const Target& target, double finest, bool wants_edges = true) {
@@ -47,14 +49,18 @@ class Survey {
       return outer_gap(hamiltonian_, bounds_, target.mu ? *target.mu >= bounds_.upper : target.states > 0);
     }
     std::optional<Gap> gap = resolve(target.mu, target.states, finest);
-    if (gap && (gap->states == 0 || gap->states == n)) return outer_gap(hamiltonian_, bounds_, gap->states == n);
+    if (gap && (gap->states == 0 || gap->states == n)) {
+      Gap outer = outer_gap(hamiltonian_, bounds_, gap->states == n);
+      outer.free = {std::min(outer.free.lower, gap->free.lower), std::max(outer.free.upper, gap->free.upper)};
+      return outer;
+    }
 
     // An edge far from the pivot merges with its band too early to be seen. Move the pivot towards it.
-    for (int moves = 0; wants_edges && gap && (!gap->homo || !gap->lumo) && moves < 8; ++moves) {
+    for (int moves = 0; wants_edges && gap && (!gap->homo || !gap->lumo) && moves < most_pivot_moves; ++moves) {
       const Interval free = gap->free;
       expected_ = std::max(expected_, free.width() / 4);
       const auto other =
-          resolve(gap->homo ? free.upper - free.width() / 8 : free.lower + free.width() / 8, 0, free.width() / 64);
+          resolve(gap->homo ? free.upper - free.width() / 8 : free.lower + free.width() / 8, 0, descent * free.width());
       if (!other || other->states != gap->states) break;
       gap->merge(*other);
     }
@@ -62,23 +68,33 @@ class Survey {
   }
 
  private:
+  /// With less than survey_undecided states undecided, no eigenvalue of the iterate is nearer to 0 than sqrt(1 - 4 *
+  /// 0.1), which is more than the first of these. A pivot must lie well inside that.
+  static constexpr double decided_image = 0.75, pivot_image = 0.7;
+  /// A run resolves gaps down to this share of the expected one, and a run that finds none lowers it by the second.
+  static constexpr double depth = 1.0 / 32, descent = 1.0 / 64;
+  /// A snapshot needs this many undecided states, whose mean (1 - t^2) / 4 is at least the second.
+  static constexpr double visible_states = 0.02, visible_distance = 0.04;
+  static constexpr int most_pivot_moves = 8;
+
   /// Repeats the run until its truncation is small beside the gap that it finds.
   std::optional<Gap> resolve(std::optional<double> pivot, double states, double finest) {
     for (;;) {
-      const std::optional<Gap> gap = run(pivot, states, std::max(finest / 2, expected_ / 32));
+      const std::optional<Gap> gap = run(pivot, states, std::max(finest / 2, depth * expected_));
       const double found = gap ? gap->room_around(pivot) : 0;
       if (found >= expected_ / 4) return gap;
-      if (expected_ <= finest || (!gap && expected_ <= 16 * finest)) return {};
-      expected_ = std::max(finest, found > 0 ? found : expected_ / 64);
+      if (expected_ <= finest || (!gap && 2 * depth * expected_ <= finest)) return {};
+      expected_ = std::max(finest, found > 0 ? found : descent * expected_);
     }
   }
 
   /// None if no gap has opened by the time that the iterate tells energies `finest` apart.
   std::optional<Gap> run(std::optional<double> pivot, double states, double finest) {
     // The accurate run will be wider than this one, unless both are full.
-    const bool may_fill =
-        square(as_real(hamiltonian_.size())) * sizeof(typename Matrix::Scalar) < context_.memory_limit() / 4;
-    Iteration<Matrix> iteration(hamiltonian_, context_, may_fill ? infinity : context_.memory_limit() / 12);
+    const bool may_fill = square(as_real(hamiltonian_.size())) * sizeof(typename Matrix::Scalar) <
+                          tuning::matrix_memory_share * context_.memory_limit();
+    Iteration<Matrix> iteration(hamiltonian_, context_,
+                                may_fill ? infinity : tuning::survey_memory_share * context_.memory_limit());
     const Monitor& monitor = iteration.monitor();
     const auto allowance = [&](double resolution) {
       return noise_ * root_parts_ * std::min(1.0, expected_ / resolution);
@@ -86,15 +102,15 @@ class Survey {
     iteration.advance(Step::affine(bounds_.middle(), bounds_.width() / 2), allowance(bounds_.width()));
     // The last two iterates that still had undecided states. Each step squeezes one edge, so both may be needed.
     std::array<Snapshot<Matrix>, 2> snapshots;
-    snapshots.fill({iteration.iterate(), 0, 15 * noise_});
+    snapshots.fill({iteration.iterate(), 0, tuning::survey_blur * noise_});
     const auto decided = [&] {
-      return std::abs(iteration.undecided()) < 0.1 &&
-             (pivot ? std::abs(monitor.image(*pivot, monitor.count() - 1)) < 0.7
-                    : std::abs(iteration.filled_states() - states) < 0.3);
+      return std::abs(iteration.undecided()) < tuning::survey_undecided &&
+             (pivot ? std::abs(monitor.image(*pivot, monitor.count() - 1)) < pivot_image
+                    : std::abs(iteration.filled_states() - states) < tuning::survey_count_slack);
     };
     while (!decided()) {
       const double resolution = monitor.resolution();
-      if (resolution < finest || iteration.diverged() || monitor.count() > 400) return {};
+      if (resolution < finest || iteration.diverged() || monitor.count() > tuning::most_steps) return {};
       const Matrix before = iteration.iterate();
       const double undecided = iteration.undecided();
       try {
@@ -104,11 +120,12 @@ class Survey {
       }
       // The mean of y = (1 - t^2) / 4 over the undecided states, weighted by y, is (change / 2)^2 / undecided.
       const double change = monitor.record(monitor.count() - 1).change.value_or(0);
-      if (undecided > 0.02 && square(change / 2) > 0.04 * undecided)
-        snapshots = {snapshots[1], {before, monitor.count() - 2, 15 * noise_}};
+      if (undecided > visible_states && square(change / 2) > visible_distance * undecided)
+        snapshots = {snapshots[1], {before, monitor.count() - 2, tuning::survey_blur * noise_}};
       context_.report(std::log(bounds_.width() / resolution) / std::log(8 * bounds_.width() / expected_));
     }
-    const Interval proven{monitor.energy(-0.75, monitor.count() - 1), monitor.energy(0.75, monitor.count() - 1)};
+    const Interval proven{monitor.energy(-decided_image, monitor.count() - 1),
+                          monitor.energy(decided_image, monitor.count() - 1)};
     Gap gap{std::llround(iteration.filled_states()), proven};
     std::ranges::sort(snapshots, {},
                       [&](const auto& snapshot) { return std::abs(monitor.image(proven.middle(), snapshot.index)); });

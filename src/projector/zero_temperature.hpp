@@ -1,4 +1,4 @@
-// The spectral projector of a Hermitian matrix, to a tolerance.
+// The spectral projector of a Hermitian matrix, in one accurate run.
 #pragma once
 
 #include "projector/projection.hpp"
@@ -7,18 +7,26 @@
 namespace rholet::detail {
 
 template <RecursionMatrix Matrix>
-Interval spectral_bounds(const Matrix& hamiltonian, const ProjectorRequest& request) {
+Interval spectral_bounds(const Matrix& hamiltonian, const Prior& prior) {
   const Interval discs = hamiltonian.bounds();
-  return padded({std::max(discs.lower, request.bounds.lower), std::min(discs.upper, request.bounds.upper)});
+  return padded({std::max(discs.lower, prior.bounds.lower), std::min(discs.upper, prior.bounds.upper)});
 }
 
+/// The gap by a survey, or none if it is narrower than `finest`.
 template <RecursionMatrix Matrix>
-Gap surveyed_gap(const Matrix& hamiltonian, const Target& target, Interval bounds, std::optional<double> expected,
-                 Context& context, bool wants_edges = true) {
-  const double finest = least_relative_gap * bounds.magnitude();
-  const auto gap = Survey(hamiltonian, bounds, std::max(finest, expected.value_or(bounds.width() / 25)), context)
-                       .find(target, finest, wants_edges);
-  if (!gap) throw_no_gap(target, finest);
+std::optional<Gap> survey_for_gap(const Matrix& hamiltonian, const ProjectorRequest& request, Interval bounds,
+                                  double finest, Context& context) {
+  const double expected = request.prior.expected_gap.value_or(tuning::expected_relative_gap * bounds.width());
+  return Survey(hamiltonian, bounds, std::max(finest, expected), context)
+      .find(request.target, finest, !request.is_crude);
+}
+
+/// The same, but it throws NoGap.
+template <RecursionMatrix Matrix>
+Gap surveyed_gap(const Matrix& hamiltonian, const ProjectorRequest& request, Interval bounds, Context& context) {
+  const double finest = tuning::least_relative_gap * bounds.magnitude();
+  const auto gap = survey_for_gap(hamiltonian, request, bounds, finest, context);
+  if (!gap) throw_no_gap(request.target, finest);
   return *gap;
 }
 
@@ -26,11 +34,12 @@ Gap surveyed_gap(const Matrix& hamiltonian, const Target& target, Interval bound
 class GrowthForecast {
  public:
   void check(double bytes, double full_bytes, double gap_image, double gap, const Context& context) {
-    if (gap_image < 4 * last_gap_image_) return;
+    constexpr double span = 4;  // of the gap's image between two forecasts, and of the excess that is refused
+    if (gap_image < span * last_gap_image_) return;
     const double exponent = last_bytes_ > 0 ? std::log(bytes / last_bytes_) / std::log(gap_image / last_gap_image_) : 0;
     const double forecast = std::min(full_bytes, bytes * std::pow(1 / gap_image, std::min(exponent, 1.0)));
-    const double limit = context.memory_limit() * context.team().size / 4;
-    if (bytes > limit / 32 && forecast > 4 * limit) throw_filled_in(gap, context);
+    const double limit = context.memory_limit() * context.team().size * tuning::matrix_memory_share;
+    if (bytes > limit / (2 * square(span)) && forecast > span * limit) throw_filled_in(gap, context);
     last_bytes_ = bytes;
     last_gap_image_ = gap_image;
   }
@@ -39,39 +48,60 @@ class GrowthForecast {
   double last_bytes_ = 0, last_gap_image_ = 0;
 };
 
-/// One accurate run for a known gap, aimed at ||P - P_exact|| <= `allowed`. An error E in an iterate turns the filled
-/// subspace by at most ||E|| over the iterate's gap, so each step's allowance follows the image of the gap.
-/// None if the run shows that `gap` is not the gap above that many states.
+/// The ||P - P_exact|| that a run may reach. A turn e of the filled states raises the energy by up to e^2 / 2 times
+/// the width of the spectrum, which on a fine grid is the stricter limit.
+inline double allowed_error(const ProjectorRequest& request, Interval bounds, double states, double level,
+                            double depth) {
+  const double energy = share::second_order_energy * request.energy_tolerance *
+                        least_energy_scale(states, level + request.energy_origin, depth);
+  return std::min(request.tolerance * std::sqrt(states), std::sqrt(2 * energy / bounds.width()));
+}
+
+/// One run for a gap. An error E in an iterate turns the filled subspace by at most ||E|| over the iterate's gap (Davis
+/// and Kahan), so each step's allowance follows the image of the gap. If the gap is only `guessed`, its edges are
+/// measured on the way. None if the run shows that the gap is not the filling's.
 template <RecursionMatrix Matrix>
-std::optional<Projection<Matrix>> run_for_gap(const Matrix& hamiltonian, Interval bounds, Gap gap, bool measure_edges,
-                                              Recursion recursion, double allowed, Context& context) {
+std::optional<Projection<Matrix>> run_for_gap(const Matrix& hamiltonian, const ProjectorRequest& request,
+                                              Interval bounds, Gap gap, bool guessed, Context& context) {
+  const std::optional<double> mu = request.target.mu;
+  if (gap.states == 0 || gap.states == hamiltonian.size()) {
+    if (guessed) return {};
+    return Projection<Matrix>{scaled_and_shifted(hamiltonian, 0, gap.states == 0 ? 0 : 1),
+                              {.mu = mu.value_or(gap.level()), .gap = gap, .spectrum = bounds}};
+  }
+  gap.free = {std::max(gap.free.lower, bounds.lower), std::min(gap.free.upper, bounds.upper)};
+  if (!(gap.free.width() > 0)) return {};
+
   const Context::Stage stage(context, "recursion");
   const double n = as_real(hamiltonian.size());
-  const double root_states = std::sqrt(as_real(gap.states));
-  const double caution = few_states_margin(as_real(gap.states));
-  // What the last step leaves is shared by all the empty states, and adds up on the diagonal.
-  const double crowding = std::sqrt(n) / root_states;
-  allowed /= caution;
-  Schedule schedule(recursion, bounds, gap.free);
-  const double accuracy = 0.03 * allowed / std::sqrt(n) / crowding;
-  const Schedule::Outlook whole = schedule.outlook(accuracy);
-  double unspent = square(0.8 * allowed);
-  const double stop = std::max(allowed / crowding, 8 * epsilon * std::sqrt(n));  // T's error is twice P's
+  const double states = as_real(gap.states);
+  const double margin = few_states_margin(states);
+  const double allowed = allowed_error(request, bounds, states, gap.level(), gap.free.width() / 2) / margin;
+  const bool spends_slack = request.spends_slack && bounds.width() < tuning::slack_stiffness * gap.free.width();
+  const double truncation =
+      std::min(tuning::largest_truncation, share::truncation * allowed * (spends_slack ? tuning::bound_slack : 1));
+  // What the last step leaves is shared by all the empty states, and lies on the diagonal, where ||rho|| is smaller
+  // than ||P|| by up to this factor. The error of T = I - 2P is twice that of P.
+  const double diagonal_gain = std::sqrt(n / states);
+  const double stop = std::max(2 * share::stopping * std::min(allowed, tuning::count_slack / 2) / diagonal_gain,
+                               8 * epsilon * std::sqrt(n));
 
+  Schedule schedule(request.recursion, bounds, gap.free);
+  const double last_distance = stop / std::sqrt(n) * tuning::nearly_converged;
+  const Schedule::Outlook whole = schedule.outlook(last_distance);
   Iteration<Matrix> iteration(hamiltonian, context);
   const Monitor& monitor = iteration.monitor();
   std::optional<Snapshot<Matrix>> snapshot;
   GrowthForecast forecast;
-  Outcome outcome;
-  while (!(monitor.remainder() <= stop)) {
-    if (monitor.count() > whole.steps + 30 || (monitor.count() > 0 && iteration.diverged())) return {};
+  Outcome outcome{.spectrum = bounds};
+  for (double unspent = square(truncation); !(monitor.remainder() <= stop);) {
+    if (monitor.count() > whole.steps + tuning::spare_steps || (monitor.count() > 0 && iteration.diverged())) return {};
     const Step step = schedule.next();
-    const double claims_left = schedule.outlook(accuracy).claims;
-    const double share =
-        std::max(unspent, 0.01 * square(allowed)) * schedule.claim() / (schedule.claim() + claims_left + 1);
+    const double weight_left = schedule.outlook(last_distance).weight;
+    const double reserve = square(truncation) / tuning::spare_steps / 3;  // for steps past the schedule
+    const double part = std::max(unspent, reserve) * schedule.weight() / (schedule.weight() + weight_left + 1);
     try {
-      iteration.advance(step, std::sqrt(share) * schedule.gap().width(),
-                        measure_edges ? infinity : schedule.distance_left());
+      iteration.advance(step, std::sqrt(part) * schedule.gap().width(), schedule.distance_left());
     } catch (const FillLimit&) {
       throw_filled_in(gap.free.width(), context);
     }
@@ -79,76 +109,49 @@ std::optional<Projection<Matrix>> run_for_gap(const Matrix& hamiltonian, Interva
     constexpr double bytes = sizeof(typename Matrix::Scalar);
     forecast.check(bytes * iteration.iterate().stored(), bytes * n * n / 2, schedule.gap().width(), gap.free.width(),
                    context);
-    if (measure_edges && !snapshot && schedule.gap().width() > 0.7) {
-      snapshot = {iteration.iterate(), monitor.count() - 1, schedule.fold() + 0.02};
-    }
+    if (guessed && !snapshot && schedule.gap().width() > tuning::snapshot_gap)
+      snapshot = {iteration.iterate(), monitor.count() - 1, schedule.fold() + tuning::snapshot_blur};
     if (step.quadratic != 0 || step.cubic != 0) {
       ++outcome.iterations;
-      outcome.history.push_back(std::abs(iteration.undecided()) / as_real(gap.states));
+      outcome.history.push_back(std::abs(iteration.undecided()) / states);
     }
-    context.report(1 - claims_left / whole.claims);
+    context.report(1 - weight_left / whole.weight);
   }
-  const auto certificate = monitor.certificate();
-  if (!certificate || std::abs(iteration.filled_states() - as_real(gap.states)) > 0.45) return {};
 
-  if (snapshot) {
-    gap = {gap.states, certificate->free};
-    gap.merge(snapshot->edges(monitor, certificate->free.middle()));
-  } else if (certificate->free.width() < gap.free.width() / 4) {
-    gap = {gap.states, certificate->free};
-  }
+  const auto certificate = monitor.certificate();
+  if (guessed && mu) gap.states = std::llround(iteration.filled_states());
+  if (!certificate || std::abs(iteration.filled_states() - as_real(gap.states)) > tuning::count_slack) return {};
+  const Interval proven = certificate->free;
+  if (snapshot || proven.width() < gap.free.width() / 4) gap = {gap.states, proven};
+  if (snapshot) gap.merge(snapshot->edges(monitor, proven.middle()));
+  if (guessed && (gap.states == 0 || gap.states == hamiltonian.size())) return {};
+  if (guessed && mu && !proven.contains(*mu) && gap.room_around(mu) < 2 * tuning::edge_doubt * gap.free.width())
+    return {};
+
+  const double root_states = std::sqrt(as_real(gap.states));
   outcome.gap = gap;
-  outcome.error = caution * std::hypot(certificate->truncation, crowding * monitor.remainder() / 2) / root_states;
+  outcome.mu = mu.value_or(gap.level());
+  outcome.error = margin * std::hypot(certificate->truncation, diagonal_gain * monitor.remainder() / 2) / root_states;
   // Each entry of T is rounded at every step, and those of H before its shift. Only the filled columns count.
-  const double cancellation = bounds.magnitude() / certificate->free.width();
-  outcome.rounding = epsilon * (4 * certificate->sensitivity + cancellation + 2 * std::sqrt(n) / root_states);
+  outcome.rounding =
+      epsilon * (4 * certificate->sensitivity + bounds.magnitude() / proven.width() + 2 * std::sqrt(n) / root_states);
   return Projection<Matrix>{iteration.projector(), std::move(outcome)};
 }
 
+/// Runs for the prior's gap if there is one, and else, or if that proves wrong, for a surveyed one.
 template <RecursionMatrix Matrix>
-Projection<Matrix> zero_temperature_projector(const Matrix& hamiltonian, const ProjectorRequest& request,
-                                              Context& context) {
+Projection<Matrix> zero_temperature_projector(const Matrix& hamiltonian, ProjectorRequest request, Context& context) {
   const Target& target = request.target;
-  const Interval bounds = spectral_bounds(hamiltonian, request);
-  const auto usable = [&](const Gap& gap) {
-    if (request.gap_is_exact) return true;
-    return bounds.contains(gap.free.middle()) &&
-           (target.mu ? gap.free.contains(*target.mu) : as_real(gap.states) == target.states);
-  };
-  bool guessed = request.gap && usable(*request.gap) && !request.gap_is_exact;
-  Gap gap = request.gap && usable(*request.gap)
-                ? *request.gap
-                : surveyed_gap(hamiltonian, target, bounds, request.expected_gap, context, request.wants_edges);
-
-  double tightening = 1;
-  double reached = infinity;
-  for (int attempt = 0; attempt < 5; ++attempt) {
-    if (gap.states == 0 || gap.states == hamiltonian.size()) {
-      return {scaled_and_shifted(hamiltonian, 0, gap.states == 0 ? 0 : 1), {target.mu.value_or(gap.level()), gap}};
-    }
-    // The cap keeps the count of states readable from the trace.
-    const double allowed = tightening * std::min(0.2, request.tolerance * std::sqrt(as_real(gap.states)));
-    Gap plan = gap;
-    plan.free = {std::max(gap.free.lower, bounds.lower), std::min(gap.free.upper, bounds.upper)};
-    std::optional<Projection<Matrix>> projection;
-    if (plan.free.width() > 0)
-      projection = run_for_gap(hamiltonian, bounds, plan, guessed, request.recursion, allowed, context);
-    const Gap found = projection ? projection->outcome.gap.value_or(gap) : gap;
-    if (!projection || (guessed && target.mu && !found.free.contains(*target.mu))) {
-      if (request.gap_is_exact) throw_no_gap(target, gap.free.width());
-      gap = surveyed_gap(hamiltonian, target, bounds, gap.free.width() / (guessed ? 2 : 30), context);
-      guessed = false;
-      continue;
-    }
-    gap = found;
-    guessed = false;
-    projection->outcome.mu = target.mu.value_or(gap.level());
-    reached = projection->outcome.error;
-    if (reached <= std::max(request.tolerance, projection->outcome.rounding)) return std::move(*projection);
-    tightening *= 0.8 * request.tolerance / reached;
+  Prior& prior = request.prior;
+  const Interval bounds = spectral_bounds(hamiltonian, prior);
+  if (prior.gap && !prior.gap_is_exact && bounds.contains(prior.gap->free.middle()) &&
+      (target.mu ? prior.gap->free.contains(*target.mu) : as_real(prior.gap->states) == target.states)) {
+    if (auto projection = run_for_gap(hamiltonian, request, bounds, *prior.gap, true, context)) return *projection;
+    prior.expected_gap = prior.gap->free.width() / 2;
   }
-  if (std::isinf(reached)) throw_no_gap(target, gap.free.width());
-  throw_out_of_reach(reached, request.tolerance);
+  const Gap gap = prior.gap && prior.gap_is_exact ? *prior.gap : surveyed_gap(hamiltonian, request, bounds, context);
+  if (auto projection = run_for_gap(hamiltonian, request, bounds, gap, false, context)) return *projection;
+  throw GapNotConfirmed(gap);
 }
 
 }  // namespace rholet::detail

@@ -155,12 +155,12 @@ class ScfDriver {
       if (const FixedPoint rough = rough_solution(); rough.converged) {
         const ScfAnalysis rates = analyse(*dense_, dense_->hamiltonian(rough.input), 0, context_);
         text += fmt::format(
-            "the plain iteration has the rate {:.3g} at the solution, and a level shift of {:.3g} (--level-shift) "
+            "the plain iteration has the rate {:.3g} at the solution, and a level shift of {:.3g} "
             "would make it {:.2g}; or ",
             rates.spectral_radius, rates.optimal_shift, rates.optimal_rate);
       }
     } else if (problem_.size <= largest_dense_scf && !options_.automatic_shift) {
-      text += "try a level shift (--level-shift auto), or ";
+      text += "try the automatic level shift, or ";
     }
     if (options_.mixing != Mixing::anderson) return text + "use Anderson mixing";
     return text + (found.diverged ? "use a smaller mixing weight, or a temperature" : "allow more iterations");

@@ -1,7 +1,7 @@
 #include "basis/subspace.hpp"
 
 #include "density/pipeline.hpp"
-#include "density/rough_solver.hpp"
+#include "density/rough_coordinates.hpp"
 #include "matrix/block_conversion.hpp"
 #include "support/fixtures.hpp"
 
@@ -61,12 +61,14 @@ TEST_CASE("the weights are those of the exact projector, which they never saw") 
   Source<double> source(atom);
   Context context;
   const Job<double> job = make_job(source, {.filling = Mu{0}}, context);
-  RoughSolver solver(job, Basis::coiflet, true);
-  solver.prepare(1e-7);
+  ProjectorRequest request = job.request();
+  request.prior = locate_gap(job);
+  RoughCoordinates coordinates(job, seed_basis(job, Basis::coiflet, request.prior), true);
+  CHECK(coordinates.sharpen_weights(request, 1e-7).gap.value().states == 15);
   Vectors<double> columns = exact_lowest(dense_of(atom), 15).projector;
-  solver.transform()->forward(columns);
+  coordinates.rough().transform->forward(columns);
   const Eigen::ArrayXd exact = columns.rowwise().norm();
-  const Eigen::ArrayXd ratios = (exact > 1e-5).select(solver.weights().squares.array().sqrt() / exact, 1);
+  const Eigen::ArrayXd ratios = (exact > 1e-5).select(coordinates.rough().weights.squares.array().sqrt() / exact, 1);
   CHECK((ratios.minCoeff() > 0.5 && ratios.maxCoeff() < 2));
 }
 

@@ -39,7 +39,7 @@ TEST_CASE("density prints one JSON object with the promised keys, and writes its
   const Fields json = run.json();
   for (const char* key :
        {"n", "reduced_n", "method", "basis", "states", "mu", "band_energy", "homo", "lumo", "iterations",
-        "multiplications", "flops", "stored", "error_estimate", "converged", "seconds", "check"}) {
+        "multiplications", "flops", "stored", "error_estimate", "energy_error", "converged", "seconds", "check"}) {
     CHECK_FALSE(json.at(key).is_null());
   }
   const Exact<double> exact = exact_lowest(dense_of(atom_model(128)), std::llround(json["states"].get<double>()));

@@ -128,7 +128,7 @@ TEST_CASE("the automatic basis notices where coiflets do not pay, and too large 
   CHECK(compute_density(chain_model(4, 32), {.filling = States{8}, .method = Method::sp2}).basis == Basis::grid);
   CHECK(compute_density(chain_model(4), {.filling = States{8}, .method = Method::sp2}).basis == Basis::coiflet);
   CHECK_REFUSED(
-      ResourceError, "--method subspace",
+      ResourceError, "the method subspace",
       compute_density(
           lattice_model(4),
           {.filling = Mu{-200}, .method = Method::sign, .basis = Basis::coiflet, .control = {.memory_limit = 1e7}}));

@@ -70,7 +70,7 @@ TEST_CASE("seeded gaps, scales, shifts and tolerances: H -> aH + bS leaves P alo
     // Odd seeds are too wide for inertia, so the recursion must find the gap itself.
     const Dense<double> h = insulator<double>(150, std::pow(10, 0.7 - 2.5 * dice[1]), seed) +
                             (seed % 2 == 0 ? 0 : 1e-3) * decaying_matrix<double>(300, 1.5, seed);
-    const Exact<double> exact = exact_lowest(h, 150, s);
+    Exact<double> exact = exact_lowest(h, 150, s);
     const double a = std::pow(10, 12 * dice[2] - 6);
     const double b = a * 200 * (dice[3] - 0.5);
     const double tolerance = std::pow(10, -2 - 6 * dice[4]);
@@ -78,6 +78,8 @@ TEST_CASE("seeded gaps, scales, shifts and tolerances: H -> aH + bS leaves P alo
                                 ? Filling(States{150})
                                 : Mu{a * std::lerp(exact.values[149], exact.values[150], 0.1 + 0.8 * dice[0]) + b};
     const auto problem = matrix_problem<double>(a * h + b * (s.size() > 0 ? s : Dense<double>::Identity(300, 300)), s);
+    exact.values = a * exact.values.array() + b;
+    exact.band_energy = exact.values.head(150).sum();
     check_promise(compute_density(problem, {.filling = filling,
                                             .tolerance = tolerance,
                                             .method = std::array{Method::sign, Method::sp2, Method::sp2, Method::sign,
@@ -161,8 +163,8 @@ TEST_CASE("empty and full fillings work, and degenerate or fractional ones point
       CHECK(solve(filling).states == doctest::Approx(states).epsilon(1e-6));
     }
     CHECK_REFUSED(ToleranceError, "no gap", solve(States{2}));
-    CHECK_REFUSED(ToleranceError, "--temperature", solve(Mu{0}));
-    CHECK_REFUSED(InputError, "--temperature", solve(Electrons{3}));
+    CHECK_REFUSED(ToleranceError, "a temperature", solve(Mu{0}));
+    CHECK_REFUSED(InputError, "a temperature", solve(Electrons{3}));
     CHECK_REFUSED(InputError, "from 0 to the size", solve(States{5}));
     CHECK(compute_density(diagonal_problem({0}), {.filling = Mu{1}, .method = method}).states == doctest::Approx(1));
   }
@@ -178,11 +180,15 @@ TEST_CASE("the survey itself refuses a degenerate level, and a metal before it f
                 compute_density(problem, {.filling = Mu{values[30]}, .method = Method::sign}));
   CHECK(compute_density(problem, {.filling = Mu{-1.001}, .method = Method::sign}).states == 0);
 
-  const GridProblem metal{{{20000}, {20000}, Boundary::dirichlet}, std::vector<double>(20000), 1, 2};
+  // A sheet is too wide for the inertia, so this filling does reach the survey.
+  const GridProblem metal{{{60, 61}, {60, 61}, Boundary::dirichlet}, std::vector<double>(3660), 1, 2};
+  std::string stage;
+  const Control small{.memory_limit = 2e7,
+                      .progress = [&stage](const Progress& now) { return stage = now.stage, true; }};
   CHECK_REFUSED(
-      ToleranceError, "no gap",
-      compute_density(
-          metal, {.filling = Mu{2}, .method = Method::sign, .basis = Basis::grid, .control = {.memory_limit = 1e8}}));
+      ToleranceError, "filling in",
+      compute_density(metal, {.filling = Mu{3}, .method = Method::sign, .basis = Basis::grid, .control = small}));
+  CHECK(stage == "gap");
 }
 
 TEST_CASE_TEMPLATE("a temperature gives the Fermi matrix, the entropy and mu, from hot to frozen", Scalar, double,
@@ -235,7 +241,8 @@ TEST_CASE("P applies to vectors and comes back on a pattern, in every form") {
                                                             {.method = Method::contour}}) {
     options.filling = Electrons{260};
     const auto result = compute_density(problem, options);
-    CHECK(result.low_rank_ratio.value_or(2) > 1.2);
+    REQUIRE(result.low_rank_ratio.has_value() == options.low_rank);
+    if (options.low_rank) CHECK(result.low_rank_ratio.value() > 1.2);
     const std::vector<Complex> product = result.density_matrix.apply({x.data(), 780});
     CHECK(relative_error<Complex>(Dense<Complex>::Map(product.data(), 260, 3), exact * x) < 2e-6);
     CsrMatrix<Complex> on_pattern = problem.hamiltonian;

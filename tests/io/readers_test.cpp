@@ -135,7 +135,7 @@ TEST_CASE("a doubtful potential is refused, and never guessed at") {
            {"0 1\n2 1\n", "own length is 4"}}) {
     CHECK_REFUSED(InputError, words, potential_of(file, {3}));
   }
-  CHECK_REFUSED(InputError, "--length", potential_of("1\n2\n"));
+  CHECK_REFUSED(InputError, "give the length", potential_of("1\n2\n"));
 }
 
 TEST_CASE(".npy files of any plain type and order read right") {

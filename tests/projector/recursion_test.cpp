@@ -34,7 +34,8 @@ TEST_CASE("every schedule sends the spectrum to the right ends, and scaling save
       for (int steps = schedule.outlook(1e-10).steps; steps > 0; --steps) {
         const Interval before = schedule.gap();
         const Step step = schedule.next();
-        CHECK(step.preimage(schedule.gap().middle()) == doctest::Approx(before.middle()).epsilon(before.width() / 2));
+        if (step.slope(before.middle()) > 1e-3)
+          CHECK(std::abs(step.preimage(step(before.middle())) - before.middle()) < 1e-11);
         for (RealVector* values : {&filled, &empty}) *values = values->unaryExpr([&](double t) { return step(t); });
         CHECK(std::max(filled.maxCoeff() + 1, 1 - empty.minCoeff()) <= schedule.distance_left() + 1e-12);
       }

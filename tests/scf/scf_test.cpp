@@ -117,7 +117,9 @@ TEST_CASE("a core is frozen only while the potential cannot have moved it") {
   const auto first = compute_density(chain, options);
   options.warm_start = first.warm_start;
   chain.potential[130] += 1e-4;
-  CHECK(compute_density(chain, options).iterations.value() < first.iterations.value() - 10);
+  const auto frozen = compute_density(chain, options);
+  CHECK(frozen.iterations.value() < first.iterations.value() - 10);
+  check_promise(frozen, exact_lowest(dense_of(chain), 16), 1e-5, 1.0 / 256);
   chain.potential[130] += 50;
   check_promise(compute_density(chain, options), exact_lowest(dense_of(chain), 16), 1e-5, 1.0 / 256);
 }

@@ -76,11 +76,12 @@ Exact<Scalar> exact_filling(const Dense<Scalar>& hamiltonian, const Dense<Scalar
                             const std::function<double(Index, double)>& occupation) {
   const auto [values, vectors] = hermitian_eigenpairs(hamiltonian, overlap);
   Dense<Scalar> filled = vectors;
-  Exact<Scalar> exact{values, {}, {}, {}};
+  Exact<Scalar> exact{values, RealVector(values.size()), {}, {}, {}};
   for (Index k = 0; k < values.size(); ++k) {
-    filled.col(k) *= occupation(k, values[k]);
-    exact.band_energy += occupation(k, values[k]) * values[k];
+    exact.occupations[k] = occupation(k, values[k]);
+    filled.col(k) *= exact.occupations[k];
   }
+  exact.band_energy = exact.occupations.dot(values);
   exact.projector = filled * vectors.adjoint();
   exact.energy_matrix = exact.projector * hamiltonian * exact.projector;
   exact.density = (overlap.size() > 0 ? Dense<Scalar>(exact.projector * overlap) : exact.projector).diagonal().real();
@@ -98,6 +99,11 @@ void check_promise(const DensityResult<Scalar>& result, const Exact<Scalar>& exa
   constexpr double lapack_rounding = 1e-11;
   CHECK(result.error_estimate <= tolerance);
   CHECK(relative_error(result.density, exact.density / cell_volume) <= result.error_estimate + lapack_rounding);
+  const double scale =
+      (exact.values.array().abs() + (exact.values.array() - result.mu).abs()).matrix().dot(exact.occupations);
+  CHECK(result.warning.empty());
+  CHECK(result.energy_error <= tolerance * scale);
+  CHECK(std::abs(result.band_energy - exact.band_energy) <= result.energy_error + lapack_rounding * scale);
   if (result.density_matrix.size() > 0)
     CHECK(relative_error(dense_of(result.density_matrix), exact.projector) <= result.error_estimate + lapack_rounding);
 }

@@ -43,7 +43,7 @@ MatrixProblem<Scalar> matrix_problem(const Dense<Scalar>& hamiltonian, const Den
 /// By LAPACK.
 template <class Scalar>
 struct Exact {
-  RealVector values, density;
+  RealVector values, occupations, density;
   Dense<Scalar> projector, energy_matrix;
   double band_energy = 0;
 };
@@ -53,7 +53,7 @@ Exact<Scalar> exact_filling(const Dense<Scalar>& hamiltonian, const Dense<Scalar
 template <class Scalar>
 Exact<Scalar> exact_lowest(const Dense<Scalar>& hamiltonian, Index states, const Dense<Scalar>& overlap = {});
 
-/// The errors of P and of the density are within the estimate, and the estimate within the tolerance.
+/// The errors of P, the density and the energy are within their estimates, and those within the tolerance.
 template <class Scalar>
 void check_promise(const DensityResult<Scalar>& result, const Exact<Scalar>& exact, double tolerance,
                    double cell_volume = 1);

@@ -4,6 +4,7 @@
 #include <memory>
 #include <optional>
 #include <span>
+#include <string>
 #include <string_view>
 #include <variant>
 #include <vector>
@@ -74,7 +75,8 @@ class WarmStart {
 /// What to compute, and how. Name the fields that you set: later releases may add more at the end.
 struct DensityOptions {
   Filling filling = {};  ///< Required.
-  /// The promise: ||P - P_exact||_F <= tolerance ||P_exact||_F, and the same for the density in the 2-norm.
+  /// The promise: ||P - P_exact||_F <= tolerance ||P_exact||_F, the same for the density in the 2-norm, and
+  /// |E - E_exact| <= tolerance sum f (|lambda| + |lambda - mu|) for the band energy.
   double tolerance = 1e-6;
   double temperature = 0;             ///< kT of a Fermi-Dirac filling, in the units of H.
   Method method = Method::automatic;  ///< How P is found.
@@ -141,6 +143,10 @@ struct DensitySummary {
   double error_estimate = 0;                  ///< Of the relative error; at most the tolerance.
   double seconds = 0;                         ///< The solve, without the check.
   std::optional<CrossCheck> check = {};       ///< If asked for.
+  double energy_error = 0;                    ///< Of the band energy, in the units of H.
+  std::optional<double> entropy_error = {};   ///< Of the entropy, at a temperature.
+  bool error_is_measured = false;  ///< By probes of P. Else `error_estimate` is the method's bound, checked by them.
+  std::string warning = {};        ///< Empty, unless rounding keeps the band energy or the entropy from the tolerance.
 };
 
 /// A solve that met its tolerance.

@@ -4,9 +4,9 @@
 #include <pybind11/pybind11.h>
 #include <pybind11/stl.h>
 
-#include "bindings/named_options.hpp"
+#include "core/names.hpp"
+#include "density/option_table.hpp"
 #include "io/fields.hpp"
-#include "io/names.hpp"
 #include "rholet/rholet.hpp"
 
 namespace rholet::detail {

@@ -1,6 +1,7 @@
 """What the solvers return. Fields are named as in the command line's JSON, and None where a method does not know."""
 import dataclasses
 import json
+import warnings
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Optional, Type, TypeVar, Union
@@ -81,6 +82,10 @@ class DensityResult:
     compressed: Optional[CompressedMatrix] = field(repr=False)
     compressed_energy: Optional[CompressedMatrix] = field(repr=False)
     warm_start: _core.WarmStart = field(repr=False)
+    energy_error: float = 0
+    entropy_error: Optional[float] = None
+    error_is_measured: bool = False
+    warning: Optional[str] = None
 
     @cached_property
     def density_matrix(self) -> Matrix:
@@ -96,6 +101,8 @@ class DensityResult:
 def density_result(parts: tuple[Any, ...], shape: tuple[int, ...]) -> DensityResult:
     text, density, matrix, energy, warm_start = parts
     fields = json.loads(text)
+    if "warning" in fields:
+        warnings.warn(fields["warning"], RuntimeWarning, stacklevel=3)
     compressed = [CompressedMatrix(part) if part.size() > 0 else None for part in (matrix, energy)]
     return record(DensityResult, fields, check=CrossCheck(**fields["check"]) if "check" in fields else None,
                   density=density.reshape(shape), compressed=compressed[0], compressed_energy=compressed[1],

@@ -1,0 +1,163 @@
+// The tuned constants of the density pipeline, each with its reason. The shares of the tolerance are not here but in
+// projector/error_budget.hpp. None of these decides whether a result is accepted: the last stage measures that.
+#pragma once
+
+namespace rholet::detail::tuning {
+
+// Blocks and memory.
+
+/// The side of a block. Of 8, 12, 16 and 24 it gives the least time: larger ones run faster, but hold more zeros.
+constexpr int block_side = 12;
+/// A recursion holds about four matrices at once, so each may take this share of the memory.
+constexpr double matrix_memory_share = 0.25;
+/// The accurate run is about three times as wide as the survey that comes before it.
+constexpr double survey_memory_share = matrix_memory_share / 3;
+/// Up to this bandwidth, counting eigenvalues by inertia costs less than one matrix product.
+constexpr int narrow_band = 16;
+
+// The steps of the recursions.
+
+/// Full scaling halves the steps, but folds the spectrum onto itself and so fills the matrix.
+constexpr double sign_scale_cap = 1.25, sp2_scale_cap = 1.3;
+/// Further from the middle than this, a squaring widens the gap faster than a cubic step, for half the products.
+constexpr double off_centre = 0.4;
+/// Scaling gains nothing this near to -1 or 1, and unscaled steps let the monitor measure.
+constexpr double nearly_converged = 0.03;
+/// Early iterates are narrow but not free, so a step's weight in the budget is at least that of this gap.
+constexpr double least_step_weight = 0.15;
+/// Truncation of norm e moves the trace by about e^2, and the count of states must stay readable from it.
+constexpr double largest_truncation = 0.4, count_slack = 0.45;
+/// A run that takes this many steps more than its schedule was given a wrong gap.
+constexpr int spare_steps = 30;
+/// Past this many steps the slope at mu exceeds any ratio that double precision can hold.
+constexpr int most_steps = 400;
+/// Spectral bounds are widened by this share, so that no eigenvalue starts on a fixed point.
+constexpr double bounds_padding = 1e-6;
+/// The errors of about this many states do not average out; see few_states_margin().
+constexpr double few_states = 4;
+/// The bound (truncation over gap) is about this many times the measured error on molecules and bulk water. A run
+/// spends that slack if its spectrum is at most `slack_stiffness` gaps wide, as probing it is then cheap.
+constexpr double bound_slack = 2, slack_stiffness = 100;
+
+// Finding the gap.
+
+/// The narrowest gap that counts as one, over the largest |eigenvalue|: rounding then costs 1e-5 of P.
+constexpr double least_relative_gap = 1e-11;
+/// The edges of a gap are bracketed to this share of its width.
+constexpr double edge_accuracy = 0.035;
+/// A first guess at the gap, over the width of the spectrum; typical of molecules.
+constexpr double expected_relative_gap = 0.04;
+/// The survey truncates each block row by this share of the gap, and all rows together by the second.
+constexpr double survey_row_noise = 2e-3, survey_total_noise = 0.1;
+/// Truncation moves eigenvalues by up to this many times a row's share.
+constexpr double survey_blur = 15;
+/// The survey ends when less than this many states are undecided, and the count is within the second.
+constexpr double survey_undecided = 0.1, survey_count_slack = 0.3;
+/// An iterate shows the edges best once the gap's image is this wide, and a short Lanczos run then finds them.
+constexpr double snapshot_gap = 0.7, snapshot_blur = 0.02;
+constexpr int snapshot_steps = 20;
+/// Lanczos edges close in from outside, so a given mu must lie this share of the gap inside them.
+constexpr double edge_doubt = 0.15;
+/// Lanczos steps for the ends of a spectrum: a first try, and the longest run.
+constexpr int short_lanczos = 24, long_lanczos = 144;
+
+// The overlap.
+
+/// Past this condition number an overlap is singular to working precision.
+constexpr double largest_condition = 1e14;
+/// A diagonal of S within this factor of 1 is left as it is, which saves a copy.
+constexpr double normalised_diagonal = 1.5;
+/// The refinement of Z takes scaled cubic steps until ||I - Z^H S Z|| is this small, and third-order ones after.
+constexpr double third_order_defect = 0.3, factor_scale_cap = 1.6;
+/// A loose step of the refinement truncates each block row by these shares of the least singular value of
+/// S^(1/2) Z, and of the defect that the step will leave anyway.
+constexpr double factor_noise_of_least = 0.02, factor_noise_of_defect = 0.03;
+/// A residual of Z acts on P through 1 + |mu - origin| / gap, which is about this before mu is known.
+constexpr double expected_origin_gain = 3;
+
+// Temperature.
+
+/// The steps magnify the spectrum until this many kT span the middle of the iterate; a series does the rest.
+constexpr double thermal_window = 32;
+/// A step may flatten an end of the spectrum only if it lies this many windows from mu, where f is constant.
+constexpr double flat_end_distance = 1.3;
+/// The Chebyshev matrices run away if truncation pushes eigenvalues far out of [-1, 1].
+constexpr double largest_thermal_truncation = 0.05;
+/// The steps' errors line up, by as much as this in the sweep. With a count, an error in the trace also moves mu.
+constexpr double thermal_margin_by_mu = 5, thermal_margin_by_count = 6;
+/// A run without a pivot that misses by this factor has passed far from mu.
+constexpr double missed_level = 30;
+
+// The band energy.
+
+/// trace(PH) is used as it is while its Cauchy-Schwarz bound is within this factor of the promise's scale.
+constexpr double plain_energy_stiffness = 5;
+
+// The rough projector.
+
+/// The weights from a pass hold for errors this much smaller than its own.
+constexpr double gain_per_pass = 1e-3;
+/// The first pass aims at this multiple of the final error, but within the two limits: a cruder one can close the gap,
+/// and a finer one costs as much as the last.
+constexpr double first_pass_factor = 50, finest_first_pass = 1e-3, crudest_first_pass = 2e-2;
+/// A later crude pass stays this far above the final error, and its recursion the second.
+constexpr double later_pass_factor = 30, crude_recursion_factor = 5;
+/// Occupations are negligible this many kT above mu, for the purpose of seeding.
+constexpr double thermal_reach = 8;
+/// The semiclassical count runs low for cusps, so the seed is made for this many times the states.
+constexpr double seed_states_factor = 1.25;
+/// A filling is planned for at least this many states, so that an empty one has a finite threshold.
+constexpr double least_states = 1e-3;
+/// The filled band is taken to span at least this share of a grid's spectrum.
+constexpr double least_filled_share = 1e-4;
+/// The measured leak over the dropped weight: at first, at most, and the margins for a fine pass and for a crude one on
+/// one axis, which overstates the weights.
+constexpr double first_calibration = 1.5, largest_calibration = 4, calibration_margin = 1.15, crude_calibration = 0.75;
+/// A pass is crude if its leak is this many times the tolerance: second-order terms then swell the estimate.
+constexpr double crude_leak = 10;
+/// Coiflets are wider than the stencil, so they pay only if they halve the size.
+constexpr double largest_kept_share = 0.5;
+/// After this many enlargements every coordinate is kept. Without inertia, two that open no gap end the search.
+constexpr int most_enlargements = 4, gapless_enlargements = 2;
+/// A warm subspace is kept if it served a tolerance up to this much tighter.
+constexpr double warm_subspace_range = 8;
+/// The first-order change of the density is no bound.
+constexpr double leak_density_margin = 1.5;
+/// At a temperature the leak misses faintly filled states that were dropped whole; 6 times was the worst seen.
+constexpr double thermal_leak_margin = 10;
+/// The resolvents that shape the seed and that measure the leak need only these relative residuals.
+constexpr double seed_solve_tolerance = 1e-4, leak_solve_tolerance = 1e-2;
+
+// The last stage.
+
+/// Probes for a small problem, for a large one, whose many rows average the noise, and for the residuals alone.
+constexpr int many_probes = 16, few_probes = 8, residual_probes = 2, large_problem = 2000;
+/// Standard errors of margin on a mean over the probes: one chance in some thousands of falling short.
+constexpr double confidence = 3.5;
+/// The relative error of the kernel 1 / (a + b) that turns residuals into errors, and of S^-1 in it.
+constexpr double kernel_accuracy = 0.1, rough_inverse_tolerance = 0.03;
+/// Probing may cost this share of a solve that is within the tolerance by its own bound, and the second if the bound
+/// alone would call for another solve.
+constexpr double confirming_cost = 0.1, deciding_cost = 2;
+/// Rounding is only modelled, so probes must decide once it is within this factor of the tolerance.
+constexpr double rounding_doubt = 10;
+/// A flop in a truncated product takes about as long as this many in a large dgemm.
+constexpr double product_cost = 2;
+/// Probing that costs less than this (10 ms) is always done, and up to the second (5 s) before a refusal.
+constexpr double negligible_cost = 1.5e9, last_resort_cost = 8e11;
+
+// Retries and fallbacks.
+
+/// Each retry aims at this share of what is allowed, and each further one lower by the second factor.
+constexpr double retry_target = 0.6, retry_caution = 0.5;
+constexpr int most_attempts = 7;
+/// One retry tightens by at most this, as a wild measurement says little about the size of its cause.
+constexpr double strongest_tightening = 1e-3;
+/// No method gains from a tolerance below this.
+constexpr double least_aim = 1e-14;
+/// `auto` falls back on a method that costs up to this many times its first choice, or less than the second (10 s).
+constexpr double fallback_cost_ratio = 100, affordable_cost = 1.5e12;
+/// A spectrum this many times as wide as the row with the lowest diagonal has a wall, which is named in a refusal.
+constexpr double wall_ratio = 1e3;
+
+}  // namespace rholet::detail::tuning

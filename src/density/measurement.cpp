@@ -1,0 +1,286 @@
+#include "density/measurement.hpp"
+
+#include "eigen/linear_solvers.hpp"
+#include "measure/error_action.hpp"
+#include "measure/sample.hpp"
+#include "projector/occupation.hpp"
+
+namespace rholet::detail {
+namespace {
+
+/// The 2-norm of the mean over the columns of `terms`, with a margin. The mean's own scatter adds to its norm, and is
+/// taken out again.
+double norm_of_mean(const Vectors<double>& terms) {
+  const double count = as_real(terms.cols());
+  const Eigen::ArrayXd mean = terms.rowwise().mean();
+  const Eigen::ArrayXd scatter = (terms.array().colwise() - mean).square().rowwise().mean() / (count - 1);
+  const double squared = std::max(0.0, (mean.square() - scatter).sum());
+  const double variance = (2 * scatter.square() + 4 * (mean.square() - scatter).max(0) * scatter).sum();
+  return std::sqrt(squared + tuning::confidence * std::sqrt(variance));
+}
+
+/// What to believe, given a measurement with an `uncertainty` and the method's `bound`.
+double reconciled(double measured, double uncertainty, double bound) {
+  return std::clamp(bound, measured, measured + uncertainty);
+}
+
+template <class Scalar>
+class Examination {
+ public:
+  using Block = Vectors<Scalar>;
+
+  Examination(const Job<Scalar>& job, const Solution<Scalar>& solution)
+      : job_(job),
+        solution_(solution),
+        outcome_(solution.outcome),
+        n_(as_real(job.source.size())),
+        states_(solution.density.sum()),
+        density_norm_(solution.density.norm()),
+        specimen_(specimen_of(job, solution)) {}
+
+  Measurement run(double cost_so_far) {
+    if (!solution_.density.allFinite() || !std::isfinite(outcome_.band_energy + outcome_.mu + outcome_.total_error()))
+      return {};
+    result_.matrix_error = outcome_.total_error();
+    if (solution_.matrices.density && outcome_.norm > 0) {
+      probe_residuals();
+      if (const auto action = affordable_action(cost_so_far); action.apply) probe_error(action);
+    }
+    result_.matrix_error =
+        std::hypot(std::max({result_.matrix_error, least_error_, error_by_count()}), solution_.writing_error);
+    if (std::isnan(result_.matrix_error)) return {};
+    judge_energy_and_entropy();
+    return result_;
+  }
+
+ private:
+  static Specimen<Scalar> specimen_of(const Job<Scalar>& job, const Solution<Scalar>& solution) {
+    // A sparse product runs at about a tenth of dgemm's rate, and a product with blocks or vectors at a quarter.
+    constexpr double flops = is_complex<Scalar> ? 8 : 2;
+    Source<Scalar>& source = job.source;
+    const Team& team = job.context.team();
+    Specimen<Scalar> specimen{source.size(), {}, {}, {}, solution.outcome, job.target.temperature};
+    specimen.h = {[&](const Block& x) { return source.hamiltonian_times(x, team); }, 10 * flops * source.entries()};
+    if (source.has_overlap())
+      specimen.s = {[&](const Block& x) { return source.overlap_times(x, team); }, specimen.h.cost};
+    if (const Store<Scalar>& matrix = solution.matrices.density) {
+      const double transforms = solution.basis == Basis::grid ? 1 : 8;
+      specimen.p = {[&matrix](const Block& x) { return matrix->apply(x); },
+                    8 * flops * matrix->stored() + transforms * vector_entry_cost * as_real(source.size())};
+    }
+    return specimen;
+  }
+
+  /// The count that the filling asks for, if it is known.
+  [[nodiscard]] std::optional<double> wanted_states() const {
+    if (!job_.target.mu) return job_.target.states;
+    return outcome_.gap ? std::optional(as_real(outcome_.gap->states)) : std::nullopt;
+  }
+
+  /// A lower limit on the error of the density, from its sum. On a narrow band the inertia checks the count itself.
+  double error_by_count() {
+    if (outcome_.gap && job_.target.mu && outcome_.gap->room_around(job_.target.mu) < 0) return infinity;
+    if (outcome_.gap && !solution_.gap_is_from_inertia && job_.source.is_narrow()) {
+      const double level = job_.target.mu.value_or(outcome_.level());
+      const double accuracy = outcome_.gap->room_around(level) / 4;
+      const auto count = reliable_count(job_.source.band(), level, accuracy);
+      if (count && *count != outcome_.gap->states) return infinity;
+    }
+    const double missing = std::abs(states_ - wanted_states().value_or(states_));
+    return missing > 0 ? missing / std::sqrt(n_) / std::max(density_norm_, missing / n_) : 0;
+  }
+
+  /// Lower limits on the error of P: with E = P - P_exact, HPS - SPH = HES - SEH, and with a gap
+  /// PSP - P = E S P + P S E - E to first order.
+  void probe_residuals() {
+    const Index count = tuning::residual_probes * (n_ > tuning::large_problem ? 1 : 4);
+    const Block x = random_signs<Scalar>(specimen_.size, count, 1);
+    const Block px = specimen_.p.apply(x);
+    Block both(specimen_.size, 2 * count);
+    both << specimen_.overlap_times(px), specimen_.h.apply(px);
+    const Block images = specimen_.p.apply(both);
+    const RealVector& scaling = job_.source.scaling();
+    if (scaling.size() > 0) {
+      const Block weighted =
+          scaling.asDiagonal() *
+          specimen_.p.apply(scaling.asDiagonal() * random_signs<Scalar>(specimen_.size, tuning::many_probes, 4));
+      scaled_norm_ = std::sqrt(Sample(column_dots(weighted, weighted)).lower());
+      result_.scaling_gain = std::max(1.0, square(scaling.maxCoeff()) * outcome_.norm / scaled_norm_);
+      result_.matrix_error *= result_.scaling_gain;
+    }
+    if (!outcome_.gap) {
+      // Without a gap P commutes with H but is no projector: H P (S P x) = S P (H P x).
+      const Block commutator =
+          specimen_.h.apply(images.leftCols(count)) - specimen_.overlap_times(images.rightCols(count));
+      least_error_ = limit_from(commutator);
+      return;
+    }
+    const Block defect = images.leftCols(count) - px;
+    const Sample defects(column_dots(defect, defect));
+    defect_ = std::sqrt(defects.upper());
+    const Block commutator = both.rightCols(count) - specimen_.overlap_times(images.rightCols(count));
+    least_error_ = std::max(limit_from(commutator), std::sqrt(defects.lower()) / outcome_.norm / slack());
+  }
+
+  /// How far the norm of a residual may exceed what an orthonormal basis would allow it.
+  [[nodiscard]] double slack() const { return specimen_.s.apply ? 2 * tuning::confidence : 2; }
+
+  /// ||E|| / ||P|| is at least this, given the commutator's action on vectors of about unit entries.
+  [[nodiscard]] double limit_from(const Block& commutator) const {
+    const double largest =
+        outcome_.spectrum.magnitude() * (specimen_.s.apply ? square(job_.source.overlap_bound()) : 1);
+    return largest > 0
+               ? std::sqrt(Sample(column_dots(commutator, commutator)).lower()) / (slack() * largest) / outcome_.norm
+               : 0;
+  }
+
+  /// The cheapest way to the error itself, if the case at hand is worth its cost.
+  ErrorAction<Scalar> affordable_action(double cost_so_far) {
+    const double tolerance = job_.options.tolerance;
+    const double bound = std::max(result_.matrix_error, least_error_);
+    const bool near_rounding = tuning::rounding_doubt * outcome_.rounding * result_.scaling_gain > tolerance;
+    const bool passes = bound <= tolerance && own_energy_error(bound) <= tolerance * scale();
+    double limit = tuning::negligible_cost + cost_so_far * (passes ? tuning::confirming_cost : tuning::deciding_cost);
+    if (near_rounding) limit = std::max(limit, tuning::last_resort_cost);
+
+    probes_ = n_ > tuning::large_problem ? tuning::few_probes : tuning::many_probes;
+    const Index columns = probes_ * (job_.source.scaling().size() > 0 ? 2 : 1);
+    constexpr double vectors_held = 64;
+    const bool fits = vectors_held * sizeof(Scalar) * n_ * as_real(columns) < job_.context.memory_limit();
+    if (!fits || as_real(columns) * (specimen_.p.cost + specimen_.h.cost) > limit) return {};
+    inverse_.emplace(specimen_.size, specimen_.s, Operation<Scalar>{solution_.inverse_overlap, 2 * specimen_.p.cost});
+    const double for_matrix =
+        std::min(outcome_.norm * inverse_->spectrum().lower, density_norm_) / std::sqrt(n_) / result_.scaling_gain;
+    const double for_energy = scale() / (n_ * outcome_.spectrum.magnitude() + 1e-300);
+    const double accuracy =
+        std::max(tuning::least_aim, share::reference * tolerance * std::min({for_matrix, for_energy, 1.0}));
+    ErrorAction<Scalar> action = outcome_.gap ? error_from_residuals(specimen_, *inverse_, columns)
+                                              : error_from_series(specimen_, *inverse_, columns, accuracy);
+    if (action.cost > tuning::negligible_cost + tuning::confirming_cost * cost_so_far) {
+      auto by_poles =
+          error_from_poles(specimen_, job_.source, columns, accuracy, std::min(limit, action.cost), job_.context);
+      if (by_poles.cost < action.cost) action = std::move(by_poles);
+    }
+    return action.cost <= limit ? action : ErrorAction<Scalar>{};
+  }
+
+  /// The errors of P, of the density and of the energy, from E x.
+  void probe_error(const ErrorAction<Scalar>& action) {
+    const RealVector& scaling = job_.source.scaling();
+    const bool scaled = scaling.size() > 0;
+    Block all = random_signs<Scalar>(specimen_.size, probes_ * (scaled ? 2 : 1), 2);
+    if (scaled) all.rightCols(probes_) = scaling.asDiagonal() * all.rightCols(probes_);
+    const Block p_all = specimen_.p.apply(all);
+    const Block e_all = action.apply(all, p_all);
+    const Block x = all.leftCols(probes_);
+    const Block e = e_all.leftCols(probes_);
+    const Block se = specimen_.overlap_times(e);
+    const Block weighted = scaled ? Block(scaling.asDiagonal() * e_all.rightCols(probes_)) : e;
+
+    const double of_matrix =
+        std::sqrt(Sample(column_dots(weighted, weighted)).upper()) / (scaled ? scaled_norm_ : outcome_.norm);
+    const double of_density = norm_of_mean(x.conjugate().cwiseProduct(se).real()) / density_norm_;
+    double measured = (1 + action.relative_error) * std::max(of_matrix, of_density);
+    double count_error = 0;
+    if (!outcome_.gap && !job_.target.mu) {
+      const Sample excess(column_dots(x, se));
+      count_error = std::abs(states_ - excess.mean() - job_.target.states) + excess.margin();
+      measured = std::hypot(measured, count_error * change_with_count(x, p_all.leftCols(probes_)));
+    }
+    const Interval overlaps = inverse_->spectrum();
+    const double occupations =
+        action.occupation_error + (specimen_.s.apply ? epsilon * overlaps.upper / overlaps.lower : 0);
+    const double uncertainty =
+        result_.scaling_gain *
+        (action.rounding + occupations * std::sqrt(n_) / std::min(outcome_.norm * overlaps.lower, density_norm_));
+    // The reference's own rounding is in `measured` too, and must not count against a result that is as good as it.
+    const double own_bound = result_.matrix_error;
+    result_.matrix_error = measured < uncertainty ? std::min(own_bound, measured + uncertainty)
+                                                  : reconciled(measured, uncertainty, own_bound);
+    if (outcome_.gap && job_.target.temperature > 0) result_.matrix_error += share::frozen_occupations * job_.aim;
+    if (std::isnan(measured)) result_.matrix_error = infinity;
+    result_.is_from_probes = true;
+
+    if (!outcome_.plain_energy) return;
+    const Sample energy(column_dots(specimen_.h.apply(x), e));
+    const double magnitude = outcome_.spectrum.magnitude();
+    const double second_order =
+        action.is_first_order ? column_dots(e, se).mean() * overlaps.upper * outcome_.spectrum.width() : 0;
+    const double distance = std::abs(outcome_.band_energy - (*outcome_.plain_energy - energy.mean()));
+    const double margin = energy.margin() + second_order + (occupations * n_ + 4 * epsilon * states_) * magnitude +
+                          count_error * (std::abs(outcome_.mu) + tuning::thermal_reach * job_.target.temperature);
+    energy_limits_ = {distance - margin, distance + margin};
+  }
+
+  /// The relative change of P for each state that a move of mu adds: ||f'|| / (trace(f') ||f||). With
+  /// V = sum f (1 - f), that is at most 1 / V, and at most min(1, 1 / (2 sqrt(V))) / ||f||.
+  [[nodiscard]] double change_with_count(const Block& x, const Block& px) const {
+    const Sample variance(
+        column_dots<Scalar>(specimen_.overlap_times(x), px - specimen_.p.apply(specimen_.overlap_times(px))));
+    const double least = std::max(variance.lower(), 1e-300);
+    const double squares =
+        specimen_.s.apply ? std::max(states_ - variance.upper(), square(states_) / n_) : square(outcome_.norm);
+    return std::min(1 / least, std::min(1.0, 0.5 / std::sqrt(least)) / std::sqrt(squares));
+  }
+
+  [[nodiscard]] double scale() const { return energy_scale(outcome_.band_energy, states_, outcome_.mu); }
+
+  [[nodiscard]] double own_energy_error(double matrix_error) const {
+    const EnergyBound& bound = outcome_.energy_bound;
+    return bound.fixed + bound.rounding + bound.slope * (outcome_.gap ? defect_ : matrix_error * outcome_.norm);
+  }
+
+  void judge_energy_and_entropy() {
+    const double tolerance = job_.options.tolerance;
+    const double own = own_energy_error(result_.matrix_error);
+    result_.energy_error = own < energy_limits_.lower ? energy_limits_.upper : std::min(own, energy_limits_.upper);
+    // The entropy changes by sum x df, and x^2 (4 f (1 - f))^2 is at most 3 times a state's entropy.
+    const double entropy = outcome_.entropy.value_or(0);
+    const double occupations =
+        solution_.matrices.density ? result_.matrix_error * std::sqrt(states_) : outcome_.error * std::sqrt(states_);
+    if (job_.target.temperature > 0)
+      result_.entropy_error = outcome_.entropy_error + std::sqrt(3 * entropy) * occupations;
+
+    if (const double kt = job_.target.temperature; kt > 0 && outcome_.gap)
+      result_.entropy_error += n_ * fermi_entropy(outcome_.gap->room_around(job_.target.mu) / (2 * kt));
+
+    const auto over = [tolerance](double error, double size) { return error > 0 ? error / (tolerance * size) : 0; };
+    result_.excess = {result_.matrix_error / tolerance,
+                      std::max(over(result_.energy_error, scale() - 2 * std::min(result_.energy_error, scale() / 4)),
+                               over(result_.entropy_error, entropy + states_))};
+    if (outcome_.error == 0 && std::isfinite(result_.matrix_error)) {
+      result_.rounding = result_.excess;
+      return;
+    }
+    if (outcome_.error <= outcome_.rounding)
+      result_.rounding.matrix = std::min(result_.excess.matrix, outcome_.rounding * result_.scaling_gain / tolerance);
+    if (outcome_.energy_bound.rounding > result_.energy_error / 2)
+      result_.rounding.energy = over(outcome_.energy_bound.rounding, scale());
+  }
+
+  const Job<Scalar>& job_;
+  const Solution<Scalar>& solution_;
+  const Outcome& outcome_;
+  double n_, states_, density_norm_;
+  Specimen<Scalar> specimen_;
+  std::optional<OverlapInverse<Scalar>> inverse_;
+  Index probes_ = 0;
+  double least_error_ = 0;  // relative
+  double defect_ = 0;       // ||P - PSP||, from above
+  double scaled_norm_ = 0;  // ||P|| in the caller's normalisation, from below
+  Interval energy_limits_{0, infinity};
+  Measurement result_;
+};
+
+}  // namespace
+
+template <class Scalar>
+Measurement measure(const Job<Scalar>& job, const Solution<Scalar>& solution, double cost_so_far) {
+  const Context::Stage stage(job.context, "measurement");
+  return Examination<Scalar>(job, solution).run(cost_so_far);
+}
+
+template Measurement measure(const Job<double>&, const Solution<double>&, double);
+template Measurement measure(const Job<Complex>&, const Solution<Complex>&, double);
+
+}  // namespace rholet::detail

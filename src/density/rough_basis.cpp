@@ -1,0 +1,45 @@
+#include "density/rough_basis.hpp"
+
+#include <numbers>
+
+namespace rholet::detail {
+
+std::vector<char> RoughMemory::needed_for(double wanted) const {
+  // Dropping weight w from the filled states changes P by sqrt(2) w.
+  const double droppable = wanted * std::sqrt(states) / (std::numbers::sqrt2 * calibration);
+  return heavier_than(weights, weight_threshold(weights, droppable));
+}
+
+RoughMemory seed_basis(const Job<double>& job, Basis basis, const Prior& prior) {
+  const GridHamiltonian& grid = *job.source.grid();
+  const Target& target = job.target;
+  RoughMemory rough{grid.problem().grid.points, basis, job.options.wavelet};
+  const auto& earlier = job.memory.rough;
+  const bool resumes = job.options.rough && earlier && earlier->points == rough.points && earlier->basis == basis &&
+                       earlier->wavelet == rough.wavelet && earlier->subspace->margin() >= grid.reach();
+  if (resumes) rough = *earlier;
+  if (resumes && job.memory.attempt) return rough;
+
+  if (prior.gap && (prior.gap_is_exact || prior.gap_width())) {
+    rough.level = prior.gap->level();
+    rough.states = as_real(prior.gap->states);
+  } else {
+    rough.level = (target.mu ? *target.mu : classical_level(grid, tuning::seed_states_factor * target.states + 0.5)) +
+                  tuning::thermal_reach * target.temperature;
+    rough.states = target.mu ? classical_states(grid, *target.mu) : target.states;
+  }
+  rough.states = std::max(rough.states, tuning::least_states);
+  if (resumes) return rough;
+
+  if (basis == Basis::coiflet) {
+    const int order = rough.wavelet > 0 ? rough.wavelet : (grid.dimensions() == 1 ? 4 : 3);
+    rough.transform = coiflet_basis(grid, order, std::pow(2, grid.dimensions() - 1) * std::max(rough.states, 1.0));
+  } else {
+    rough.transform = local_cosine_basis(grid, rough.level, rough.states, job.options.tolerance);
+  }
+  rough.weights = job.options.rough ? seed_weights(grid, *rough.transform, rough.level, job.context)
+                                    : Weights{RealVector::Zero(grid.size()), std::vector<char>(grid.size(), 1)};
+  return rough;
+}
+
+}  // namespace rholet::detail

@@ -1,0 +1,33 @@
+// The spectrum of an overlap, as far as a short Lanczos run sees it.
+#pragma once
+
+#include "core/lapack.hpp"
+#include "core/tuning.hpp"
+#include "eigen/lanczos.hpp"
+
+namespace rholet::detail {
+
+struct OverlapSpectrum {
+  double least = 0, largest = 0;
+  bool least_converged = false;  // else `least` is a guess, some way under the last Ritz value
+  double mean_inverse = 0;       // trace(S^-1) / n
+};
+
+/// Throws InputError if the run shows that S is not positive definite.
+template <class Scalar>
+OverlapSpectrum overlap_spectrum(const Apply<Scalar>& overlap, Index size) {
+  constexpr double converged_residual = 0.2;  // of the Ritz value; the steps that use it forgive that much
+  for (int steps = tuning::short_lanczos;; steps = tuning::long_lanczos) {
+    const Tridiagonal run = lanczos(overlap, random_vectors<Scalar>(size, 1, 1), steps);
+    const RitzValue lowest = run.lowest();
+    const RitzValue highest = run.highest();
+    if (!(lowest.value > 8 * epsilon * highest.value)) throw_not_positive_definite();
+    const bool converged = lowest.residual < converged_residual * lowest.value;
+    if (converged || steps == tuning::long_lanczos) {
+      return {converged ? lowest.value - lowest.residual : lowest.value / 4, highest.value + highest.residual,
+              converged, run.quadrature([](double value) { return 1 / value; })};
+    }
+  }
+}
+
+}  // namespace rholet::detail

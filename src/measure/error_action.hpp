@@ -1,0 +1,49 @@
+// Three ways to apply P - P_exact to a few vectors, from H, S and P alone. What the method says of mu, the gap and the
+// spectrum only steers them: if it is wrong, the error comes out large. docs/error-budget.md derives them.
+#pragma once
+
+#include "measure/overlap_inverse.hpp"
+#include "problem/source.hpp"
+#include "projector/projection.hpp"
+
+namespace rholet::detail {
+
+/// A result, as the last stage sees it.
+template <class Scalar>
+struct Specimen {
+  Index size = 0;
+  Operation<Scalar> h, s, p;  // `s` is empty for the identity
+  const Outcome& outcome;
+  double temperature = 0;
+
+  [[nodiscard]] Vectors<Scalar> overlap_times(const Vectors<Scalar>& x) const { return s.apply ? s.apply(x) : x; }
+};
+
+template <class Scalar>
+struct ErrorAction {
+  double cost = infinity;  // for the columns that it was planned for, in flops of a large dgemm
+  /// (P - P_exact) x from x and P x.
+  std::function<Vectors<Scalar>(const Vectors<Scalar>&, const Vectors<Scalar>&)> apply = {};
+  double relative_error = 0;    // of what apply() returns
+  double occupation_error = 0;  // of P_exact as apply() takes it, in each state
+  double rounding = 0;          // of the same, over ||P||
+  bool is_first_order = false;  // then the energy of the turn itself is not in what apply() returns
+};
+
+/// With a gap: from the residuals P - PSP and HPS - SPH. The work grows like the root of the spectrum over the gap.
+template <class Scalar>
+ErrorAction<Scalar> error_from_residuals(const Specimen<Scalar>& specimen, const OverlapInverse<Scalar>& inverse,
+                                         Index columns);
+
+/// At a temperature: against the Chebyshev series of f, good to `accuracy`. The work grows like 1 / kT.
+template <class Scalar>
+ErrorAction<Scalar> error_from_series(const Specimen<Scalar>& specimen, const OverlapInverse<Scalar>& inverse,
+                                      Index columns, double accuracy);
+
+/// For a band: against the contour integral, by pivoted solves. The work hardly depends on the gap or on a wall.
+/// The band is not even sought if the action would cost more than `cost_limit`.
+template <class Scalar>
+ErrorAction<Scalar> error_from_poles(const Specimen<Scalar>& specimen, Source<Scalar>& source, Index columns,
+                                     double accuracy, double cost_limit, const Context& context);
+
+}  // namespace rholet::detail

@@ -1,0 +1,129 @@
+// The error against f(H) x, computed afresh for a few vectors x.
+#include <numbers>
+
+#include "core/lapack.hpp"
+#include "core/threads.hpp"
+#include "matrix/block_conversion.hpp"
+#include "measure/chebyshev_fit.hpp"
+#include "measure/error_action.hpp"
+#include "projector/occupation.hpp"
+#include "projector/poles.hpp"
+
+namespace rholet::detail {
+namespace {
+
+/// h H - z S in LAPACK's general band storage, with room for the fill of pivoting.
+template <class Scalar>
+PivotedBand factorised(const BandPencil<Scalar>& pencil, double h, Complex z) {
+  const Index b = pencil.bandwidth();
+  Dense<Complex> band = Dense<Complex>::Zero(3 * b + 1, pencil.size());
+  for (Index j = 0; j < pencil.size(); ++j) {
+    for (Index k = 0; k <= std::min(b, pencil.size() - 1 - j); ++k) {
+      const Complex hamiltonian = h * pencil.hamiltonian(k, j);
+      const Complex overlap = pencil.has_overlap() ? Complex(pencil.overlap(k, j)) : Complex(k == 0 ? 1 : 0);
+      band(2 * b + k, j) = hamiltonian - z * overlap;
+      band(2 * b - k, j + k) = std::conj(hamiltonian) - z * std::conj(overlap);
+    }
+  }
+  return PivotedBand(std::move(band));
+}
+
+/// The Hermitian part of the inverse, applied to x.
+template <class Scalar>
+Vectors<Scalar> hermitian_solve(const PivotedBand& factor, const Vectors<Scalar>& x) {
+  if constexpr (is_complex<Scalar>) {
+    return (factor.solve(x, false) + factor.solve(x, true)) / 2;
+  } else {
+    return factor.solve(x.template cast<Complex>(), false).real();
+  }
+}
+
+/// (S^-1 - sum_p w_p Herm (H - (centre + i h_p) S)^-1) x / 2. The poles run in parallel, and are added in order.
+template <class Scalar>
+Vectors<Scalar> sum_over_poles(const BandPencil<Scalar>& pencil, const Poles& poles, double centre,
+                               const Vectors<Scalar>& vectors, const Context& context) {
+  const Vectors<Scalar> x = gather_rows(vectors, pencil.order);
+  Vectors<Scalar> sum = pencil.has_overlap() ? hermitian_solve(factorised(pencil, 0, -1), x) : x;
+  std::vector<Vectors<Scalar>> terms(thread_count());
+  for (Index first = 0; first < poles.heights.size(); first += std::ssize(terms)) {
+    const Index count = std::min(std::ssize(terms), poles.heights.size() - first);
+    parallel_for(count, [&](Index k) {
+      terms[k] = hermitian_solve(factorised(pencil, 1, {centre, poles.heights[first + k]}), x);
+    });
+    for (Index k = 0; k < count; ++k) sum -= poles.weights[first + k] * terms[k];
+    context.report(as_real(first) / as_real(poles.heights.size()));
+  }
+  return scatter_rows<Scalar>(sum / 2, pencil.order, pencil.size());
+}
+
+}  // namespace
+
+template <class Scalar>
+ErrorAction<Scalar> error_from_series(const Specimen<Scalar>& specimen, const OverlapInverse<Scalar>& inverse,
+                                      Index columns, double accuracy) {
+  const double kt = specimen.temperature;
+  const double mu = specimen.outcome.mu;
+  const Interval spectrum = specimen.outcome.spectrum;
+  // The method's spectrum is that of its own truncated H. Below, where f is not small, the padding must not cost steps.
+  const double padding = tuning::kernel_accuracy * tuning::kernel_accuracy * (spectrum.width() + kt);
+  const Interval range{spectrum.lower - std::min(padding, std::abs(mu - spectrum.lower) / 8 + kt),
+                       spectrum.upper + padding};
+  // The coefficients fall like exp(-decay k), which the pole of f at mu + i pi kT sets.
+  const double decay =
+      std::abs(std::acos(Complex(mu - range.middle(), std::numbers::pi * kt) / (range.width() / 2)).imag());
+  const double terms = 2 + std::ceil(std::log(2 / accuracy) / decay);
+  const Operation<Scalar> solve = inverse.to_accuracy(std::max(epsilon, accuracy * std::min(1.0, decay)));
+  return {
+      .cost = as_real(columns) * terms * (specimen.h.cost + solve.cost + vector_entry_cost * as_real(specimen.size)),
+      .apply = [=, &specimen](const auto& x, const auto& px) -> Vectors<Scalar> {
+        const RealVector series =
+            chebyshev_fit([=](double energy) { return fermi((energy - mu) / kt); }, range, std::llround(terms));
+        const Vectors<Scalar> start = solve.apply(x);
+        return px - clenshaw<Vectors<Scalar>>([&](const auto& y) { return solve.apply(specimen.h.apply(y)); }, range,
+                                              series.size(), [&](Index k) { return series[k] * start; });
+      },
+      .occupation_error = accuracy + 4 * epsilon,
+      .rounding = epsilon* spectrum.magnitude() / kt};
+}
+
+template <class Scalar>
+ErrorAction<Scalar> error_from_poles(const Specimen<Scalar>& specimen, Source<Scalar>& source, Index columns,
+                                     double accuracy, double cost_limit, const Context& context) {
+  const Outcome& outcome = specimen.outcome;
+  const double kt = outcome.gap ? 0 : specimen.temperature;
+  const double width = outcome.width(kt);
+  const double centre = outcome.level();
+  const double largest = (1 + tuning::kernel_accuracy) *
+                         std::max({centre - outcome.spectrum.lower, outcome.spectrum.upper - centre, width});
+  const double stiffness = largest / width;
+  if (source.shared() != nullptr || std::isinf(width) || !(stiffness * epsilon < 1)) return {};
+
+  // A fit to LAPACK's band routines: the factor, the solves, the calls for each row, and Fermi's quadrature.
+  const double n = as_real(specimen.size);
+  const double count = 2 + std::log(4 / accuracy) * std::log(8 * stiffness) / square(std::numbers::pi);
+  const auto cost_at = [&](Index bandwidth) {
+    const double b = as_real(bandwidth);
+    const double solves = as_real(columns) * (is_complex<Scalar> ? 2 : 1);
+    const bool fits = 64 * n * (b + solves) * thread_count() < tuning::matrix_memory_share * context.memory_limit();
+    return fits ? count * (n * (30 * b * b + solves * (150 * b + 1500) + 8000) + (kt > 0 ? 5e7 : 0)) : infinity;
+  };
+  if (cost_at(source.least_bandwidth()) > cost_limit || cost_at(source.bandwidth()) > cost_limit) return {};
+  const Poles poles = kt > 0 ? fermi_poles(kt, largest, accuracy) : sign_poles(width / 2, largest, accuracy);
+  return {.cost = cost_at(source.bandwidth()),
+          .apply = [=, &source, &context](const auto& x, const auto& px) -> Vectors<Scalar> {
+            return px - sum_over_poles(source.band(), poles, centre, x, context);
+          },
+          .occupation_error = poles.error + 16 * epsilon,
+          .rounding = 4 * epsilon* outcome.spectrum.magnitude() / width};
+}
+
+#define RHOLET_INSTANTIATE(Scalar)                                                                               \
+  template ErrorAction<Scalar> error_from_series(const Specimen<Scalar>&, const OverlapInverse<Scalar>&, Index,  \
+                                                 double);                                                        \
+  template ErrorAction<Scalar> error_from_poles(const Specimen<Scalar>&, Source<Scalar>&, Index, double, double, \
+                                                const Context&);
+RHOLET_INSTANTIATE(double)
+RHOLET_INSTANTIATE(Complex)
+#undef RHOLET_INSTANTIATE
+
+}  // namespace rholet::detail

@@ -1,0 +1,169 @@
+// The error of a near projector. In the eigenvectors of the pencil, with a = lambda - level for an empty state and
+// b = level - lambda for a filled one, the error between two filled or two empty states is that of P - PSP, and the
+// error between a filled and an empty one is that of the commutator over a + b.
+#include <numbers>
+
+#include "eigen/linear_solvers.hpp"
+#include "measure/chebyshev_fit.hpp"
+#include "measure/error_action.hpp"
+
+namespace rholet::detail {
+namespace {
+
+/// 1 / (a + b) is about sum_r phi_r(a) phi_r(b) on `range`. Column r holds the Chebyshev series of phi_r.
+struct SeparatedKernel {
+  Interval range;
+  Dense<double> series;
+};
+
+/// The number of terms that Zolotarev's points need, and about the degree (Beckermann and Townsend, 2017).
+std::pair<double, double> kernel_size(Interval range) {
+  const double ratio = range.upper / range.lower;
+  return {std::ceil(std::log(4 * ratio) * std::log(8 / tuning::kernel_accuracy) / square(std::numbers::pi)),
+          std::ceil(std::sqrt(ratio) / 4 * std::log(ratio / tuning::kernel_accuracy))};
+}
+
+/// phi_r(a) = sqrt(2 p_r) / (a + p_r) prod_(j < r) (a - p_j) / (a + p_j), as in the ADI iteration, with geometric p_r.
+SeparatedKernel separate_kernel(Interval range) {
+  const auto [rank, degree] = kernel_size(range);
+  const auto spaced = [&range](double share) { return range.lower * std::pow(range.upper / range.lower, share); };
+  const auto phi = [&, rank = rank](Index r, double a) {
+    double value = 1;
+    for (Index j = 0; j <= r; ++j) {
+      const double p = spaced((as_real(j) + 0.5) / rank);
+      value *= (j < r ? a - p : std::sqrt(2 * p)) / (a + p);
+    }
+    return value;
+  };
+  const Index most_terms = 4 * std::llround(degree) + 4;
+  Dense<double> series(most_terms, std::llround(rank));
+  for (Index r = 0; r < series.cols(); ++r)
+    series.col(r) = chebyshev_fit([&](double a) { return phi(r, a); }, range, most_terms);
+
+  constexpr Index samples = 25;
+  const Eigen::ArrayXd points = Eigen::ArrayXd::LinSpaced(samples, 0, 1).unaryExpr(spaced);
+  const Eigen::ArrayXd angles = (2 * (points - range.middle()) / range.width()).min(1).max(-1).acos();
+  const Eigen::ArrayXXd sums = points.replicate(1, samples) + points.transpose().replicate(samples, 1);
+  Dense<double> values = Dense<double>::Zero(samples, series.cols());
+  Index terms = 0;
+  do {
+    values += (as_real(terms) * angles).cos().matrix() * series.row(terms);
+  } while (++terms < most_terms &&
+           ((values * values.transpose()).array() * sums - 1).abs().maxCoeff() > tuning::kernel_accuracy);
+  return {range, series.topRows(terms)};
+}
+
+/// The operators of the pencil, on vectors of coefficients. They use P itself to tell filled from empty.
+template <class Scalar>
+class Residuals {
+ public:
+  using Block = Vectors<Scalar>;
+
+  Residuals(const Specimen<Scalar>& specimen, Apply<Scalar> inverse_overlap)
+      : specimen_(specimen), inverse_overlap_(std::move(inverse_overlap)), level_(specimen.outcome.level()) {}
+
+  /// The error among the filled states and among the empty ones: (I - 2PS) (P - PSP) x.
+  [[nodiscard]] Block diagonal_error(const Block& px) const { return signed_by_filling(px - filled_part(px)); }
+
+  /// The error between filled and empty states: sum_r phi_r(B) C phi_r(B) S^-1 x. It is infinite if B shows a filled
+  /// state above the level or an empty one below it.
+  [[nodiscard]] Block turn(const SeparatedKernel& kernel, const Block& x) const {
+    const Index count = x.cols();
+    const Interval range = kernel.range;
+    Block shaped = Block::Zero(x.rows(), count * kernel.series.cols());
+    Block current = inverse_overlap_(x);
+    Block before = Block::Zero(x.rows(), count);
+    const auto advance = [&](Index k) {
+      before = (k > 1 ? 4 : 2) / range.width() * (distance(current) - range.middle() * current) - before;
+      before.swap(current);
+    };
+    for (Index k = 0; k < kernel.series.rows(); ++k) {
+      if (k > 0) advance(k);
+      for (Index r = 0; r < kernel.series.cols(); ++r)
+        shaped.middleCols(r * count, count) += kernel.series(k, r) * current;
+    }
+
+    // The polynomials are bounded on the range. A few more, on two probes, let an eigenvalue of B at -range.lower
+    // outgrow all the others together, and a Rayleigh quotient then shows it.
+    const double growth = std::sqrt(square(tuning::confidence) * as_real(x.rows()) * range.upper / range.lower);
+    const double degree = std::acosh(growth) / std::acosh(1 + 4 * range.lower / range.width());
+    current = current.leftCols(tuning::residual_probes).eval();
+    before = before.leftCols(tuning::residual_probes).eval();
+    for (Index k = kernel.series.rows(); as_real(k) < degree + 1; ++k) advance(k);
+    const Block a = shifted(current);
+    if ((column_dots<Scalar>(specimen_.overlap_times(current), inverse_overlap_(a) - 2 * specimen_.p.apply(a)) < 0)
+            .any())
+      return Block::Constant(x.rows(), count, infinity);
+
+    const Block coupled = coupling(shaped);
+    return clenshaw<Block>([this](const Block& y) { return distance(y); }, range, kernel.series.rows(),
+                           [&](Index k) {
+                             Block term = kernel.series(k, 0) * coupled.leftCols(count);
+                             for (Index r = 1; r < kernel.series.cols(); ++r)
+                               term += kernel.series(k, r) * coupled.middleCols(r * count, count);
+                             return term;
+                           });
+  }
+
+ private:
+  [[nodiscard]] Block filled_part(const Block& y) const { return specimen_.p.apply(specimen_.overlap_times(y)); }
+  [[nodiscard]] Block signed_by_filling(const Block& y) const { return y - 2 * filled_part(y); }
+  [[nodiscard]] Block shifted(const Block& y) const {
+    return specimen_.h.apply(y) - level_ * specimen_.overlap_times(y);
+  }
+
+  /// B = |S^-1 H - level|
+  [[nodiscard]] Block distance(const Block& y) const {
+    const Block a = shifted(y);
+    return inverse_overlap_(a) - 2 * specimen_.p.apply(a);
+  }
+
+  /// C = (a + b) times the error, from the commutator R = [S^-1 H, PS]: (sign R - R sign) / 2. The terms that cancel
+  /// in R are exact, and only its small remainder meets the rough S^-1.
+  [[nodiscard]] Block coupling(const Block& y) const {
+    const Block filled = filled_part(y);
+    const auto commutator = [this](const Block& v, const Block& filled_v) -> Block {
+      return shifted(filled_v) - specimen_.overlap_times(specimen_.p.apply(shifted(v)));
+    };
+    const Block on_y = commutator(y, filled);
+    const Block on_filled = commutator(filled, filled_part(filled));
+    return inverse_overlap_(on_filled) - specimen_.p.apply(on_y);
+  }
+
+  const Specimen<Scalar>& specimen_;
+  Apply<Scalar> inverse_overlap_;
+  double level_;
+};
+
+}  // namespace
+
+template <class Scalar>
+ErrorAction<Scalar> error_from_residuals(const Specimen<Scalar>& specimen, const OverlapInverse<Scalar>& inverse,
+                                         Index columns) {
+  const Outcome& outcome = specimen.outcome;
+  const Operation<Scalar> rough = inverse.to_accuracy(tuning::rough_inverse_tolerance);
+  const Residuals<Scalar> residuals(specimen, rough.apply);
+  const double gap = outcome.width(0);
+  if (std::isinf(gap)) {
+    return {.cost = 2 * as_real(columns) * (specimen.p.cost + specimen.s.cost),
+            .apply = [residuals](const auto&, const auto& px) { return residuals.diagonal_error(px); }};
+  }
+  const double farthest = std::max(outcome.level() - outcome.spectrum.lower, outcome.spectrum.upper - outcome.level());
+  const double padding = 1 + 2 * tuning::rough_inverse_tolerance;
+  const Interval range{gap / 2 / padding, std::max(farthest, gap) * padding};
+  const auto [rank, degree] = kernel_size(range);
+  const double each = specimen.h.cost + specimen.s.cost + specimen.p.cost + rough.cost +
+                      vector_entry_cost * as_real(specimen.size) * (1 + rank / 2);
+  return {.cost = as_real(columns) * each * (2 * degree + 4 * rank + 4),
+          .apply = [residuals, range](const auto& x, const auto& px) -> Vectors<Scalar> {
+            return residuals.diagonal_error(px) + residuals.turn(separate_kernel(range), x);
+          },
+          .relative_error = tuning::kernel_accuracy + 2 * tuning::rough_inverse_tolerance,
+          .rounding = epsilon* outcome.spectrum.magnitude() / gap,
+          .is_first_order = true};
+}
+
+template ErrorAction<double> error_from_residuals(const Specimen<double>&, const OverlapInverse<double>&, Index);
+template ErrorAction<Complex> error_from_residuals(const Specimen<Complex>&, const OverlapInverse<Complex>&, Index);
+
+}  // namespace rholet::detail

@@ -1,0 +1,68 @@
+#include "measure/overlap_inverse.hpp"
+
+#include "measure/sample.hpp"
+
+namespace rholet::detail {
+namespace {
+
+/// Chebyshev's iteration (Saad, Iterative Methods for Sparse Linear Systems, Algorithm 12.1). Unlike conjugate
+/// gradients it is linear, and as accurate in the few nearly dependent directions as in the rest.
+template <class Scalar>
+Vectors<Scalar> chebyshev_solve(const Apply<Scalar>& a, Interval spectrum, int products, Vectors<Scalar> residual) {
+  const double radius = spectrum.width() / 2;
+  const double sigma = spectrum.middle() / radius;
+  double rho = 1 / sigma;
+  Vectors<Scalar> step = residual / spectrum.middle();
+  Vectors<Scalar> x = step;
+  for (int k = 0; k < products; ++k) {
+    residual -= a(step);
+    const double next = 1 / (2 * sigma - rho);
+    step = next * std::exchange(rho, next) * step + (2 * next / radius) * residual;
+    x += step;
+  }
+  return x;
+}
+
+}  // namespace
+
+template <class Scalar>
+OverlapInverse<Scalar>::OverlapInverse(Index size, Operation<Scalar> overlap, Operation<Scalar> likeness)
+    : size_(size), overlap_(std::move(overlap)), likeness_(std::move(likeness)) {
+  if (overlap_.apply) spectrum_ = overlap_spectrum(overlap_.apply, size);
+}
+
+template <class Scalar>
+Operation<Scalar> OverlapInverse<Scalar>::to_accuracy(double accuracy) const {
+  if (!overlap_.apply) return {std::identity{}, 0};
+  const double each = overlap_.cost + vector_entry_cost * as_real(size_);
+  Operation<Scalar> best{{}, infinity};
+  if (spectrum_.least_converged) {
+    constexpr double padding = 0.02;  // Lanczos sees the ends from inside
+    const Interval range{(1 - padding) * spectrum_.least, (1 + padding) * spectrum_.largest};
+    const double degree = std::acosh(1 / accuracy) / std::acosh(2 * range.middle() / range.width());
+    best = {[this, range, degree](const Vectors<Scalar>& b) {
+              return chebyshev_solve(overlap_.apply, range, static_cast<int>(degree), b);
+            },
+            std::floor(degree) * each};
+  }
+  if (!likeness_.apply || best.cost < likeness_.cost) return best;
+
+  // Each step of iterative refinement gains the factor ||I - S likeness||, which is at most its Frobenius norm.
+  const Vectors<Scalar> probes = random_signs<Scalar>(size_, tuning::residual_probes, 3);
+  const Vectors<Scalar> defect = probes - overlap_.apply(likeness_.apply(probes));
+  const double contraction = std::min(defect.norm(), 2 * defect.cwiseAbs().maxCoeff());
+  if (!(contraction < 0.5)) return best;
+  const int steps = static_cast<int>(std::ceil(std::log(accuracy) / std::log(contraction + 1e-300)));
+  if (steps * (likeness_.cost + each) > best.cost) return best;
+  return {[this, steps](const Vectors<Scalar>& b) {
+            Vectors<Scalar> x = likeness_.apply(b);
+            for (int step = 1; step < steps; ++step) x += likeness_.apply(b - overlap_.apply(x));
+            return x;
+          },
+          steps * (likeness_.cost + each)};
+}
+
+template class OverlapInverse<double>;
+template class OverlapInverse<Complex>;
+
+}  // namespace rholet::detail

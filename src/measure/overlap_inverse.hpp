@@ -1,0 +1,35 @@
+// S^-1 on a few vectors, to a known accuracy and at a known cost.
+#pragma once
+
+#include "eigen/overlap_spectrum.hpp"
+
+namespace rholet::detail {
+
+/// A matrix by its action, with the cost of one column in flops of a large dgemm.
+template <class Scalar>
+struct Operation {
+  Apply<Scalar> apply = {};
+  double cost = 0;
+};
+
+/// What the sums and copies around a product cost for each entry of a vector; they run at the speed of memory.
+constexpr double vector_entry_cost = 400;
+
+template <class Scalar>
+class OverlapInverse {
+ public:
+  /// `overlap` is empty for the identity. A `likeness` of S^-1 may be empty too, and is tested before it is used.
+  OverlapInverse(Index size, Operation<Scalar> overlap, Operation<Scalar> likeness);
+
+  /// With a relative error of `accuracy` in every direction. Its cost is infinite if that cannot be assured.
+  [[nodiscard]] Operation<Scalar> to_accuracy(double accuracy) const;
+  /// About the least and the largest eigenvalue of S.
+  [[nodiscard]] Interval spectrum() const { return {spectrum_.least, spectrum_.largest}; }
+
+ private:
+  Index size_;
+  Operation<Scalar> overlap_, likeness_;
+  OverlapSpectrum spectrum_{1, 1, true, 1};
+};
+
+}  // namespace rholet::detail

@@ -1,0 +1,77 @@
+// The band energy of a density matrix, in a form that a wide spectrum does not spoil, and W.
+#pragma once
+
+#include "projector/projection.hpp"
+#include "projector/recursion.hpp"
+
+namespace rholet::detail {
+
+/// The outcome with its band energy, and a bound on that. `overlap` is null for the identity.
+///
+/// trace(PH) takes the error of P in the empty states times their energies, which under a high wall is far more than
+/// the energy itself. There E = mu N + trace(PSPA) + sum f (1 - f) (lambda - mu) is used, with A = H - mu S, in which
+/// that error enters squared.
+template <RecursionMatrix Matrix>
+Outcome with_band_energy(Outcome outcome, const Matrix& density, const Matrix& hamiltonian, const Matrix* overlap,
+                         const ProjectorRequest& request, Context& context) {
+  const Context::Stage stage(context, "energy");
+  const auto count = [overlap](const Matrix& p) { return overlap != nullptr ? inner_product(p, *overlap) : p.trace(); };
+  outcome.norm = density.norm();
+  outcome.plain_energy = outcome.band_energy = inner_product(density, hamiltonian);
+  if (outcome.norm == 0 || request.is_crude) return outcome;
+
+  const double kt = request.target.temperature;
+  const double trace = count(density);
+  const bool counted = outcome.gap || !request.target.mu;
+  double states = outcome.gap ? as_real(outcome.gap->states) : (counted ? request.target.states : trace);
+  const double level = outcome.level();
+  const Matrix shifted =
+      combine(hamiltonian,
+              SumTerms<Matrix>{.addend = overlap, .addend_scale = -level, .shift = overlap != nullptr ? 0 : -level})
+          .matrix;
+  EnergyBound& bound = outcome.energy_bound;
+  bound.rounding = 4 * epsilon * (outcome.norm * outcome.spectrum.magnitude() + states * std::abs(level));
+
+  // Its own error can swell trace(PH), so the scale is taken no larger than the bottom of the spectrum allows.
+  const double least_scale = least_energy_scale(states, outcome.mu, outcome.gap ? 0 : kt);
+  const double deepest = energy_scale(outcome.spectrum.lower, 1, outcome.mu) + kt;
+  const double scale = std::min(energy_scale(outcome.band_energy, trace, outcome.mu), states * deepest);
+  if (outcome.norm * shifted.norm() <= tuning::plain_energy_stiffness * scale) {
+    bound.fixed += std::abs(level * (trace - states));
+    bound.slope += counted ? shifted.norm() : hamiltonian.norm();
+    return outcome;
+  }
+
+  const auto right =
+      overlap != nullptr ? counted_product(*overlap, density, {.shape = Shape::general}, context).matrix : density;
+  const double allowance = share::energy_products * request.energy_tolerance * least_scale / shifted.norm();
+  const auto squared = counted_product(density, right, {.allowance = allowance, .pattern = &shifted}, context);
+  if (!counted) states = count(squared.matrix) + outcome.thermal.variance;
+  outcome.band_energy = level * states + inner_product(squared.matrix, shifted) + outcome.thermal.energy;
+  bound.fixed += squared.error * shifted.norm();
+
+  // To first order the error is 2 trace((P - P_exact) S P A), and ||S P A|| is taken from probes.
+  constexpr Index probes = tuning::few_probes;
+  auto images = density.apply(shifted.apply(random_vectors<typename Matrix::Scalar>(density.size(), probes, 5)));
+  if (overlap != nullptr) images = overlap->apply(images);
+  bound.slope += 2 * few_states_margin(states) * images.norm() / std::sqrt(as_real(probes));
+  if (!counted) bound.slope += 2 * std::abs(level) * std::sqrt(states);
+  return outcome;
+}
+
+/// W = P H P, to about `tolerance` of its norm.
+template <RecursionMatrix Matrix>
+Matrix energy_matrix(const Matrix& density, const Matrix& hamiltonian, double mean_energy, double tolerance,
+                     Context& context) {
+  const Context::Stage stage(context, "energy matrix");
+  const double norm = density.norm();
+  if (norm == 0) return density;
+  // W = sum_i lambda_i u_i u_i^H, so ||W|| is about ||P|| times the mean energy, or more where energies cancel.
+  const double allowance = share::energy_matrix * tolerance * norm * std::abs(mean_energy);
+  const double largest = std::min(norm, density.bounds().magnitude());
+  const auto half =
+      counted_product(hamiltonian, density, {.shape = Shape::general, .allowance = allowance / largest}, context);
+  return counted_product(density, half.matrix, {.allowance = allowance}, context).matrix;
+}
+
+}  // namespace rholet::detail

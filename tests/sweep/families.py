@@ -1,0 +1,123 @@
+"""Seeded problems that are hard on the promise, each with its eigenpairs from SciPy."""
+from dataclasses import dataclass, field
+
+import numpy as np
+import scipy.linalg as sl
+
+import rholet
+
+STENCIL = (49 / 18, -3 / 2, 3 / 20, -1 / 90)
+
+
+@dataclass
+class Problem:
+    given: object  # what rholet.density takes
+    values: np.ndarray
+    vectors: np.ndarray
+    most_states: int
+    overlap: object = None
+    cell: float = 1.0
+    states: int = 0  # a filling that the family is about
+    noise: float = 0.0  # how far SciPy's H is from the given one
+    choices: list = field(default_factory=lambda: [
+        {}, {"method": "sp2"}, {"method": "sign"}, {"method": "contour"}, {"method": "sp2", "format": "psvd"},
+        {"method": "dense"}, {"density_matrix": False}])
+
+
+def of_matrix(h, s=None, **more):
+    unit = np.ones(len(h)) if s is None else np.diag(s).real ** -0.5
+    values, vectors = sl.eigh(h * np.outer(unit, unit), None if s is None else s * np.outer(unit, unit))
+    condition = 1 if s is None else np.linalg.cond(s * np.outer(unit, unit))
+    return Problem(h, values, unit[:, None] * vectors, len(h) - 1, s, noise=2e-15 * condition * abs(values).max(), **more)
+
+
+def of_potential(v, lengths, most_states):
+    """Through a shifted inverse, which keeps the low levels accurate under a high wall."""
+    h = np.diag(v.ravel() - v.min() + 10)
+    index = np.arange(v.size).reshape(v.shape)
+    for axis, length in enumerate(lengths):
+        for step in range(-3, 4):
+            h[index.ravel(), np.roll(index, step, axis).ravel()] += STENCIL[abs(step)] * (v.shape[axis] / length)**2 / 2
+    values, vectors = sl.eigh(sl.cho_solve(sl.cho_factor(h), np.eye(v.size)))
+    values = v.min() - 10 + 1 / np.maximum(values[::-1], values[-1] * 1e-17)
+    choices = [{}, {"method": "sp2", "basis": "coiflet"}, {"method": "sign", "basis": "coiflet"},
+               {"method": "sp2", "basis": "grid"}, {"method": "subspace"}, {"density_matrix": False}]
+    if v.ndim == 1:
+        choices += [{"method": "contour"}, {"method": "sp2", "basis": "local-cosine"}]
+    return Problem(rholet.Potential(v, lengths), values, vectors[:, ::-1], most_states, cell=np.prod(lengths) / v.size,
+                   noise=1e-14 * (v.shape[0] / lengths[0])**2, choices=choices)
+
+
+def hopping(rng, size, reach=3):
+    h = sum(np.diag(rng.normal(size=size - k) * np.exp(-k) - (k == 1), k) for k in range(1, reach + 1))
+    return h + h.T
+
+
+def flake(rng):
+    """Graphene, whose edge states nearly close the gap."""
+    width, length = rng.choice([5, 7, 9]), 2 * rng.integers(5, 18)
+    h = np.zeros((width * length,) * 2)
+    for x, y in np.ndindex(length, width):
+        i = x * width + y
+        h[i, i + 1:i + 2] = -2.7 * (y + 1 < width)
+        h[i, i + width:i + width + 1] = -2.7 * ((x + y) % 2 == 0)
+    return of_matrix(h + h.T, states=len(h) // 2)
+
+
+def wire(rng):
+    """A superconducting wire with two Majorana states: complex, with a tiny gap."""
+    up = np.eye(rng.integers(10, 40), k=1)
+    normal, pairs = -np.eye(len(up)) - up - up.T, rng.uniform(0.1, 0.6) * np.exp(6j * rng.random()) * (up - up.T)
+    return of_matrix(np.block([[normal, pairs], [pairs.conj().T, -normal]]), states=len(up))
+
+
+def anderson(rng):
+    """A disordered band in shuffled order and in other units."""
+    size = rng.integers(40, 300)
+    h = hopping(rng, size, rng.choice([1, 3, 25])) + np.diag(rng.uniform(-1, 1, size) * 10**rng.uniform(-1, 1.5))
+    order = rng.permutation(size)
+    return of_matrix(10**rng.uniform(-5, 5) * (h + rng.normal() * 20 * np.eye(size))[np.ix_(order, order)])
+
+
+def insulator(rng):
+    """A wide gap with a basis that overlaps, and that may be unnormalised."""
+    size = 2 * rng.integers(30, 150)
+    h = hopping(rng, size, rng.choice([3, 25])) + np.diag(rng.uniform(2, 6) * (-1.0)**np.arange(size))
+    s = hopping(rng, size)
+    ends = sl.eigvalsh(s)[[0, -1]]
+    s = (s - ends[0] * np.eye(size)) / np.ptp(ends) + 10**rng.uniform(-3, 0.5) * np.eye(size)
+    norms = 10**(rng.uniform(-4, 4, size) * rng.integers(2))
+    return of_matrix((h + rng.normal() * s) * np.outer(norms, norms), s * np.outer(norms, norms), states=size // 2)
+
+
+def lifted(rng):
+    """Some states are lifted far out of the way, as an embedding does."""
+    size = 2 * rng.integers(30, 100)
+    h = hopping(rng, size) + np.diag(3 * (-1.0)**np.arange(size))
+    frozen = sl.eigh(h)[1][:, :size // 6]
+    h = h + 10**rng.uniform(2, 6) * frozen @ frozen.T
+    return of_matrix((h + h.T) / 2, states=size // 2 - size // 6)
+
+
+def white_noise(rng):
+    size = rng.integers(150, 600)
+    return of_potential(rng.uniform(-1, 1, size) * 10**rng.uniform(0.5, 2.7), [size / 10**rng.uniform(1, 2)], 12)
+
+
+def walls(rng):
+    x = np.linspace(-1, 1, rng.integers(150, 500))
+    return of_potential(np.where(abs(x) < rng.uniform(0.3, 0.7), 5 * x, 10**rng.uniform(3, 10)), [2], 8)
+
+
+def oscillator(rng):
+    x = np.linspace(-10, 10, rng.integers(150, 600))
+    return of_potential(x * x / 2 + rng.normal() * 5, [20], 12)
+
+
+def rough_plane(rng):
+    x, y = np.meshgrid(*(np.linspace(-1, 1, n) for n in rng.integers(14, 26, 2)), indexing="ij")
+    v = rng.uniform(-1, 1, x.shape) * 10**rng.uniform(0, 2.3) + 10**rng.uniform(0, 4) * (x * x + 1.3 * y * y)**2
+    return of_potential(v, [2, 2], 6)
+
+
+FAMILIES = (flake, wire, anderson, insulator, lifted, white_noise, walls, oscillator, rough_plane)
