@@ -22,7 +22,7 @@ target_link_libraries(rholet_objects PUBLIC PkgConfig::RHOLET_BLAS)
 target_compile_definitions(rholet_objects PRIVATE RHOLET_VERSION="${PROJECT_VERSION}")
 target_precompile_headers(rholet_objects PRIVATE <Eigen/Core> <fmt/core.h> <map> <mutex> <memory> <span> <chrono>)
 rholet_kernel_sources(
-  matrix/band.cpp matrix/band_counts.cpp matrix/block_product.cpp matrix/sparse.cpp problem/grid_hamiltonian.cpp
+  matrix/band.cpp matrix/band_counts.cpp matrix/block_product.cpp matrix/single_kernel.cpp matrix/sparse.cpp matrix/sparse_product.cpp problem/grid_hamiltonian.cpp
   eigen/linear_solvers.cpp basis/subspace_integrals.cpp io/input.cpp)
 # These declare BLAS and LAPACK in their own way, or take no part of Eigen.
 set_source_files_properties(matrix/batch_kernel.cpp core/lapack.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)

@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <new>
+#include <tuple>
 #include <utility>
 
 #include "rholet/core/error.hpp"
@@ -23,6 +24,16 @@ auto routine(Real real, Other complex) {
   } else {
     return real;
   }
+}
+
+/// Picks among all four.
+template <class Number, class... Routines>
+auto routine_of_four(Routines... routines) {
+  constexpr int place = std::is_same_v<Number, float>    ? 0
+                        : std::is_same_v<Number, double> ? 1
+                        : is_complex<Number>             ? 3
+                                                         : 2;
+  return std::get<place>(std::tuple(routines...));
 }
 
 int lapack_size(Index size) { return static_cast<int>(size); }
@@ -58,41 +69,56 @@ Eigenpairs<Scalar> hermitian_eigenpairs(Dense<Scalar> matrix, Dense<Scalar> over
   return {std::move(values), std::move(matrix)};
 }
 
-template <class Scalar>
-LowestEigenpairs<Scalar> lowest_eigenpairs(Dense<Scalar> matrix, Dense<Scalar> overlap,
+template <class Scalar, class Number>
+LowestEigenpairs<Scalar> lowest_eigenpairs(Dense<Number> matrix, Dense<Number> overlap,
                                            const std::function<Index(const RealVector&)>& wanted) {
+  using Real = typename Dense<Number>::RealScalar;
+  using Column = Eigen::Matrix<Real, Eigen::Dynamic, 1>;
   const int n = lapack_size(matrix.rows());
   const auto check = [](int info) { check_lapack(info, "eigensolver"); };
-  const auto divide_by_factor = [&](char operation, Dense<Scalar>& vectors) {
-    check(routine<Scalar>(LAPACKE_dtrtrs_work, LAPACKE_ztrtrs_work)(
+  const auto divide_by_factor = [&](char operation, Dense<Number>& vectors) {
+    check(routine_of_four<Number>(LAPACKE_strtrs_work, LAPACKE_dtrtrs_work, LAPACKE_ctrtrs_work, LAPACKE_ztrtrs_work)(
         LAPACK_COL_MAJOR, 'L', operation, 'N', n, lapack_size(vectors.cols()), overlap.data(), n, vectors.data(), n));
   };
   constexpr char adjoint = is_complex<Scalar> ? 'C' : 'T';
-  LowestEigenpairs<Scalar> pairs{{RealVector(n), {}}};
+  LowestEigenpairs<Scalar> pairs;
   if (overlap.size() > 0) {
-    if (routine<Scalar>(LAPACKE_dpotrf, LAPACKE_zpotrf)(LAPACK_COL_MAJOR, 'L', n, overlap.data(), n) > 0)
+    if (routine_of_four<Number>(LAPACKE_spotrf, LAPACKE_dpotrf, LAPACKE_cpotrf, LAPACKE_zpotrf)(
+            LAPACK_COL_MAJOR, 'L', n, overlap.data(), n) > 0)
       throw_not_positive_definite();
-    Dense<Scalar> probe = random_vectors<Scalar>(n, 1, 1);
+    Dense<Number> probe = random_vectors<Scalar>(n, 1, 1).template cast<Number>();
     for (int step = 0; step < 5; ++step) {
       probe.stableNormalize();
       divide_by_factor('N', probe);
       pairs.inverse_overlap_norm = probe.squaredNorm();
       divide_by_factor(adjoint, probe);
     }
-    check(routine<Scalar>(LAPACKE_dsygst, LAPACKE_zhegst)(LAPACK_COL_MAJOR, 1, 'L', n, matrix.data(), n, overlap.data(),
-                                                          n));
+    check(routine_of_four<Number>(LAPACKE_ssygst, LAPACKE_dsygst, LAPACKE_chegst, LAPACKE_zhegst)(
+        LAPACK_COL_MAJOR, 1, 'L', n, matrix.data(), n, overlap.data(), n));
   }
-  RealVector off_diagonal(n);
-  Dense<Scalar> reflector_scales(n, 1);
-  check(routine<Scalar>(LAPACKE_dsytrd, LAPACKE_zhetrd)(LAPACK_COL_MAJOR, 'L', n, matrix.data(), n, pairs.values.data(),
-                                                        off_diagonal.data(), reflector_scales.data()));
-  Dense<double> of_tridiagonal(n, n);
-  check(LAPACKE_dstedc(LAPACK_COL_MAJOR, 'I', n, pairs.values.data(), off_diagonal.data(), of_tridiagonal.data(), n));
-  pairs.vectors = of_tridiagonal.leftCols(wanted(pairs.values)).template cast<Scalar>();
-  check(routine<Scalar>(LAPACKE_dormtr, LAPACKE_zunmtr)(LAPACK_COL_MAJOR, 'L', 'L', 'N', n,
-                                                        lapack_size(pairs.vectors.cols()), matrix.data(), n,
-                                                        reflector_scales.data(), pairs.vectors.data(), n));
-  if (overlap.size() > 0) divide_by_factor(adjoint, pairs.vectors);
+  Column diagonal(n);
+  Column off_diagonal(n);
+  Dense<Number> reflector_scales(n, 1);
+  check(routine_of_four<Number>(LAPACKE_ssytrd, LAPACKE_dsytrd, LAPACKE_chetrd, LAPACKE_zhetrd)(
+      LAPACK_COL_MAJOR, 'L', n, matrix.data(), n, diagonal.data(), off_diagonal.data(), reflector_scales.data()));
+  Dense<Real> of_tridiagonal(n, n);
+  {
+    // The sizes are LAPACK's own. Its query returns them as reals, which single precision rounds down.
+    Column work(1 + 4 * Index{n} + Index{n} * n);
+    std::vector<int> indices(3 + 5 * Index{n});
+    check(routine_of_four<Number>(LAPACKE_sstedc_work, LAPACKE_dstedc_work, LAPACKE_sstedc_work, LAPACKE_dstedc_work)(
+        LAPACK_COL_MAJOR, 'I', n, diagonal.data(), off_diagonal.data(), of_tridiagonal.data(), n, work.data(),
+        lapack_size(work.size()), indices.data(), lapack_size(std::ssize(indices))));
+  }
+  pairs.values = diagonal.template cast<double>();
+  Dense<Number> vectors = of_tridiagonal.leftCols(wanted(pairs.values)).template cast<Number>();
+  of_tridiagonal = {};
+  check(routine_of_four<Number>(LAPACKE_sormtr, LAPACKE_dormtr, LAPACKE_cunmtr, LAPACKE_zunmtr)(
+      LAPACK_COL_MAJOR, 'L', 'L', 'N', n, lapack_size(vectors.cols()), matrix.data(), n, reflector_scales.data(),
+      vectors.data(), n));
+  matrix = {};
+  if (overlap.size() > 0) divide_by_factor(adjoint, vectors);
+  pairs.vectors = vectors.template cast<Scalar>();
   return pairs;
 }
 
@@ -180,10 +206,14 @@ Dense<Complex> PivotedBand::solve(Dense<Complex> vectors, bool adjoint) const {
 
 template Eigenpairs<double> hermitian_eigenpairs(Dense<double>, Dense<double>);
 template Eigenpairs<Complex> hermitian_eigenpairs(Dense<Complex>, Dense<Complex>);
-template LowestEigenpairs<double> lowest_eigenpairs(Dense<double>, Dense<double>,
-                                                    const std::function<Index(const RealVector&)>&);
-template LowestEigenpairs<Complex> lowest_eigenpairs(Dense<Complex>, Dense<Complex>,
-                                                     const std::function<Index(const RealVector&)>&);
+#define RHOLET_INSTANTIATE(Scalar, Number)                                          \
+  template LowestEigenpairs<Scalar> lowest_eigenpairs(Dense<Number>, Dense<Number>, \
+                                                      const std::function<Index(const RealVector&)>&);
+RHOLET_INSTANTIATE(double, double)
+RHOLET_INSTANTIATE(double, float)
+RHOLET_INSTANTIATE(Complex, Complex)
+RHOLET_INSTANTIATE(Complex, std::complex<float>)
+#undef RHOLET_INSTANTIATE
 template SingularTriplets<double> thin_svd(Dense<double>);
 template SingularTriplets<Complex> thin_svd(Dense<Complex>);
 template class ThinQr<double>;

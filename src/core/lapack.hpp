@@ -26,9 +26,14 @@ struct LowestEigenpairs : Eigenpairs<Scalar> {
   double inverse_overlap_norm = 1;  // an estimate of ||S^-1||, from below
 };
 
-/// The same by LAPACK's separate stages, which carry back only the first `wanted(values)` vectors.
+/// The type of half the precision.
 template <class Scalar>
-LowestEigenpairs<Scalar> lowest_eigenpairs(Dense<Scalar> matrix, Dense<Scalar> overlap,
+using Single = std::conditional_t<is_complex<Scalar>, std::complex<float>, float>;
+
+/// The same by LAPACK's separate stages, which carry back only the first `wanted(values)` vectors. They run in the
+/// precision of `Number`, which is `Scalar` or Single<Scalar>.
+template <class Scalar, class Number>
+LowestEigenpairs<Scalar> lowest_eigenpairs(Dense<Number> matrix, Dense<Number> overlap,
                                            const std::function<Index(const RealVector&)>& wanted);
 
 /// The largest |eigenvalue| of a general matrix.

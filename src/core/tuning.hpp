@@ -15,10 +15,40 @@ constexpr double survey_memory_share = matrix_memory_share / 3;
 /// Up to this bandwidth, counting eigenvalues by inertia costs less than one matrix product.
 constexpr int narrow_band = 16;
 
+/// The ordering follows each row's strongest ties: this many, or the second share of them, whichever is more.
+constexpr int strong_ties = 16;
+constexpr double strong_share = 0.1;
+/// Blocks are gathered into compact panels if three steps reach this many times the blocks that one step does. In a
+/// chain it is under 3.
+constexpr double spatial_growth = 3.5;
+
+// The product for long rows.
+
+/// From this many blocks in a row of both factors on, packing them pays.
+constexpr double long_row = 30;
+/// The rows of a panel, and the blocks of a row in one range of columns: their sums then stay in the cache.
+constexpr int panel_rows = 8;
+constexpr double blocks_in_a_range = 600;
+/// The share of the squared allowance that skipped products take; dropped blocks take the rest.
+constexpr double skipped_share = 0.55;
+/// The threshold is found on this many rows. The error is measured on one row in so many, up to a limit, from the
+/// products down to this factor under the threshold, which carry nine tenths of its square.
+constexpr int surveyed_rows = 32, rows_for_each_measured = 256, most_measured_rows = 8;
+constexpr double measured_band = 6;
+/// What the products under that band add to the square if all are in phase.
+constexpr double under_band_share = 0.4;
+/// The coherence of bulk water, from which the search starts.
+constexpr double expected_coherence = 0.2;
+/// Products up to this many times a row's allowance run in single precision. A sum of them is rounded by about 1e-6 of
+/// the largest, which is then a few percent of the allowance.
+constexpr double single_precision_reach = 3e4;
+
 // The steps of the recursions.
 
 /// Full scaling halves the steps, but folds the spectrum onto itself and so fills the matrix.
-constexpr double sign_scale_cap = 1.25, sp2_scale_cap = 1.3;
+constexpr double sign_scale_cap = 1.25, sp2_scale_cap = 1.25;
+/// While the gap's image is narrower than this, the iterate is still about as sparse as H, and squarings scale more.
+constexpr double early_gap = 0.05, early_scale_cap = 1.7;
 /// Further from the middle than this, a squaring widens the gap faster than a cubic step, for half the products.
 constexpr double off_centre = 0.4;
 /// Scaling gains nothing this near to -1 or 1, and unscaled steps let the monitor measure.
@@ -37,7 +67,7 @@ constexpr double bounds_padding = 1e-6;
 constexpr double few_states = 4;
 /// The bound (truncation over gap) is about this many times the measured error on molecules and bulk water. A run
 /// spends that slack if its spectrum is at most `slack_stiffness` gaps wide, as probing it is then cheap.
-constexpr double bound_slack = 2, slack_stiffness = 100;
+constexpr double bound_slack = 1.2, slack_stiffness = 100;
 
 // Finding the gap.
 
@@ -58,6 +88,12 @@ constexpr double snapshot_gap = 0.7, snapshot_blur = 0.02;
 constexpr int snapshot_steps = 20;
 /// Lanczos edges close in from outside, so a given mu must lie this share of the gap inside them.
 constexpr double edge_doubt = 0.15;
+/// A sketch takes this many Lanczos steps, or the second if that shows no gap. It sees a gap if the last third of them
+/// has narrowed it by less than this share; in a band it narrows by a third.
+constexpr int sketch_steps = 42, long_sketch_steps = 150;
+constexpr double sketch_drift = 0.12;
+/// The sketch reads a copy of H whose rows are cut by this share of their spread, and widens the ends by the second.
+constexpr double sketch_truncation = 0.01, sketch_padding = 0.01;
 /// Lanczos steps for the ends of a spectrum: a first try, and the longest run.
 constexpr int short_lanczos = 24, long_lanczos = 144;
 
@@ -68,12 +104,17 @@ constexpr double largest_condition = 1e14;
 /// A diagonal of S within this factor of 1 is left as it is, which saves a copy.
 constexpr double normalised_diagonal = 1.5;
 /// The refinement of Z takes scaled cubic steps until ||I - Z^H S Z|| is this small, and third-order ones after.
-constexpr double third_order_defect = 0.3, factor_scale_cap = 1.6;
+constexpr double third_order_defect = 0.35, factor_scale_cap = 1.6;
 /// A loose step of the refinement truncates each block row by these shares of the least singular value of
 /// S^(1/2) Z, and of the defect that the step will leave anyway.
 constexpr double factor_noise_of_least = 0.02, factor_noise_of_defect = 0.03;
-/// A residual of Z acts on P through 1 + |mu - origin| / gap, which is about this before mu is known.
-constexpr double expected_origin_gain = 3;
+/// A series starts the refinement if this many terms bring the spread of Z^H S Z under the second figure, or lower.
+constexpr int longest_factor_series = 16;
+constexpr double series_spread = 0.2;
+/// The root mean square of the defect that a third-order step leaves, over the width of its spectrum.
+constexpr double typical_defect = 0.15;
+/// A copy of S whose block rows are cut by this much serves wherever its spectrum or inverse is needed only roughly.
+constexpr double rough_overlap_noise = 4e-3;
 
 // Temperature.
 
@@ -113,6 +154,9 @@ constexpr double least_filled_share = 1e-4;
 /// The measured leak over the dropped weight: at first, at most, and the margins for a fine pass and for a crude one on
 /// one axis, which overstates the weights.
 constexpr double first_calibration = 1.5, largest_calibration = 4, calibration_margin = 1.15, crude_calibration = 0.75;
+/// Down to this error a chain goes without crude passes, which would then be a third of its time. Its leak is about
+/// the second figure times the seed's weight that is dropped.
+constexpr double finest_seed = 1e-6, seed_calibration = 2.8;
 /// A pass is crude if its leak is this many times the tolerance: second-order terms then swell the estimate.
 constexpr double crude_leak = 10;
 /// Coiflets are wider than the stencil, so they pay only if they halve the size.
@@ -130,10 +174,16 @@ constexpr double seed_solve_tolerance = 1e-4, leak_solve_tolerance = 1e-2;
 
 // The last stage.
 
-/// Probes for a small problem, for a large one, whose many rows average the noise, and for the residuals alone.
-constexpr int many_probes = 16, few_probes = 8, residual_probes = 2, large_problem = 2000;
+/// Probes for a small problem, and for a large one, whose many rows average the noise. If the margin on the few is
+/// wider than the last figure, the error has low rank, and the many are taken after all.
+constexpr int many_probes = 16, few_probes = 4, large_problem = 2000;
+constexpr double widest_margin = 1.3;
+/// Probes where an order of magnitude is enough.
+constexpr int residual_probes = 2;
 /// Standard errors of margin on a mean over the probes: one chance in some thousands of falling short.
 constexpr double confidence = 3.5;
+/// The kernel's operators are copies whose rows are cut by this share of the gap, or of 1 for P.
+constexpr double rough_operator_noise = 0.01;
 /// The relative error of the kernel 1 / (a + b) that turns residuals into errors, and of S^-1 in it.
 constexpr double kernel_accuracy = 0.1, rough_inverse_tolerance = 0.03;
 /// Probing may cost this share of a solve that is within the tolerance by its own bound, and the second if the bound
@@ -145,6 +195,18 @@ constexpr double rounding_doubt = 10;
 constexpr double product_cost = 2;
 /// Probing that costs less than this (10 ms) is always done, and up to the second (5 s) before a refusal.
 constexpr double negligible_cost = 1.5e9, last_resort_cost = 8e11;
+
+// The choice of a method.
+
+/// A whole solve takes about as long as dgemm does for this many squares of the last iterate.
+constexpr double squares_with_overlap = 60, squares_without_overlap = 40;
+/// P is sampled before the start if that costs at least this share of LAPACK's time. Else the recursion starts, and the
+/// sample is taken only once it has spent the second share.
+constexpr double early_sample_share = 0.002, late_sample_share = 0.03;
+/// LAPACK runs in single precision from this size and this tolerance on. Its error is then about 1e-6 times the
+/// spectrum over the gap.
+constexpr int single_dense_size = 1000;
+constexpr double single_dense_tolerance = 5e-5;
 
 // Retries and fallbacks.
 

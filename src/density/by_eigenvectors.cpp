@@ -109,7 +109,17 @@ Solution<Scalar> solve_dense(const Job<Scalar>& job) {
   const auto wanted = [&](const RealVector& values) {
     return block_size(occupy(values, job.target).filled.size() + 1, values.size());
   };
-  LowestEigenpairs<Scalar> pairs = dense_eigenpairs(pencil, wanted, job.context);
+  std::optional<LowestEigenpairs<Scalar>> found;
+  if (const double norm = job.source.bounds().magnitude(); wants_single_precision(job) && norm > 0)
+    found = single_precision_eigenpairs(pencil, norm, wanted, job.context);
+  constexpr double single_epsilon = std::numeric_limits<float>::epsilon();
+  const auto resolves_filling = [&] {
+    const Occupations rough = occupy(found->values, job.target);
+    const double room = rough.outcome.gap ? rough.outcome.gap->room_around(job.target.mu) : rough.width;
+    return single_epsilon * found->values.cwiseAbs().maxCoeff() < job.aim * room;
+  };
+  const bool single = found && resolves_filling();
+  LowestEigenpairs<Scalar> pairs = single ? std::move(*found) : dense_eigenpairs(pencil, wanted, job.context);
   const double largest = pairs.values.cwiseAbs().maxCoeff();
   const double condition = job.source.overlap_bound() * pairs.inverse_overlap_norm;
   if (condition > 10 * tuning::largest_condition) throw_not_positive_definite();
@@ -120,14 +130,17 @@ Solution<Scalar> solve_dense(const Job<Scalar>& job) {
   outcome.spectrum = {pairs.values[0], pairs.values[pencil.size() - 1]};
   if (const double states = occupations.filled.sum(); states > 0) {
     // LAPACK's pairs are exact for an H that is off by a few epsilon ||H||, and an S likewise.
-    const double moved = epsilon * (8 * largest + condition * std::abs(outcome.mu));
-    outcome.rounding = moved / occupations.width + epsilon * (condition + 4 * std::sqrt(as_real(pencil.size())));
+    const double unit = single ? single_epsilon : epsilon;
+    const double moved = unit * (8 * largest + condition * std::abs(outcome.mu));
+    const double error = moved / occupations.width + unit * (condition + 4 * std::sqrt(as_real(pencil.size())));
     const double spread = pairs.values.head(occupations.filled.size()).cwiseAbs().dot(occupations.filled);
-    outcome.energy_bound.rounding = 8 * epsilon * largest * states + outcome.rounding * spread * (outcome.gap ? 0 : 1) +
-                                    epsilon * condition * spread;
+    const double energy_error = unit * (8 * largest * states + condition * spread) + (outcome.gap ? 0 : error * spread);
+    (single ? outcome.error : outcome.rounding) = error;  // a retry runs in double precision
+    (single ? outcome.energy_bound.fixed : outcome.energy_bound.rounding) = energy_error;
   }
   Solution<Scalar> solution = fill_states(job, pairs.values, std::move(pairs.vectors), std::move(occupations));
-  solution.cost = dense_cost(pencil.size(), pencil.overlap != nullptr);
+  solution.cost = dense_cost(pencil.size(), pencil.overlap != nullptr, single);
+  if (single) solution.outcome.plain_energy.reset();  // the sum of the eigenvalues is not quite trace(PH)
   return solution;
 }
 

@@ -111,7 +111,9 @@ class Comparison {
     const double allowance = experiment.threshold / 10;
     BlockMatrix<Scalar> z;
     if (pencil.overlap) {
-      z = inverse_factor(*pencil.overlap, overlap_spectrum(*pencil.overlap), allowance, job_.context).z;
+      const auto [roots, norm] = inverse_diagonal_roots(*pencil.overlap);
+      const InverseFactor<BlockMatrix<Scalar>> start{roots, norm};
+      z = inverse_factor(*pencil.overlap, start, spectrum_from(*pencil.overlap, start), allowance, job_.context).z;
       const auto hz =
           counted_product(pencil.hamiltonian, z, {.shape = Shape::general, .allowance = allowance}, job_.context)
               .matrix;

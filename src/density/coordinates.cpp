@@ -63,9 +63,9 @@ template <class Scalar>
 Prior locate_gap(const Job<Scalar>& job) {
   Source<Scalar>& source = job.source;
   Prior prior{.gap = job.memory.gap};
-  if (const auto& attempt = job.memory.attempt) {
-    if (job.target.temperature > 0 && !prior.gap) prior.mu = attempt->mu;
-    if (attempt->norm > 0) prior.norm = attempt->norm;
+  if (const auto& lessons = job.memory.lessons) {
+    if (job.target.temperature > 0 && !prior.gap) prior.mu = lessons->mu;
+    if (lessons->norm > 0) prior.norm = lessons->norm;
   }
   if (source.has_overlap()) return prior;
   if (source.grid() != nullptr) prior.bounds = source.bounds();

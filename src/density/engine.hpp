@@ -1,6 +1,7 @@
 #pragma once
 
 #include "density/job.hpp"
+#include "matrix/block_conversion.hpp"
 #include "projector/pencil.hpp"
 
 namespace rholet::detail {
@@ -17,8 +18,14 @@ EngineResult<Scalar> run_engine(const EngineRequest<Scalar>& request, const Conv
   const Core<Matrix>* frozen = nullptr;
   if constexpr (can_freeze) frozen = std::get_if<Core<Matrix>>(&request.frozen_core);
 
-  Projection<Matrix> projection = overlap ? density_matrix(hamiltonian, *overlap, request.projector, context)
-                                          : density_matrix(hamiltonian, request.projector, frozen, context);
+  const auto factor_start = [&] {
+    const Context::Stage stage(context, "overlap");
+    const auto [roots, norm] = inverse_diagonal_roots(*request.pencil.overlap, context.team());
+    return InverseFactor<Matrix>{format.from_blocks(roots), norm};
+  };
+  Projection<Matrix> projection =
+      overlap ? density_matrix(hamiltonian, *overlap, factor_start(), request.projector, context)
+              : density_matrix(hamiltonian, request.projector, frozen, context);
   const Matrix& density = projection.matrix;
   EngineResult<Scalar> result{.outcome = with_band_energy(std::move(projection.outcome), density, hamiltonian,
                                                           overlap ? &*overlap : nullptr, request.projector, context),

@@ -36,10 +36,10 @@ struct Memory {
   std::tuple<std::shared_ptr<const Dense<double>>, std::shared_ptr<const Dense<Complex>>> vectors = {};
 
   /// For a retry only.
-  struct Attempt {
+  struct Lessons {
     double mu = 0, norm = 0;
   };
-  std::optional<Attempt> attempt = {};
+  std::optional<Lessons> lessons = {};
 };
 
 /// The matrices of a result. Those that were not asked for are null.
@@ -97,6 +97,7 @@ struct Job {
   Engine<Scalar> engine;
   Context& context;
   double aim = options.tolerance;  // the tolerance that the method runs with
+  int attempt = 0;
   Memory memory = {};
 
   /// The request for the target at the aim, before anything is known of the spectrum.

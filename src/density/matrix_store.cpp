@@ -40,6 +40,9 @@ class BlockStore final : public MatrixStore<Scalar> {
   [[nodiscard]] Index size() const override { return matrix_.size(); }
   [[nodiscard]] double stored() const override { return stored_; }
   [[nodiscard]] const BlockMatrix<Scalar>* blocks() const override { return &matrix_; }
+  [[nodiscard]] Store<Scalar> truncated(double allowance) const override {
+    return block_store(combine(matrix_, {.allowance = allowance}).matrix, team_);
+  }
   [[nodiscard]] Vectors<Scalar> apply(const Vectors<Scalar>& vectors) const override {
     return apply_across(matrix_, vectors, team_);
   }
@@ -85,6 +88,10 @@ class OuterStore : public MatrixStore<Scalar> {
   explicit OuterStore(Store<Scalar> inner) : inner_(std::move(inner)) {}
   [[nodiscard]] double stored() const final { return inner_->stored(); }
   [[nodiscard]] const MatrixStore<Scalar>& working() const final { return *inner_; }
+  [[nodiscard]] Store<Scalar> truncated(double allowance) const final {
+    const Store<Scalar> inner = inner_->truncated(allowance);
+    return inner ? this->with_working(inner) : nullptr;
+  }
   [[nodiscard]] Index rows_at_once() const final {
     return inner_->blocks() != nullptr ? sparse_rows_at_once : MatrixStore<Scalar>::rows_at_once();
   }

@@ -35,6 +35,8 @@ class MatrixStore {
 
   /// The matrix in the coordinates that the method worked in.
   [[nodiscard]] virtual const MatrixStore& working() const { return *this; }
+  /// A copy that is cheaper to apply and is off by about `allowance`, or null if the form has none.
+  [[nodiscard]] virtual Store<Scalar> truncated(double /*allowance*/) const { return nullptr; }
   /// The same matrix with another in the place of working().
   [[nodiscard]] virtual Store<Scalar> with_working(Store<Scalar> working) const { return working; }
   /// The team member's blocks, if that is the form.

@@ -43,8 +43,11 @@ class Examination {
       return {};
     result_.matrix_error = outcome_.total_error();
     if (solution_.matrices.density && outcome_.norm > 0) {
-      probe_residuals();
+      if (job_.source.scaling().size() > 0) probe_scaled_norm();
       if (const auto action = affordable_action(cost_so_far); action.apply) probe_error(action);
+      defect_ = result_.matrix_error * outcome_.norm;
+      const double energy_error = std::min(own_energy_error(result_.matrix_error), energy_limits_.upper);
+      if (!result_.is_from_probes || energy_error > job_.options.tolerance * scale() / 2) probe_residuals();
     }
     result_.matrix_error =
         std::hypot(std::max({result_.matrix_error, least_error_, error_by_count()}), solution_.writing_error);
@@ -54,20 +57,43 @@ class Examination {
   }
 
  private:
+  // A sparse product runs at about a fifth of dgemm's rate. A stored number of P stands for two.
+  static constexpr double entry_cost = 5 * (is_complex<Scalar> ? 8 : 2);
+
+  static Operation<Scalar> operation_of(const CsrMatrix<Scalar>& matrix) {
+    const auto truncate = [&matrix](double row_allowance) -> Operation<Scalar> {
+      const auto copy = std::make_shared<const CsrMatrix<Scalar>>(
+          entries_above(matrix, RealVector::Constant(matrix.size, truncation_threshold(matrix, row_allowance))));
+      return {[copy](const Block& x) { return apply_sparse(*copy, x); }, entry_cost * as_real(copy->values.size())};
+    };
+    return {[&matrix](const Block& x) { return apply_sparse(matrix, x); }, entry_cost * as_real(matrix.values.size()),
+            truncate};
+  }
+
+  static Operation<Scalar> operation_of(const Store<Scalar>& matrix, bool in_basis) {
+    const double n = as_real(matrix->size());
+    const auto truncate = [=](double row_allowance) {
+      const Store<Scalar> copy = matrix->truncated(row_allowance * std::sqrt(as_real(matrix->working().size())));
+      return operation_of(copy ? copy : matrix, in_basis);
+    };
+    constexpr double transforms = 8;  // the way to a basis and back, in passes over a vector
+    return {[matrix](const Block& x) { return matrix->apply(x); },
+            2 * entry_cost * matrix->stored() + (in_basis ? transforms : 1) * vector_entry_cost * n, truncate};
+  }
+
   static Specimen<Scalar> specimen_of(const Job<Scalar>& job, const Solution<Scalar>& solution) {
-    // A sparse product runs at about a tenth of dgemm's rate, and a product with blocks or vectors at a quarter.
-    constexpr double flops = is_complex<Scalar> ? 8 : 2;
     Source<Scalar>& source = job.source;
     const Team& team = job.context.team();
     Specimen<Scalar> specimen{source.size(), {}, {}, {}, solution.outcome, job.target.temperature};
-    specimen.h = {[&](const Block& x) { return source.hamiltonian_times(x, team); }, 10 * flops * source.entries()};
-    if (source.has_overlap())
-      specimen.s = {[&](const Block& x) { return source.overlap_times(x, team); }, specimen.h.cost};
-    if (const Store<Scalar>& matrix = solution.matrices.density) {
-      const double transforms = solution.basis == Basis::grid ? 1 : 8;
-      specimen.p = {[&matrix](const Block& x) { return matrix->apply(x); },
-                    8 * flops * matrix->stored() + transforms * vector_entry_cost * as_real(source.size())};
+    if (source.grid() == nullptr && source.shared() == nullptr) {
+      specimen.h = operation_of(source.pencil().hamiltonian);
+      if (source.has_overlap()) specimen.s = operation_of(*source.pencil().overlap);
+    } else {
+      specimen.h = {[&](const Block& x) { return source.hamiltonian_times(x, team); }, entry_cost * source.entries()};
+      if (source.has_overlap())
+        specimen.s = {[&](const Block& x) { return source.overlap_times(x, team); }, specimen.h.cost};
     }
+    if (solution.matrices.density) specimen.p = operation_of(solution.matrices.density, solution.basis != Basis::grid);
     return specimen;
   }
 
@@ -90,6 +116,15 @@ class Examination {
     return missing > 0 ? missing / std::sqrt(n_) / std::max(density_norm_, missing / n_) : 0;
   }
 
+  void probe_scaled_norm() {
+    const auto scaling = job_.source.scaling().asDiagonal();
+    const Block images =
+        scaling * specimen_.p.apply(scaling * random_signs<Scalar>(specimen_.size, tuning::many_probes, 4));
+    scaled_norm_ = std::sqrt(Sample::of_squared_norms(images).lower());
+    result_.scaling_gain = std::max(1.0, square(scaling.diagonal().maxCoeff()) * outcome_.norm / scaled_norm_);
+    result_.matrix_error *= result_.scaling_gain;
+  }
+
   /// Lower limits on the error of P: with E = P - P_exact, HPS - SPH = HES - SEH, and with a gap
   /// PSP - P = E S P + P S E - E to first order.
   void probe_residuals() {
@@ -99,15 +134,6 @@ class Examination {
     Block both(specimen_.size, 2 * count);
     both << specimen_.overlap_times(px), specimen_.h.apply(px);
     const Block images = specimen_.p.apply(both);
-    const RealVector& scaling = job_.source.scaling();
-    if (scaling.size() > 0) {
-      const Block weighted =
-          scaling.asDiagonal() *
-          specimen_.p.apply(scaling.asDiagonal() * random_signs<Scalar>(specimen_.size, tuning::many_probes, 4));
-      scaled_norm_ = std::sqrt(Sample(column_dots(weighted, weighted)).lower());
-      result_.scaling_gain = std::max(1.0, square(scaling.maxCoeff()) * outcome_.norm / scaled_norm_);
-      result_.matrix_error *= result_.scaling_gain;
-    }
     if (!outcome_.gap) {
       // Without a gap P commutes with H but is no projector: H P (S P x) = S P (H P x).
       const Block commutator =
@@ -116,7 +142,7 @@ class Examination {
       return;
     }
     const Block defect = images.leftCols(count) - px;
-    const Sample defects(column_dots(defect, defect));
+    const Sample defects = Sample::of_squared_norms(defect);
     defect_ = std::sqrt(defects.upper());
     const Block commutator = both.rightCols(count) - specimen_.overlap_times(images.rightCols(count));
     least_error_ = std::max(limit_from(commutator), std::sqrt(defects.lower()) / outcome_.norm / slack());
@@ -129,25 +155,26 @@ class Examination {
   [[nodiscard]] double limit_from(const Block& commutator) const {
     const double largest =
         outcome_.spectrum.magnitude() * (specimen_.s.apply ? square(job_.source.overlap_bound()) : 1);
-    return largest > 0
-               ? std::sqrt(Sample(column_dots(commutator, commutator)).lower()) / (slack() * largest) / outcome_.norm
-               : 0;
+    return largest > 0 ? std::sqrt(Sample::of_squared_norms(commutator).lower()) / (slack() * largest) / outcome_.norm
+                       : 0;
   }
 
   /// The cheapest way to the error itself, if the case at hand is worth its cost.
   ErrorAction<Scalar> affordable_action(double cost_so_far) {
     const double tolerance = job_.options.tolerance;
-    const double bound = std::max(result_.matrix_error, least_error_);
+    const double bound = result_.matrix_error;
     const bool near_rounding = tuning::rounding_doubt * outcome_.rounding * result_.scaling_gain > tolerance;
     const bool passes = bound <= tolerance && own_energy_error(bound) <= tolerance * scale();
     double limit = tuning::negligible_cost + cost_so_far * (passes ? tuning::confirming_cost : tuning::deciding_cost);
     if (near_rounding) limit = std::max(limit, tuning::last_resort_cost);
 
-    probes_ = n_ > tuning::large_problem ? tuning::few_probes : tuning::many_probes;
+    probes_ = n_ > tuning::large_problem && outcome_.gap && job_.source.grid() == nullptr ? tuning::few_probes
+                                                                                          : tuning::many_probes;
     const Index columns = probes_ * (job_.source.scaling().size() > 0 ? 2 : 1);
     constexpr double vectors_held = 64;
+    constexpr double least_applications = 3;
     const bool fits = vectors_held * sizeof(Scalar) * n_ * as_real(columns) < job_.context.memory_limit();
-    if (!fits || as_real(columns) * (specimen_.p.cost + specimen_.h.cost) > limit) return {};
+    if (!fits || as_real(columns) * (specimen_.p.cost + specimen_.h.cost) * least_applications > limit) return {};
     inverse_.emplace(specimen_.size, specimen_.s, Operation<Scalar>{solution_.inverse_overlap, 2 * specimen_.p.cost});
     const double for_matrix =
         std::min(outcome_.norm * inverse_->spectrum().lower, density_norm_) / std::sqrt(n_) / result_.scaling_gain;
@@ -177,8 +204,12 @@ class Examination {
     const Block se = specimen_.overlap_times(e);
     const Block weighted = scaled ? Block(scaling.asDiagonal() * e_all.rightCols(probes_)) : e;
 
-    const double of_matrix =
-        std::sqrt(Sample(column_dots(weighted, weighted)).upper()) / (scaled ? scaled_norm_ : outcome_.norm);
+    const Sample squares = Sample::of_squared_norms(weighted);
+    if (probes_ < tuning::many_probes && squares.upper() > square(tuning::widest_margin) * squares.mean()) {
+      probes_ = tuning::many_probes;
+      return probe_error(action);
+    }
+    const double of_matrix = std::sqrt(squares.upper()) / (scaled ? scaled_norm_ : outcome_.norm);
     const double of_density = norm_of_mean(x.conjugate().cwiseProduct(se).real()) / density_norm_;
     double measured = (1 + action.relative_error) * std::max(of_matrix, of_density);
     double count_error = 0;

@@ -4,6 +4,7 @@
 
 #include <algorithm>
 
+#include "density/decay_sample.hpp"
 #include "eigen/dense_solver.hpp"
 
 namespace rholet::detail {
@@ -13,7 +14,7 @@ template <class Scalar>
 double cost_of_dense(const Job<Scalar>& job) {
   const Index n = job.source.size();
   if (n > largest_dense || dense_bytes<Scalar>(n) > job.context.memory_limit()) return infinity;
-  return dense_cost(n, job.source.has_overlap());
+  return (is_complex<Scalar> ? 4 : 1) * dense_cost(n, job.source.has_overlap(), wants_single_precision(job));
 }
 
 template <class Scalar>
@@ -52,9 +53,19 @@ double grid_recursion_cost(const GridHamiltonian& grid, double states, double to
   return 12 * size * square(width) + 1e5 * as_real(grid.size());
 }
 
+/// P is taken to reach a few strong ties further than H does.
+template <class Scalar>
+double cost_by_reach(const Job<Scalar>& job) {
+  const double n = as_real(job.source.size());
+  const double width = std::min(n, 2 * job.source.block_ordering().reach + 100);
+  return (job.source.has_overlap() ? 50 : 25) * (is_complex<Scalar> ? 4 : 1) * n * square(width);
+}
+
 }  // namespace
 
-double dense_cost(Index size, bool has_overlap) { return (has_overlap ? 10 : 8) * std::pow(as_real(size), 3); }
+double dense_cost(Index size, bool has_overlap, bool single_precision) {
+  return (has_overlap ? 15 : 12) * std::pow(as_real(size), 3) / (single_precision ? 2 : 1);
+}
 
 double contour_cost(Index size, Index bandwidth, Index diagonals) {
   return 3000 * as_real(size) * as_real(bandwidth + 3) * as_real(diagonals + 3);
@@ -74,13 +85,16 @@ std::vector<Candidate> candidate_methods(const Job<Scalar>& job) {
   const GridHamiltonian* grid = job.source.grid();
   const double states =
       grid != nullptr ? expected_states(*grid, job.target) : (job.target.mu ? n / 2 : job.target.states);
-  const double recursion =
-      (thermal ? 8 : 1) * (grid != nullptr ? grid_recursion_cost(*grid, states, options.tolerance)
-                                           : (job.source.has_overlap() ? 50 : 25) * n *
-                                                 square(std::min(n, job.source.block_ordering().reach + 100)));
+  const double dense = cost_of_dense(job);
+  double recursion = (thermal ? 8 : 1) *
+                     (grid != nullptr ? grid_recursion_cost(*grid, states, options.tolerance) : cost_by_reach(job));
+  // The reach of H is a poor guide to that of P. It decides only where it is clear, or where a sample would cost much.
+  const bool in_doubt = grid == nullptr && !thermal && recursion > dense / 10 && cost_of_sample(job) < dense / 10;
+  const bool samples_late = in_doubt && cost_of_sample(job) < tuning::early_sample_share * dense;
+  if (in_doubt) recursion = samples_late ? dense / 10 : sampled_recursion_cost(job);
   const bool has_band = job.source.is_narrow() || (thermal && grid == nullptr);
   // On a matrix the subspace method has no good preconditioner, so it is a last resort there.
-  std::vector<Candidate> candidates = {{Method::dense, cost_of_dense(job)},
+  std::vector<Candidate> candidates = {{Method::dense, dense},
                                        {Method::contour, has_band ? cost_of_contour(job) : infinity},
                                        {Method::sp2, recursion},
                                        {Method::subspace, cost_of_subspace(job, states)}};
@@ -95,7 +109,14 @@ std::vector<Candidate> candidate_methods(const Job<Scalar>& job) {
   });
   if (candidates[0].method == Method::sp2 && candidates.size() > 1 &&
       (grid != nullptr || candidates[1].method != Method::subspace)) {
-    candidates[0].flop_limit = candidates[1].cost * (is_complex<Scalar> ? 4 : 1) / tuning::product_cost;
+    candidates[0].gives_way = [&job, other = candidates[1].cost, unsampled = samples_late](double flops) mutable {
+      const double spent = tuning::product_cost * flops;
+      if (unsampled && spent > tuning::late_sample_share * other) {
+        unsampled = false;
+        return sampled_recursion_cost(job) - spent > other;
+      }
+      return spent > other;
+    };
     candidates.push_back({Method::sp2, recursion});  // in case the methods that it gave way to fail
   }
   return candidates;

@@ -10,12 +10,19 @@ namespace rholet::detail {
 struct Candidate {
   Method method = Method::sp2;
   double cost = 0;
-  /// The cost of a recursion is hard to foresee, so once its products have taken this, the next candidate takes over.
-  double flop_limit = infinity;
+  /// The cost of a recursion is hard to foresee. Given the flops of its products so far, this says whether the next
+  /// candidate should take over.
+  std::function<bool(double)> gives_way = {};
 };
 
 /// LAPACK on a problem of this size.
-double dense_cost(Index size, bool has_overlap);
+double dense_cost(Index size, bool has_overlap, bool single_precision);
+/// True if the dense method starts in single precision.
+template <class Scalar>
+bool wants_single_precision(const Job<Scalar>& job) {
+  return job.attempt == 0 && job.aim >= tuning::single_dense_tolerance &&
+         job.source.size() >= tuning::single_dense_size && job.source.grid() == nullptr;
+}
 /// One sweep of the poles over a band, for P on this many diagonals.
 double contour_cost(Index size, Index bandwidth, Index diagonals);
 /// One step of the subspace iteration, with dense work on the block and, for a grid, the preconditioner's transforms.

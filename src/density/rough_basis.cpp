@@ -18,7 +18,7 @@ RoughMemory seed_basis(const Job<double>& job, Basis basis, const Prior& prior) 
   const bool resumes = job.options.rough && earlier && earlier->points == rough.points && earlier->basis == basis &&
                        earlier->wavelet == rough.wavelet && earlier->subspace->margin() >= grid.reach();
   if (resumes) rough = *earlier;
-  if (resumes && job.memory.attempt) return rough;
+  if (resumes && job.memory.lessons) return rough;
 
   if (prior.gap && (prior.gap_is_exact || prior.gap_width())) {
     rough.level = prior.gap->level();

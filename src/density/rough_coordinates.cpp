@@ -104,14 +104,19 @@ Prior RoughCoordinates::sharpen_weights(ProjectorRequest request, double accurac
 Prior RoughCoordinates::adapt(const ProjectorRequest& request) {
   const double accuracy = share::dropped_coordinates * request.tolerance;
   const auto earlier = rough_.subspace;
-  Prior prior = sharpen_weights(request, accuracy);
+  // On one axis the seed is nearly as sharp as a crude pass would make it, and the inertia has counted the states.
+  const bool seed_serves = !earlier && job_.attempt == 0 && job_.options.rough && request.prior.gap_is_exact &&
+                           grid_.dimensions() == 1 && rough_.basis == Basis::coiflet && accuracy >= tuning::finest_seed;
+  if (seed_serves)
+    rough_.calibration = tuning::seed_calibration * std::sqrt(rough_.states / (rough_.weights.squares.sum() + 1e-300));
+  Prior prior = seed_serves ? request.prior : sharpen_weights(request, accuracy);
   // A subspace that served a somewhat tighter tolerance is kept, and with it a frozen core.
-  const bool serves = earlier && earlier == rough_.subspace && !job_.memory.attempt &&
+  const bool serves = earlier && earlier == rough_.subspace && !job_.memory.lessons &&
                       Interval{accuracy / tuning::warm_subspace_range, accuracy * (1 + 1e-9)}.contains(rough_.accuracy);
   if (serves) return prior;
   rough_.accuracy = accuracy;
   std::vector<char> kept = rough_.needed_for(accuracy);
-  if (earlier && job_.memory.attempt) {  // a retry only adds
+  if (earlier && job_.memory.lessons) {  // a retry only adds
     for (const Index j : earlier->coordinates()) kept[j] = 1;
   }
   select(std::move(kept), prior);

@@ -7,7 +7,7 @@
 namespace rholet::detail {
 namespace {
 
-/// A recursion's products passed Candidate::flop_limit.
+/// Candidate::gives_way said so.
 struct OverBudget : std::exception {};
 
 template <class Scalar>
@@ -43,7 +43,7 @@ Accepted<Scalar> solve_to_tolerance(Job<Scalar> job, Method method) {
   ErrorBudget budget(job.options.low_rank ? share::before_low_rank * job.options.tolerance : job.options.tolerance);
   std::optional<Accepted<Scalar>> best;
   double other_costs = 0;
-  for (;;) {
+  for (;; ++job.attempt) {
     job.aim = budget.aim();
     Solution<Scalar> solution;
     try {
@@ -53,7 +53,7 @@ Accepted<Scalar> solve_to_tolerance(Job<Scalar> job, Method method) {
       if (budget.tighten({infinity, infinity}, {})) continue;
       throw;
     } catch (const NoGap&) {
-      if (!job.memory.rough || job.memory.attempt) throw;
+      if (!job.memory.rough || job.memory.lessons) throw;
       job.memory = {};  // a stale subspace can close a gap
       continue;
     }
@@ -63,7 +63,7 @@ Accepted<Scalar> solve_to_tolerance(Job<Scalar> job, Method method) {
 
     solution.memory.gap = solution.outcome.gap;
     job.memory = solution.memory;
-    job.memory.attempt = {solution.outcome.mu, solution.outcome.norm};
+    job.memory.lessons = {solution.outcome.mu, solution.outcome.norm};
     if (measured.excess.matrix <= 1 && (!best || measured.excess.energy < best->measurement.excess.energy))
       best = {std::move(solution), measured, method};
     if (measured.excess.worst() <= 1 || !budget.tighten(measured.excess, measured.rounding)) {
@@ -91,14 +91,16 @@ void blame_wall(const Job<Scalar>& job) {
 template <class Scalar>
 Accepted<Scalar> solve(const Job<Scalar>& job) {
   Context& context = job.context;
+  const auto candidates = candidate_methods(job);
+  const std::shared_ptr<void> stop_observing(nullptr, [&context](void*) { context.observe_products({}); });
   std::optional<Accepted<Scalar>> best;
   std::exception_ptr refusal;
   bool gapless = false;
-  for (const Candidate& candidate : candidate_methods(job)) {
+  for (const Candidate& candidate : candidates) {
     // Only LAPACK resolves a finer gap than the others do.
     if (gapless && (candidate.method != Method::dense || candidate.cost > tuning::affordable_cost)) continue;
-    context.observe_products([&context, limit = context.flops() + candidate.flop_limit] {
-      if (context.flops() > limit) throw OverBudget();
+    context.observe_products([&, before = context.flops()] {
+      if (candidate.gives_way && candidate.gives_way(context.flops() - before)) throw OverBudget();
     });
     try {
       Accepted<Scalar> found = solve_to_tolerance(job, candidate.method);
@@ -115,7 +117,6 @@ Accepted<Scalar> solve(const Job<Scalar>& job) {
       if (!refusal) refusal = std::current_exception();
     }
   }
-  context.observe_products({});
   if (best) return std::move(*best);
   try {
     std::rethrow_exception(refusal);

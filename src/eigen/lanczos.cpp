@@ -3,6 +3,7 @@
 #include <utility>
 
 #include "core/lapack.hpp"
+#include "vectorised.hpp"
 
 namespace rholet::detail {
 namespace {
@@ -17,6 +18,17 @@ Dense<double> tridiagonal_matrix(const Tridiagonal& t, double shift) {
   return matrix;
 }
 
+/// y -= factor x, and then the inner product of y with `other`, which may be y.
+RHOLET_VECTORISED double subtract_and_dot(double factor, const double* x, const double* other, double* y, Index count) {
+  double sum = 0;
+#pragma omp simd reduction(+ : sum)
+  for (Index i = 0; i < count; ++i) {
+    y[i] -= factor * x[i];
+    sum += y[i] * other[i];
+  }
+  return sum;
+}
+
 RitzValue ritz_value(const Tridiagonal& t, Index which) {
   const auto pairs = hermitian_eigenpairs(tridiagonal_matrix(t, 0));
   return {pairs.values[which], std::abs(t.below.back() * pairs.vectors(Eigen::last, which)), pairs.vectors.col(which)};
@@ -28,9 +40,14 @@ RitzValue Tridiagonal::lowest() const { return ritz_value(*this, 0); }
 
 RitzValue Tridiagonal::highest() const { return ritz_value(*this, std::ssize(diagonal) - 1); }
 
-double Tridiagonal::quadrature(const std::function<double(double)>& function) const {
+std::pair<RealVector, RealVector> Tridiagonal::nodes_and_weights() const {
   const auto pairs = hermitian_eigenpairs(tridiagonal_matrix(*this, 0));
-  return pairs.vectors.row(0).cwiseAbs2().dot(pairs.values.unaryExpr(function).eval());
+  return {pairs.values, pairs.vectors.row(0).cwiseAbs2().transpose()};
+}
+
+double Tridiagonal::quadrature(const std::function<double(double)>& function) const {
+  const auto [nodes, weights] = nodes_and_weights();
+  return weights.dot(nodes.unaryExpr(function).eval());
 }
 
 Interval Tridiagonal::neighbours_of(double level) const {
@@ -54,13 +71,17 @@ Tridiagonal lanczos(const Apply<Scalar>& apply, Vectors<Scalar> start, int steps
   for (int step = 0; step < steps; ++step) {
     if (visit) visit(current);
     Vectors<Scalar> next = apply(current);
-    const double size = next.norm();
-    if (step > 0) next -= t.below.back() * previous;
-    t.diagonal.push_back(std::real(current.reshaped().dot(next.reshaped())));
-    next -= t.diagonal.back() * current;
-    t.below.push_back(next.norm());
-    if (!(t.below.back() > 1e-12 * size)) break;
-    previous = std::exchange(current, next / t.below.back());
+    // The passes are fused, as they take as long as a product with a sparse matrix.
+    const Index count = next.size() * (is_complex<Scalar> ? 2 : 1);
+    auto* y = reinterpret_cast<double*>(next.data());
+    const auto* x = reinterpret_cast<const double*>(current.data());
+    const double before = step > 0 ? t.below.back() : 0;
+    t.diagonal.push_back(
+        subtract_and_dot(before, step > 0 ? reinterpret_cast<const double*>(previous.data()) : x, x, y, count));
+    t.below.push_back(std::sqrt(subtract_and_dot(t.diagonal.back(), x, y, y, count)));
+    if (!(t.below.back() > 1e-12 * std::hypot(before, t.diagonal.back(), t.below.back()))) break;
+    next *= 1 / t.below.back();
+    previous = std::exchange(current, std::move(next));
   }
   return t;
 }

@@ -24,6 +24,12 @@ struct Tridiagonal {
 
   [[nodiscard]] RitzValue lowest() const;
   [[nodiscard]] RitzValue highest() const;
+  /// The run as it was after `steps`.
+  [[nodiscard]] Tridiagonal head(int steps) const {
+    return {{diagonal.begin(), diagonal.begin() + steps}, {below.begin(), below.begin() + steps}};
+  }
+  /// The Ritz values, ascending, and the start vector's weight in each.
+  [[nodiscard]] std::pair<RealVector, RealVector> nodes_and_weights() const;
   /// Gauss's rule for x^H f(A) x, with x the unit start vector. For a random one that is about trace(f(A)) / n.
   [[nodiscard]] double quadrature(const std::function<double(double)>& function) const;
   /// The harmonic Ritz values next to `level`. They close in on the eigenvalues from outside and, unlike Ritz values,

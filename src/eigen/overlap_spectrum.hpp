@@ -1,6 +1,8 @@
 // The spectrum of an overlap, as far as a short Lanczos run sees it.
 #pragma once
 
+#include <optional>
+
 #include "core/lapack.hpp"
 #include "core/tuning.hpp"
 #include "eigen/lanczos.hpp"
@@ -13,21 +15,30 @@ struct OverlapSpectrum {
   double mean_inverse = 0;       // trace(S^-1) / n
 };
 
-/// Throws InputError if the run shows that S is not positive definite.
+/// None if the run shows that S is not positive definite.
 template <class Scalar>
-OverlapSpectrum overlap_spectrum(const Apply<Scalar>& overlap, Index size) {
+std::optional<OverlapSpectrum> definite_spectrum(const Apply<Scalar>& overlap, Index size) {
   constexpr double converged_residual = 0.2;  // of the Ritz value; the steps that use it forgive that much
   for (int steps = tuning::short_lanczos;; steps = tuning::long_lanczos) {
     const Tridiagonal run = lanczos(overlap, random_vectors<Scalar>(size, 1, 1), steps);
     const RitzValue lowest = run.lowest();
     const RitzValue highest = run.highest();
-    if (!(lowest.value > 8 * epsilon * highest.value)) throw_not_positive_definite();
+    if (!(lowest.value > 8 * epsilon * highest.value)) return {};
     const bool converged = lowest.residual < converged_residual * lowest.value;
     if (converged || steps == tuning::long_lanczos) {
-      return {converged ? lowest.value - lowest.residual : lowest.value / 4, highest.value + highest.residual,
-              converged, run.quadrature([](double value) { return 1 / value; })};
+      return OverlapSpectrum{converged ? lowest.value - lowest.residual : lowest.value / 4,
+                             highest.value + highest.residual, converged,
+                             run.quadrature([](double value) { return 1 / value; })};
     }
   }
+}
+
+/// The same, but it throws InputError.
+template <class Scalar>
+OverlapSpectrum overlap_spectrum(const Apply<Scalar>& overlap, Index size) {
+  const auto spectrum = definite_spectrum(overlap, size);
+  if (!spectrum) throw_not_positive_definite();
+  return *spectrum;
 }
 
 }  // namespace rholet::detail

@@ -2,6 +2,7 @@
 
 #include <array>
 
+#include "core/tuning.hpp"
 #include "vectorised.hpp"
 
 namespace rholet::detail {
@@ -60,6 +61,33 @@ RHOLET_VECTORISED void transpose_parts(const QuadInMemory* from, QuadInMemory* t
   }
 }
 
+RHOLET_VECTORISED void times_vector(const QuadInMemory* block, bool transposed, const double* x, QuadInMemory* y) {
+  constexpr Index quads = tuning::block_side / 4;
+  if (!transposed) {
+    std::array<Quad, 2 * quads> sums{};
+#pragma GCC unroll 12
+    for (Index k = 0; k < tuning::block_side; ++k) {
+#pragma GCC unroll 3
+      for (Index i = 0; i < quads; ++i) sums[k % 2 * quads + i] += block[k * quads + i] * x[k];
+    }
+#pragma GCC unroll 3
+    for (Index i = 0; i < quads; ++i) y[i] += sums[i] + sums[quads + i];
+    return;
+  }
+  const auto* in = reinterpret_cast<const QuadInMemory*>(x);
+#pragma GCC unroll 3
+  for (Index j = 0; j < quads; ++j) {
+    std::array<Quad, 4> sums{};
+#pragma GCC unroll 12
+    for (Index k = 0; k < 4 * quads; ++k) sums[k / quads] += block[4 * j * quads + k] * in[k % quads];
+    const Quad left =
+        __builtin_shufflevector(sums[0], sums[1], 0, 4, 2, 6) + __builtin_shufflevector(sums[0], sums[1], 1, 5, 3, 7);
+    const Quad right =
+        __builtin_shufflevector(sums[2], sums[3], 0, 4, 2, 6) + __builtin_shufflevector(sums[2], sums[3], 1, 5, 3, 7);
+    y[j] += __builtin_shufflevector(left, right, 0, 1, 4, 5) + __builtin_shufflevector(left, right, 2, 3, 6, 7);
+  }
+}
+
 template <class Scalar>
 const QuadInMemory* parts_of(const Scalar* values) {
   return reinterpret_cast<const QuadInMemory*>(values);
@@ -94,6 +122,10 @@ void copy_adjoint(const Scalar* from, Scalar* to, int block) {
 template <class Scalar>
 void block_add(double factor, const Scalar* x, Scalar* y, Index area, bool overwrite) {
   add_parts(factor, parts_of(x), parts_of(y), area * parts<Scalar>, overwrite);
+}
+
+void add_block_times_vector(const double* block, bool transposed, const double* x, double* y) {
+  times_vector(parts_of(block), transposed, x, parts_of(y));
 }
 
 template <class Scalar>

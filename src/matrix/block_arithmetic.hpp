@@ -9,6 +9,13 @@ namespace rholet::detail {
 template <class Scalar>
 constexpr int parts = is_complex<Scalar> ? 2 : 1;
 
+/// Asks for the cache lines of a block that will soon be read.
+template <class Number>
+void prefetch_block(const Number* values, Index count) {
+  constexpr Index line = 64 / sizeof(Number);
+  for (Index k = 0; k < count; k += line) __builtin_prefetch(values + k);
+}
+
 /// The sum of x[i] y[i] over the real and imaginary parts of a block.
 template <class Scalar>
 double block_dot(const Scalar* x, const Scalar* y, Index area);
@@ -24,6 +31,9 @@ void copy_adjoint(const Scalar* from, Scalar* to, int block);
 /// y += factor x, or y = factor x.
 template <class Scalar>
 void block_add(double factor, const Scalar* x, Scalar* y, Index area, bool overwrite);
+
+/// y += block x, or y += block^T x, for a real block of tuning::block_side.
+void add_block_times_vector(const double* block, bool transposed, const double* x, double* y);
 
 /// Scales in place, and returns the new sum of squares.
 template <class Scalar>

@@ -12,6 +12,11 @@ template <class Scalar>
 BlockMatrix<Scalar> blocks_from_csr(const CsrMatrix<Scalar>& matrix, int block, const Ordering& order = {},
                                     const Team& team = {});
 
+/// The inverse square root of each diagonal block of a Hermitian matrix, and the largest 2-norm among them.
+/// Throws InputError unless they are positive definite.
+template <class Scalar>
+std::pair<BlockMatrix<Scalar>, double> inverse_diagonal_roots(const BlockMatrix<Scalar>& matrix, const Team& team = {});
+
 /// The product of a matrix whose block rows a team shares. Every member must call it.
 template <class Scalar>
 Vectors<Scalar> apply_across(const BlockMatrix<Scalar>& share, const Vectors<Scalar>& vectors, const Team& team) {

@@ -30,6 +30,29 @@ double sum_over_pairs(const BlockMatrix<Scalar>& first, const BlockMatrix<Scalar
   return parallel_sum(layout.block_rows(), row_sum, 16);
 }
 
+/// scale A + shift I. The stored norms tell which blocks will be dropped, so those are never read.
+template <class Scalar>
+Truncated<BlockMatrix<Scalar>> truncated_copy(const BlockMatrix<Scalar>& matrix,
+                                              const SumTerms<BlockMatrix<Scalar>>& terms) {
+  const BlockLayout& layout = matrix.layout();
+  std::vector<double> dropped(layout.block_rows());
+  const auto copy = build_by_rows<Scalar>(layout, 0, [&](Index i, RowBuilder<Scalar>& builder) {
+    std::vector blocks(matrix.row(i).begin(), matrix.row(i).end());
+    std::ranges::sort(blocks, {}, &BlockMatrix<Scalar>::Block::norm);
+    const double budget = square(terms.allowance) / as_real(layout.block_rows());
+    for (const auto& block : blocks) {
+      const double loss = layout.copies(i, block.index) * square(terms.scale * block.norm);
+      if (block.index != i && dropped[i] + loss <= budget) {
+        dropped[i] += loss;
+      } else {
+        builder.add(block.index, terms.scale, block.values);
+      }
+    }
+    builder.add_identity(i, terms.shift);
+  });
+  return {copy.matrix, std::sqrt(std::accumulate(dropped.begin(), dropped.end(), 0.0))};
+}
+
 }  // namespace
 
 template <class Scalar>
@@ -155,6 +178,13 @@ Vectors<Scalar> BlockMatrix<Scalar>::apply(const Vectors<Scalar>& vectors, bool 
         if (!mirrored) out.middleRows(i * b, b) += values.lazyProduct(piece);
       });
     });
+  } else if (count == 1 && b == tuning::block_side) {  // Lanczos; the batch kernel would fill one lane
+    const auto add_row = [&](Index i) {
+      for_each_in_row(i, adjoint, [&](const Block& block, bool mirrored) {
+        add_block_times_vector(block.values, mirrored, &in(block.index * b, 0), &out(i * b, 0));
+      });
+    };
+    parallel_for(layout().block_rows(), add_row, 128);
   } else {
     // Row-major vectors are the column-major X^T, and Y_i^T = sum_j X_j^T A_ij^T.
     const std::array kernels = {BatchKernel(static_cast<int>(count), b, b, true),
@@ -188,6 +218,7 @@ Truncated<BlockMatrix<Scalar>> combine(const BlockMatrix<Scalar>& matrix, const 
     matrix.index_columns();
     terms.addend->index_columns();
   }
+  if (terms.addend == nullptr && terms.allowance > 0) return truncated_copy(matrix, terms);
   return build_by_rows<Scalar>(layout, terms.allowance, [&](Index i, RowBuilder<Scalar>& builder) {
     builder.add_row(i, terms.scale, matrix);
     if (terms.addend != nullptr) builder.add_row(i, terms.addend_scale, *terms.addend);

@@ -78,6 +78,10 @@ class BlockMatrix {
   [[nodiscard]] double trace() const;
   [[nodiscard]] double norm() const;
   [[nodiscard]] double stored() const;
+  /// On average, mirrors included.
+  [[nodiscard]] double blocks_in_a_row() const {
+    return (is_hermitian() ? 2 : 1) * stored() / as_real(layout().area() * layout().block_rows());
+  }
   [[nodiscard]] double bytes() const { return stored() * (sizeof(Scalar) + sizeof(Block) / as_real(layout().area())); }
   [[nodiscard]] Interval bounds() const;
   [[nodiscard]] Vectors<Scalar> apply(const Vectors<Scalar>& vectors, bool adjoint = false) const;

@@ -7,6 +7,7 @@
 #include "core/threads.hpp"
 #include "matrix/block_kernel.hpp"
 #include "matrix/block_matrix.hpp"
+#include "matrix/long_row_product.hpp"
 #include "matrix/row_builder.hpp"
 #include "matrix/sweep.hpp"
 
@@ -203,6 +204,13 @@ Truncated<BlockMatrix<Scalar>> multiply(const BlockMatrix<Scalar>& left, const B
   if (left.is_hermitian() || terms.adjoint == Adjoint::left) left.index_columns();
   if (right.is_hermitian() || terms.adjoint == Adjoint::right) right.index_columns();
   if (terms.addend != nullptr && terms.shape == Shape::general) terms.addend->index_columns();
+
+  const bool is_long = std::sqrt(left.blocks_in_a_row() * right.blocks_in_a_row()) >= tuning::long_row;
+  if (is_long && kernel == KernelKind::fastest && layout.block == single_kernel::side &&
+      terms.allowance > epsilon * std::abs(terms.scale) * left.norm() * right.norm() &&
+      terms.scale * left.norm() * right.norm() != 0) {
+    return multiply_long_rows(left, right, terms, layout);
+  }
 
   const BlockMatrix<Scalar> result(layout, terms.byte_limit);
   const typename RowMultiplier<Scalar>::Job job{

@@ -5,6 +5,7 @@
 #include <utility>
 
 #include "core/threads.hpp"
+#include "core/tuning.hpp"
 
 namespace rholet::detail {
 namespace {
@@ -90,36 +91,93 @@ Ordering clustered(const Pencil<Scalar>& pencil, int block, const Ordering& swee
   return order;
 }
 
-/// The mean number of rows within three steps of a block, over a sample of blocks.
+/// The strongest ties of each row. They tell which rows belong together, at a small part of the work that all would.
 template <class Scalar>
-BlockOrdering with_reach(const Pencil<Scalar>& pencil, int block, Ordering order) {
-  const Index n = pencil.size();
-  const Ordering positions = positions_of(order, n);
-  const Index blocks = divide_up(n, block);
-  std::vector<std::vector<std::int32_t>> neighbours(blocks);
-  std::vector<Index> seen(blocks, -1);
-  for (Index i = 0; i < n; ++i) {
-    for_each_neighbour(pencil, order.empty() ? i : order[i], [&, own = i / block](Index row) {
-      const std::int32_t other = positions[row] / block;
-      if (std::exchange(seen[other], own) != own) neighbours[own].push_back(other);
+CsrMatrix<Scalar> strong_ties(const CsrMatrix<Scalar>& matrix) {
+  RealVector thresholds = RealVector::Zero(matrix.size);
+  parallel_ranges(matrix.size, 256, [&](Index begin, Index end) {
+    std::vector<double> squares;
+    double guess = 0;  // from the row before: most entries are then passed over without being sorted
+    for (Index row = begin; row < end; ++row) {
+      const Index entries = matrix.row_starts[row + 1] - matrix.row_starts[row];
+      const Index kept = std::max<Index>(tuning::strong_ties, std::llround(tuning::strong_share * as_real(entries)));
+      if (entries <= 2 * kept) continue;
+      squares.resize(entries + 1);
+      Index count = 0;
+      for (const double least : {guess / 16, 0.0}) {
+        if (count > kept) break;
+        count = 0;
+        for_each_entry(matrix, row,
+                       [&](Index, Scalar value) { count += (squares[count] = std::norm(value)) >= least ? 1 : 0; });
+      }
+      std::nth_element(squares.begin(), squares.begin() + kept, squares.begin() + count, std::greater{});
+      thresholds[row] = std::sqrt(guess = squares[kept]);
+    }
+  });
+  return entries_above(matrix, thresholds);
+}
+
+/// The ties between the whole runs of `run` rows in `order`.
+template <class Scalar>
+CsrMatrix<double> ties_between_runs(const CsrMatrix<Scalar>& matrix, const Ordering& order, int run) {
+  const Ordering positions = positions_of(order, matrix.size);
+  CsrMatrix<double> graph{matrix.size / run};
+  std::vector<Index> place(graph.size + 1, -1);
+  for (Index i = 0; i < graph.size * run; ++i) {
+    for_each_entry(matrix, order.empty() ? i : order[i], [&](Index row, Scalar value) {
+      const std::int32_t other = positions[row] / run;
+      if (other == graph.size) return;
+      if (place[other] < graph.row_starts.back()) {
+        place[other] = std::ssize(graph.columns);
+        graph.columns.push_back(other);
+        graph.values.push_back(0);
+      }
+      graph.values[place[other]] += std::abs(value);
     });
+    if (i % run == run - 1) graph.row_starts.push_back(std::ssize(graph.columns));
   }
-  std::ranges::fill(seen, -1);
+  return graph;
+}
+
+struct Candidate {
+  Ordering order;
+  CsrMatrix<double> blocks;       // the ties between them
+  std::array<double, 3> reach{};  // the blocks within one, two and three steps of a typical one
+};
+
+template <class Scalar>
+Candidate with_reach(const CsrMatrix<Scalar>& ties, int block, Ordering order) {
+  Candidate candidate{{}, ties_between_runs(ties, order, block)};
+  candidate.order = std::move(order);
+  const Index blocks = candidate.blocks.size;
   const Index samples = std::min<Index>(blocks, 64);
-  double reached = 0;
+  std::vector<Index> seen(blocks, -1);
   for (Index sample = 0; sample < samples; ++sample) {
     std::vector<Index> ball = {sample * blocks / samples};
     seen[ball[0]] = sample;
-    for (std::size_t step = 0, next = 0; step < 3; ++step) {
+    std::size_t next = 0;
+    for (double& reach : candidate.reach) {
       for (const std::size_t shell_end = ball.size(); next < shell_end; ++next) {
-        for (const Index other : neighbours[ball[next]]) {
+        for_each_entry(candidate.blocks, ball[next], [&](Index other, double) {
           if (std::exchange(seen[other], sample) != sample) ball.push_back(other);
-        }
+        });
       }
+      reach += as_real(ball.size()) / as_real(samples);
     }
-    reached += as_real(ball.size());
   }
-  return {std::move(order), std::min(as_real(n), reached * block / as_real(samples))};
+  return candidate;
+}
+
+/// Reorders the whole runs of `run` in `order`, which are the rows of `graph`, into compact panels, and those into
+/// larger ones in turn. Neighbouring rows of a product then meet the same blocks while these are in the cache.
+Ordering in_panels(const Ordering& order, int run, const CsrMatrix<double>& graph) {
+  if (graph.size < Index{2} * tuning::panel_rows) return order;
+  Ordering runs = clustered<double>({graph}, tuning::panel_rows, cuthill_mckee<double>({graph}), Growth::by_tie);
+  runs = in_panels(runs, tuning::panel_rows, ties_between_runs(graph, runs, tuning::panel_rows));
+  Ordering result = order;
+  for (Index k = 0; k < graph.size; ++k)
+    std::copy_n(order.begin() + Index{runs[k]} * run, run, result.begin() + k * run);
+  return result;
 }
 
 }  // namespace
@@ -146,21 +204,29 @@ BandOrdering band_ordering(const Pencil<Scalar>& pencil) {
 
 template <class Scalar>
 BlockOrdering block_ordering(const Pencil<Scalar>& pencil, int block) {
-  BlockOrdering given;
-  std::array<BlockOrdering, 2> found;
-  parallel_invoke([&] { given = with_reach(pencil, block, {}); },
+  const CsrMatrix<Scalar> ties = strong_ties(pencil.hamiltonian);
+  Candidate given;
+  std::array<Candidate, 2> found;
+  parallel_invoke([&] { given = with_reach(ties, block, {}); },
                   [&] {
-                    const Ordering sweep = cuthill_mckee(pencil);
+                    const Ordering sweep = cuthill_mckee<Scalar>({ties});
                     parallel_for(2, [&](Index k) {
-                      found[k] = with_reach(pencil, block, clustered(pencil, block, sweep, static_cast<Growth>(k)));
+                      found[k] =
+                          with_reach(ties, block, clustered<Scalar>({ties}, block, sweep, static_cast<Growth>(k)));
                     });
                   });
   // Where three steps reach nearly every row the measure is blind, and round blocks are the safer choice.
-  const auto beats = [&](const BlockOrdering& a, const BlockOrdering& b) {
-    return a.reach <= 1.05 * b.reach && a.reach < 0.7 * as_real(pencil.size());
+  const auto beats = [&](const Candidate& a, const Candidate& b) {
+    return a.reach[2] <= 1.05 * b.reach[2] && a.reach[2] * block < 0.7 * as_real(pencil.size());
   };
-  const BlockOrdering& best = beats(found[1], found[0]) ? found[1] : found[0];
-  return beats(given, best) ? given : best;
+  const auto is_spatial = [](const Candidate& candidate) {
+    return candidate.reach[2] > tuning::spatial_growth * candidate.reach[0];
+  };
+  const Candidate& grown = beats(found[1], found[0]) && !is_spatial(found[0]) ? found[1] : found[0];
+  const Candidate& best = beats(given, grown) ? given : grown;
+  if (!is_spatial(best)) return {best.order, best.reach[2] * block};
+  return {in_panels(best.order.empty() ? positions_of({}, pencil.size()) : best.order, block, best.blocks),
+          best.reach[2] * block};
 }
 
 template BandOrdering band_ordering(const Pencil<double>&);

@@ -19,7 +19,7 @@ Ordering folded_ring(Index size);
 
 struct BlockOrdering {
   Ordering order;
-  double reach = 0;  // the rows within three steps of a typical block: a guess at the width of P
+  double reach = 0;  // the rows within three strong ties of a typical block: a guess at the width of P
 };
 
 /// Gathers strongly coupled rows into runs of `block`, unless the given order is about as good.

@@ -31,12 +31,6 @@ Scalar* RowBuilder<Scalar>::blank_block(Index column) {
 }
 
 template <class Scalar>
-Scalar* RowBuilder<Scalar>::block(Index column) {
-  if (!has(column)) std::fill_n(blank_block(column), layout_.area(), Scalar{});
-  return blocks_[column];
-}
-
-template <class Scalar>
 void RowBuilder<Scalar>::add(Index column, double factor, const Scalar* values, bool adjoint) {
   if (adjoint) copy_adjoint(std::exchange(values, turned_.data()), turned_.data(), layout_.block);
   const bool is_new = !has(column);

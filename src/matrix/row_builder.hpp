@@ -21,7 +21,10 @@ class RowBuilder {
 
   [[nodiscard]] bool has(Index column) const { return blocks_[column] != nullptr; }
   /// The row's block in a column, zero at first.
-  Scalar* block(Index column);
+  Scalar* block(Index column) {
+    if (!has(column)) std::fill_n(blank_block(column), layout_.area(), Scalar{});
+    return blocks_[column];
+  }
   /// The block of a column that the row does not have yet, which the caller must overwrite.
   Scalar* blank_block(Index column);
   /// Spares commit() the sum of squares of the newest block, which must not change again unless it is the diagonal one.

@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 
 #include <algorithm>
+#include <bit>
 #include <numeric>
 #include <string>
 #include <utility>
@@ -32,8 +33,9 @@ double check_values(const CsrMatrix<Scalar>& matrix, std::string_view name) {
   double largest = 0;
   for (Index row = 0; row < matrix.size; ++row) {
     for_each_entry(matrix, row, [&](Index column, Scalar value) {
-      largest = std::max(largest, taxicab(value));
-      if (taxicab(value) <= largest_entry) return;
+      if (taxicab(value) <= largest) return;
+      largest = taxicab(value);
+      if (largest <= largest_entry) return;
       throw InputError(fmt::format("{} has {} in row {}, column {} (from 1); entries must be finite and at most {}",
                                    name, show_value(value), row + 1, column + 1, largest_entry));
     });
@@ -55,22 +57,24 @@ bool rows_ascend(const CsrMatrix<Scalar>& matrix) {
   return true;
 }
 
-/// In a sorted Hermitian matrix, a sweep down the rows meets the mirrors of each row's entries in order.
+/// A sorted matrix is Hermitian if its two triangles have the same sum of hashes, but for one chance in 2^64. Looking
+/// up each mirror instead takes ten times as long, as they lie all over the memory.
 template <class Scalar>
 bool is_canonical(const CsrMatrix<Scalar>& matrix) {
   if (matrix.triangles != Triangles::both || !rows_ascend(matrix)) return false;
-  std::vector<Index> next(matrix.row_starts.begin(), matrix.row_starts.end() - 1);
+  std::uint64_t difference = 0;
   for (Index row = 0; row < matrix.size; ++row) {
-    for (Index entry = matrix.row_starts[row]; entry < matrix.row_starts[row + 1]; ++entry) {
-      const Index column = matrix.columns[entry];
-      const Index mirror = next[column]++;
-      if (mirror == matrix.row_starts[column + 1] || matrix.columns[mirror] != row ||
-          matrix.values[mirror] != conjugate(matrix.values[entry])) {
-        return false;
+    for_each_entry(matrix, row, [&](Index column, Scalar value) {
+      const auto place = static_cast<std::uint64_t>(std::min(row, column) * matrix.size + std::max(row, column));
+      std::uint64_t hash = scramble(place * 0x9e3779b97f4a7c15U + std::bit_cast<std::uint64_t>(std::real(value) + 0.0));
+      if constexpr (is_complex<Scalar>) {
+        hash = scramble(hash + std::bit_cast<std::uint64_t>((column > row ? value.imag() : -value.imag()) + 0.0));
+        if (column == row && value.imag() != 0) difference += hash | 1U;
       }
-    }
+      difference += column > row ? hash : (column < row ? -hash : 0);
+    });
   }
-  return true;
+  return difference == 0;
 }
 
 /// The conjugate transpose, with sorted rows and with duplicates summed.
@@ -128,9 +132,11 @@ void check_pattern(const CsrMatrix<Scalar>& matrix, std::string_view name) {
       matrix.row_starts.back() != std::ssize(matrix.columns) || !std::ranges::is_sorted(matrix.row_starts)) {
     throw InputError(fmt::format("{} needs size + 1 row starts that rise from 0 to the number of entries", name));
   }
-  for (const std::int32_t column : matrix.columns) {
-    if (column >= 0 && column < matrix.size) continue;
-    throw InputError(fmt::format("{} has the column index {}, out of range for size {}", name, column, matrix.size));
+  std::uint32_t largest = 0;  // a negative index is larger than any other
+  for (const std::int32_t column : matrix.columns) largest = std::max(largest, static_cast<std::uint32_t>(column));
+  if (largest >= matrix.size) {
+    throw InputError(fmt::format("{} has the column index {}, out of range for size {}", name,
+                                 static_cast<std::int32_t>(largest), matrix.size));
   }
 }
 
@@ -206,22 +212,6 @@ RealVector real_diagonal(const CsrMatrix<Scalar>& matrix) {
 }
 
 template <class Scalar>
-Vectors<Scalar> apply_sparse(const CsrMatrix<Scalar>& matrix, const Vectors<Scalar>& vectors) {
-  const Index count = vectors.cols();
-  Vectors<Scalar> product(matrix.size, count);
-  const auto apply_row = [&](Index row) {
-    Scalar* __restrict out = product.data() + row * count;
-    std::fill_n(out, count, Scalar{});
-    for_each_entry(matrix, row, [&](Index column, Scalar value) {
-      const Scalar* in = vectors.data() + column * count;
-      for (Index k = 0; k < count; ++k) out[k] += value * in[k];
-    });
-  };
-  parallel_for(matrix.size, apply_row, 1 + 50000 * matrix.size / (1 + std::ssize(matrix.values) * count));
-  return product;
-}
-
-template <class Scalar>
 Interval gershgorin_bounds(const CsrMatrix<Scalar>& matrix) {
   Interval bounds{infinity, -infinity};
   for (Index row = 0; row < matrix.size; ++row) {
@@ -264,7 +254,6 @@ CsrMatrix<Complex> complex_copy(const CsrMatrix<double>& matrix) {
   template class Canonical<Scalar>;                                                              \
   template Scalar entry_at(const CsrMatrix<Scalar>&, Index, Index);                              \
   template RealVector real_diagonal(const CsrMatrix<Scalar>&);                                   \
-  template Vectors<Scalar> apply_sparse(const CsrMatrix<Scalar>&, const Vectors<Scalar>&);       \
   template Interval gershgorin_bounds(const CsrMatrix<Scalar>&);                                 \
   template Dense<Scalar> dense_from_csr(const CsrMatrix<Scalar>&);                               \
   template CsrMatrix<Scalar> csr_from_dense(const Dense<Scalar>&);

@@ -76,6 +76,14 @@ RealVector real_diagonal(const CsrMatrix<Scalar>& matrix);
 template <class Scalar>
 Vectors<Scalar> apply_sparse(const CsrMatrix<Scalar>& matrix, const Vectors<Scalar>& vectors);
 
+/// The entries that reach the threshold of their row or of their column.
+template <class Scalar>
+CsrMatrix<Scalar> entries_above(const CsrMatrix<Scalar>& matrix, const RealVector& thresholds);
+
+/// The threshold under which the entries of an average row have the 2-norm `row_allowance`, from a sample of rows.
+template <class Scalar>
+double truncation_threshold(const CsrMatrix<Scalar>& matrix, double row_allowance);
+
 /// An interval that holds every eigenvalue, by Gershgorin's discs.
 template <class Scalar>
 Interval gershgorin_bounds(const CsrMatrix<Scalar>& matrix);

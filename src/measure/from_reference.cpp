@@ -4,8 +4,8 @@
 #include "core/lapack.hpp"
 #include "core/threads.hpp"
 #include "matrix/block_conversion.hpp"
-#include "measure/chebyshev_fit.hpp"
 #include "measure/error_action.hpp"
+#include "projector/chebyshev_fit.hpp"
 #include "projector/occupation.hpp"
 #include "projector/poles.hpp"
 

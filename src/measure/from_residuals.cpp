@@ -4,8 +4,8 @@
 #include <numbers>
 
 #include "eigen/linear_solvers.hpp"
-#include "measure/chebyshev_fit.hpp"
 #include "measure/error_action.hpp"
+#include "projector/chebyshev_fit.hpp"
 
 namespace rholet::detail {
 namespace {
@@ -59,8 +59,12 @@ class Residuals {
  public:
   using Block = Vectors<Scalar>;
 
-  Residuals(const Specimen<Scalar>& specimen, Apply<Scalar> inverse_overlap)
-      : specimen_(specimen), inverse_overlap_(std::move(inverse_overlap)), level_(specimen.outcome.level()) {}
+  /// The `rough` operators serve wherever a few percent are enough.
+  Residuals(const Specimen<Scalar>& specimen, Specimen<Scalar> rough, Apply<Scalar> inverse_overlap)
+      : specimen_(specimen),
+        rough_(std::move(rough)),
+        inverse_overlap_(std::move(inverse_overlap)),
+        level_(specimen.outcome.level()) {}
 
   /// The error among the filled states and among the empty ones: (I - 2PS) (P - PSP) x.
   [[nodiscard]] Block diagonal_error(const Block& px) const { return signed_by_filling(px - filled_part(px)); }
@@ -90,9 +94,7 @@ class Residuals {
     current = current.leftCols(tuning::residual_probes).eval();
     before = before.leftCols(tuning::residual_probes).eval();
     for (Index k = kernel.series.rows(); as_real(k) < degree + 1; ++k) advance(k);
-    const Block a = shifted(current);
-    if ((column_dots<Scalar>(specimen_.overlap_times(current), inverse_overlap_(a) - 2 * specimen_.p.apply(a)) < 0)
-            .any())
+    if ((column_dots(rough_.overlap_times(current), distance(current)) < 0).any())
       return Block::Constant(x.rows(), count, infinity);
 
     const Block coupled = coupling(shaped);
@@ -107,30 +109,38 @@ class Residuals {
 
  private:
   [[nodiscard]] Block filled_part(const Block& y) const { return specimen_.p.apply(specimen_.overlap_times(y)); }
-  [[nodiscard]] Block signed_by_filling(const Block& y) const { return y - 2 * filled_part(y); }
-  [[nodiscard]] Block shifted(const Block& y) const {
-    return specimen_.h.apply(y) - level_ * specimen_.overlap_times(y);
+  [[nodiscard]] Block signed_by_filling(const Block& y) const {
+    return y - 2 * rough_.p.apply(rough_.overlap_times(y));
   }
 
   /// B = |S^-1 H - level|
   [[nodiscard]] Block distance(const Block& y) const {
-    const Block a = shifted(y);
-    return inverse_overlap_(a) - 2 * specimen_.p.apply(a);
+    const Block a = rough_.h.apply(y) - level_ * rough_.overlap_times(y);
+    return inverse_overlap_(a) - 2 * rough_.p.apply(a);
   }
 
   /// C = (a + b) times the error, from the commutator R = [S^-1 H, PS]: (sign R - R sign) / 2. The terms that cancel
   /// in R are exact, and only its small remainder meets the rough S^-1.
   [[nodiscard]] Block coupling(const Block& y) const {
-    const Block filled = filled_part(y);
-    const auto commutator = [this](const Block& v, const Block& filled_v) -> Block {
-      return shifted(filled_v) - specimen_.overlap_times(specimen_.p.apply(shifted(v)));
+    // R (PS)^k y = S^-1 (A (PS)^(k + 1) y - S P A (PS)^k y), for k = 0 and 1, with A = H - level S.
+    const Index count = y.cols();
+    const auto step = [&](const Block& v, Block& a_v) {  // returns P [S v, A v]
+      Block both(v.rows(), 2 * count);
+      both.leftCols(count) = specimen_.overlap_times(v);
+      both.rightCols(count) = a_v = specimen_.h.apply(v) - level_ * both.leftCols(count);
+      return specimen_.p.apply(both);
     };
-    const Block on_y = commutator(y, filled);
-    const Block on_filled = commutator(filled, filled_part(filled));
-    return inverse_overlap_(on_filled) - specimen_.p.apply(on_y);
+    Block a_v;
+    const Block first = step(y, a_v);
+    const Block second = step(first.leftCols(count), a_v);
+    const Block on_y = a_v - specimen_.overlap_times(first.rightCols(count));
+    const Block on_filled = specimen_.h.apply(second.leftCols(count)) -
+                            specimen_.overlap_times(level_ * second.leftCols(count) + second.rightCols(count));
+    return inverse_overlap_(on_filled) - rough_.p.apply(on_y);
   }
 
   const Specimen<Scalar>& specimen_;
+  Specimen<Scalar> rough_;
   Apply<Scalar> inverse_overlap_;
   double level_;
 };
@@ -141,20 +151,29 @@ template <class Scalar>
 ErrorAction<Scalar> error_from_residuals(const Specimen<Scalar>& specimen, const OverlapInverse<Scalar>& inverse,
                                          Index columns) {
   const Outcome& outcome = specimen.outcome;
-  const Operation<Scalar> rough = inverse.to_accuracy(tuning::rough_inverse_tolerance);
-  const Residuals<Scalar> residuals(specimen, rough.apply);
+  const Operation<Scalar> solve = inverse.to_accuracy(tuning::rough_inverse_tolerance);
   const double gap = outcome.width(0);
   if (std::isinf(gap)) {
     return {.cost = 2 * as_real(columns) * (specimen.p.cost + specimen.s.cost),
-            .apply = [residuals](const auto&, const auto& px) { return residuals.diagonal_error(px); }};
+            .apply = [residuals = Residuals<Scalar>(specimen, specimen, {})](const auto&, const auto& px) {
+              return residuals.diagonal_error(px);
+            }};
   }
+  const double in_h = tuning::rough_operator_noise * gap * inverse.spectrum().lower;
+  const bool cut_overlap_serves = std::abs(outcome.level()) * tuning::rough_overlap_noise < 2 * in_h;
+  const Specimen<Scalar> rough{
+      specimen.size, specimen.h.roughly(in_h),
+      cut_overlap_serves ? inverse.rough_overlap() : specimen.s.roughly(in_h / std::abs(outcome.level())),
+      specimen.p.roughly(tuning::rough_operator_noise / inverse.spectrum().upper), outcome};
+  const Residuals<Scalar> residuals(specimen, rough, solve.apply);
   const double farthest = std::max(outcome.level() - outcome.spectrum.lower, outcome.spectrum.upper - outcome.level());
   const double padding = 1 + 2 * tuning::rough_inverse_tolerance;
   const Interval range{gap / 2 / padding, std::max(farthest, gap) * padding};
   const auto [rank, degree] = kernel_size(range);
-  const double each = specimen.h.cost + specimen.s.cost + specimen.p.cost + rough.cost +
+  const double each = rough.h.cost + rough.s.cost + rough.p.cost + solve.cost +
                       vector_entry_cost * as_real(specimen.size) * (1 + rank / 2);
-  return {.cost = as_real(columns) * each * (2 * degree + 4 * rank + 4),
+  return {.cost = as_real(columns) *
+                  (each * (2 * degree + rank + 2) + 4 * rank * (specimen.h.cost + specimen.s.cost + specimen.p.cost)),
           .apply = [residuals, range](const auto& x, const auto& px) -> Vectors<Scalar> {
             return residuals.diagonal_error(px) + residuals.turn(separate_kernel(range), x);
           },

@@ -28,20 +28,30 @@ Vectors<Scalar> chebyshev_solve(const Apply<Scalar>& a, Interval spectrum, int p
 template <class Scalar>
 OverlapInverse<Scalar>::OverlapInverse(Index size, Operation<Scalar> overlap, Operation<Scalar> likeness)
     : size_(size), overlap_(std::move(overlap)), likeness_(std::move(likeness)) {
-  if (overlap_.apply) spectrum_ = overlap_spectrum(overlap_.apply, size);
+  if (!overlap_.apply) return;
+  constexpr double noise = tuning::rough_overlap_noise / 2;  // of one row, and not of a block row
+  rough_overlap_ = overlap_.roughly(noise);
+  const auto spectrum = definite_spectrum(rough_overlap_.apply, size);
+  if (spectrum && tuning::rough_inverse_tolerance * spectrum->least > 2 * noise) {
+    spectrum_ = *spectrum;
+    return;
+  }
+  spectrum_ = overlap_spectrum(overlap_.apply, size);
+  rough_overlap_ = overlap_.roughly(tuning::rough_inverse_tolerance * spectrum_.least / 2);
 }
 
 template <class Scalar>
 Operation<Scalar> OverlapInverse<Scalar>::to_accuracy(double accuracy) const {
   if (!overlap_.apply) return {std::identity{}, 0};
-  const double each = overlap_.cost + vector_entry_cost * as_real(size_);
+  const Operation<Scalar>& overlap = accuracy < tuning::rough_inverse_tolerance ? overlap_ : rough_overlap_;
+  const double each = overlap.cost + vector_entry_cost * as_real(size_);
   Operation<Scalar> best{{}, infinity};
   if (spectrum_.least_converged) {
-    constexpr double padding = 0.02;  // Lanczos sees the ends from inside
+    constexpr double padding = tuning::rough_inverse_tolerance;  // Lanczos sees the ends from inside
     const Interval range{(1 - padding) * spectrum_.least, (1 + padding) * spectrum_.largest};
     const double degree = std::acosh(1 / accuracy) / std::acosh(2 * range.middle() / range.width());
-    best = {[this, range, degree](const Vectors<Scalar>& b) {
-              return chebyshev_solve(overlap_.apply, range, static_cast<int>(degree), b);
+    best = {[&overlap, range, degree](const Vectors<Scalar>& b) {
+              return chebyshev_solve(overlap.apply, range, static_cast<int>(degree), b);
             },
             std::floor(degree) * each};
   }

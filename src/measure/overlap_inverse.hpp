@@ -10,6 +10,10 @@ template <class Scalar>
 struct Operation {
   Apply<Scalar> apply = {};
   double cost = 0;
+  /// A cheaper likeness, whose rows are cut by about this 2-norm. Empty if there is none.
+  std::function<Operation(double)> truncate = {};
+
+  [[nodiscard]] Operation roughly(double row_allowance) const { return truncate ? truncate(row_allowance) : *this; }
 };
 
 /// What the sums and copies around a product cost for each entry of a vector; they run at the speed of memory.
@@ -26,9 +30,12 @@ class OverlapInverse {
   /// About the least and the largest eigenvalue of S.
   [[nodiscard]] Interval spectrum() const { return {spectrum_.least, spectrum_.largest}; }
 
+  /// S to a few percent of its least eigenvalue.
+  [[nodiscard]] const Operation<Scalar>& rough_overlap() const { return rough_overlap_; }
+
  private:
   Index size_;
-  Operation<Scalar> overlap_, likeness_;
+  Operation<Scalar> overlap_, rough_overlap_, likeness_;
   OverlapSpectrum spectrum_{1, 1, true, 1};
 };
 

@@ -26,6 +26,19 @@ class Sample {
         mean_(values.mean()),
         standard_error_(std::sqrt((values - mean_).square().mean() / (count_ - 1))) {}
 
+  /// The squared norms of the columns of A x. Their variance is 2 ||A^H A||^2, which is also twice the mean square of
+  /// the inner products between the columns. Those are far more, and show a low rank even among few probes.
+  template <class Scalar>
+  static Sample of_squared_norms(const Vectors<Scalar>& images) {
+    const Dense<Scalar> gram = images.adjoint() * images;
+    const Eigen::ArrayXd squares = gram.diagonal().real();
+    Sample sample(squares);
+    const double own = squares.square().sum();
+    const double inverse_rank = std::max(0.0, gram.squaredNorm() - own) / (square(squares.sum()) - own + 1e-300);
+    sample.standard_error_ = sample.mean_ * std::sqrt(2 * inverse_rank / sample.count_);
+    return sample;
+  }
+
   [[nodiscard]] double mean() const { return mean_; }
   /// How far the mean may be from the truth. The second factor is about what Student's t adds for few probes.
   [[nodiscard]] double margin() const { return tuning::confidence * (1 + 4 / count_) * standard_error_; }

@@ -25,10 +25,11 @@ Outcome with_band_energy(Outcome outcome, const Matrix& density, const Matrix& h
   const bool counted = outcome.gap || !request.target.mu;
   double states = outcome.gap ? as_real(outcome.gap->states) : (counted ? request.target.states : trace);
   const double level = outcome.level();
-  const Matrix shifted =
-      combine(hamiltonian,
-              SumTerms<Matrix>{.addend = overlap, .addend_scale = -level, .shift = overlap != nullptr ? 0 : -level})
-          .matrix;
+  const double of_overlap = overlap != nullptr ? overlap->norm() : std::sqrt(as_real(density.size()));
+  const double cross = overlap != nullptr ? inner_product(hamiltonian, *overlap) : hamiltonian.trace();
+  const double shifted_norm =
+      std::sqrt(std::abs(square(hamiltonian.norm()) - 2 * level * cross + square(level * of_overlap)) +
+                epsilon * square(hamiltonian.norm()));
   EnergyBound& bound = outcome.energy_bound;
   bound.rounding = 4 * epsilon * (outcome.norm * outcome.spectrum.magnitude() + states * std::abs(level));
 
@@ -36,25 +37,32 @@ Outcome with_band_energy(Outcome outcome, const Matrix& density, const Matrix& h
   const double least_scale = least_energy_scale(states, outcome.mu, outcome.gap ? 0 : kt);
   const double deepest = energy_scale(outcome.spectrum.lower, 1, outcome.mu) + kt;
   const double scale = std::min(energy_scale(outcome.band_energy, trace, outcome.mu), states * deepest);
-  if (outcome.norm * shifted.norm() <= tuning::plain_energy_stiffness * scale) {
+  if (outcome.norm * shifted_norm <= tuning::plain_energy_stiffness * scale) {
     bound.fixed += std::abs(level * (trace - states));
-    bound.slope += counted ? shifted.norm() : hamiltonian.norm();
+    bound.slope += counted ? shifted_norm : hamiltonian.norm();
     return outcome;
   }
 
-  const auto right =
-      overlap != nullptr ? counted_product(*overlap, density, {.shape = Shape::general}, context).matrix : density;
-  const double allowance = share::energy_products * request.energy_tolerance * least_scale / shifted.norm();
-  const auto squared = counted_product(density, right, {.allowance = allowance, .pattern = &shifted}, context);
+  const Matrix shifted =
+      combine(hamiltonian,
+              SumTerms<Matrix>{.addend = overlap, .addend_scale = -level, .shift = overlap != nullptr ? 0 : -level})
+          .matrix;
+  // To first order the error is 2 trace((P - P_exact) S P A), and ||S P A|| is taken from probes.
+  constexpr Index probes = Index{2} * tuning::few_probes;
+  auto images = density.apply(shifted.apply(random_vectors<typename Matrix::Scalar>(density.size(), probes, 5)));
+  const double of_pa = few_states_margin(states) * images.norm() / std::sqrt(as_real(probes));
+  bound.slope += 2 * (overlap != nullptr ? of_pa * overlap->apply(images).norm() / (images.norm() + 1e-300) : of_pa);
+
+  const double allowed = share::energy_products * request.energy_tolerance * std::max(least_scale, scale / 2);
+  Truncated<Matrix> right{density};
+  if (overlap != nullptr)
+    right =
+        counted_product(*overlap, density, {.shape = Shape::general, .allowance = allowed / (of_pa + 1e-300)}, context);
+  const auto squared =
+      counted_product(density, right.matrix, {.allowance = allowed / shifted.norm(), .pattern = &shifted}, context);
   if (!counted) states = count(squared.matrix) + outcome.thermal.variance;
   outcome.band_energy = level * states + inner_product(squared.matrix, shifted) + outcome.thermal.energy;
-  bound.fixed += squared.error * shifted.norm();
-
-  // To first order the error is 2 trace((P - P_exact) S P A), and ||S P A|| is taken from probes.
-  constexpr Index probes = tuning::few_probes;
-  auto images = density.apply(shifted.apply(random_vectors<typename Matrix::Scalar>(density.size(), probes, 5)));
-  if (overlap != nullptr) images = overlap->apply(images);
-  bound.slope += 2 * few_states_margin(states) * images.norm() / std::sqrt(as_real(probes));
+  bound.fixed += squared.error * shifted.norm() + right.error * of_pa;
   if (!counted) bound.slope += 2 * std::abs(level) * std::sqrt(states);
   return outcome;
 }

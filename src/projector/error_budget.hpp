@@ -18,13 +18,14 @@ constexpr double assembly = 0.1;
 constexpr double trimmed_tails = 0.01;
 
 // A solve with an overlap.
-constexpr double inverse_factor = 0.25;
-constexpr double congruence = 0.15;  // each of the four products in Z^H H Z and Z X Z^H
+constexpr double inverse_factor = 0.3;
+constexpr double congruence = 0.25;  // each product in Z^H H Z
+constexpr double way_back = 0.25;    // each product in Z X Z^H
 constexpr double orthogonal_recursion = 0.8;
 
 // A recursion at zero temperature.
-constexpr double truncation = 0.8;
-constexpr double stopping = 0.5;
+constexpr double truncation = 0.9;
+constexpr double stopping = 0.4;
 
 // A recursion at a temperature.
 constexpr double thermal_steps = 0.4;

@@ -1,8 +1,9 @@
-// A sparse Z with Z^H S Z = I, by Niklasson's refinement Z <- Z p(Z^H S Z). Any such Z will do, so truncation in one
-// step is corrected by the next, and only the last needs full accuracy.
+// A sparse Z with Z^H S Z = I, by Niklasson's refinement Z <- Z p(Z^H S Z) (Phys. Rev. B 70, 193102). Any such Z will
+// do, so truncation in one step is corrected by the next, and only the last needs full accuracy.
 #pragma once
 
 #include "eigen/overlap_spectrum.hpp"
+#include "projector/chebyshev_fit.hpp"
 #include "projector/recursion.hpp"
 
 namespace rholet::detail {
@@ -10,89 +11,161 @@ namespace rholet::detail {
 template <class Matrix>
 struct InverseFactor {
   Matrix z;
-  double residual = 0;   // ||I - Z^H S Z||, in the Frobenius norm
-  double norm = 0;       // a bound on ||Z||, in the 2-norm
-  double condition = 1;  // of S, and so an overestimate too
+  double norm = 0;             // a bound on ||Z||, in the 2-norm
+  double residual = infinity;  // about ||I - Z^H S Z||, in the Frobenius norm
+
+  /// What Z does to an error that has no favoured direction: the root of trace(S^-1) / n.
+  [[nodiscard]] double typical_gain() const { return z.norm() / std::sqrt(as_real(z.size())); }
 };
 
 /// Refines from `factor`, for which the singular values of S^(1/2) Z are thought to lie in [least, 1].
 /// None if it diverges: then S is indefinite, or `least` was too hopeful for the truncation.
 template <RecursionMatrix Matrix>
-std::optional<InverseFactor<Matrix>> refine_factor(const Matrix& overlap, double overlap_norm,
-                                                   InverseFactor<Matrix> factor, double least, double wanted,
-                                                   Context& context) {
+std::optional<InverseFactor<Matrix>> refine_factor(const Matrix& overlap, InverseFactor<Matrix> factor, double least,
+                                                   double wanted, Context& context) {
+  const double root_size = std::sqrt(as_real(overlap.size()));
   const double root_parts = std::sqrt(independent_parts(overlap.size()));
-  const double floor = 8 * epsilon * std::sqrt(as_real(overlap.size()));
+  const double overlap_gain = std::sqrt(overlap.trace()) / root_size;  // of S^(1/2), like typical_gain()
+  wanted = std::max(wanted, 8 * epsilon * root_size);
   for (double previous = infinity;;) {
-    // With D = I - Z^H S Z, the step is the scaled cubic one while D is large, and I + D / 2 + 3 D^2 / 8 after.
-    const double expected = 1 - square(least);
-    const bool third_order = expected < tuning::third_order_defect;
+    // With D = I - c Z^H S Z, the step is the scaled cubic one while D is large. After that c centres D, and the step
+    // is sqrt(c) (I + D / 2 + 3 D^2 / 8), which leaves 5 D^3 / 8.
+    const double spread = 1 - square(least);
+    const bool third_order = spread < tuning::third_order_defect;
+    const double c = third_order ? 1 / (1 - spread / 2) : 1;
     const Step step = Step::sign(sign_scale(least, tuning::factor_scale_cap));
-    const double next_defect = third_order ? 0.7 * std::pow(expected, 3) : 1 - square(std::min(step(least), step(1)));
-    const double noise = std::max(wanted / 4, root_parts * std::min(tuning::factor_noise_of_least * least,
-                                                                    tuning::factor_noise_of_defect * next_defect));
+    const double next_spread =
+        third_order ? 1.5 * std::pow(c * spread / 2, 3) : 1 - square(std::min(step(least), step(1)));
+    // The three products that may be the last share half of the residual.
+    const bool may_end = third_order && tuning::typical_defect * next_spread * root_size < wanted;
+    const double loose =
+        root_parts * std::min(tuning::factor_noise_of_least * least, tuning::factor_noise_of_defect * next_spread);
+    const double noise = may_end ? wanted / 2 : std::max(wanted / 2, loose);
 
-    const auto sz =
-        counted_product(overlap, factor.z, {.shape = Shape::general, .allowance = noise / factor.norm}, context);
+    const double gain = third_order ? factor.typical_gain() : factor.norm;
+    auto sz = counted_product(overlap, factor.z, {.shape = Shape::general, .allowance = noise / gain}, context);
     const auto d = counted_product(factor.z, sz.matrix,
-                                   {.scale = -1, .shift = 1, .adjoint = Adjoint::left, .allowance = noise}, context);
+                                   {.scale = -c, .shift = 1, .adjoint = Adjoint::left, .allowance = noise}, context);
+    sz.matrix = {};
     const double size = d.matrix.norm();
-    const double radius = std::min(size, d.matrix.bounds().magnitude());
-    if (!(size < 2 * std::sqrt(as_real(overlap.size())))) return {};
+    if (!(size < 2 * root_size)) return {};
 
     Truncated<Matrix> update;  // p(D) - I
+    double left_over = infinity;
     if (third_order) {
       update =
           counted_product(d.matrix, d.matrix,
-                          {.scale = 0.375, .addend = &d.matrix, .addend_scale = 0.5, .allowance = noise / 4}, context);
+                          {.scale = 0.375, .addend = &d.matrix, .addend_scale = 0.5, .allowance = noise / 8}, context);
+      auto probes = random_vectors<typename Matrix::Scalar>(overlap.size(), 4, 6);
+      for (int power = 0; power < 3; ++power) probes = d.matrix.apply(probes);
+      left_over = std::min(0.625 * probes.norm() * few_states_margin(0) / 2, std::pow(size, 3));
     } else {
       update.matrix = scaled_and_shifted(d.matrix, -step.cubic, step.linear + step.cubic - 1);
     }
     const auto z = counted_product(factor.z, update.matrix,
-                                   {.addend = &factor.z,
-                                    .addend_scale = 1,
+                                   {.scale = std::sqrt(c),
+                                    .addend = &factor.z,
+                                    .addend_scale = std::sqrt(c),
                                     .shape = Shape::general,
-                                    .allowance = noise / (2 * std::sqrt(overlap_norm))},
+                                    .allowance = noise / (2 * overlap_gain)},
                                    context);
-    const double truncation = std::hypot(std::hypot(sz.error * factor.norm, d.error), 2 * update.error,
-                                         2 * std::sqrt(overlap_norm) * z.error);
-    const double reach = std::min(radius, 1.0);
+    const double truncation =
+        std::hypot(std::hypot(sz.error * gain, d.error), 2 * update.error, 2 * overlap_gain * z.error);
+    const double reach = std::min({size, 1.0, std::cbrt(left_over / 0.625)});
     factor.z = z.matrix;
     factor.norm =
-        std::min(z.matrix.norm(), factor.norm * (third_order ? 1 + reach / 2 + 0.375 * square(reach) : step.linear));
-    factor.condition = overlap_norm * square(factor.norm);
-    factor.residual = square(radius) * size + truncation;
-    if (third_order && radius < 0.5 && factor.residual <= std::max(wanted, floor)) return factor;
-    if (third_order && size < 1e-3 && size > previous / 2) return factor;  // at the level of rounding
-    if (factor.condition > 10 * tuning::largest_condition) return {};
+        std::min(z.matrix.norm(),
+                 factor.norm * (third_order ? std::sqrt(c) * (1 + reach / 2 + 0.375 * square(reach)) : step.linear));
+    factor.residual = std::hypot(left_over, truncation);
+    if (factor.residual <= std::min(2 * wanted, tuning::largest_truncation * root_parts)) return factor;
+    if (third_order && size < std::sqrt(epsilon) * factor.norm * root_size && size > previous / 2)
+      return factor;  // rounding
+    if (square(factor.norm * overlap_gain) > 10 * tuning::largest_condition) return {};
     previous = size;
-    least = std::sqrt(
-        1 - std::min(third_order ? next_defect + 2 * truncation / root_parts : next_defect, 1 - square(least)));
+    least = std::sqrt(1 - std::min(third_order ? next_spread + 2 * truncation / root_parts : next_spread, spread));
     context.report(std::log(std::min(size, 1.0)) / std::log(std::min(wanted, 0.5)));
   }
 }
 
+/// The spectrum of start^H S start. It is read from a truncated copy, unless the truncation could blur its lower end.
 template <RecursionMatrix Matrix>
-OverlapSpectrum overlap_spectrum(const Matrix& overlap) {
-  return overlap_spectrum<typename Matrix::Scalar>([&](const auto& x) { return overlap.apply(x); }, overlap.size());
+OverlapSpectrum spectrum_from(const Matrix& overlap, const InverseFactor<Matrix>& start) {
+  using Scalar = typename Matrix::Scalar;
+  const auto transformed = [&start](const Matrix& s) -> Apply<Scalar> {
+    return [&](const Vectors<Scalar>& x) { return start.z.apply(s.apply(start.z.apply(x)), true); };
+  };
+  const double noise = tuning::rough_overlap_noise / square(start.typical_gain());
+  const Matrix rough =
+      combine(overlap, SumTerms<Matrix>{.allowance = noise * std::sqrt(independent_parts(overlap.size()))}).matrix;
+  const auto spectrum = definite_spectrum(transformed(rough), overlap.size());
+  if (spectrum && tuning::rough_inverse_tolerance * spectrum->least > tuning::rough_overlap_noise) return *spectrum;
+  return overlap_spectrum(transformed(overlap), overlap.size());
 }
 
+/// start p(start^H S start) for a Chebyshev series p of the inverse root, so close that one refinement is left, and the
+/// least singular value for refine_factor(). Its products are narrow and loose. None if S needs too long a series.
+template <RecursionMatrix Matrix>
+std::optional<std::pair<InverseFactor<Matrix>, double>> series_factor(const Matrix& overlap,
+                                                                      const InverseFactor<Matrix>& start,
+                                                                      const OverlapSpectrum& spectrum, double wanted,
+                                                                      Context& context) {
+  const double n = as_real(overlap.size());
+  // A third-order step leaves 1.5 (spread / 2)^3 of a spread, and Z is off by a quarter of the spread of Z^H S Z.
+  const double spread = std::min(tuning::series_spread, std::cbrt(wanted / std::sqrt(n) / tuning::typical_defect));
+  const double padding = tuning::rough_overlap_noise;
+  const Interval range{spectrum.least - padding * spectrum.largest / 2, (1 + padding) * spectrum.largest};
+  if (!spectrum.least_converged || range.lower < spectrum.least / 2) return {};
+  const RealVector series =
+      chebyshev_fit([](double value) { return 1 / std::sqrt(value); }, range, 2 * tuning::longest_factor_series);
+  Index terms = 2;
+  while (terms <= tuning::longest_factor_series &&
+         4 * series.tail(series.size() - terms).cwiseAbs().sum() * std::sqrt(range.lower) > spread)
+    ++terms;
+  if (terms > tuning::longest_factor_series) return {};
+
+  const double noise = tuning::factor_noise_of_defect * spread * std::sqrt(independent_parts(overlap.size()));
+  const double radius = range.width() / 2;
+  const auto sz = counted_product(
+      overlap, start.z, {.shape = Shape::general, .allowance = noise * range.lower / start.typical_gain()}, context);
+  const Matrix t = counted_product(start.z, sz.matrix,
+                                   {.scale = 1 / radius,
+                                    .shift = -range.middle() / radius,
+                                    .adjoint = Adjoint::left,
+                                    .allowance = noise * range.lower / radius},
+                                   context)
+                       .matrix;
+  Matrix after = scaled_and_shifted(t, 0, series[terms - 1]);
+  Matrix next = scaled_and_shifted(t, (terms > 2 ? 2 : 1) * series[terms - 1], series[terms - 2]);
+  for (Index k = terms - 3; k >= 0; --k) {  // Clenshaw's recurrence
+    const ProductTerms<Matrix> step{
+        .scale = k > 0 ? 2.0 : 1.0, .addend = &after, .addend_scale = -1, .shift = series[k], .allowance = noise};
+    after = std::exchange(next, counted_product(t, next, step, context).matrix);
+  }
+  const double scale = 1 / std::sqrt(1 + spread / 2);
+  const auto z = counted_product(
+      start.z, next, {.scale = scale, .shape = Shape::general, .allowance = noise * start.typical_gain()}, context);
+  return std::pair(InverseFactor<Matrix>{z.matrix, start.norm / std::sqrt(range.lower)}, std::sqrt(1 - spread));
+}
+
+/// Refines a start, such as the inverse roots of the diagonal blocks, whose spectrum_from() is given.
 /// Throws InputError unless S is positive definite.
 template <RecursionMatrix Matrix>
-InverseFactor<Matrix> inverse_factor(const Matrix& overlap, const OverlapSpectrum& spectrum, double wanted,
-                                     Context& context) {
-  const double start = 1 / std::sqrt(spectrum.largest);
+InverseFactor<Matrix> inverse_factor(const Matrix& overlap, const InverseFactor<Matrix>& start,
+                                     const OverlapSpectrum& spectrum, double wanted, Context& context) {
+  const double scale = 1 / std::sqrt(spectrum.largest);
+  const double n = as_real(overlap.size());
   for (const double caution : {1.0, 1e-3, 1e-7}) {
-    auto factor = refine_factor(overlap, spectrum.largest, {scaled_and_shifted(overlap, 0, start), 1, start},
-                                std::min(1.0, caution * std::sqrt(spectrum.least) * start), wanted, context);
+    auto first = caution == 1 ? series_factor(overlap, start, spectrum, wanted, context) : std::nullopt;
+    if (!first)
+      first = {{scaled_and_shifted(start.z, scale, 0), scale * start.norm},
+               std::min(1.0, caution * std::sqrt(spectrum.least) * scale)};
+    auto factor = refine_factor(overlap, std::move(first->first), first->second, wanted, context);
     if (!factor) continue;
     // ||Z||_F^2 = trace(S^-1), so a much smaller eigenvalue that Lanczos missed would show here.
-    const double plausible = std::sqrt(as_real(overlap.size()) / spectrum.least);
-    if (spectrum.least_converged && caution == 1 && factor->z.norm() <= plausible) {
-      factor->norm = std::min(factor->norm, 1 / std::sqrt(spectrum.least));
-      factor->condition = spectrum.largest * square(factor->norm);
-    }
-    if (factor->condition < tuning::largest_condition) return std::move(*factor);
+    const double by_lanczos = start.norm / std::sqrt(spectrum.least);
+    if (spectrum.least_converged && caution == 1 && factor->typical_gain() <= by_lanczos)
+      factor->norm = std::min(factor->norm, by_lanczos);
+    if (square(factor->norm) * overlap.trace() / n < tuning::largest_condition) return std::move(*factor);
     break;
   }
   throw_not_positive_definite();

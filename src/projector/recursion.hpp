@@ -101,6 +101,13 @@ class Iteration {
   double byte_limit_;
 };
 
+/// A copy of an iterate that is narrow, and whose eigenvalues have moved by much less than a snapshot's blur.
+template <RecursionMatrix Matrix>
+Matrix loosely_truncated(const Matrix& iterate) {
+  const double allowance = tuning::snapshot_blur * std::sqrt(independent_parts(iterate.size()));
+  return combine(iterate, SumTerms<Matrix>{.allowance = allowance}).matrix;
+}
+
 /// An iterate that has opened the gap, but has not yet merged its edges with -1 and 1.
 template <RecursionMatrix Matrix>
 struct Snapshot {

@@ -39,8 +39,9 @@ Step Schedule::choose() const {
   if (recursion_ == Recursion::sp2 || (recursion_ == Recursion::sign && std::abs(offset) > tuning::off_centre)) {
     if (!last_) return Step::affine(spectrum_.middle(), spectrum_.width() / 2);
     if (converging) return Step::towards(last_->quadratic > 0 ? 1 : -1);
+    const double cap = gap_.width() < tuning::early_gap ? tuning::early_scale_cap : tuning::sp2_scale_cap;
     const double end = middle < 0 ? 1 : -1;
-    return Step::towards(end, std::min(tuning::sp2_scale_cap, 4 / (3 + (end > 0 ? gap_.upper : -gap_.lower))));
+    return Step::towards(end, std::min(cap, 4 / (3 + (end > 0 ? gap_.upper : -gap_.lower))));
   }
   if (!last_ || (last_->quadratic != 0 && !converging)) {
     return Step::affine(middle, std::max(spectrum_.upper - middle, middle - spectrum_.lower));

@@ -76,6 +76,8 @@ class Survey {
   /// A snapshot needs this many undecided states, whose mean (1 - t^2) / 4 is at least the second.
   static constexpr double visible_states = 0.02, visible_distance = 0.04;
   static constexpr int most_pivot_moves = 8;
+  /// An error of half the gap's image can move both edges to its middle (Weyl).
+  static constexpr double closing_blur = 0.5;
 
   /// Repeats the run until its truncation is small beside the gap that it finds.
   std::optional<Gap> resolve(std::optional<double> pivot, double states, double finest) {
@@ -97,7 +99,7 @@ class Survey {
                                 may_fill ? infinity : tuning::survey_memory_share * context_.memory_limit());
     const Monitor& monitor = iteration.monitor();
     const auto allowance = [&](double resolution) {
-      return noise_ * root_parts_ * std::min(1.0, expected_ / resolution);
+      return caution_ * noise_ * root_parts_ * std::min(1.0, expected_ / resolution);
     };
     iteration.advance(Step::affine(bounds_.middle(), bounds_.width() / 2), allowance(bounds_.width()));
     // The last two iterates that still had undecided states. Each step squeezes one edge, so both may be needed.
@@ -132,7 +134,23 @@ class Survey {
     for (const auto& snapshot : snapshots) {
       if (!gap.homo || !gap.lumo) gap.merge(snapshot.edges(monitor, proven.middle()));
     }
-    return gap;
+    // With few states, a run that the count steers can squeeze the gap against -1 or 1, where truncation then closes
+    // it.
+    const double blur =
+        largest_blur(monitor, {std::max(gap.free.lower, bounds_.lower), std::min(gap.free.upper, bounds_.upper)});
+    if (blur < closing_blur || caution_ < epsilon) return gap;
+    caution_ *= std::max(epsilon, tuning::survey_total_noise / blur);
+    return run(pivot, states, finest);
+  }
+
+  /// The largest error of a step over the width of the gap's image after it.
+  static double largest_blur(const Monitor& monitor, Interval free) {
+    double blur = 0;
+    for (int k = 0; k < monitor.count(); ++k) {
+      free = monitor.record(k).step(free);
+      blur = std::max(blur, monitor.record(k).error / std::max(free.width(), epsilon));
+    }
+    return blur;
   }
 
   const Matrix& hamiltonian_;
@@ -141,6 +159,7 @@ class Survey {
   Context& context_;
   double root_parts_;
   double noise_;  // the truncation of one block row, over the gap
+  double caution_ = 1;
 };
 
 }  // namespace rholet::detail

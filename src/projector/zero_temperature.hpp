@@ -1,6 +1,7 @@
 // The spectral projector of a Hermitian matrix, in one accurate run.
 #pragma once
 
+#include "eigen/sketch.hpp"
 #include "projector/projection.hpp"
 #include "projector/survey.hpp"
 
@@ -110,7 +111,7 @@ std::optional<Projection<Matrix>> run_for_gap(const Matrix& hamiltonian, const P
     forecast.check(bytes * iteration.iterate().stored(), bytes * n * n / 2, schedule.gap().width(), gap.free.width(),
                    context);
     if (guessed && !snapshot && schedule.gap().width() > tuning::snapshot_gap)
-      snapshot = {iteration.iterate(), monitor.count() - 1, schedule.fold() + tuning::snapshot_blur};
+      snapshot = {loosely_truncated(iteration.iterate()), monitor.count() - 1, schedule.fold() + tuning::snapshot_blur};
     if (step.quadratic != 0 || step.cubic != 0) {
       ++outcome.iterations;
       outcome.history.push_back(std::abs(iteration.undecided()) / states);
@@ -138,16 +139,32 @@ std::optional<Projection<Matrix>> run_for_gap(const Matrix& hamiltonian, const P
   return Projection<Matrix>{iteration.projector(), std::move(outcome)};
 }
 
-/// Runs for the prior's gap if there is one, and else, or if that proves wrong, for a surveyed one.
+/// The sketch of a truncated copy of H, whose products with a vector are much cheaper than those of a long-ranged H.
+template <RecursionMatrix Matrix>
+Sketch sketch_of(const Matrix& hamiltonian, const Target& target, Context& context) {
+  const Context::Stage stage(context, "gap");
+  const double spread =
+      std::sqrt(std::max(0.0, square(hamiltonian.norm()) - square(hamiltonian.trace()) / as_real(hamiltonian.size())));
+  const Matrix rough = combine(hamiltonian, SumTerms<Matrix>{.allowance = tuning::sketch_truncation * spread}).matrix;
+  return sketch_spectrum<typename Matrix::Scalar>([&](const auto& x) { return rough.apply(x); }, rough.size(), target);
+}
+
+/// Runs for the prior's gap or for a sketched one, and else, or if that proves wrong, for a surveyed one.
 template <RecursionMatrix Matrix>
 Projection<Matrix> zero_temperature_projector(const Matrix& hamiltonian, ProjectorRequest request, Context& context) {
   const Target& target = request.target;
   Prior& prior = request.prior;
   const Interval bounds = spectral_bounds(hamiltonian, prior);
-  if (prior.gap && !prior.gap_is_exact && bounds.contains(prior.gap->free.middle()) &&
-      (target.mu ? prior.gap->free.contains(*target.mu) : as_real(prior.gap->states) == target.states)) {
-    if (auto projection = run_for_gap(hamiltonian, request, bounds, *prior.gap, true, context)) return *projection;
-    prior.expected_gap = prior.gap->free.width() / 2;
+  if (!prior.gap_is_exact) {
+    const bool fits = prior.gap && bounds.contains(prior.gap->free.middle()) &&
+                      (target.mu ? prior.gap->free.contains(*target.mu) : as_real(prior.gap->states) == target.states);
+    // On a fine grid, which comes with an expected gap, Lanczos would need thousands of steps.
+    const Sketch sketch = prior.expected_gap ? Sketch{bounds} : sketch_of(hamiltonian, target, context);
+    const Interval likely{std::max(bounds.lower, sketch.ends.lower), std::min(bounds.upper, sketch.ends.upper)};
+    if (const std::optional<Gap> guess = fits ? prior.gap : sketch.gap) {
+      if (auto projection = run_for_gap(hamiltonian, request, likely, *guess, true, context)) return *projection;
+      if (fits) prior.expected_gap = guess->free.width() / 2;
+    }
   }
   const Gap gap = prior.gap && prior.gap_is_exact ? *prior.gap : surveyed_gap(hamiltonian, request, bounds, context);
   if (auto projection = run_for_gap(hamiltonian, request, bounds, gap, false, context)) return *projection;

@@ -183,7 +183,7 @@ TEST_CASE("the survey itself refuses a degenerate level, and a metal before it f
   // A sheet is too wide for the inertia, so this filling does reach the survey.
   const GridProblem metal{{{60, 61}, {60, 61}, Boundary::dirichlet}, std::vector<double>(3660), 1, 2};
   std::string stage;
-  const Control small{.memory_limit = 2e7,
+  const Control small{.memory_limit = 5e7,
                       .progress = [&stage](const Progress& now) { return stage = now.stage, true; }};
   CHECK_REFUSED(
       ToleranceError, "filling in",
@@ -255,9 +255,14 @@ TEST_CASE("P applies to vectors and comes back on a pattern, in every form") {
 TEST_CASE("a warm start saves the survey, and a stale one does no harm") {
   const Dense<double> h = insulator<double>(200, 1, 12) + 0.01 * decaying_matrix<double>(400, 1.5, 13);
   DensityOptions options{.filling = Mu{0.1}, .method = Method::sp2};
-  const auto cold = compute_density(matrix_problem(h), options);
-  options.warm_start = cold.warm_start;
-  CHECK(compute_density(matrix_problem(h), options).multiplications < cold.multiplications - 8);
+  // A gap this narrow does not show in the sketch.
+  const auto narrow =
+      matrix_problem<double>(insulator<double>(200, 0.02, 12) + 1e-4 * decaying_matrix<double>(400, 1.5, 13));
+  const auto cold = compute_density(narrow, {.filling = States{200}, .method = Method::sp2});
+  const auto warm =
+      compute_density(narrow, {.filling = States{200}, .method = Method::sp2, .warm_start = cold.warm_start});
+  CHECK(warm.multiplications < cold.multiplications - 8);
+  options.warm_start = compute_density(matrix_problem(h), options).warm_start;
   for (const double impurity : {0.7, 1.0, 1.3, 2.0}) {
     Dense<double> changed = h;
     changed(51, 51) += impurity;

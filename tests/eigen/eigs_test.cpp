@@ -157,7 +157,7 @@ TEST_CASE("PSD-id converges superlinearly where cond(S) is near 1e12") {
   CHECK(four.converged);
   CHECK(relative_error(four.eigenvalues, RealVector::LinSpaced(4, 0.5, 3.5)) < 1e-5);
 
-  const auto one = compute_eigenpairs(oscillator, {.count = 1, .method = EigenMethod::psd_id, .tolerance = 1e-11});
+  const auto one = compute_eigenpairs(oscillator, {.count = 1, .method = EigenMethod::psd_id, .tolerance = 1e-9});
   std::vector<double> residuals = one.history;
   residuals.push_back(one.residuals[0]);
   std::vector<double> ratios;

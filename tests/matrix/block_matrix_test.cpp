@@ -1,4 +1,5 @@
 #include "matrix/block_conversion.hpp"
+#include "matrix/long_row_product.hpp"
 #include "matrix/tiled_matrix.hpp"
 #include "support/fixtures.hpp"
 
@@ -15,6 +16,20 @@ Dense<Scalar> plain_product(const Dense<Scalar>& a, const Dense<Scalar>& b) {
     }
   }
   return c;
+}
+
+/// Blocks on a periodic cube of this side, whose norms fall with the distance, as those of P do in a solid.
+template <class Scalar>
+Dense<Scalar> solid_matrix(Index side, Index padding, std::uint64_t seed) {
+  const Index size = tuning::block_side * side * side * side - padding;
+  Dense<Scalar> matrix = random_vectors<Scalar>(size, size, seed);
+  for (Index k = 0; k < matrix.size(); ++k) {
+    double squares = 0;
+    for (Index i = k % size / tuning::block_side, j = k / size / tuning::block_side; i + j > 0; i /= side, j /= side)
+      squares += square(std::remainder(as_real(i % side - j % side), as_real(side)));
+    matrix(k) *= std::exp(-4 * std::sqrt(squares));
+  }
+  return matrix + matrix.adjoint();
 }
 
 }  // namespace
@@ -62,13 +77,14 @@ TEST_CASE_TEMPLATE("sums, norms, bounds and products with vectors", Scalar, doub
   CHECK(relative_error<Scalar>(x.apply(vectors), plain_product<Scalar>(a, vectors)) < 1e-14);
 }
 
+// With a kernel named, long rows take the product of short ones too, whose account is a bound.
 TEST_CASE("truncation keeps to its allowance, accounts for what it drops, and saves work") {
   const Dense<double> a = decaying_matrix<double>(600, 4, 6);
   const Dense<double> exact = a * a;
   const auto x = blocks_from_csr(csr_from_dense(a), 12);
   double flops = multiply(x, x, {}).flops;
   for (const double allowance : {1e-9, 1e-6, 1e-3}) {
-    const auto product = multiply(x, x, {.allowance = allowance});
+    const auto product = multiply(x, x, {.allowance = allowance}, KernelKind::libxsmm);
     const double error = (dense_of(product.matrix) - exact).norm();
     CHECK(error <= product.error);
     CHECK(error >= 0.2 * product.error);
@@ -83,10 +99,59 @@ TEST_CASE("the account is a bound even where the skipped products all add up in 
   const Dense<double> projector = state * state.transpose();
   const auto x = blocks_from_csr(csr_from_dense(projector), 12);
   for (const double allowance : {1e-7, 1e-5, 1e-3}) {
-    const auto product = multiply(x, x, {.allowance = allowance});
+    const auto product = multiply(x, x, {.allowance = allowance}, KernelKind::libxsmm);
     const double error = (dense_of(product.matrix) - projector).norm();
     CHECK(error <= 1.0001 * product.error);
     CHECK(error >= 0.9 * product.error);
+  }
+}
+
+TEST_CASE_TEMPLATE("the product of long rows keeps its measured error, in every shape, kernel and unit", Scalar, double,
+                   Complex) {
+  using single_kernel::Lanes;
+  const Dense<Scalar> a = 1e60 * solid_matrix<Scalar>(4, 5, 1);
+  const Dense<Scalar> b = 1e-75 * solid_matrix<Scalar>(4, 5, 2);
+  const Dense<Scalar> ab = a * b;
+  const auto x = blocks_from_csr(csr_from_dense(a), tuning::block_side);
+  const auto y = blocks_from_csr(csr_from_dense(b), tuning::block_side);
+  const auto xy = multiply(x, y, {.shape = Shape::general});
+  xy.matrix.index_columns();
+  using Terms = ProductTerms<BlockMatrix<Scalar>>;
+  const auto check = [](const auto& left, const auto& right, Terms terms, const Dense<Scalar>& exact, double accuracy,
+                        Lanes lanes) {
+    terms.allowance = accuracy * exact.norm();
+    const auto product =
+        multiply_long_rows(left, right, terms, {exact.rows(), exact.cols(), tuning::block_side, terms.shape}, lanes);
+    const double error = (dense_of(product.matrix) - exact).norm();
+    CAPTURE(accuracy);
+    CHECK(product.error <= 1.2 * terms.allowance);
+    CHECK(Interval{0.6 * product.error, 1.3 * product.error}.contains(error));
+    return product.flops;
+  };
+  const Dense<Scalar> fused = -2 * a * a + 1e60 * a + 1e120 * Dense<Scalar>::Identity(a.rows(), a.rows());
+  for (const Lanes lanes : {Lanes::four, Lanes::eight, Lanes::sixteen}) {
+    if (lanes > single_kernel::widest_lanes()) continue;
+    const Terms terms{.scale = -2, .addend = &x, .addend_scale = 1e60, .shift = 1e120};
+    CHECK(check(x, x, terms, fused, 1e-4, lanes) < check(x, x, terms, fused, 1e-8, lanes) / 4);
+  }
+  const Lanes lanes = single_kernel::widest_lanes();
+  CHECK(check(x, y, {.addend = &y, .addend_scale = 1e60, .shape = Shape::general}, ab + 1e60 * b, 1e-5, lanes) <
+        xy.flops / 2);
+  check(xy.matrix, xy.matrix, {.adjoint = Adjoint::left}, ab.adjoint() * ab, 1e-5, lanes);
+  check(xy.matrix, xy.matrix, {.adjoint = Adjoint::right}, ab * ab.adjoint(), 1e-5, lanes);
+}
+
+TEST_CASE("the product of long rows notices skipped products that add up in phase, on any number of threads") {
+  const RealVector state = (-RealVector::LinSpaced(900, -7, 7).array().abs()).exp().matrix().normalized();
+  const Dense<double> projector = state * state.transpose();
+  const auto x = blocks_from_csr(csr_from_dense(projector), tuning::block_side);
+  REQUIRE(x.blocks_in_a_row() > tuning::long_row);
+  for (const double allowance : {1e-5, 1e-3}) {
+    const auto product = with_threads(2, [&] { return multiply(x, x, {.allowance = allowance}); });
+    CHECK((dense_of(product.matrix) - projector).norm() <= 1.5 * product.error);
+    CHECK(product.error <= 1.5 * allowance);
+    CHECK(distance(product.matrix, with_threads(1, [&] { return multiply(x, x, {.allowance = allowance}); }).matrix) ==
+          0);
   }
 }
 

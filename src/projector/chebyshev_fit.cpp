@@ -1,4 +1,4 @@
-#include "measure/chebyshev_fit.hpp"
+#include "projector/chebyshev_fit.hpp"
 
 #include <bit>
 #include <numbers>

@@ -1,0 +1,55 @@
+#include "eigen/sketch.hpp"
+
+#include <numeric>
+
+#include "core/tuning.hpp"
+
+namespace rholet::detail {
+namespace {
+
+/// The widest void among the Ritz values that has stopped closing, and that holds mu or has about the right weight of
+/// states under it. The weights of a random vector count the states to about sqrt(2 n p (1 - p)).
+std::optional<Gap> settled_gap(const Tridiagonal& run, Index size, const Target& target) {
+  const int steps = static_cast<int>(run.diagonal.size());
+  const auto [nodes, weights] = run.nodes_and_weights();
+  const double n = as_real(size);
+  const double wanted = target.states / n;
+  const double noise = tuning::confidence * std::sqrt(2 * wanted * (1 - wanted) / n);
+  double level = target.mu.value_or(0);
+  double widest = 0;
+  double below = 0;
+  double weight = 0;
+  for (Index k = 0; k + 1 < steps; ++k) {
+    weight += weights[k];
+    if (target.mu && nodes[k] < level) below = weight;
+    if (target.mu || std::abs(weight - wanted) > noise || nodes[k + 1] - nodes[k] <= widest) continue;
+    widest = nodes[k + 1] - nodes[k];
+    level = std::midpoint(nodes[k], nodes[k + 1]);
+  }
+  if (steps < 3 || (!target.mu && widest == 0)) return {};
+  const Interval free = run.neighbours_of(level);
+  if (!(free.width() > (1 - tuning::sketch_drift) * run.head(2 * steps / 3).neighbours_of(level).width())) return {};
+  const double states = target.mu ? std::clamp(below * n, 1.0, n - 1) : target.states;
+  return Gap{std::llround(states), free};
+}
+
+}  // namespace
+
+template <class Scalar>
+Sketch sketch_spectrum(const Apply<Scalar>& hamiltonian, Index size, const Target& target, bool persistent) {
+  for (int steps = tuning::sketch_steps;; steps = tuning::long_sketch_steps) {
+    const Tridiagonal run = lanczos(hamiltonian, random_vectors<Scalar>(size, 1, 1), steps);
+    const RitzValue lowest = run.lowest();
+    const RitzValue highest = run.highest();
+    const double padding = tuning::sketch_padding * (highest.value - lowest.value);
+    const Sketch sketch{{lowest.value - lowest.residual - padding, highest.value + highest.residual + padding},
+                        settled_gap(run, size, target)};
+    if (sketch.gap || !persistent || steps == tuning::long_sketch_steps || std::ssize(run.diagonal) < steps)
+      return sketch;
+  }
+}
+
+template Sketch sketch_spectrum(const Apply<double>&, Index, const Target&, bool);
+template Sketch sketch_spectrum(const Apply<Complex>&, Index, const Target&, bool);
+
+}  // namespace rholet::detail
