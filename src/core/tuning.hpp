@@ -83,8 +83,8 @@ constexpr double survey_row_noise = 2e-3, survey_total_noise = 0.1;
 constexpr double survey_blur = 15;
 /// The survey ends when less than this many states are undecided, and the count is within the second.
 constexpr double survey_undecided = 0.1, survey_count_slack = 0.3;
-/// An iterate shows the edges best once the gap's image is this wide, and a short Lanczos run then finds them.
-constexpr double snapshot_gap = 0.7, snapshot_blur = 0.02;
+/// The last iterate in which the gap's image ends before this shows the edges best, to a short Lanczos run.
+constexpr double snapshot_edge = 0.85, snapshot_blur = 0.02;
 constexpr int snapshot_steps = 20;
 /// Lanczos edges close in from outside, so a given mu must lie this share of the gap inside them.
 constexpr double edge_doubt = 0.15;

@@ -113,16 +113,16 @@ template <RecursionMatrix Matrix>
 struct Snapshot {
   Matrix iterate;
   int index = 0;
-  double blur = 0;  // eigenvalues this near to -1 or 1 cannot be traced back
+  Interval clear;  // eigenvalues nearer to -1 or 1 cannot be traced back
 
   /// The eigenvalues of H next to `level`, which lies in the gap. A blurred edge only bounds the free interval.
   [[nodiscard]] Gap edges(const Monitor& monitor, double level) const {
     const Interval images = lanczos_on(iterate, tuning::snapshot_steps).neighbours_of(monitor.image(level, index));
     Gap edges{0,
-              {monitor.energy(std::max(images.lower, blur - 1), index),
-               monitor.energy(std::min(images.upper, 1 - blur), index)}};
-    if (images.lower > blur - 1) edges.homo = edges.free.lower;
-    if (images.upper < 1 - blur) edges.lumo = edges.free.upper;
+              {monitor.energy(std::max(images.lower, clear.lower), index),
+               monitor.energy(std::min(images.upper, clear.upper), index)}};
+    if (images.lower > clear.lower) edges.homo = edges.free.lower;
+    if (images.upper < clear.upper) edges.lumo = edges.free.upper;
     return edges;
   }
 };

@@ -78,6 +78,17 @@ Schedule::Outlook Schedule::outlook(double accuracy) const {
   return outlook;
 }
 
+int Schedule::steps_to_clearest_edges() const {
+  int clearest = 1;
+  Schedule rest = *this;
+  for (int steps = 1; steps < tuning::most_steps && (steps == 1 || rest.gap_.width() < 2 * tuning::snapshot_edge);
+       ++steps) {
+    rest.next();
+    if (rest.gap_.magnitude() < tuning::snapshot_edge) clearest = steps;
+  }
+  return clearest;
+}
+
 double Monitor::image(double energy, int k) const {
   for (int i = 0; i <= k; ++i) energy = records_[i].step(energy);
   return energy;

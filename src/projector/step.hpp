@@ -46,6 +46,10 @@ class Schedule {
   Step next();
   /// The image of the gap under the steps so far.
   [[nodiscard]] Interval gap() const { return gap_; }
+  /// The part of [-1, 1] onto which scaling has folded no end of the spectrum.
+  [[nodiscard]] Interval unfolded() const { return folded_; }
+  /// The number of steps after which the gap's image is widest while its edges are still clear of -1 and 1.
+  [[nodiscard]] int steps_to_clearest_edges() const;
   /// How far from -1 and 1 scaling has folded the ends of the spectrum.
   [[nodiscard]] double fold() const { return std::max(1 + folded_.lower, 1 - folded_.upper); }
   /// How far from -1 or 1 any eigenvalue can still be.

@@ -104,7 +104,8 @@ class Survey {
     iteration.advance(Step::affine(bounds_.middle(), bounds_.width() / 2), allowance(bounds_.width()));
     // The last two iterates that still had undecided states. Each step squeezes one edge, so both may be needed.
     std::array<Snapshot<Matrix>, 2> snapshots;
-    snapshots.fill({iteration.iterate(), 0, tuning::survey_blur * noise_});
+    const Interval clear{tuning::survey_blur * noise_ - 1, 1 - tuning::survey_blur * noise_};
+    snapshots.fill({iteration.iterate(), 0, clear});
     const auto decided = [&] {
       return std::abs(iteration.undecided()) < tuning::survey_undecided &&
              (pivot ? std::abs(monitor.image(*pivot, monitor.count() - 1)) < pivot_image
@@ -123,7 +124,7 @@ class Survey {
       // The mean of y = (1 - t^2) / 4 over the undecided states, weighted by y, is (change / 2)^2 / undecided.
       const double change = monitor.record(monitor.count() - 1).change.value_or(0);
       if (undecided > visible_states && square(change / 2) > visible_distance * undecided)
-        snapshots = {snapshots[1], {before, monitor.count() - 2, tuning::survey_blur * noise_}};
+        snapshots = {snapshots[1], {before, monitor.count() - 2, clear}};
       context_.report(std::log(bounds_.width() / resolution) / std::log(8 * bounds_.width() / expected_));
     }
     const Interval proven{monitor.energy(-decided_image, monitor.count() - 1),

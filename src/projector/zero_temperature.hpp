@@ -93,6 +93,7 @@ std::optional<Projection<Matrix>> run_for_gap(const Matrix& hamiltonian, const P
   Iteration<Matrix> iteration(hamiltonian, context);
   const Monitor& monitor = iteration.monitor();
   std::optional<Snapshot<Matrix>> snapshot;
+  const int snapshot_count = guessed ? schedule.steps_to_clearest_edges() : 0;
   GrowthForecast forecast;
   Outcome outcome{.spectrum = bounds};
   for (double unspent = square(truncation); !(monitor.remainder() <= stop);) {
@@ -110,8 +111,11 @@ std::optional<Projection<Matrix>> run_for_gap(const Matrix& hamiltonian, const P
     constexpr double bytes = sizeof(typename Matrix::Scalar);
     forecast.check(bytes * iteration.iterate().stored(), bytes * n * n / 2, schedule.gap().width(), gap.free.width(),
                    context);
-    if (guessed && !snapshot && schedule.gap().width() > tuning::snapshot_gap)
-      snapshot = {loosely_truncated(iteration.iterate()), monitor.count() - 1, schedule.fold() + tuning::snapshot_blur};
+    if (monitor.count() == snapshot_count) {
+      const Interval clear{schedule.unfolded().lower + tuning::snapshot_blur,
+                           schedule.unfolded().upper - tuning::snapshot_blur};
+      snapshot = {loosely_truncated(iteration.iterate()), monitor.count() - 1, clear};
+    }
     if (step.quadratic != 0 || step.cubic != 0) {
       ++outcome.iterations;
       outcome.history.push_back(std::abs(iteration.undecided()) / states);
