@@ -86,6 +86,8 @@ constexpr double survey_undecided = 0.1, survey_count_slack = 0.3;
 /// The last iterate in which the gap's image ends before this shows the edges best, to a short Lanczos run.
 constexpr double snapshot_edge = 0.85, snapshot_blur = 0.02;
 constexpr int snapshot_steps = 20;
+/// An earlier solve's gap is widened by this share on each side, so that the snapshot can see an edge that moved out.
+constexpr double edge_drift = 0.05;
 /// Lanczos edges close in from outside, so a given mu must lie this share of the gap inside them.
 constexpr double edge_doubt = 0.15;
 /// A sketch takes this many Lanczos steps, or the second if that shows no gap. It sees a gap if the last third of them

@@ -136,6 +136,9 @@ std::optional<Monitor::Certificate> Monitor::certificate() const {
   const double left = remainder();
   if (!(left < 1)) return {};
   Certificate certificate{{left - 1, 1 - left}};
+  // remainder() leans on the schedule. The last change alone bounds every eigenvalue, however the gap was misjudged.
+  const double at_most = std::min(1.0, std::max(left, 2 * distance(last - 1, 1)));
+  certificate.sure = {energy(at_most - 1, last), energy(1 - at_most, last)};
   for (int k = last; k >= 0; --k) {
     if (defect(k) < 1) {
       const double least = std::sqrt(1 - defect(k));

@@ -102,6 +102,7 @@ class Monitor {
     Interval free;           // energies that hold no eigenvalue
     double truncation = 0;   // the root sum of squares of error_k / gap_k, which estimates ||P - P_exact||
     double sensitivity = 0;  // the same for an error of 1 at every step
+    Interval sure = {};      // a part of `free` that holds even if the schedule was wrong
   };
   /// None until some iterate has visibly opened a gap.
   [[nodiscard]] std::optional<Certificate> certificate() const;

@@ -112,8 +112,9 @@ std::optional<Projection<Matrix>> run_for_gap(const Matrix& hamiltonian, const P
     forecast.check(bytes * iteration.iterate().stored(), bytes * n * n / 2, schedule.gap().width(), gap.free.width(),
                    context);
     if (monitor.count() == snapshot_count) {
-      const Interval clear{schedule.unfolded().lower + tuning::snapshot_blur,
-                           schedule.unfolded().upper - tuning::snapshot_blur};
+      // A sketch's edges lie outside the true ones, so that no fold can hide those. An earlier solve's may lie inside.
+      const Interval open = gap.homo || gap.lumo ? schedule.unfolded() : Interval{-1, 1};
+      const Interval clear{open.lower + tuning::snapshot_blur, open.upper - tuning::snapshot_blur};
       snapshot = {loosely_truncated(iteration.iterate()), monitor.count() - 1, clear};
     }
     if (step.quadratic != 0 || step.cubic != 0) {
@@ -128,9 +129,13 @@ std::optional<Projection<Matrix>> run_for_gap(const Matrix& hamiltonian, const P
   if (!certificate || std::abs(iteration.filled_states() - as_real(gap.states)) > tuning::count_slack) return {};
   const Interval proven = certificate->free;
   if (snapshot || proven.width() < gap.free.width() / 4) gap = {gap.states, proven};
-  if (snapshot) gap.merge(snapshot->edges(monitor, proven.middle()));
+  if (snapshot) {
+    gap.merge(snapshot->edges(monitor, certificate->sure.middle()));
+    gap.free = {gap.homo.value_or(gap.free.lower), gap.lumo.value_or(gap.free.upper)};
+  }
   if (guessed && (gap.states == 0 || gap.states == hamiltonian.size())) return {};
-  if (guessed && mu && !proven.contains(*mu) && gap.room_around(mu) < 2 * tuning::edge_doubt * gap.free.width())
+  if (guessed && mu && !certificate->sure.contains(*mu) &&
+      gap.room_around(mu) < 2 * tuning::edge_doubt * gap.free.width())
     return {};
 
   const double root_states = std::sqrt(as_real(gap.states));
@@ -165,7 +170,9 @@ Projection<Matrix> zero_temperature_projector(const Matrix& hamiltonian, Project
     // On a fine grid, which comes with an expected gap, Lanczos would need thousands of steps.
     const Sketch sketch = prior.expected_gap ? Sketch{bounds} : sketch_of(hamiltonian, target, context);
     const Interval likely{std::max(bounds.lower, sketch.ends.lower), std::min(bounds.upper, sketch.ends.upper)};
-    if (const std::optional<Gap> guess = fits ? prior.gap : sketch.gap) {
+    if (std::optional<Gap> guess = fits ? prior.gap : sketch.gap) {
+      const double drift = fits && std::isfinite(guess->free.width()) ? tuning::edge_drift * guess->free.width() : 0;
+      guess->free = {guess->free.lower - drift, guess->free.upper + drift};
       if (auto projection = run_for_gap(hamiltonian, request, likely, *guess, true, context)) return *projection;
       if (fits) prior.expected_gap = guess->free.width() / 2;
     }
