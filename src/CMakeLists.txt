@@ -50,9 +50,9 @@ else()
 endif()
 add_library(rholet::rholet ALIAS rholet)
 rholet_public_interface(rholet)
-# Options structs may grow, so programs are recompiled for each minor release.
-set_target_properties(rholet PROPERTIES
-  VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR}.${PROJECT_VERSION_MINOR} LINKER_LANGUAGE CXX)
+# The SONAME belongs to the C interface, which only grows, so it never changes. A C++ struct that grows gets a new
+# abi_tag instead, and the loader then stops a C++ program that has not been recompiled.
+set_target_properties(rholet PROPERTIES VERSION ${PROJECT_VERSION} SOVERSION 0.1 LINKER_LANGUAGE CXX)
 
 add_subdirectory(bindings)
 if(RHOLET_PROGRAM)

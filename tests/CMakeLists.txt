@@ -23,6 +23,8 @@ foreach(layer wavelets ${layers})
   set_tests_properties(${layer} PROPERTIES FAIL_REGULAR_EXPRESSION "test cases: +0 |illegal value" LABELS unit)
 endforeach()
 
+add_subdirectory(hosts)
+
 if(TARGET rholet_fortran)
   add_executable(rholet_fortran_test bindings/fortran_test.f90)
   target_link_libraries(rholet_fortran_test PRIVATE rholet::fortran)

@@ -1,21 +1,52 @@
 #include "cli/process.hpp"
 
-#include <csignal>
+#include <sched.h>
 
+#include <csignal>
+#include <optional>
+
+#include "core/blas_sharing.hpp"
 #include "core/heap.hpp"
+#include "io/unfinished_files.hpp"
 
 extern "C" void openblas_set_num_threads(int);
 extern "C" [[gnu::weak]] int blas_thread_shutdown_();  // NOLINT(readability-identifier-naming): OpenBLAS's name
 
 namespace rholet::cli {
+namespace {
+
+std::optional<cpu_set_t> processors_at_start;
+
+extern "C" void end_without_partial_files(int signal) {
+  detail::remove_unfinished_files();
+  static_cast<void>(std::signal(signal, SIG_DFL));
+  static_cast<void>(std::raise(signal));
+}
+
+}  // namespace
+
+void hide_processors_from_blas() {
+  cpu_set_t all;
+  cpu_set_t one{};
+  CPU_SET(sched_getcpu(), &one);
+  if (detail::blas_threading() == detail::BlasThreading::pthreads && sched_getaffinity(0, sizeof all, &all) == 0 &&
+      sched_setaffinity(0, sizeof one, &one) == 0) {
+    processors_at_start = all;
+  }
+}
 
 void prepare_process() {
+  if (processors_at_start) sched_setaffinity(0, sizeof *processors_at_start, &*processors_at_start);
   // OpenBLAS's workers spin after start-up, on the cores that TBB needs. They come back when a dense step wants them.
   openblas_set_num_threads(1);
   if (blas_thread_shutdown_ != nullptr) blas_thread_shutdown_();
   detail::adopt_heap();
   // A file-size limit is then an ordinary write error, and the unfinished file is removed.
   static_cast<void>(std::signal(SIGXFSZ, SIG_IGN));
+  for (const int signal : {SIGTERM, SIGINT, SIGHUP, SIGXCPU}) {
+    if (std::signal(signal, end_without_partial_files) == SIG_IGN)
+      static_cast<void>(std::signal(signal, SIG_IGN));  // nohup
+  }
 }
 
 }  // namespace rholet::cli

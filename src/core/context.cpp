@@ -5,13 +5,15 @@
 #include <algorithm>
 #include <utility>
 
+#include "core/threads.hpp"
+
 namespace rholet::detail {
 
 Context::Context(Control control, Team team) : control_(std::move(control)), team_(std::move(team)) {
   if (!(control_.memory_limit >= 0)) {
     throw InputError(fmt::format("the memory limit is {}; it must be 0 (automatic) or more", control_.memory_limit));
   }
-  if (control_.memory_limit == 0) control_.memory_limit = 0.75 * available_memory();
+  if (control_.memory_limit == 0) control_.memory_limit = std::max(1.0, 0.75 * available_memory());
 }
 
 std::string Context::switch_stage(std::string name) {
@@ -26,7 +28,7 @@ Context::Stage::Stage(Context& context, std::string name)
 Context::Stage::~Stage() { context_.switch_stage(std::move(outer_)); }
 
 void Context::report(double fraction) const {
-  const bool declined = control_.progress && !control_.progress({stage_, std::clamp(fraction, 0.0, 1.0)});
+  const bool declined = control_.progress && !as_host(control_.progress)({stage_, std::clamp(fraction, 0.0, 1.0)});
   if (team_.sum(declined ? 1 : 0) > 0) throw Cancelled("cancelled");
 }
 

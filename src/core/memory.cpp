@@ -8,9 +8,11 @@
 #include <cstdint>
 #include <fstream>
 #include <new>
+#include <optional>
 #include <string>
 #include <utility>
 
+#include "core/control_groups.hpp"
 #include "core/heap.hpp"
 
 namespace rholet::detail {
@@ -27,6 +29,14 @@ struct ChunkPool {
 ChunkPool& chunk_pool() {
   static auto* pool = new ChunkPool;  // never destroyed: a caller's static result may outlive any static of ours
   return *pool;
+}
+
+std::optional<double> reported_bytes(const char* file, std::string_view field) {
+  std::ifstream report(file);
+  for (std::string word; report >> word;) {
+    if (double kilobytes = 0; word == field && report >> kilobytes) return 1024 * kilobytes;
+  }
+  return {};
 }
 
 std::size_t round_up(std::size_t value, std::size_t unit) { return (value + unit - 1) / unit * unit; }
@@ -69,20 +79,20 @@ void drop_chunk(std::byte* chunk, std::size_t size) {
 
 }  // namespace
 
+double address_room() {
+  double room = std::numeric_limits<double>::infinity();
+  for (const auto& [resource, field] : {std::pair(RLIMIT_AS, "VmSize:"), {RLIMIT_DATA, "VmData:"}}) {
+    rlimit limit{};
+    if (getrlimit(resource, &limit) != 0 || limit.rlim_cur == RLIM_INFINITY) continue;
+    room = std::min(room, static_cast<double>(limit.rlim_cur) - reported_bytes("/proc/self/status", field).value_or(0));
+  }
+  return std::max(0.0, room);
+}
+
 double available_memory() {
-  double bytes = static_cast<double>(sysconf(_SC_PHYS_PAGES)) * static_cast<double>(sysconf(_SC_PAGESIZE));
-  std::ifstream report("/proc/meminfo");
-  for (std::string word; report >> word;) {
-    if (double kilobytes = 0; word == "MemAvailable:" && report >> kilobytes) {
-      bytes = 1024 * kilobytes;
-      break;
-    }
-  }
-  for (const char* path : {"/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"}) {
-    if (double limit = 0; std::ifstream(path) >> limit) bytes = std::min(bytes, limit);
-  }
-  if (rlimit limit{}; getrlimit(RLIMIT_AS, &limit) == 0) bytes = std::min(bytes, static_cast<double>(limit.rlim_cur));
-  return bytes;
+  const double physical = static_cast<double>(sysconf(_SC_PHYS_PAGES)) * static_cast<double>(sysconf(_SC_PAGESIZE));
+  const double bytes = reported_bytes("/proc/meminfo", "MemAvailable:").value_or(physical);
+  return std::min({bytes, ControlGroups::of_this_process().memory_left(), address_room()});
 }
 
 Arena::~Arena() {

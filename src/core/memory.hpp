@@ -10,7 +10,10 @@
 
 namespace rholet::detail {
 
-/// The bytes that this process can still take: the least that the system and its control group allow.
+/// The bytes that `ulimit -v` and `ulimit -d` still let this process map. Infinite without either limit.
+double address_room();
+
+/// The bytes that this process can still take: the least that the system, its control groups and address_room() allow.
 double available_memory();
 
 /// A matrix outgrew the bytes set aside for it. The recursion that made it knows the cause, and words the error.

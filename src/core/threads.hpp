@@ -1,4 +1,4 @@
-// The one place that meets oneTBB and the BLAS thread pool.
+// The one place that meets oneTBB, and the way in and out of a call.
 #pragma once
 
 #include <functional>
@@ -11,7 +11,8 @@
 namespace rholet::detail {
 
 /// Runs `work` on this thread, with `threads` threads (0: all) behind parallel_for and with BLAS on one thread.
-/// The host's BLAS setting returns when the last such call ends.
+/// The host's settings (core/thread_settings.hpp) return afterwards. Inside another call it takes no more than that
+/// has.
 void run_with_threads(int threads, const std::function<void()>& work);
 
 /// run_with_threads for work that has a result.
@@ -22,6 +23,20 @@ auto with_threads(int threads, Work work) {
   return std::move(*result);
 }
 
+/// Runs a callback with the floating-point environment, the affinity and the BLAS threads of the host.
+void run_as_host(const std::function<void()>& callback);
+
+/// `callback`, which must outlive the result, behind run_as_host.
+template <class Result, class... Arguments>
+std::function<Result(Arguments...)> as_host(const std::function<Result(Arguments...)>& callback) {
+  if (!callback) return {};
+  return [&callback](Arguments... arguments) {
+    Result result{};
+    run_as_host([&] { result = callback(arguments...); });
+    return result;
+  };
+}
+
 /// Lets BLAS use this call's threads, for a large dense step outside any task, unless another call is running.
 class ParallelBlas {
  public:
@@ -29,9 +44,6 @@ class ParallelBlas {
   ParallelBlas(const ParallelBlas&) = delete;
   ParallelBlas& operator=(const ParallelBlas&) = delete;
   ~ParallelBlas();
-
- private:
-  int previous_;
 };
 
 /// Runs `work` so that its thread takes up no task from outside while it waits: for parallel work under a lock.

@@ -11,6 +11,16 @@ namespace rholet::detail {
 namespace {
 
 template <class Scalar>
+Store<Scalar> store_of(BlockMatrix<Scalar> matrix) {
+  return block_store(std::move(matrix));
+}
+
+template <class Scalar>
+Store<Scalar> store_of(PsvdMatrix<Scalar> matrix) {
+  return std::make_shared<FormatStore<PsvdMatrix<Scalar>>>(std::move(matrix), 0);
+}
+
+template <class Scalar>
 BlockMatrix<Scalar> cut_at(const BlockMatrix<Scalar>& matrix, double threshold) {
   const auto fill = [&](Index i, RowBuilder<Scalar>& builder) {
     for (const auto& block : matrix.row(i)) {
@@ -92,7 +102,7 @@ CompressRow run_in_format(const Matrix& hamiltonian, const Experiment<Scalar>& e
     row.bytes = sizeof(Scalar) * last.iterate().stored();
     if (pictures != nullptr) pictures->tiles = last.iterate().tiles();
   }
-  if (pictures != nullptr) pictures->pattern = magnitude_picture(FormatStore<Matrix>(last.projector()), 256);
+  if (pictures != nullptr) pictures->pattern = magnitude_picture(*store_of(last.projector()), 256);
   return row;
 }
 

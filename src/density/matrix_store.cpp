@@ -46,6 +46,9 @@ class BlockStore final : public MatrixStore<Scalar> {
   [[nodiscard]] Vectors<Scalar> apply(const Vectors<Scalar>& vectors) const override {
     return apply_across(matrix_, vectors, team_);
   }
+  [[nodiscard]] EntryReader<Scalar> entry_reader() const override {
+    return [this](Index row, Index column) { return matrix_.at(row, column); };
+  }
 
  private:
   BlockMatrix<Scalar> matrix_;
@@ -65,6 +68,9 @@ class FactorStore final : public MatrixStore<Scalar> {
     const auto filled = vectors_->leftCols(weights_.size());
     const Dense<Scalar> overlaps = filled.adjoint() * vectors;
     return filled * Dense<Scalar>(weights_.asDiagonal() * overlaps);
+  }
+  [[nodiscard]] std::optional<std::pair<Dense<Scalar>, RealVector>> factors() const override {
+    return {{vectors_->leftCols(weights_.size()), weights_}};
   }
   [[nodiscard]] std::vector<Entry<Scalar>> lower_rows(Index first, Index end) const override {
     const Dense<Scalar> weighted = vectors_->block(first, 0, end - first, weights_.size()) * weights_.asDiagonal();
@@ -93,7 +99,7 @@ class OuterStore : public MatrixStore<Scalar> {
     return inner ? this->with_working(inner) : nullptr;
   }
   [[nodiscard]] Index rows_at_once() const final {
-    return inner_->blocks() != nullptr ? sparse_rows_at_once : MatrixStore<Scalar>::rows_at_once();
+    return inner_->as_blocks() != nullptr ? sparse_rows_at_once : MatrixStore<Scalar>::rows_at_once();
   }
 
  private:
@@ -113,8 +119,13 @@ class ReorderedStore final : public OuterStore<Scalar> {
   [[nodiscard]] Vectors<Scalar> apply(const Vectors<Scalar>& vectors) const override {
     return scatter_rows(this->working().apply(gather_rows(vectors, order_)), order_, size());
   }
+  [[nodiscard]] EntryReader<Scalar> entry_reader() const override {
+    const EntryReader<Scalar> inner = this->working().entry_reader();
+    if (!inner) return {};
+    return [this, inner](Index row, Index column) { return inner(positions_[row], positions_[column]); };
+  }
   [[nodiscard]] std::vector<Entry<Scalar>> lower_rows(Index first, Index end) const override {
-    const BlockMatrix<Scalar>* matrix = this->working().blocks();
+    const BlockMatrix<Scalar>* matrix = this->working().as_blocks();
     if (matrix == nullptr) return MatrixStore<Scalar>::lower_rows(first, end);
     matrix->index_columns();
     std::vector<Entry<Scalar>> entries;
@@ -142,6 +153,16 @@ class ScaledStore final : public MatrixStore<Scalar> {
   [[nodiscard]] Vectors<Scalar> apply(const Vectors<Scalar>& vectors) const override {
     return factors_.asDiagonal() * inner_->apply(factors_.asDiagonal() * vectors);
   }
+  [[nodiscard]] EntryReader<Scalar> entry_reader() const override {
+    const EntryReader<Scalar> inner = inner_->entry_reader();
+    if (!inner) return {};
+    return [this, inner](Index row, Index column) { return inner(row, column) * (factors_[row] * factors_[column]); };
+  }
+  [[nodiscard]] std::optional<std::pair<Dense<Scalar>, RealVector>> factors() const override {
+    auto inner = inner_->factors();
+    if (inner) inner->first = factors_.asDiagonal() * inner->first;
+    return inner;
+  }
   [[nodiscard]] std::vector<Entry<Scalar>> lower_rows(Index first, Index end) const override {
     auto entries = inner_->lower_rows(first, end);
     for (auto& entry : entries) entry.value *= factors_[entry.row] * factors_[entry.column];
@@ -168,7 +189,7 @@ class ExpandedStore final : public OuterStore<double> {
 
   /// ((E W^T) P) W, where E picks the rows.
   [[nodiscard]] std::vector<Entry<double>> lower_rows(Index first, Index end) const override {
-    const BlockMatrix<double>* matrix = working().blocks();
+    const BlockMatrix<double>* matrix = working().as_blocks();
     if (matrix == nullptr) return MatrixStore<double>::lower_rows(first, end);
     std::call_once(synthesised_, [this] { synthesis_ = subspace_->synthesis_matrix(); });
     constexpr Index b = Subspace::block;

@@ -2,9 +2,12 @@
 #pragma once
 
 #include <memory>
+#include <mutex>
+#include <optional>
 #include <vector>
 
 #include "core/context.hpp"
+#include "core/threads.hpp"
 #include "matrix/block_matrix.hpp"
 #include "matrix/sparse.hpp"
 #include "rholet/density/density.hpp"
@@ -15,6 +18,9 @@ class Subspace;
 
 template <class Scalar>
 using Store = std::shared_ptr<const MatrixStore<Scalar>>;
+
+template <class Scalar>
+using EntryReader = std::function<Scalar(Index row, Index column)>;
 
 template <class Scalar>
 class MatrixStore {
@@ -33,6 +39,11 @@ class MatrixStore {
   /// How many rows to ask for at a time.
   [[nodiscard]] virtual Index rows_at_once() const { return std::clamp<Index>((Index{1} << 22U) / size(), 1, 256); }
 
+  /// Reads single entries. Empty if the form has no quick way to them.
+  [[nodiscard]] virtual EntryReader<Scalar> entry_reader() const { return {}; }
+  /// The vectors and weights of vectors diag(weights) vectors^H, if that is the form.
+  [[nodiscard]] virtual std::optional<std::pair<Dense<Scalar>, RealVector>> factors() const { return {}; }
+
   /// The matrix in the coordinates that the method worked in.
   [[nodiscard]] virtual const MatrixStore& working() const { return *this; }
   /// A copy that is cheaper to apply and is off by about `allowance`, or null if the form has none.
@@ -41,21 +52,33 @@ class MatrixStore {
   [[nodiscard]] virtual Store<Scalar> with_working(Store<Scalar> working) const { return working; }
   /// The team member's blocks, if that is the form.
   [[nodiscard]] virtual const BlockMatrix<Scalar>* blocks() const { return nullptr; }
+  /// The same, or a copy in blocks without the negligible ones. Null if the matrix is nearly full.
+  [[nodiscard]] virtual const BlockMatrix<Scalar>* as_blocks() const { return blocks(); }
 };
 
-/// Any matrix format with size(), stored() and apply().
+/// A low-rank format. Writing out its entries may drop `negligible`, in the Frobenius norm.
 template <class Matrix>
 class FormatStore : public MatrixStore<typename Matrix::Scalar> {
  public:
   using Scalar = typename Matrix::Scalar;
-  explicit FormatStore(Matrix matrix) : matrix_(std::move(matrix)) {}
+  FormatStore(Matrix matrix, double negligible) : matrix_(std::move(matrix)), negligible_(negligible) {}
 
   [[nodiscard]] Index size() const override { return matrix_.size(); }
   [[nodiscard]] double stored() const override { return matrix_.stored(); }
   [[nodiscard]] Vectors<Scalar> apply(const Vectors<Scalar>& vectors) const override { return matrix_.apply(vectors); }
+  [[nodiscard]] EntryReader<Scalar> entry_reader() const override {
+    return [this](Index row, Index column) { return matrix_.at(row, column); };
+  }
+  [[nodiscard]] const BlockMatrix<Scalar>* as_blocks() const override {
+    std::call_once(copied_, [this] { run_isolated([this] { copy_ = matrix_.to_blocks(negligible_); }); });
+    return copy_ ? &*copy_ : nullptr;
+  }
 
  private:
   Matrix matrix_;
+  double negligible_;
+  mutable std::once_flag copied_;
+  mutable std::optional<BlockMatrix<Scalar>> copy_;
 };
 
 /// A team member's share of the blocks. Making the store, and apply(), are collective.
@@ -103,6 +126,12 @@ struct Access {
     auto entries = store(matrix).lower_rows(first, std::min(matrix.size(), first + store(matrix).rows_at_once()));
     for (auto& entry : entries) entry.value *= matrix.factor_;
     return entries;
+  }
+  template <class Scalar>
+  static auto factors(const CompressedMatrix<Scalar>& matrix) {
+    auto factors = store(matrix).factors();
+    if (factors) factors->second *= matrix.factor_;
+    return factors;
   }
   static std::shared_ptr<const Memory>& memory(WarmStart& start) { return start.memory_; }
   static const Memory* memory(const WarmStart& start) { return start.memory_.get(); }

@@ -83,7 +83,8 @@ std::optional<double> compress_far_blocks(const Job<Scalar>& job, Accepted<Scala
   // The tiles' error is exact, so the share that was held back covers its lining up with the rest.
   error = std::min(job.options.tolerance, std::hypot(error, tiled.error() / norm / share::low_rank));
   const double ratio = matrix->stored() / tiled.stored();
-  matrix = matrix->with_working(std::make_shared<FormatStore<TiledMatrix<Scalar>>>(std::move(tiled)));
+  matrix = matrix->with_working(
+      std::make_shared<FormatStore<TiledMatrix<Scalar>>>(std::move(tiled), share::negligible_entries * error * norm));
   return ratio;
 }
 

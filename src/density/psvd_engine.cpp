@@ -8,8 +8,9 @@ struct PsvdFormat {
   const EngineRequest<Scalar>& request;
 
   static PsvdMatrix<Scalar> from_blocks(const BlockMatrix<Scalar>& matrix) { return PsvdMatrix<Scalar>(matrix); }
-  static Store<Scalar> store(const PsvdMatrix<Scalar>& matrix) {
-    return std::make_shared<FormatStore<PsvdMatrix<Scalar>>>(matrix);
+  [[nodiscard]] Store<Scalar> store(const PsvdMatrix<Scalar>& matrix) const {
+    return std::make_shared<FormatStore<PsvdMatrix<Scalar>>>(
+        matrix, share::negligible_entries * request.projector.tolerance * matrix.norm());
   }
 
   [[nodiscard]] BlockMatrix<Scalar> near(const PsvdMatrix<Scalar>& matrix) const {

@@ -2,6 +2,7 @@
 #include <fmt/core.h>
 #include <oneapi/tbb/version.h>
 
+#include "core/blas_sharing.hpp"
 #include "core/dense.hpp"
 #include "matrix/block_kernel.hpp"
 
@@ -13,9 +14,11 @@ std::string version() { return RHOLET_VERSION; }
 
 std::string build_information() {
   return fmt::format(
-      "kernel: {}\nBLAS and LAPACK: {}\nthreads: oneTBB {}\ntransforms: {}\ndense types: Eigen {}.{}.{}\n",
-      detail::describe_block_kernel(), openblas_get_config(), TBB_runtime_version(), fftw_version, EIGEN_WORLD_VERSION,
-      EIGEN_MAJOR_VERSION, EIGEN_MINOR_VERSION);
+      "kernel: {}\nBLAS and LAPACK: {}{}\nthreads: oneTBB {}\ntransforms: {}\ndense types: Eigen {}.{}.{}\n",
+      detail::describe_block_kernel(), openblas_get_config(),
+      detail::blas_threading() == detail::BlasThreading::serial ? " (a serial build, so Rholet runs on one thread)"
+                                                                : "",
+      TBB_runtime_version(), fftw_version, EIGEN_WORLD_VERSION, EIGEN_MAJOR_VERSION, EIGEN_MINOR_VERSION);
 }
 
 }  // namespace rholet

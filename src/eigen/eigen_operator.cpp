@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 
 #include "core/lapack.hpp"
+#include "core/threads.hpp"
 #include "eigen/grid_resolvent.hpp"
 #include "eigen/linear_solvers.hpp"
 
@@ -76,7 +77,8 @@ Apply<Scalar> adapted(const Operator<Scalar>& callback) {
   return [&callback](const Vectors<Scalar>& x) -> Vectors<Scalar> {
     const Dense<Scalar> in = x;
     Dense<Scalar> out = Dense<Scalar>::Zero(x.rows(), x.cols());
-    if (x.size() > 0) callback(std::span(in.data(), in.size()), std::span(out.data(), out.size()));
+    if (x.size() > 0)
+      run_as_host([&] { callback(std::span(in.data(), in.size()), std::span(out.data(), out.size())); });
     if (!out.allFinite()) throw InputError("an operator returned a value that is not finite");
     return out;
   };

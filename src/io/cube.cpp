@@ -11,8 +11,28 @@ namespace {
 
 constexpr double bohr_per_angstrom = 1 / 0.529177210903;
 
+/// The next word, or its first number if fields of fixed width touch, as in -1.5E+00-2.5E+00. A cube's numbers have a
+/// decimal point, which tells the next one from a Fortran exponent without its E (3.1-114).
+std::string_view take_field(std::string_view& text) {
+  const char* const end = text.data() + text.size();
+  std::string_view rest = text;
+  const std::string_view word = take_word(rest).substr(0, 64);
+  std::size_t length = rest.data() - word.data();
+  for (std::size_t point = word.find('.'), seen = 0; point != std::string_view::npos;
+       point = word.find('.', point + 1), ++seen) {
+    const std::size_t sign = point > 0 ? word.find_last_not_of("0123456789", point - 1) : std::string_view::npos;
+    if (sign == 0 || sign == std::string_view::npos || (word[sign] != '-' && word[sign] != '+')) continue;
+    const bool of_exponent = std::string_view("EeDd").find(word[sign - 1]) != std::string_view::npos;
+    if (of_exponent && (seen == 0 || point < sign + 4)) continue;
+    length = of_exponent ? point - 1 : sign;
+    break;
+  }
+  text = {word.data() + length, end};
+  return {word.data(), length};
+}
+
 Frame::Vector take_vector(const Input& text, std::string_view& line) {
-  return {text.real(take_word(line)), text.real(take_word(line)), text.real(take_word(line))};
+  return {text.real(take_field(line)), text.real(take_field(line)), text.real(take_field(line))};
 }
 
 double dot(const Frame::Vector& a, const Frame::Vector& b) { return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]; }
@@ -27,7 +47,7 @@ bool read_axes(const Input& text, std::string_view& rest, Grid& grid, Frame& fra
   for (std::size_t a = 0; a < 3; ++a) {
     const std::string_view line = take_line(rest);
     std::string_view words = line;
-    const Index count = text.integer(take_word(words), "the number of points");
+    const Index count = text.integer(take_field(words), "the number of points");
     if (count == 0 || count > max_size || count < -max_size)
       text.fail_at(line, fmt::format("an axis has {} points; it needs from 1 to {}", count, max_size));
     if (a > 0 && count < 0 && !in_angstrom)
@@ -59,7 +79,9 @@ bool is_cube(const Input& text) {
     return true;
   std::string_view rest = text.bytes();
   for (int line = 0; line < 6; ++line) {
-    const auto words = words_of(take_line(rest).substr(0, 200));
+    std::vector<std::string_view> words;
+    for (std::string_view start = take_line(rest).substr(0, 200), word; !(word = take_field(start)).empty();)
+      words.push_back(word);
     const bool numeric = std::ranges::all_of(words, [](std::string_view word) { return parse_real(word).has_value(); });
     if (line >= 2 && (words.size() < 4 || words.size() > 5 || !numeric || words[0].find('.') != std::string_view::npos))
       return false;
@@ -72,7 +94,7 @@ PotentialFile parse_cube(const Input& text) {
   take_line(rest);
   take_line(rest);
   std::string_view line = take_line(rest);
-  const Index atoms = text.integer(take_word(line), "the number of atoms");
+  const Index atoms = text.integer(take_field(line), "the number of atoms");
   Frame frame{take_vector(text, line), {}, {}};
   const auto require_one_field = [&](std::string_view word) {
     if (text.integer(word, "the number of fields") != 1)
@@ -85,14 +107,14 @@ PotentialFile parse_cube(const Input& text) {
   while (as_real(frame.atoms.size()) < std::abs(as_real(atoms))) {
     line = take_line(rest);
     frame.atoms.push_back(
-        {text.integer(take_word(line), "an atomic number"), text.real(take_word(line)), take_vector(text, line)});
+        {text.integer(take_word(line), "an atomic number"), text.real(take_field(line)), take_vector(text, line)});
     to_bohr(frame.atoms.back().position, in_angstrom);
   }
   if (atoms < 0) {  // a list of orbitals follows
     require_one_field(take_word(rest));
     take_word(rest);
   }
-  for (std::string_view word; !(word = take_word(rest)).empty();) problem.potential.push_back(text.real(word));
+  for (std::string_view word; !(word = take_field(rest)).empty();) problem.potential.push_back(text.real(word));
   const auto& points = problem.grid.points;
   if (as_real(points[0]) * as_real(points[1]) * as_real(points[2]) != as_real(problem.potential.size())) {
     text.fail(fmt::format("the grid has {} points, but the file has {} entries", fmt::join(points, " x "),

@@ -27,8 +27,9 @@ CsrMatrix<Scalar> read_columns(const Input& input, Index size, Index entries) {
   constexpr Index value_width = sizeof(Scalar);
   if (size < 1 || size > max_size)
     input.fail(fmt::format("the size is {}; it must be from 1 to the limit of {}", size, max_size));
+  // ELSI writes over an older file without shortening it, so bytes may follow the end.
   const Index rows_at = (header_integers + size) * width;
-  if (entries < 0 || entries > std::ssize(bytes) || rows_at + entries * (4 + value_width) != std::ssize(bytes)) {
+  if (entries < 0 || entries > std::ssize(bytes) || rows_at + entries * (4 + value_width) > std::ssize(bytes)) {
     input.fail(
         fmt::format("the header declares size {} and {} entries, which does not match the file's {} bytes; it is cut "
                     "short or damaged",

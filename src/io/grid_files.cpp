@@ -2,6 +2,7 @@
 
 #include <fmt/format.h>
 
+#include "core/thread_settings.hpp"
 #include "io/npy.hpp"
 #include "problem/grid_hamiltonian.hpp"
 #include "rholet/io/files.hpp"
@@ -98,6 +99,7 @@ void write_density(OutputFile& file, const std::filesystem::path& path, const Gr
 }  // namespace detail
 
 GridProblem read_potential(const std::filesystem::path& path, const std::vector<double>& lengths) {
+  const detail::ScopedSettings no_traps({detail::default_floating_point()});
   return detail::parse_potential(detail::Input(path), lengths).problem;
 }
 

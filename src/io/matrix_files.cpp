@@ -53,7 +53,9 @@ template void write_matrix_market(OutputFile*, const CompressedMatrix<Complex>&,
 
 }  // namespace detail
 
-AnyMatrix read_matrix(const std::filesystem::path& path) { return detail::parse_matrix(detail::Input(path)); }
+AnyMatrix read_matrix(const std::filesystem::path& path) {
+  return detail::with_threads(0, [&] { return detail::parse_matrix(detail::Input(path)); });
+}
 
 template <class Scalar>
 void write_matrix(const std::filesystem::path& path, const CompressedMatrix<Scalar>& matrix) {

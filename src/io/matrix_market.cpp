@@ -12,6 +12,7 @@ namespace {
 
 struct Header {
   bool array = false, complex = false;
+  bool has_diagonal = true;  // a skew-symmetric array should leave it out, but SciPy writes it
   std::string symmetry;
   Index size = 0, entries = 0;
   std::string_view size_line, body;
@@ -29,6 +30,12 @@ std::string_view take_content_line(std::string_view& text, bool skip_comments) {
   return text;
 }
 
+Index count_words(std::string_view text) {
+  Index count = 0;
+  while (!text.empty()) count += std::ssize(words_of(take_content_line(text, true)));
+  return count;
+}
+
 void read_banner(const Input& input, std::string_view line, Header& header) {
   const std::string lower = lower_case(line.substr(0, 200));
   const auto words = words_of(lower);
@@ -43,8 +50,10 @@ void read_banner(const Input& input, std::string_view line, Header& header) {
       input.fail_at(line, fmt::format("the banner says {}; {}", excerpt(word), rule));
   };
   require(words[2], {"coordinate", "array"}, "the format must be coordinate or array");
-  require(words[3], {"real", "double", "integer", "complex"}, "a Hamiltonian needs real, integer or complex values");
-  require(words[4], {"general", "symmetric", "hermitian"}, "the matrix must be general, symmetric or hermitian");
+  require(words[3], {"real", "double", "integer", "unsigned-integer", "complex"},
+          "a Hamiltonian needs real, integer or complex values");
+  if (words[3] != "complex" || words[4] != "skew-symmetric")  // SciPy's word for a purely imaginary Hermitian matrix
+    require(words[4], {"general", "symmetric", "hermitian"}, "the matrix must be general, symmetric or hermitian");
   header.array = words[2] == "array";
   header.complex = words[3] == "complex";
   header.symmetry = words[4];
@@ -63,6 +72,9 @@ Header read_header(const Input& input) {
     refuse(fmt::format("the size is {}; it must be from 1 to the limit of {}", header.size, max_size));
   if (header.array) {
     header.entries = header.symmetry == "general" ? header.size * header.size : header.size * (header.size + 1) / 2;
+    header.has_diagonal =
+        header.symmetry != "skew-symmetric" || count_words(header.body) != 2 * (header.entries - header.size);
+    if (!header.has_diagonal) header.entries -= header.size;
   } else {
     header.entries = input.integer(take_word(rest), "the number of entries");
   }
@@ -146,7 +158,8 @@ std::vector<Entry<Scalar>> read_coordinates(const Input& input, const Header& he
 template <class Scalar>
 std::vector<Entry<Scalar>> read_array(const Input& input, const Header& header) {
   std::vector<Entry<Scalar>> entries;
-  std::int32_t row = 0;
+  const std::int32_t below = header.has_diagonal ? 0 : 1;
+  std::int32_t row = below;
   std::int32_t column = 0;
   Index count = 0;
   for (std::string_view text = header.body; !text.empty();) {
@@ -156,7 +169,7 @@ std::vector<Entry<Scalar>> read_array(const Input& input, const Header& header) 
       if (value != 0.0) entries.push_back({row, column, value});
       if (++row < header.size) continue;
       ++column;
-      row = header.symmetry == "general" ? 0 : column;
+      row = header.symmetry == "general" ? 0 : column + below;
     }
   }
   if (count != header.entries)
@@ -168,15 +181,17 @@ std::vector<Entry<Scalar>> read_array(const Input& input, const Header& header) 
 template <class Scalar>
 CsrMatrix<Scalar> read_body(const Input& input, const Header& header) {
   const auto entries = header.array ? read_array<Scalar>(input, header) : read_coordinates<Scalar>(input, header);
-  if (is_complex<Scalar> && header.symmetry == "symmetric") {
-    const auto twisted = std::ranges::find_if(entries, [](const auto& entry) {
-      return std::abs(std::imag(entry.value)) > 1e-12 * std::abs(std::real(entry.value));
+  if (is_complex<Scalar> && header.symmetry.ends_with("symmetric")) {
+    const bool skew = header.symmetry != "symmetric";
+    const auto twisted = std::ranges::find_if(entries, [skew](const auto& entry) {
+      const Complex turned = entry.value * (skew ? Complex(0, 1) : Complex(1));
+      return std::abs(turned.imag()) > 1e-12 * std::abs(turned.real());
     });
     if (twisted != entries.end()) {
       input.fail(
-          fmt::format("the matrix is complex symmetric, not Hermitian: entry ({}, {}) is not real; if it is meant to "
+          fmt::format("the matrix is complex {}, not Hermitian: entry ({}, {}) is not {}; if it is meant to "
                       "be Hermitian, say so in the banner",
-                      twisted->row + 1, twisted->column + 1));
+                      header.symmetry, twisted->row + 1, twisted->column + 1, skew ? "imaginary" : "real"));
     }
   }
   return make_canonical(

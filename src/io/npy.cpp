@@ -42,28 +42,61 @@ std::vector<Index> read_shape(const Input& input, std::string_view text) {
   return shape;
 }
 
+/// A binary floating-point number from its sign and exponent, which share `head`, and its fraction in [0, 1).
+double from_parts(std::uint64_t head, unsigned exponent_bits, double fraction) {
+  const int all_ones = static_cast<int>((1U << exponent_bits) - 1);
+  const int exponent = static_cast<int>(head & static_cast<unsigned>(all_ones));
+  const double size = exponent == all_ones
+                          ? infinity
+                          : std::ldexp((exponent > 0 ? 1 : 0) + fraction, std::max(exponent, 1) - all_ones / 2);
+  return (head >> exponent_bits & 1U) != 0 ? -size : size;
+}
+
 struct ElementType {
   char kind = 'f';
   std::size_t width = 8;  // of one real part
   bool big_endian = false;
+  bool is_quadruple = false;  // 16 bytes hold x86's 80 bits and padding, or on other machines IEEE's 128
+
+  /// `count` bytes of a number, from its byte of significance `first` on.
+  [[nodiscard]] std::uint64_t bits_of(std::string_view bytes, std::size_t first, std::size_t count) const {
+    return unsigned_at(bytes.substr(big_endian ? width - first - count : first, count), big_endian);
+  }
+
+  /// x86 stores the leading 1, so that most of IEEE's numbers are invalid to it, and the rest are zeros.
+  void tell_long_format(std::string_view bytes) {
+    bool all_zero = true;
+    bool all_in_range = true;
+    for (; width == 16 && !bytes.empty(); bytes.remove_prefix(width)) {
+      const bool has_exponent = (bits_of(bytes, 8, 2) & 0x7FFFU) != 0;
+      is_quadruple = is_quadruple || has_exponent != (bits_of(bytes, 7, 1) >= 0x80);
+      all_zero = all_zero && !has_exponent;
+      all_in_range = all_in_range && std::isfinite(from_parts(bits_of(bytes, 14, 2), 15, 0));
+    }
+    is_quadruple = is_quadruple || (all_zero && all_in_range);
+  }
 
   double operator()(std::string_view bytes) const {
-    const std::uint64_t bits = unsigned_at(bytes.substr(0, width), big_endian);
+    if (width == 16 && is_quadruple)
+      return from_parts(bits_of(bytes, 14, 2), 15, std::ldexp(as_real(bits_of(bytes, 6, 8)), -64));
+    if (width == 16) return from_parts(bits_of(bytes, 8, 2), 15, std::ldexp(as_real(bits_of(bytes, 0, 8) << 1U), -64));
+    const std::uint64_t bits = bits_of(bytes, 0, width);
     const auto unused = static_cast<unsigned>(64 - 8 * width);
     if (kind == 'u') return as_real(bits);
     if (kind == 'i') return as_real(static_cast<std::int64_t>(bits << unused) >> unused);
+    if (width == 2) return from_parts(bits >> 10U, 5, as_real(bits & 0x3FFU) / 1024);
     return width == 8 ? std::bit_cast<double>(bits) : std::bit_cast<float>(static_cast<std::uint32_t>(bits));
   }
 };
 
 ElementType read_type(const Input& input, std::string_view text) {
   const std::string_view code = text.substr(1, text.find_first_of("'\"", 1) - 1);
-  constexpr std::array<std::string_view, 12> known = {"f4", "f8", "c8", "c16", "i1", "i2",
-                                                      "i4", "i8", "u1", "u2",  "u4", "u8"};
+  constexpr std::array<std::string_view, 15> known = {"f2", "f4", "f8", "f16", "c8", "c16", "c32", "i1",
+                                                      "i2", "i4", "i8", "u1",  "u2", "u4",  "u8"};
   if (code.size() < 3 || std::ranges::find(known, code.substr(1)) == known.end()) {
     input.fail(fmt::format("the array's type is {}; it must hold plain numbers, such as float64", excerpt(code)));
   }
-  const std::size_t width = code.size() == 4 ? 16 : code[2] - '0';
+  const std::size_t width = std::stoul(std::string(code.substr(2)));
   return {code[1], code[1] == 'c' ? width / 2 : width, code[0] == '>'};
 }
 
@@ -81,7 +114,7 @@ NpyArray parse_npy(const Input& input) {
   const std::string_view header = bytes.substr(0, length);
   bytes.remove_prefix(length);
 
-  const ElementType type = read_type(input, header_field(input, header, "descr"));
+  ElementType type = read_type(input, header_field(input, header, "descr"));
   const bool column_major = header_field(input, header, "fortran_order").starts_with("True");
   NpyArray array{read_shape(input, header_field(input, header, "shape")), {}, {}};
   const std::size_t stride = type.width * (type.kind == 'c' ? 2 : 1);
@@ -93,6 +126,7 @@ NpyArray parse_npy(const Input& input) {
         fmt::format("the shape ({}) has {} entries, but {} bytes of data follow; the file is cut short or damaged",
                     fmt::join(array.shape, ", "), declared, bytes.size()));
   }
+  type.tell_long_format(bytes);
   const auto count = static_cast<Index>(bytes.size() / stride);
   array.real.resize(count);
   array.imaginary.resize(type.kind == 'c' ? count : 0);

@@ -33,6 +33,7 @@ OutputFile::OutputFile(std::filesystem::path path) : path_(std::move(path)) {
     static std::atomic<int> counter = 0;
     do {
       temporary_ = target_.parent_path() / fmt::format(".rholet-{}-{}.part", getpid(), counter++);
+      unfinished_.emplace(temporary_);
       descriptor_ = open(temporary_.c_str(), O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0666);
     } while (descriptor_ < 0 && errno == EEXIST);
     if (exists && descriptor_ >= 0) fchmod(descriptor_, existing.st_mode & 0777U);
@@ -78,6 +79,7 @@ void OutputFile::commit() {
   finish();
   if (!temporary_.empty() && rename(temporary_.c_str(), target_.c_str()) != 0) fail(errno);
   temporary_.clear();
+  unfinished_.reset();
 }
 
 std::string format_extension(const std::filesystem::path& path) {

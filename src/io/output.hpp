@@ -1,9 +1,12 @@
 #pragma once
 
 #include <filesystem>
+#include <optional>
 #include <string>
 #include <string_view>
 #include <vector>
+
+#include "io/unfinished_files.hpp"
 
 namespace rholet::detail {
 
@@ -26,6 +29,7 @@ class OutputFile {
   void flush();
 
   std::filesystem::path path_, target_, temporary_;  // a device or a pipe is written directly, without a temporary
+  std::optional<UnfinishedFile> unfinished_;
   int descriptor_ = -1;
   std::string pending_;
 };

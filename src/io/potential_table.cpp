@@ -5,6 +5,7 @@
 
 #include "core/dense.hpp"
 #include "io/grid_files.hpp"
+#include "io/table_columns.hpp"
 
 namespace rholet::detail {
 namespace {
@@ -49,7 +50,7 @@ std::optional<double> number_in(std::string_view cell, Comma comma) {
   const char decimal = comma == Comma::decimal ? ',' : '.';
   const char thousands = comma == Comma::decimal ? '.' : ',';
   const std::size_t point = cell.find(decimal);
-  if (point == std::string_view::npos) return {};
+  if (point == std::string_view::npos || cell.ends_with(',')) return {};
   std::string plain;
   for (std::size_t i = 0; i < cell.size(); ++i) {
     if (cell[i] == thousands && (i > point || (point - i) % 4 != 0)) return {};
@@ -118,8 +119,14 @@ Reading read_table(const Input& text, Comma comma, Table& table) {
       return suspect;
     }
     if (table.columns == 0) table.columns = cells.size();
-    if (cells.size() != table.columns)
+    if (cells.size() != table.columns) {
+      const std::string_view blamed = cells.size() < table.columns ? line : table.lines[0];
+      const auto blank = [](std::string_view cell) { return cell.empty(); };
+      if (std::ranges::any_of(split_row(blamed, separator_of(blamed)), blank) &&
+          (blamed == line || table.lines.size() < 3))
+        return {{}, blamed, "a value is missing"};
       return {{}, line, fmt::format("this line has {} values, and the ones above {}", cells.size(), table.columns)};
+    }
     for (const std::string_view cell : cells) {
       table.values.push_back(number_in(cell, comma).value_or(0));
       if (!std::isfinite(table.values.back()))
@@ -165,24 +172,113 @@ Reading read_potential_as(const Input& text, Comma comma) {
   return reading;
 }
 
-}  // namespace
+/// Reads `columns` of every row from `rows` on, and ignores the others.
+Reading read_columns(std::string_view rows, char separator, const std::vector<std::size_t>& columns) {
+  Table table{columns.size(), {}, {}};
+  while (!rows.empty()) {
+    const std::string_view line = take_line(rows);
+    const auto plain = cells_of(line, Comma::separator);
+    if (plain.empty() ||
+        (is_remark(plain[0]) && (columns[0] == 0 || columns.back() == 0 || separator_of(line) != separator)))
+      continue;
+    const auto cells = split_row(line, separator);
+    for (const std::size_t column : columns) {
+      const std::string_view cell = column < cells.size() ? cells[column] : "";
+      const auto value =
+          number_in(cell, cell.find(',') < cell.find('.') && cell.find('.') != std::string_view::npos ? Comma::separator
+                          : cell.find(',') != std::string_view::npos                                  ? Comma::decimal
+                                                                     : Comma::separator);
+      if (!value || !std::isfinite(*value))
+        return {{},
+                line,
+                cell.empty() ? "a value is missing" : excerpt(cell) + " is not a finite number",
+                table.lines.size()};
+      table.values.push_back(*value);
+    }
+    table.lines.push_back(line);
+  }
+  const std::size_t count = table.lines.size();
+  Reading reading = count > 1 ? potential_in(std::move(table)) : Reading{};
+  reading.rows = count;
+  return reading;
+}
 
-PotentialFile parse_potential_table(const Input& text, bool has_length) {
+/// Where the rows start, and the columns of x and V, or of V alone.
+struct Layout {
+  std::string_view rows;
+  char separator = ' ';
+  std::vector<std::size_t> columns = {};
+  bool has_remarks = false;
+  bool is_named = false;  // both columns are, so that they cannot be mistaken
+};
+
+/// The columns that the header names, or else the only two that hold numbers beside remarks.
+Layout layout_of(const Input& text) {
+  std::string_view header;
+  for (std::string_view rest = text.bytes(); !rest.empty();) {
+    Layout layout{rest};
+    const std::string_view line = take_line(rest);
+    const NamedColumns named = named_columns(header);
+    layout.separator = named.potential ? named.separator : separator_of(line);
+    const auto cells = split_row(line, layout.separator);
+    for (std::size_t k = 0; k < cells.size() && !is_remark(cells[k]); ++k) {
+      if (number_in(cells[k], Comma::separator) || number_in(cells[k], Comma::decimal)) layout.columns.push_back(k);
+    }
+    layout.has_remarks = cells.size() - std::ranges::count(cells, "") > layout.columns.size();
+    const auto is_number = [&](std::optional<std::size_t> k) {
+      return k && std::ranges::count(layout.columns, *k) > 0;
+    };
+    layout.is_named = named.position && named.potential && (is_number(named.position) || is_number(named.potential)) &&
+                      std::max(*named.position, *named.potential) < cells.size();
+    if (layout.is_named) {
+      layout.columns = {named.position.value_or(0), named.potential.value_or(0)};
+      return layout;
+    }
+    if (layout.columns.size() == 2 && is_number(named.potential) && named.potential == layout.columns[0])
+      std::swap(layout.columns[0], layout.columns[1]);
+    if (layout.columns.size() == 2 || (layout.columns.size() == 1 && is_number(named.potential))) return layout;
+    if (layout.columns.size() > 2) break;
+    if (!words_of(line).empty()) header = line;
+  }
+  return {};
+}
+
+/// A table of nothing but V, or of x and V.
+Reading read_plain_table(const Input& text, bool has_length) {
   Reading plain = read_potential_as(text, Comma::separator);
   Reading decimal = text.bytes().find(',') != std::string_view::npos ? read_potential_as(text, Comma::decimal)
                                                                      : Reading{{}, text.bytes(), {}};
   if (plain.file && decimal.file && plain.file->problem.potential != decimal.file->problem.potential) {
-    if (plain.file->frame && !has_length) return std::move(*plain.file);  // only this reading has a length
-    if (!plain.file->frame && text.bytes().find(';') != std::string_view::npos) return std::move(*decimal.file);
-    text.fail(
-        "the commas could be decimal marks or separators; use decimal points, or leave out the length if the columns "
-        "are "
-        "x and V");
+    if (plain.file->frame && !has_length) return plain;  // only this reading has a length
+    if (!plain.file->frame && text.bytes().find(';') != std::string_view::npos) return decimal;
+    return {{},
+            {},
+            "the commas could be decimal marks or separators; use decimal points, or leave out the length if the "
+            "columns are x and V",
+            std::numeric_limits<std::size_t>::max()};
   }
-  if (plain.file || decimal.file) return std::move(plain.file ? *plain.file : *decimal.file);
+  if (plain.file || decimal.file) return std::move(plain.file ? plain : decimal);
   const bool further = std::pair(decimal.rows, decimal.where.data()) > std::pair(plain.rows, plain.where.data());
-  const Reading& furthest = decimal.rows > 0 && further ? decimal : plain;
-  text.fail_at(furthest.where, furthest.problem);
+  return std::move(decimal.rows > 0 && further ? decimal : plain);
+}
+
+}  // namespace
+
+PotentialFile parse_potential_table(const Input& text, bool has_length) {
+  const Layout layout = layout_of(text);
+  Reading picked =
+      layout.is_named || layout.has_remarks ? read_columns(layout.rows, layout.separator, layout.columns) : Reading{};
+  Reading plain = read_plain_table(text, has_length);
+  // The plain reading knows more ways to write a number. It stands unless the header's names contradict it.
+  const bool is_usual = layout.columns == std::vector<std::size_t>{0, 1};
+  const bool contradicts =
+      layout.is_named && (!is_usual || (plain.file && (!plain.file->frame || plain.rows < picked.rows)));
+  if (plain.file && !contradicts) return std::move(*plain.file);
+  if (picked.file) return std::move(*picked.file);
+  const Reading& failure = contradicts || (layout.has_remarks && picked.rows > 1) ? picked : plain;
+  if (failure.where.data() == nullptr)
+    text.fail(failure.problem.empty() ? "the table has too few rows" : failure.problem);
+  text.fail_at(failure.where, failure.problem);
 }
 
 }  // namespace rholet::detail

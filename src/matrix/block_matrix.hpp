@@ -62,6 +62,13 @@ class BlockMatrix {
   void index_columns() const;
   /// The stored block (i, j), or null.
   [[nodiscard]] const Scalar* find(Index i, Index j) const;
+  /// One entry of a Hermitian matrix.
+  [[nodiscard]] Scalar at(Index row, Index column) const {
+    if (row > column) return conjugate(at(column, row));
+    const Index b = layout().block;
+    const Scalar* values = find(row / b, column / b);
+    return values != nullptr ? values[row % b + column % b * b] : Scalar{};
+  }
 
   /// Calls visit(block, mirrored) along block row i of the whole matrix, or of its adjoint, by ascending column.
   /// A mirrored block stands for its own conjugate transpose.

@@ -104,6 +104,27 @@ void copy_entries(PsvdView<Scalar> view, Index row, Index column, Eigen::Ref<Den
   }
 }
 
+/// The norm of each block row's part of a factor whose first row is `offset`, with the block row, largest first.
+template <class Scalar>
+std::vector<std::pair<double, Index>> norms_by_block_row(const Dense<Scalar>& factor, Index offset, Index b) {
+  std::vector<std::pair<double, Index>> norms;
+  for (Index first = 0, end = 0; first < factor.rows(); first = end) {
+    end = std::min(factor.rows(), first + b - (offset + first) % b);
+    norms.emplace_back(factor.middleRows(first, end - first).norm(), (offset + first) / b);
+  }
+  std::ranges::sort(norms, std::greater{});
+  return norms;
+}
+
+template <class Scalar>
+void copy_block(const PsvdNode<Scalar>& root, const BlockLayout& layout, Index i, Index j,
+                RowBuilder<Scalar>& builder) {
+  if (builder.has(j)) return;
+  Eigen::Map<Dense<Scalar>> values(builder.block(j), layout.block, layout.block);
+  copy_entries<Scalar>({&root}, i * layout.block, j * layout.block,
+                       values.topLeftCorner(layout.extent(i), layout.extent(j)));
+}
+
 template <class Node>
 std::shared_ptr<const Node> cut_node(const Node& node, double threshold) {
   auto copy = std::make_shared<Node>(node);
@@ -230,16 +251,53 @@ std::vector<PsvdTile> PsvdMatrix<Scalar>::tiles() const {
 template <class Scalar>
 BlockMatrix<Scalar> PsvdMatrix<Scalar>::on_pattern(const BlockMatrix<Scalar>& pattern) const {
   const BlockLayout& layout = pattern.layout();
-  const Index b = layout.block;
   const auto fill = [&](Index i, RowBuilder<Scalar>& builder) {
-    const auto copy_block = [&](Index j) {
-      Eigen::Map<Dense<Scalar>> values(builder.block(j), b, b);
-      copy_entries<Scalar>({root_.get()}, i * b, j * b, values.topLeftCorner(layout.extent(i), layout.extent(j)));
-    };
-    copy_block(i);
-    for (const auto& block : pattern.row(i)) copy_block(block.index);
+    copy_block(*root_, layout, i, i, builder);
+    for (const auto& block : pattern.row(i)) copy_block(*root_, layout, i, block.index, builder);
   };
   return build_by_rows<Scalar>(layout, 0, fill).matrix;
+}
+
+template <class Scalar>
+Scalar PsvdMatrix<Scalar>::at(Index row, Index column) const {
+  if (row > column) return conjugate(at(column, row));
+  for (const Node* node = root_.get();;) {
+    if (node->is_leaf()) return node->leaf(row, column);
+    const Index half = node->first->size;
+    if (row < half && column >= half) return node->upper.right.row(column - half).dot(node->upper.left.row(row));
+    node = (row < half ? node->first : node->second).get();
+    if (row >= half) row -= half, column -= half;
+  }
+}
+
+/// A block of a corner L R^H is at most the product of the norms of its rows of L and of R.
+template <class Scalar>
+std::optional<BlockMatrix<Scalar>> PsvdMatrix<Scalar>::to_blocks(double allowance) const {
+  constexpr double most_growth = 16;  // of the numbers held; a matrix that decays needs fewer in blocks than here
+  const BlockLayout layout{size(), size()};
+  const Index b = layout.block;
+  const double negligible = allowance / 2 / as_real(layout.block_rows());
+  double room = most_growth * stored() / as_real(layout.area());
+  std::vector<std::vector<Index>> columns(layout.block_rows());
+  for_each_node(*root_, [&](const Node& node, Index offset, std::size_t) {
+    if (node.is_leaf()) {
+      for (Index i = offset / b; i * b < offset + node.size; ++i) {
+        for (Index j = i; j * b < offset + node.size; ++j) columns[i].push_back(j);
+      }
+      return;
+    }
+    const auto rights = norms_by_block_row(node.upper.right, offset + node.first->size, b);
+    for (const auto& [norm, i] : norms_by_block_row(node.upper.left, offset, b)) {
+      for (auto right = rights.begin(); right != rights.end() && norm * right->first > negligible && --room > 0;
+           ++right)
+        columns[i].push_back(right->second);
+    }
+  });
+  if (room <= 0) return {};
+  const auto fill = [&](Index i, RowBuilder<Scalar>& builder) {
+    for (const Index j : columns[i]) copy_block(*root_, layout, i, j, builder);
+  };
+  return build_by_rows<Scalar>(layout, allowance / 2, fill).matrix;
 }
 
 template <class Scalar>

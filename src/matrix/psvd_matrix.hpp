@@ -51,6 +51,9 @@ class PsvdMatrix {
   [[nodiscard]] std::vector<PsvdTile> tiles() const;
   /// The entries of a Hermitian matrix on the blocks that `pattern` stores.
   [[nodiscard]] BlockMatrix<Scalar> on_pattern(const BlockMatrix<Scalar>& pattern) const;
+  [[nodiscard]] Scalar at(Index row, Index column) const;
+  /// A Hermitian matrix in blocks, of which the smallest are dropped within `allowance`. None if it is nearly full.
+  [[nodiscard]] std::optional<BlockMatrix<Scalar>> to_blocks(double allowance) const;
   /// Without the singular values below `threshold`.
   [[nodiscard]] PsvdMatrix cut(double threshold) const;
 

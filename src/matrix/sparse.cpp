@@ -3,7 +3,9 @@
 #include <fmt/core.h>
 
 #include <algorithm>
+#include <array>
 #include <bit>
+#include <charconv>
 #include <numeric>
 #include <string>
 #include <utility>
@@ -140,6 +142,42 @@ void check_pattern(const CsrMatrix<Scalar>& matrix, std::string_view name) {
   }
 }
 
+namespace {
+
+/// The asymmetry of a matrix that was computed in single precision. An entry of a product is rounded in proportion to
+/// the norms of its row and column, however small it is itself.
+template <class Scalar>
+class SingleRounding {
+ public:
+  explicit SingleRounding(const CsrMatrix<Scalar>& matrix) : row_norms_(matrix.size) {
+    for (Index row = 0; row < matrix.size; ++row) {
+      row_norms_[row] = Dense<Scalar>::Map(matrix.values.data() + matrix.row_starts[row],
+                                           matrix.row_starts[row + 1] - matrix.row_starts[row], 1)
+                            .norm();
+    }
+  }
+
+  [[nodiscard]] bool explains(Index row, Index column, Scalar own, Scalar mirror) const {
+    constexpr double roundings = 4 * std::numeric_limits<float>::epsilon();
+    return std::abs(own - mirror) <= roundings * std::min(row_norms_[row], row_norms_[column]) &&
+           std::ranges::all_of(std::array{std::real(own), std::imag(own), std::real(mirror), std::imag(mirror)},
+                               is_single);
+  }
+
+ private:
+  /// As a number, or as the nine digits that a text file needs for one.
+  static bool is_single(double value) {
+    const std::string digits = fmt::format("{:.9g}", value);
+    double rounded = 0;
+    std::from_chars(digits.data(), digits.data() + digits.size(), rounded);
+    return static_cast<float>(value) == value || rounded == value;
+  }
+
+  RealVector row_norms_;
+};
+
+}  // namespace
+
 template <class Scalar>
 CsrMatrix<Scalar> make_canonical(CsrMatrix<Scalar> matrix, std::string_view name) {
   check_pattern(matrix, name);
@@ -149,6 +187,7 @@ CsrMatrix<Scalar> make_canonical(CsrMatrix<Scalar> matrix, std::string_view name
   const CsrMatrix<Scalar> adjoint = sorted_adjoint(matrix);
   if (!rows_ascend(matrix)) matrix = sorted_adjoint(adjoint);
 
+  std::optional<SingleRounding<Scalar>> single_rounding;
   const auto merge = [&](Index row, Index column, Scalar own, Scalar mirror) -> Scalar {
     if (one_triangle && row != column) {
       if (own == 0.0 || mirror == 0.0) return own + mirror;
@@ -158,6 +197,8 @@ CsrMatrix<Scalar> make_canonical(CsrMatrix<Scalar> matrix, std::string_view name
           name, row + 1, column + 1));
     }
     if (taxicab(own - mirror) <= 1e-7 * taxicab(own) + 1e-11 * largest) return (own + mirror) / 2.0;
+    if (!single_rounding) single_rounding.emplace(matrix);
+    if (single_rounding->explains(row, column, own, mirror)) return (own + mirror) / 2.0;
     throw InputError(fmt::format("{0} is not {1}: entry ({2}, {3}) is {4} and entry ({3}, {2}) is {5}, counting from 1",
                                  name, is_complex<Scalar> ? "Hermitian" : "symmetric", row + 1, column + 1,
                                  show_value(own), show_value(conjugate(mirror))));

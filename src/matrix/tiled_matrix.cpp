@@ -70,6 +70,32 @@ Vectors<Scalar> TiledMatrix<Scalar>::apply(const Vectors<Scalar>& vectors) const
   return out;
 }
 
+template <class Scalar>
+Scalar TiledMatrix<Scalar>::at(Index row, Index column) const {
+  if (row > column) return conjugate(at(column, row));
+  const Index side = blocks_per_tile * near_.layout().block;
+  const auto& tiles = far_[row / side];
+  const auto tile = std::ranges::lower_bound(tiles, column / side * side, {}, &Tile::column);
+  if (tile == tiles.end() || tile->column > column) return near_.at(row, column);
+  return tile->factors.right.row(column % side).dot(tile->factors.left.row(row % side));
+}
+
+template <class Scalar>
+BlockMatrix<Scalar> TiledMatrix<Scalar>::to_blocks(double allowance) const {
+  const Index b = near_.layout().block;
+  const auto fill = [&](Index i, RowBuilder<Scalar>& builder) {
+    builder.add_row(i, 1, near_);
+    for (const auto& [column, tile] : far_[i / blocks_per_tile]) {
+      const Dense<Scalar> rows = tile.left.middleRows(i % blocks_per_tile * b, b) * tile.right.adjoint();
+      for (Index first = 0; first < rows.cols(); first += b) {
+        const Index width = std::min(b, rows.cols() - first);
+        Dense<Scalar>::Map(builder.block((column + first) / b), b, width) = rows.middleCols(first, width);
+      }
+    }
+  };
+  return build_by_rows<Scalar>(near_.layout(), allowance, fill).matrix;
+}
+
 template class TiledMatrix<double>;
 template class TiledMatrix<Complex>;
 

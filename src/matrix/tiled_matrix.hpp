@@ -21,6 +21,9 @@ class TiledMatrix {
   [[nodiscard]] double stored() const;
   [[nodiscard]] double error() const { return error_; }
   [[nodiscard]] Vectors<Scalar> apply(const Vectors<Scalar>& vectors) const;
+  [[nodiscard]] Scalar at(Index row, Index column) const;
+  /// Back in blocks, of which the smallest are dropped within `allowance`.
+  [[nodiscard]] BlockMatrix<Scalar> to_blocks(double allowance) const;
 
  private:
   struct Tile {

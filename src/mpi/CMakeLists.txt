@@ -1,5 +1,5 @@
 # DBCSR is static and not position-independent, so this is a static library, for executables only.
-add_library(rholet_mpi_objects OBJECT dbcsr_matrix.cpp density.cpp engine.cpp ranks.cpp)
+add_library(rholet_mpi_objects OBJECT dbcsr_matrix.cpp density.cpp engine.cpp library.cpp ranks.cpp)
 rholet_compile_options(rholet_mpi_objects)
 target_compile_definitions(rholet_mpi_objects PUBLIC OMPI_SKIP_MPICXX)
 target_link_libraries(rholet_mpi_objects PUBLIC rholet_internal DBCSR::dbcsr_c MPI::MPI_CXX MPI::MPI_Fortran OpenMP::OpenMP_CXX)

@@ -1,7 +1,6 @@
 // The library's entry point: from each rank's rows to block rows and back. No rank sees a whole matrix.
 #include "rholet/mpi/density.hpp"
 
-#include <dbcsr.h>
 #include <fmt/core.h>
 
 #include <algorithm>
@@ -102,16 +101,10 @@ mpi::LocalRows<Scalar> own_rows(const CompressedMatrix<Scalar>& matrix, const st
 
 namespace mpi {
 
-Library::Library(MPI_Comm communicator) {
-  int standard_output = 6;  // DBCSR explains an abort only on this Fortran unit, and otherwise writes nothing
-  c_dbcsr_init_lib(communicator, &standard_output);
-}
-
-Library::~Library() { c_dbcsr_finalize_lib(); }
-
 template <class Scalar>
 DensityResult<Scalar> compute_density(MPI_Comm communicator, const LocalRows<Scalar>& hamiltonian,
                                       const std::optional<LocalRows<Scalar>>& overlap, const DensityOptions& options) {
+  const Library library(communicator);
   const detail::Ranks ranks(communicator);
   DensityResult<Scalar> result;
   const auto solve = [&](const DensityOptions& shared) {

@@ -1,12 +1,11 @@
 #include "mpi/engine.hpp"
 
-#include <omp.h>
-
 #include <algorithm>
 
 #include "core/threads.hpp"
 #include "density/engine.hpp"
 #include "mpi/dbcsr_matrix.hpp"
+#include "mpi/library.hpp"
 
 namespace rholet::detail {
 namespace {
@@ -14,11 +13,7 @@ namespace {
 template <class Scalar>
 class DbcsrFormat {
  public:
-  /// DBCSR's threads are OpenMP's, and the host's setting comes back afterwards.
-  explicit DbcsrFormat(const Ranks& ranks) : ranks_(ranks) { omp_set_num_threads(thread_count()); }
-  DbcsrFormat(const DbcsrFormat&) = delete;
-  DbcsrFormat& operator=(const DbcsrFormat&) = delete;
-  ~DbcsrFormat() { omp_set_num_threads(host_threads_); }
+  explicit DbcsrFormat(const Ranks& ranks) : ranks_(ranks) {}
 
   [[nodiscard]] DbcsrMatrix<Scalar> from_blocks(const BlockMatrix<Scalar>& rows) const {
     ChunkReuse::release();
@@ -32,7 +27,7 @@ class DbcsrFormat {
 
  private:
   const Ranks& ranks_;
-  int host_threads_ = omp_get_max_threads();
+  DbcsrThreads threads_{thread_count()};
   mutable std::optional<DbcsrMatrix<Scalar>> first_;
 };
 

@@ -7,6 +7,8 @@
 #include <numeric>
 #include <thread>
 
+#include "core/control_groups.hpp"
+
 namespace rholet::detail {
 namespace {
 
@@ -145,7 +147,10 @@ Team Ranks::team() const {
 
 Control Ranks::share(Control control) const {
   if (control.threads == 0)
-    control.threads = std::max(1, static_cast<int>(std::thread::hardware_concurrency()) / on_machine_);
+    control.threads =
+        std::max(1, static_cast<int>(std::min<double>(std::thread::hardware_concurrency(),
+                                                      std::ceil(ControlGroups::of_this_process().cpu_quota()))) /
+                        on_machine_);
   // Every rank must take the same decisions, so all work to the smallest limit.
   control.memory_limit =
       least(control.memory_limit != 0 ? control.memory_limit : 0.75 * available_memory() / on_machine_);

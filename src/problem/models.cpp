@@ -73,7 +73,7 @@ GridProblem crystal(Index atoms, int dimensions, Index points, Well well) {
       }
     }
   };
-  detail::parallel_for(power(atoms), fill_cell);
+  detail::run_with_threads(0, [&] { detail::parallel_for(power(atoms), fill_cell); });
   return problem;
 }
 

@@ -46,8 +46,9 @@ constexpr double count = 0.1;
 constexpr double band_edge = 0.4;
 
 constexpr double eigenvector_residuals = 0.5;
-constexpr double before_low_rank = 0.7;  // for the recursion, if low-rank storage is to follow
-constexpr double low_rank = 0.9;         // of what the measurement leaves
+constexpr double before_low_rank = 0.7;      // for the recursion, if low-rank storage is to follow
+constexpr double low_rank = 0.9;             // of what the measurement leaves
+constexpr double negligible_entries = 0.01;  // left out when low-rank storage is written out
 constexpr double energy_matrix = 0.2;
 constexpr double check = 0.01;      // the second solve that a check makes
 constexpr double reference = 0.03;  // the last stage's own error

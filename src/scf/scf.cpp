@@ -191,10 +191,12 @@ ScfResult<Scalar> compute_scf(const ScfProblem<Scalar>& problem, const ScfOption
     throw InputError(
         fmt::format("an SCF problem needs a size from 1 to {}, and exactly one of H(rho) and H(P)", max_size));
   }
-  const auto solve = [&problem](const std::vector<double>& density, const DensityOptions& solver) {
+  const ScfProblem<Scalar> hosted{problem.size, detail::as_host(problem.from_density),
+                                  detail::as_host(problem.from_matrix), problem.overlap,
+                                  detail::as_host(problem.energy_correction)};
+  const auto solve = [&](const std::vector<double>& density, const DensityOptions& solver) {
     return compute_density(
-        MatrixProblem<Scalar>{detail::checked_hamiltonian(problem.from_density(density), problem.size),
-                              problem.overlap},
+        MatrixProblem<Scalar>{detail::checked_hamiltonian(hosted.from_density(density), problem.size), problem.overlap},
         solver);
   };
   // A small problem is iterated on P, as the theory has it.
@@ -203,7 +205,7 @@ ScfResult<Scalar> compute_scf(const ScfProblem<Scalar>& problem, const ScfOption
                      options.solver.temperature == 0 && states != nullptr && states->count >= 1 &&
                      states->count < detail::as_real(problem.size);
   return detail::with_threads(options.control.threads,
-                              [&] { return detail::ScfDriver<Scalar>(problem, options, solve, 1).run(small); });
+                              [&] { return detail::ScfDriver<Scalar>(hosted, options, solve, 1).run(small); });
 }
 
 ScfResult<double> compute_scf(const KohnShamProblem& problem, const ScfOptions& options) {

@@ -30,6 +30,7 @@ use_prefix() {
   export PKG_CONFIG_PATH
   read -ra flags <<<"$(pkg-config --cflags --libs rholet)"
   cc examples/c/well.c "${flags[@]}" -o well
+  objdump -p well | grep -E 'NEEDED +librholet\.so\.0\.1$'  # what released C programs ask for
   LD_LIBRARY_PATH=$(pkg-config --variable=libdir rholet) ./well | grep '7.0000 bound states'
   [ -n "$python" ] || return 0
   PYTHONPATH=$(dirname "$(dirname "$(find "$prefix" -name py.typed)")")
@@ -52,6 +53,7 @@ case $route in
   deb)
     cpack --config "$build/CPackConfig.cmake" -B packages >/dev/null
     dpkg-deb --field packages/rholet_*.deb Depends | grep -E 'libopenblas.*libtbb'
+    dpkg-deb --info packages/rholet_*.deb shlibs | grep -F 'librholet 0.1 rholet (>= '
     apt-get install --simulate ./packages/*.deb >/dev/null
     for package in packages/*.deb; do dpkg-deb --extract "$package" root; done
     use_prefix "$work/root/usr"

@@ -108,7 +108,11 @@ TEST_CASE("a potential reads right however it was typed") {
        {"1 -1.5\n3 2\n5 1234.25\n"s, "2026 run, well A\nx,V\n1,-1.5,\n3,2,\n5,1234.25,\n,,\n"s,
         "sep=;\nx;V\n1,0;-1,5\n3;2\n5;1.234,25\n"s,
         as_utf16("\"x\"\t\"V\"\r\n1\t-1,5\r\n3\t2\r\n5\t1234,25\r\n", "\xFF\xFE", false),
-        "\"1\",\"-1,5\"\n\"3\",\"2\"\n\"5\",\"1234,25\"\n"s}) {
+        "\"1\",\"-1,5\"\n\"3\",\"2\"\n\"5\",\"1234,25\"\n"s, "potential,position\n-1.5,1\n2,3\n1234.25,5\n"s,
+        "# V(x) [Ha]  x (bohr)\n-1.5 1\n2 3\n1234.25 5\n"s,
+        "note;V (Ha);n;x\nleft wall;-1,5;7;1\n;2;8;3\n#3;1234,25;9;5\n"s,
+        "x,V,remark\n1,-1.5,\"left, low\"\n3,2\n5,1234.25\n"s, "1,-1.5,ok\n3,2,\n5,1234.25,not ok\n"s,
+        "Potential energy\n1 -1.5\n3 2\n5 1234.25\n"s}) {
     CAPTURE(file);
     CHECK(potential_of(file).potential == values);
     CHECK(potential_of(file).grid.lengths == std::vector<double>{6});
@@ -126,7 +130,12 @@ TEST_CASE("a doubtful potential is refused, and never guessed at") {
            {"n/a 1\n1 2\n2 3\n", "line 1"},
            {"********\n2\n3\n", "line 1"},
            {"x,V\nNaN,1.5\n1.5,2.5\n", "line 2: the value 'NaN' is not finite"},
-           {"0,1,ok\n1,2,ok\n", "line 1: 'ok' is not a number"},
+           {"0,n/a\n1,n/a\n", "line 1"},
+           {"0.5,\n1.5,2\n2.5,3\n", "line 1: a value is missing"},
+           {"x,V\n0,1\n1,\n2,3\n", "line 3: a value is missing"},
+           {"x,V\n,1\n1,2\n2,3\n", "line 2: a value is missing"},
+           {"V,x,note\n1,0,a\n,1,b\n3,2,c\n", "line 3: a value is missing"},
+           {"V,x\n0,1\n1,5\n2,2\n", "equal steps"},
            {"1\ninf\n", "not finite"},
            {"0 1\n1 2\n5 3\n", "equal steps"},
            {"0;1\n1;\n2;3\n", "line 2"},
@@ -154,6 +163,33 @@ TEST_CASE(".npy files of any plain type and order read right") {
                              {1}));
   CHECK_REFUSED(InputError, "plain numbers",
                 potential_of(npy_file("{'descr': '|O', 'fortran_order': False, 'shape': (1,), }", "12345678"), {1}));
+}
+
+TEST_CASE("IEEE's quadruple precision is told from x86's extended one") {
+  const std::string header = "{'descr': '<f16', 'fortran_order': False, 'shape': (2,), }";
+  for (const auto& words : {std::vector<std::uint64_t>{0, 0x3FFF800000000000, 0, 0xC000000000000000},
+                            {0xC000000000000000, 0x55553FFF, 0x8000000000000000, 0xC000}})
+    CHECK(potential_of(npy_file(header, bytes_of(words)), {1}).potential == std::vector<double>{1.5, -2});
+}
+
+TEST_CASE("a cube's numbers may touch") {
+  for (const char* values :
+       {"-1.50000E+00-2.00000E-01 3.00000E+00-4.00000-114", "-0.15E+001-0.2E+000+0.3E+001-0.4E-113", "-1.5-.23.0"}) {
+    const std::string file = "a\nb\n    0-1000.500000-2000.500000 0\n 4 1 0 0\n 1 0 1 0\n 1 0 0 1\n"s + values;
+    if (values[4] == '-') {
+      CHECK_REFUSED(InputError, "line 7", potential_of(file));
+    } else {
+      CHECK(potential_of(file).potential == std::vector<double>{-1.5, -0.2, 3, -4e-114});
+    }
+  }
+}
+
+TEST_CASE("old bytes after an ELSI file, and a skew-symmetric array without its diagonal, are read") {
+  const std::string elsi = elsi_file<std::int64_t>(4);
+  CHECK(matrix_values<Complex>(elsi + "what an older file left") == matrix_values<Complex>(elsi));
+  const std::string skew = "%%MatrixMarket matrix array complex skew-symmetric\n2 2\n";
+  CHECK(matrix_values<Complex>(skew + "0 1\n") == std::vector<Complex>{{0, -1}, {0, 1}});
+  CHECK_REFUSED(InputError, "not imaginary", matrix_values<Complex>(skew + "1 1\n"));
 }
 
 TEST_CASE("a cube file keeps its atoms through a round trip, in Bohr") {

@@ -84,15 +84,20 @@ TEST_CASE("an error on the last rank alone is thrown on all") {
   CHECK_REFUSED(InputError, "out of range", mpi::compute_density<double>(MPI_COMM_WORLD, rows, {}, {.filling = Mu{0}}));
 }
 
+TEST_CASE("a solve needs no Library, and Libraries may nest") {
+  const auto rows = own_rows_of(insulator<double>(30, 1, 1));
+  const auto states = [&] { return mpi::compute_density<double>(MPI_COMM_WORLD, rows, {}, {.filling = Mu{0}}).states; };
+  CHECK(states() == doctest::Approx(30));
+  const mpi::Library outer(MPI_COMM_WORLD);
+  { const mpi::Library inner(MPI_COMM_WORLD); }
+  CHECK(states() == doctest::Approx(30));
+}
+
 }  // namespace rholet::test
 
 int main(int count, char** words) {
   MPI_Init(&count, &words);
-  int status = 0;
-  {
-    const rholet::mpi::Library library(MPI_COMM_WORLD);
-    status = doctest::Context(count, words).run();
-  }
+  const int status = doctest::Context(count, words).run();
   MPI_Finalize();
   return status;
 }

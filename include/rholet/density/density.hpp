@@ -151,7 +151,7 @@ struct DensitySummary {
 
 /// A solve that met its tolerance.
 template <class Scalar>
-struct DensityResult : DensitySummary {
+struct [[gnu::abi_tag("layout2")]] DensityResult : DensitySummary {
   std::vector<double> density;              ///< diag(PS); on a grid, P_ii over the volume of a cell.
   CompressedMatrix<Scalar> density_matrix;  ///< P.
   CompressedMatrix<Scalar> energy_matrix;   ///< W.

@@ -29,7 +29,8 @@ struct DensityResult : DensitySummary {
   WarmStart warm_start;              ///< For the next nearby problem.
 };
 
-/// Keeps DBCSR running. Make one after MPI_Init and before any solve, unless the program starts DBCSR itself.
+/// Keeps DBCSR running between solves, each of which would otherwise start and stop it. Make it after MPI_Init.
+/// Libraries may nest, and they leave alone a DBCSR that the program has started itself.
 class Library {
  public:
   explicit Library(MPI_Comm communicator);  ///< Collective.

@@ -5,6 +5,7 @@
 #include <pybind11/stl.h>
 
 #include "core/names.hpp"
+#include "density/matrix_store.hpp"
 #include "density/option_table.hpp"
 #include "io/fields.hpp"
 #include "rholet/rholet.hpp"
@@ -13,7 +14,6 @@ namespace rholet::detail {
 namespace {
 
 namespace py = pybind11;
-using Complex = std::complex<double>;
 
 template <class Value>
 using Array = py::array_t<Value, py::array::c_style | py::array::forcecast>;
@@ -24,9 +24,12 @@ std::vector<Value> vector_from(const py::handle& object) {
   return {array.data(), array.data() + array.size()};
 }
 
+/// pybind11 before 2.12 reads a dtype's item size from where NumPy 2 no longer has it. So the stride is given here, and
+/// nothing in this file asks an array for its item size, its bytes or default strides.
 template <class Values>
 py::array array_from(const Values& values) {
-  return Array<typename Values::value_type>(static_cast<py::ssize_t>(values.size()), values.data());
+  using Value = typename Values::value_type;
+  return Array<Value>({static_cast<py::ssize_t>(values.size())}, {py::ssize_t{sizeof(Value)}}, values.data());
 }
 
 /// A matrix crosses as (row starts, columns, values).
@@ -85,7 +88,9 @@ DensityOptions options_from(const py::dict& named) {
   options.control.progress = [callback](const Progress& progress) {
     const py::gil_scoped_acquire gil;
     if (PyErr_CheckSignals() != 0) throw py::error_already_set();
-    return !callback || !callback(progress.stage, progress.fraction).is(py::bool_(false));
+    if (!callback) return true;
+    const py::object answer = callback(progress.stage, progress.fraction);
+    return !answer.is(py::bool_(false)) && !answer.is(py::module_::import("numpy").attr("False_"));
   };
   return options;
 }
@@ -216,6 +221,13 @@ void bind_matrix(py::module_& module, const char* name) {
            [](const Matrix& matrix, const py::array& vectors) {
              return array_from(without_gil([&, in = vector_from<Scalar>(vectors)] { return matrix.apply(in); }));
            })
+      .def("factors",
+           [](const Matrix& matrix) -> std::optional<py::tuple> {
+             const auto factors = Access::factors(matrix);
+             if (!factors) return {};
+             return py::make_tuple(array_from(std::span(factors->first.data(), factors->first.size())),
+                                   array_from(factors->second));
+           })
       .def("on_pattern", [](const Matrix& matrix, const py::tuple& pattern) {
         return array_from(without_gil([&, csr = csr_from<Scalar>(pattern)] { return matrix.on_pattern(csr); }));
       });
@@ -226,7 +238,14 @@ void bind_module(py::module_& module) {
   py::register_exception<ToleranceError>(module, "ToleranceError", PyExc_RuntimeError);
   py::register_exception<ResourceError>(module, "ResourceError", PyExc_MemoryError);
   py::register_exception<Cancelled>(module, "Cancelled", PyExc_RuntimeError);
-  py::class_<WarmStart>(module, "WarmStart").doc() = "What one solve learned, for the next on a nearby problem.";
+  py::class_<WarmStart>(module, "WarmStart",
+                        "What one solve learned, for the next on a nearby problem. A pickled one has forgotten it.")
+      .def(py::init())
+      .def("__reduce__", [](const py::object& start) { return py::make_tuple(py::type::of(start), py::tuple()); });
+  module.def("round_trip", [](const py::array& data) {
+    return py::make_tuple(array_from(vector_from<std::int32_t>(data)), array_from(vector_from<Index>(data)),
+                          array_from(vector_from<double>(data)), array_from(vector_from<Complex>(data)));
+  });
   bind_matrix<double>(module, "RealMatrix");
   bind_matrix<Complex>(module, "ComplexMatrix");
   module.def("version", version).def("density", density).def("compress", compress).def("eigs", eigs).def("scf", scf);

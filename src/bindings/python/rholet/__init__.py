@@ -1,12 +1,14 @@
 """Density matrices in order N, to a tolerance that is kept or reported."""
+from ._compressed import CompressedMatrix
 from ._core import Cancelled, InputError, ResourceError, ToleranceError, WarmStart
 from ._core import version as _version
 from ._problems import Potential, atom, chain, lattice, read_matrix, read_potential
-from ._results import (CompressedMatrix, Comparison, ComparisonRow, CrossCheck, DensityResult, EigenResult, ScfAnalysis,
-                       ScfResult)
+from ._problems import check_numpy as _check_numpy
+from ._results import Comparison, ComparisonRow, CrossCheck, DensityResult, EigenResult, ScfAnalysis, ScfResult
 from ._solvers import compress, density, eigs, kohn_sham, scf
 from ._transforms import coiflet_transform, local_cosine_transform
 
+_check_numpy()
 __version__ = _version()
 __all__ = [
     "Cancelled", "Comparison", "ComparisonRow", "CompressedMatrix", "CrossCheck", "DensityResult", "EigenResult",

@@ -55,6 +55,14 @@ def read_matrix(path: Path) -> Matrix:
     return sparse_from(_core.read_matrix(os.fsencode(path)))
 
 
+def check_numpy() -> None:
+    """Raises ImportError unless arrays pass to the compiled module and back unchanged."""
+    sent = np.arange(9, dtype=np.int16)[::-2]
+    if not all(np.array_equal(back, sent) for back in _core.round_trip(sent)):
+        raise ImportError(f"this build of Rholet garbles the arrays of NumPy {np.__version__}; build it again with a "
+                          "pybind11 that supports this NumPy")
+
+
 def _potential(values: NDArray[Any], points: list[int], lengths: list[float], kinetic: float) -> Potential:
     return Potential(values.reshape(points), tuple(lengths), kinetic)
 

@@ -4,13 +4,14 @@ import json
 import warnings
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, Optional, Type, TypeVar, Union
+from typing import Any, Optional, Type, TypeVar
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from . import _core
-from ._problems import Matrix, csr_parts, sparse_from
+from ._compressed import CompressedMatrix
+from ._problems import Matrix
 
 Record = TypeVar("Record")
 
@@ -18,33 +19,6 @@ Record = TypeVar("Record")
 def record(kind: Type[Record], fields: dict[str, Any], **more: Any) -> Record:
     given = {**fields, **more}
     return kind(**{item.name: given.get(item.name) for item in dataclasses.fields(kind)})
-
-
-class CompressedMatrix:
-    """P or W in the form that its method left it, acting in the problem's own coordinates."""
-
-    def __init__(self, matrix: Union[_core.RealMatrix, _core.ComplexMatrix]) -> None:
-        self._matrix = matrix
-        self.shape = (matrix.size(), matrix.size())
-        self.stored = matrix.stored()
-
-    def __matmul__(self, vectors: ArrayLike) -> NDArray[Any]:
-        """The product with a vector, or with the columns of an array."""
-        array = np.asarray(vectors)
-        if array.ndim not in (1, 2) or array.shape[0] != self.shape[0]:
-            raise _core.InputError(f"the vectors have shape {array.shape}; they must have {self.shape[0]} rows")
-        if np.iscomplexobj(array) and isinstance(self._matrix, _core.RealMatrix):
-            return np.asarray(self @ array.real + 1j * (self @ array.imag))
-        return self._matrix.apply(array.T).reshape(array.T.shape).T
-
-    def tocsr(self) -> Matrix:
-        """Every entry that is not negligible."""
-        return sparse_from(self._matrix.to_csr())
-
-    def on_pattern(self, pattern: Matrix) -> Matrix:
-        """The entries where `pattern`, such as H, has one."""
-        starts, columns, _ = csr_parts(pattern, "the pattern")
-        return sparse_from((starts.copy(), columns.copy(), self._matrix.on_pattern((starts, columns, np.empty(0)))))
 
 
 @dataclass
