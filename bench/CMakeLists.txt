@@ -2,6 +2,10 @@ add_executable(rholet_bench_product product.cpp)
 rholet_compile_options(rholet_bench_product)
 target_link_libraries(rholet_bench_product PRIVATE rholet_commands)
 
+add_executable(rholet_bench_long_rows long_rows.cpp)
+rholet_compile_options(rholet_bench_long_rows)
+target_link_libraries(rholet_bench_long_rows PRIVATE rholet_commands)
+
 find_library(RHOLET_GRAPHBLAS graphblas)
 find_path(RHOLET_GRAPHBLAS_INCLUDE GraphBLAS.h PATH_SUFFIXES suitesparse)
 if(RHOLET_GRAPHBLAS AND RHOLET_GRAPHBLAS_INCLUDE)

@@ -13,14 +13,6 @@ namespace {
 
 using namespace detail;  // NOLINT(google-build-using-namespace): this measures the internals
 
-double dgemm_rate() {
-  constexpr Index n = 2000;
-  const ParallelBlas threads;
-  const Dense<double> a = random_vectors<double>(n, n, 1);
-  Dense<double> c(n, n);
-  return 2 * std::pow(n, 3) / best_seconds([&] { c.noalias() = a * a; });
-}
-
 Fields measure(const GridProblem& problem, const DensityOptions& options, bool with_peers) {
   Blocks sign;
   Fields fields;

@@ -4,6 +4,7 @@
 #include <algorithm>
 
 #include "core/context.hpp"
+#include "core/threads.hpp"
 #include "matrix/block_matrix.hpp"
 
 namespace rholet::bench {
@@ -24,6 +25,14 @@ double best_seconds(Work work) {
     best = std::min(best, clock.seconds());
   }
   return best;
+}
+
+inline double dgemm_rate() {
+  constexpr Index n = 2000;
+  const detail::ParallelBlas threads;
+  const detail::Dense<double> a = detail::random_vectors<double>(n, n, 1);
+  detail::Dense<double> c(n, n);
+  return 2 * std::pow(n, 3) / best_seconds([&] { c.noalias() = a * a; });
 }
 
 Timing square_with_dbcsr(const Blocks& matrix, const Blocks& exact, double error);

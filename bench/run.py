@@ -4,16 +4,14 @@ import statistics
 import subprocess
 import sys
 import tempfile
-import time
 from typing import Callable, Iterator
 
 import matplotlib
 import numpy as np
-import scipy.sparse
-import scipy.sparse.linalg
 from numpy.typing import NDArray
 
-from runner import BUILD, Run, describe_crossover, dgemm_rate, relative_error, run, table
+from runner import BUILD, TIMED, Run, describe_crossover, dgemm_rate, relative_error, run, table, timed_python
+from water import water
 
 SIGN = "--method sign --basis coiflet"
 
@@ -28,7 +26,7 @@ def lattice(atoms: int, dimensions: int, points: int) -> str:
 
 
 def product() -> None:
-    found = json.loads(subprocess.check_output([BUILD / "bench" / "rholet_bench_product"]))
+    found = json.loads(subprocess.check_output([BUILD / "bench" / "rholet_bench_product"], env=TIMED))
     limit = found["dgemm_rate"]
     table(f"The block product beside dgemm ({limit / 1e9:.0f} GFLOP/s)",
           ["matrices", "row width", "last product, GFLOP/s", "of dgemm", "whole recursion, of dgemm"],
@@ -41,16 +39,8 @@ def product() -> None:
 
 
 def shift_invert_lanczos(atoms: int) -> tuple[float, NDArray[np.float64]]:
-    """SciPy's ARPACK on the chain. Building the matrix is not timed."""
-    x = (np.arange(512 * atoms) + 0.5) / 512
-    centres = np.arange(atoms) + 0.5 + 0.05 * np.sin(2.399963 * np.arange(atoms))
-    squares = ((x[:, None] - centres + atoms / 2) % atoms - atoms / 2) ** 2
-    h = scipy.sparse.diags(-(60 * np.exp(-squares / 0.35**2) / np.sqrt(squares + 0.005**2)).sum(1) + 49 / 18 * 512**2)
-    for step, weight in ((1, -3 / 2), (2, 3 / 20), (3, -1 / 90)):
-        h += scipy.sparse.diags([weight * 512**2] * 4, [step, -step, step - len(x), len(x) - step], h.shape)
-    start = time.perf_counter()
-    vectors = scipy.sparse.linalg.eigsh(h.tocsc(), 4 * atoms, sigma=-2650, tol=1e-6)[1]
-    return time.perf_counter() - start, 512 * (vectors**2).sum(1)
+    with tempfile.TemporaryDirectory() as folder:
+        return timed_python("lanczos", str(atoms), f"{folder}/rho.npy"), np.load(f"{folder}/rho.npy")
 
 
 def peers() -> None:
@@ -176,7 +166,7 @@ def mpi() -> None:
 
 
 def main(names: list[str]) -> None:
-    sections = {section.__name__: section for section in (product, peers, scaling, psvd, scf, lattices, mpi)}
+    sections = {section.__name__: section for section in (water, product, peers, scaling, psvd, scf, lattices, mpi)}
     if not set(names) <= set(sections):
         sys.exit(f"the sections are: {' '.join(sections)}")
     for name in names or sections:

@@ -3,6 +3,7 @@ import json
 import math
 import os
 import subprocess
+import sys
 import tempfile
 import time
 from dataclasses import dataclass
@@ -10,10 +11,14 @@ from pathlib import Path
 from typing import Any, Iterable, Optional, Sequence
 
 import numpy as np
+import scipy.sparse
 from numpy.typing import NDArray
 
 BUILD = Path(os.environ.get("RHOLET_BUILD", "build")).resolve()
 MPIRUN = ["mpirun", "--allow-run-as-root", "--oversubscribe", "--mca", "btl", "self,vader", "-np"]
+
+# These two hold OpenBLAS to older kernels, which would flatter every ratio to dgemm and to LAPACK.
+TIMED = {name: value for name, value in os.environ.items() if name not in ("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE")}
 
 
 @dataclass
@@ -36,20 +41,31 @@ def run(line: str, repeats: int = 1, ranks: int = 0) -> Run:
         for _ in range(repeats):
             start = time.perf_counter()
             text = subprocess.check_output(["/usr/bin/time", "-f", "%M", "-o", f"{folder}/peak", *program,
-                                            *line.split(), "--json", "--density", f"{folder}/rho.npy"])
+                                            *line.split(), "--json", "--density", f"{folder}/rho.npy"], env=TIMED)
             runs.append(Run(json.loads(text), time.perf_counter() - start,
                             int(Path(folder, "peak").read_text()) / 1024, np.load(f"{folder}/rho.npy")))
     return min(runs, key=lambda one: one.wall)
 
 
+def timed_python(*words: str) -> float:
+    """The number that a script prints, from a process of its own, where OpenBLAS has chosen its best kernels."""
+    return float(subprocess.check_output([sys.executable, "-B", Path(__file__).parent / "timed.py", *words], env=TIMED))
+
+
 def dgemm_rate() -> float:
     """FLOP/s of a 2000 x 2000 product on all cores."""
-    a, b, best = np.ones((2000, 2000)), np.ones((2000, 2000)), math.inf
-    for _ in range(5):
-        start = time.perf_counter()
-        a @ b
-        best = min(best, time.perf_counter() - start)
-    return 16e9 / best
+    return 16e9 / timed_python("dgemm")
+
+
+def write_lower(name: str, matrix: Any) -> None:
+    """A real symmetric matrix as Matrix Market, several times as fast as SciPy writes it."""
+    lower = scipy.sparse.tril(matrix, format="coo")
+    with open(name, "w") as file:
+        file.write(f"%%MatrixMarket matrix coordinate real symmetric\n{matrix.shape[0]} {matrix.shape[1]} {lower.nnz}\n")
+        for first in range(0, lower.nnz, 100000):
+            piece = np.c_[lower.row[first:first + 100000] + 1, lower.col[first:first + 100000] + 1,
+                          lower.data[first:first + 100000]]
+            file.write("%d %d %.10g\n" * len(piece) % tuple(piece.ravel().tolist()))
 
 
 def relative_error(got: NDArray[np.float64], exact: NDArray[np.float64]) -> float:
@@ -68,8 +84,8 @@ def crossover(ratios: dict[int, float]) -> Optional[float]:
 def describe_crossover(ratios: dict[int, float], unit: str) -> str:
     size = crossover(ratios)
     if size is not None:
-        return f"Rholet's recursion wins from about {size:.0f} {unit}"
-    return "Rholet's recursion wins at every size run" if min(ratios.values()) > 1 else "it wins at every size run"
+        return f"Rholet's method wins from about {size:.0f} {unit}"
+    return "Rholet's method wins at every size run" if min(ratios.values()) > 1 else "it wins at every size run"
 
 
 def table(title: str, headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

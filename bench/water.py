@@ -1,0 +1,93 @@
+"""Bulk water of any size, from copies of one periodic cell.
+
+water128_szv.npz holds one triangle of H and S for 128 molecules, in LDA with the SZV-MOLOPT-SR basis, computed for this
+project with CP2K 2023.1. It has 768 rows and 512 filled states, and each entry joins the nearest images of its orbitals.
+"""
+import json
+import subprocess
+import tempfile
+from pathlib import Path
+from typing import Any, Iterator
+
+import numpy as np
+import scipy.linalg
+import scipy.sparse
+from numpy.typing import NDArray
+
+from runner import BUILD, TIMED, describe_crossover, dgemm_rate, relative_error, run, table, timed_python, write_lower
+
+Copies = tuple[int, int, int]
+
+
+class WaterCell:
+    def __init__(self) -> None:
+        data = np.load(Path(__file__).parent / "water128_szv.npz")
+        self.rows, self.columns = data["rows"].astype(np.int64), data["columns"].astype(np.int64)
+        positions = data["fractional_positions"]
+        self.size, self.states = len(positions), int(data["states"])
+        self.images = np.rint(positions[self.rows] - positions[self.columns]).astype(np.int64)
+        # With its diagonal halved, a triangle and its adjoint add up to the matrix.
+        self.halves = [data[key] * np.where(self.rows == self.columns, 0.5, 1) for key in "hs"]
+
+    def write(self, copies: Copies, prefix: str) -> str:
+        """Writes PREFIX_H.mtx and PREFIX_S.mtx, and returns the command that solves them."""
+        cells = np.indices(copies).reshape(3, -1, 1)
+        first_rows = self.size * np.ravel_multi_index(tuple(cells), copies)
+        first_columns = self.size * np.ravel_multi_index(tuple(cells + self.images.T[:, None]), copies, mode="wrap")
+        places = (first_rows + self.rows).ravel(), (first_columns + self.columns).ravel()
+        for letter, values in zip("HS", self.halves):
+            half = scipy.sparse.csr_matrix((np.tile(values, len(first_rows)), places))
+            write_lower(f"{prefix}_{letter}.mtx", half + half.T)
+        return f"density {prefix}_H.mtx --overlap {prefix}_S.mtx --states {self.states * len(first_rows)} "
+
+    def exact_density(self, copies: Copies) -> NDArray[np.float64]:
+        """By Bloch's theorem, as the mean over the wave vectors that the copies allow."""
+        density = np.zeros(self.size)
+        for k in np.ndindex(*copies):
+            phases = np.exp(2j * np.pi * self.images @ np.divide(k, copies))
+            h, s = (scipy.sparse.csr_matrix((values * phases, (self.rows, self.columns))).toarray()
+                    for values in self.halves)
+            filled = scipy.linalg.eigh(h + h.conj().T, s + s.conj().T)[1][:, :self.states]
+            density += (filled.conj() * ((s + s.conj().T) @ filled)).real.sum(1)
+        return np.tile(density / np.prod(copies), int(np.prod(copies)))
+
+
+def product_rates(prefix: str, states: int) -> None:
+    words = [f"{prefix}_H.mtx", f"{prefix}_S.mtx", str(states)]
+    rows: list[list[Any]] = []
+    for lanes, variables in (("16", {}), ("8", {"OPENBLAS_CORETYPE": "Haswell"})):
+        found = json.loads(subprocess.check_output([BUILD / "bench" / "rholet_bench_long_rows", *words, lanes],
+                                                   env={**TIMED, **variables}))
+        rows += [["AVX-512" if lanes == "16" else "AVX2", case["tolerance"], round(case["row_width"]), case["rate"] / 1e9,
+                  f"{case['rate'] / found['dgemm_rate']:.0%}"] for case in found["cases"]]
+    table("The square of P for 6,144 rows of water, beside a dgemm on the same instructions",
+          ["instructions", "tolerance", "entries in a row", "GFLOP/s", "of dgemm"], rows)
+
+
+def water() -> None:
+    cell, rate = WaterCell(), dgemm_rate()
+    ratios: dict[float, dict[int, float]] = {1e-3: {}, 1e-5: {}}
+
+    def rows(prefix: str) -> Iterator[list[object]]:
+        for copies in ((2, 1, 1), (2, 2, 1), (3, 3, 3), (4, 4, 4), (2, 2, 2)):
+            command, exact = cell.write(copies, prefix), cell.exact_density(copies)
+            n = len(exact)
+            for tolerance in ratios:
+                found = run(f"{command} --tolerance {tolerance} --method sp2", 2)
+                if n < 7000:
+                    ratios[tolerance][n] = run(f"{command} --tolerance {tolerance} --method dense").seconds / found.seconds
+                yield [n, tolerance, found.seconds, found.seconds * rate / n / 1e6, 1024 * found.megabytes / n,
+                       ratios[tolerance].get(n, ""), f"{found.fields['error_estimate']:.1e}",
+                       f"{relative_error(found.density, exact):.1e}"]
+
+    with tempfile.TemporaryDirectory() as folder:
+        prefix, states = f"{folder}/water", 8 * cell.states
+        table(f"Bulk water by SP2 (dgemm: {rate / 1e9:.0f} GFLOP/s)",
+              ["rows", "tolerance", "seconds", "MFLOP-equivalents per row", "peak kB per row", "LAPACK's time over it",
+               "estimate", "error of the density"], rows(prefix))
+        for tolerance, by_size in ratios.items():
+            print(f"\nAgainst LAPACK at {tolerance}, {describe_crossover(by_size, 'rows')}.")
+        program = run(f"density {prefix}_H.mtx --overlap {prefix}_S.mtx --states {states} --tolerance 1e-5", 3).seconds
+        library = min(timed_python("water", prefix, str(states), "1e-5") for _ in range(3))
+        print(f"\nFrom Python, 6,144 rows at 1e-5 take {library / program:.2f} of the program's time.")
+        product_rates(prefix, states)
