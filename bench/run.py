@@ -10,6 +10,7 @@ import matplotlib
 import numpy as np
 from numpy.typing import NDArray
 
+from metals import metals
 from runner import BUILD, TIMED, Run, describe_crossover, dgemm_rate, relative_error, run, table, timed_python
 from water import water
 
@@ -166,7 +167,7 @@ def mpi() -> None:
 
 
 def main(names: list[str]) -> None:
-    sections = {section.__name__: section for section in (water, product, peers, scaling, psvd, scf, lattices, mpi)}
+    sections = {section.__name__: section for section in (water, metals, product, peers, scaling, psvd, scf, lattices, mpi)}
     if not set(names) <= set(sections):
         sys.exit(f"the sections are: {' '.join(sections)}")
     for name in names or sections:

@@ -1,6 +1,6 @@
 file(GLOB library_sources CONFIGURE_DEPENDS
-  core/*.cpp matrix/*.cpp problem/*.cpp eigen/*.cpp projector/*.cpp measure/*.cpp basis/*.cpp density/*.cpp scf/*.cpp io/*.cpp
-  bindings/*.cpp)
+  core/*.cpp matrix/*.cpp factor/*.cpp problem/*.cpp eigen/*.cpp projector/*.cpp measure/*.cpp basis/*.cpp density/*.cpp
+  scf/*.cpp io/*.cpp bindings/*.cpp)
 
 add_library(rholet_objects OBJECT ${library_sources})
 rholet_compile_options(rholet_objects)
@@ -9,7 +9,9 @@ target_include_directories(rholet_objects PUBLIC ${PROJECT_SOURCE_DIR}/include $
 target_compile_definitions(rholet_objects PUBLIC Eigen=RholetEigen EIGEN_USE_BLAS EIGEN_DONT_PARALLELIZE)
 target_link_libraries(rholet_objects PUBLIC
   rholet_wavelets Eigen3::Eigen Spectra::Spectra Boost::headers nlohmann_json::nlohmann_json fmt::fmt TBB::tbb
-  PkgConfig::RHOLET_DEFLATE Threads::Threads)
+  PkgConfig::RHOLET_DEFLATE Threads::Threads ${RHOLET_METIS} ${RHOLET_CXSPARSE} ${CMAKE_DL_LIBS})
+set_source_files_properties(factor/dissection.cpp PROPERTIES
+  INCLUDE_DIRECTORIES "${RHOLET_CXSPARSE_INCLUDE};${RHOLET_METIS_INCLUDE}" SKIP_UNITY_BUILD_INCLUSION ON)
 if(RHOLET_LIBXSMM AND RHOLET_XSMM_FOUND)
   target_link_libraries(rholet_objects PUBLIC PkgConfig::RHOLET_XSMM)
   target_compile_definitions(rholet_objects PUBLIC RHOLET_HAS_LIBXSMM)

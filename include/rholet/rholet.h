@@ -59,7 +59,8 @@ void rholet_problem_free(rholet_problem* problem);
 /* Makes the default options, which lack only a filling. */
 int rholet_options_create(rholet_options** options);
 /* Sets the filling ("mu", "states" or "electrons"), or "tolerance", "temperature", "split", "threads", "memory_limit"
- * (bytes), or one of the switches "rough", "scaled", "check", "density_matrix", "energy_matrix" and "low_rank". */
+ * (bytes), or one of the switches "rough", "scaled", "check", "density_matrix", "energy_matrix", "low_rank" and
+ * "on_pattern". */
 int rholet_options_set_number(rholet_options* options, const char* name, double value);
 /* Sets "method", "basis", "format" or "wavelet", by the command line's names. */
 int rholet_options_set_text(rholet_options* options, const char* name, const char* value);

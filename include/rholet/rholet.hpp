@@ -5,6 +5,7 @@
 #include "rholet/core/error.hpp"
 #include "rholet/density/compress.hpp"
 #include "rholet/density/density.hpp"
+#include "rholet/eigen/dos.hpp"
 #include "rholet/eigen/eigs.hpp"
 #include "rholet/io/files.hpp"
 #include "rholet/matrix/csr.hpp"

@@ -45,6 +45,7 @@ struct Command {
 Command density_command();
 Command compress_command();
 Command eigs_command();
+Command dos_command();
 Command scf_command();
 
 /// Runs a command line, less the program's name, and returns the exit status. It throws nothing.

@@ -56,7 +56,7 @@ OptionGroup density_file_options() {
   return {"Files to write (add .gz to compress one)",
           {{"density", "FILE", "the density, as .npy, .csv or .cube"},
            {"density-matrix", "FILE", "P, as Matrix Market"},
-           {"energy-matrix", "FILE", "W = PHP, as Matrix Market"},
+           {"energy-matrix", "FILE", "W, the energy-weighted density matrix, as Matrix Market"},
            {"plot", "FILE.svg", "the density, the convergence and the pattern of P"}}};
 }
 
@@ -71,8 +71,8 @@ DensityOptions read_density_options(const Arguments& arguments, const Outputs& o
   DensityOptions options{.filling = filling, .control = control};
   read_named_options(arguments, detail::NamedOption::Group::solver, options);
   if (!options.scaled && options.method != Method::sign) throw InputError("--plain goes with --method sign");
-  options.density_matrix =
-      outputs.wants("density-matrix") || (outputs.wants("plot") && options.method != Method::contour);
+  options.density_matrix = outputs.wants("density-matrix") ||
+                           (outputs.wants("plot") && (options.method != Method::contour || options.on_pattern));
   options.energy_matrix = outputs.wants("energy-matrix");
   return options;
 }

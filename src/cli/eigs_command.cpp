@@ -45,15 +45,19 @@ Report find_eigenpairs(const Problem& problem, const Arguments& arguments, const
       .control = control};
   options.tolerance = arguments.real("tolerance", options.tolerance);
   options.max_iterations = arguments.integer("max-iterations", options.max_iterations);
+  if (arguments.has("near")) options.near = arguments.real("near");
   if (arguments.has("guess")) options.guess = read_guess<Scalar>(arguments.text("guess"), size_of(problem));
   arguments.require_all_read();
 
   const EigenResult<Scalar> result = compute_eigenpairs(problem, options);
   Report report{detail::fields_of(result), {}};
-  report.summary = summarise(report.fields, {"method", "iterations", "converged"}) +
+  report.summary = summarise(report.fields, {"method", "iterations", "converged", "states_below"}) +
                    fmt::format("\n{:>6}  {:>22}  {:>9}\n", "state", "eigenvalue", "residual");
+  const Index lower = result.states_below.value_or(0) -
+                      std::ranges::count_if(result.eigenvalues, [&](double value) { return value < options.near; });
   for (Index k = 0; k < options.count; ++k)
-    report.summary += fmt::format("{:>6}  {:>22.14g}  {:>9.1e}\n", k + 1, result.eigenvalues[k], result.residuals[k]);
+    report.summary += fmt::format("{:>6}  {:>22.14g}  {:>9.1e}\n", std::max<Index>(lower, 0) + k + 1,
+                                  result.eigenvalues[k], result.residuals[k]);
   if (!result.converged) {
     report.failure = fmt::format(
         "{} did not converge: a residual is {:.2g} after {} iterations, above the tolerance {:.2g}; loosen the "
@@ -77,16 +81,18 @@ Report run_eigs(const Arguments& arguments, const Control& control, const Sessio
 }  // namespace
 
 Command eigs_command() {
-  const OptionGroup own{"The eigensolver",
-                        {{"count", "M", "how many of the lowest eigenpairs"},
-                         {"method", "NAME", "auto (the default), dense, subspace, davidson or psd-id"},
-                         {"tolerance", "T", "on ||Hu - lambda Su|| / (||Hu|| + |lambda| ||Su||) (1e-9)"},
-                         {"max-iterations", "N", "give up after this many (5000)"},
-                         {"guess", "FILE.npy", "starting vectors, one to a column"},
-                         {"vectors", "FILE.npy", "write the eigenvectors, one to a column"}}};
+  const OptionGroup own{
+      "The eigensolver",
+      {{"count", "M", "how many eigenpairs"},
+       {"near", "E", "those nearest this energy, and not the lowest; adds the count of states below it"},
+       {"method", "NAME", "auto (the default), dense, subspace, davidson or psd-id"},
+       {"tolerance", "T", "on ||Hu - lambda Su|| / (||Hu|| + |lambda| ||Su||) (1e-9)"},
+       {"max-iterations", "N", "give up after this many (5000)"},
+       {"guess", "FILE.npy", "starting vectors, one to a column"},
+       {"vectors", "FILE.npy", "write the eigenvectors, one to a column"}}};
   return {"eigs",
           "PROBLEM --count M [options]",
-          "the lowest eigenvalues and eigenvectors",
+          "the lowest eigenpairs, or those near an energy",
           "rholet eigs --model oscillator --count 4 --method psd-id",
           {problem_options(), own},
           run_eigs};

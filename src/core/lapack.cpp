@@ -188,6 +188,40 @@ Dense<Scalar> ThinQr<Scalar>::q_times(const Dense<Scalar>& small) const {
   return product;
 }
 
+template <class Scalar>
+PivotedLu<Scalar>::PivotedLu(Dense<Scalar> matrix) : factors_(std::move(matrix)), pivots_(factors_.rows()) {
+  const int n = lapack_size(factors_.rows());
+  is_singular_ = routine<Scalar>(LAPACKE_dgetrf_work, LAPACKE_zgetrf_work)(LAPACK_COL_MAJOR, n, n, factors_.data(), n,
+                                                                           pivots_.data()) != 0;
+}
+
+template <class Scalar>
+double PivotedLu<Scalar>::log_determinant() const {
+  return factors_.diagonal().cwiseAbs().array().log().sum();
+}
+
+template <class Scalar>
+void PivotedLu<Scalar>::solve(Scalar* columns, Index count, bool transposed) const {
+  const int n = lapack_size(factors_.rows());
+  check_lapack(routine<Scalar>(LAPACKE_dgetrs_work, LAPACKE_zgetrs_work)(LAPACK_COL_MAJOR, transposed ? 'T' : 'N', n,
+                                                                         lapack_size(count), factors_.data(), n,
+                                                                         pivots_.data(), columns, n),
+               "solve");
+}
+
+template <class Scalar>
+Index negative_eigenvalues(Dense<Scalar> matrix) {
+  const int n = lapack_size(matrix.rows());
+  std::vector<int> pivots(n);
+  Dense<Scalar> work(n, 64);
+  routine<Scalar>(LAPACKE_dsytrf_work, LAPACKE_zhetrf_work)(LAPACK_COL_MAJOR, 'L', n, matrix.data(), n, pivots.data(),
+                                                            work.data(), lapack_size(work.size()));
+  Index count = 0;
+  for (int k = 0; k < n; k += pivots[k] < 0 ? 2 : 1)
+    count += pivots[k] < 0 || std::real(matrix(k, k)) < 0 ? 1 : 0;  // a 2 x 2 pivot has one eigenvalue of each sign
+  return count;
+}
+
 PivotedBand::PivotedBand(Dense<Complex> band) : factors_(std::move(band)), pivots_(factors_.cols()) {
   const int n = lapack_size(factors_.cols());
   const int b = lapack_size(factors_.rows() / 3);
@@ -216,6 +250,10 @@ RHOLET_INSTANTIATE(Complex, std::complex<float>)
 #undef RHOLET_INSTANTIATE
 template SingularTriplets<double> thin_svd(Dense<double>);
 template SingularTriplets<Complex> thin_svd(Dense<Complex>);
+template Index negative_eigenvalues(Dense<double>);
+template Index negative_eigenvalues(Dense<Complex>);
+template class PivotedLu<double>;
+template class PivotedLu<Complex>;
 template class ThinQr<double>;
 template class ThinQr<Complex>;
 

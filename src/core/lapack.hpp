@@ -62,6 +62,27 @@ class ThinQr {
   Dense<Scalar> reflectors_, block_factors_;
 };
 
+/// A square matrix, factorised with partial pivoting.
+template <class Scalar>
+class PivotedLu {
+ public:
+  PivotedLu() = default;
+  explicit PivotedLu(Dense<Scalar> matrix);
+  [[nodiscard]] bool is_singular() const { return is_singular_; }
+  [[nodiscard]] double log_determinant() const;  // of the modulus
+  /// Multiplies `count` consecutive columns by A^-1, or by A^-T.
+  void solve(Scalar* columns, Index count, bool transposed = false) const;
+
+ private:
+  Dense<Scalar> factors_;
+  std::vector<int> pivots_;
+  bool is_singular_ = false;
+};
+
+/// Of a Hermitian matrix, by Bunch and Kaufman's factorisation.
+template <class Scalar>
+Index negative_eigenvalues(Dense<Scalar> matrix);
+
 /// A complex band matrix, factorised with partial pivoting.
 class PivotedBand {
  public:

@@ -118,6 +118,15 @@ constexpr double typical_defect = 0.15;
 /// A copy of S whose block rows are cut by this much serves wherever its spectrum or inverse is needed only roughly.
 constexpr double rough_overlap_noise = 4e-3;
 
+// Sparse factorisations.
+
+/// Rows with more entries than this fill in so much that only a small problem is worth an analysis.
+constexpr double sparse_row = 40;
+/// An exact count of the states may take this share of a solve.
+constexpr double counting_cost = 0.2;
+/// The symbolic analysis runs ahead of the choice of method if it costs less than this share of the best other method.
+constexpr double analysis_share = 0.25;
+
 // Temperature.
 
 /// The steps magnify the spectrum until this many kT span the middle of the iterate; a series does the rest.

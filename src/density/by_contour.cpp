@@ -1,4 +1,5 @@
 #include "density/method_choice.hpp"
+#include "density/on_pattern.hpp"
 #include "matrix/block_conversion.hpp"
 #include "matrix/row_builder.hpp"
 #include "projector/band_energy.hpp"
@@ -22,22 +23,64 @@ Truncated<BlockMatrix<Scalar>> blocks_from_band(const Band<Scalar>& band, double
   });
 }
 
-}  // namespace
+template <class Scalar>
+ProjectorRequest request_of(const Job<Scalar>& job) {
+  ProjectorRequest request = job.request();
+  if (job.memory.lessons) request.prior.mu = job.memory.lessons->mu;
+  return request;
+}
 
 template <class Scalar>
-Solution<Scalar> solve_by_contour(const Job<Scalar>& job) {
-  job.context.require_memory(8 * sizeof(Scalar) * as_real(job.source.size()) * as_real(job.source.bandwidth() + 1),
-                             "the contour method", "use the method sp2, which needs no narrow band");
-  const BandPencil<Scalar>& pencil = job.source.band();
-  const bool whole = job.options.density_matrix || job.options.energy_matrix;
-  auto found = contour_density(pencil, pencil_scale(pencil, job.source.bounds()), job.request(), whole, job.context);
+Solution<Scalar> on_sparse_pattern(const Job<Scalar>& job) {
+  const SparsePencil<Scalar>& pencil = job.source.sparse();
+  job.context.require_memory(2 * pencil.pole_bytes(), "the contour method",
+                             "use a smaller system, or the method sp2 with a looser tolerance or a higher temperature");
+  auto found = contour_density(pencil, pencil_scale(pencil, job.source.bounds()), request_of(job),
+                               job.options.energy_matrix ? Beyond::energy_matrix : Beyond::nothing, job.context);
   Solution<Scalar> solution{
-      .outcome = std::move(found.outcome), .density = std::move(found.density), .gap_is_from_inertia = true};
+      .outcome = std::move(found.outcome), .density = std::move(found.sum.density), .count_is_exact = true};
+  solution.cost = found.sweeps * solution.outcome.iterations * pencil.pole_cost();
+  const auto store = [&pattern = pencil.hamiltonian](const Dense<Scalar>& values) {
+    return csr_store<Scalar>(
+        {pattern.size, pattern.row_starts, pattern.columns, {values.data(), values.data() + values.size()}});
+  };
+  if (job.options.on_pattern)
+    solution.on_pattern = {store(found.sum.matrix),
+                           job.options.energy_matrix ? store(found.sum.energy_matrix) : nullptr};
+  return solution;
+}
+
+template <class Scalar>
+Store<Scalar> band_on_pattern(const Band<Scalar>& band, const Ordering& order, const Pencil<Scalar>& pencil) {
+  CsrMatrix<Scalar> matrix = JointPattern<Scalar>(pencil).hamiltonian;
+  const Ordering positions = positions_of(order, matrix.size);
+  for (Index row = 0; row < matrix.size; ++row) {
+    for (Index k = matrix.row_starts[row]; k < matrix.row_starts[row + 1]; ++k) {
+      const Index i = positions[row];
+      const Index j = positions[matrix.columns[k]];
+      if (std::abs(i - j) < band.rows()) matrix.values[k] = i >= j ? band(i - j, j) : conjugate(band(j - i, i));
+    }
+  }
+  return csr_store(std::move(matrix));
+}
+
+template <class Scalar>
+Solution<Scalar> on_band(const Job<Scalar>& job) {
+  job.context.require_memory(8 * sizeof(Scalar) * as_real(job.source.size()) * as_real(job.source.bandwidth() + 1),
+                             "the contour method", "ask for P only on the pattern of H, or use the method sp2");
+  const BandPencil<Scalar>& pencil = job.source.band();
+  const bool whole = wants_whole_matrix(job.options);
+  auto found = contour_density(pencil, pencil_scale(pencil, job.source.bounds()), request_of(job),
+                               whole ? Beyond::whole_matrix : Beyond::nothing, job.context);
+  Solution<Scalar> solution{
+      .outcome = std::move(found.outcome), .density = std::move(found.sum.density), .count_is_exact = true};
   Outcome& outcome = solution.outcome;
-  solution.cost = contour_cost(pencil.size(), pencil.bandwidth(), found.matrix.rows() - 1);
+  solution.cost = contour_cost(pencil.size(), pencil.bandwidth(), found.sum.matrix.rows() - 1);
+  if (job.options.on_pattern && job.options.density_matrix)
+    solution.on_pattern = {band_on_pattern(found.sum.matrix, pencil.order, job.source.pencil())};
   if (!whole) return solution;
 
-  const auto matrix = blocks_from_band(found.matrix, share::writing_out * job.aim * outcome.norm);
+  const auto matrix = blocks_from_band(found.sum.matrix, share::writing_out * job.aim * outcome.norm);
   if (outcome.norm > 0) outcome.error += matrix.error / outcome.norm;
   outcome.plain_energy.reset();  // the trace was taken before this truncation
   Matrices<Scalar> matrices{block_store(matrix.matrix)};
@@ -48,6 +91,13 @@ Solution<Scalar> solve_by_contour(const Job<Scalar>& job) {
   }
   solution.matrices = matrices.wrapped([&](const auto& store) { return reordered_store(store, pencil.order); });
   return solution;
+}
+
+}  // namespace
+
+template <class Scalar>
+Solution<Scalar> solve_by_contour(const Job<Scalar>& job) {
+  return contour_takes_band(job) ? on_band(job) : on_sparse_pattern(job);
 }
 
 template Solution<double> solve_by_contour(const Job<double>&);

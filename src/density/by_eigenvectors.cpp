@@ -71,7 +71,8 @@ Solution<Scalar> fill_states(const Job<Scalar>& job, const RealVector& values, D
         Vectors<double>(u.conjugate().cwiseProduct(su).real()) * occupations.filled.segment(first, u.cols());
   }
   solution.matrices.density = factor_store(shared, occupations.filled);
-  if (job.options.energy_matrix) solution.matrices.energy = factor_store<Scalar>(shared, values.head(count));
+  if (job.options.energy_matrix)
+    solution.matrices.energy = factor_store<Scalar>(shared, values.head(count).cwiseProduct(occupations.filled));
   std::get<std::shared_ptr<const Dense<Scalar>>>(solution.memory.vectors) = shared;
   return solution;
 }
@@ -139,6 +140,7 @@ Solution<Scalar> solve_dense(const Job<Scalar>& job) {
     (single ? outcome.energy_bound.fixed : outcome.energy_bound.rounding) = energy_error;
   }
   Solution<Scalar> solution = fill_states(job, pairs.values, std::move(pairs.vectors), std::move(occupations));
+  solution.count_is_exact = pencil.size() > tuning::single_dense_size;  // where a count would cost something
   solution.cost = dense_cost(pencil.size(), pencil.overlap != nullptr, single);
   if (single) solution.outcome.plain_energy.reset();  // the sum of the eigenvalues is not quite trace(PH)
   return solution;

@@ -65,7 +65,7 @@ Solution<Scalar> solve_by_recursion(const Job<Scalar>& job) {
       job.engine({projected.pencil, projected.request, options.energy_matrix, core}, job.context);
   Solution<Scalar> solution = coordinates->expand(projected, result);
 
-  solution.gap_is_from_inertia = request.prior.gap_is_exact;
+  solution.count_is_exact = request.prior.gap_is_exact;
   solution.memory.frozen = core_to_freeze(job, result);
   return solution;
 }

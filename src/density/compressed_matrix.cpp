@@ -3,45 +3,11 @@
 #include <algorithm>
 
 #include "core/threads.hpp"
-#include "density/matrix_store.hpp"
+#include "density/on_pattern.hpp"
 
 namespace rholet {
 
 using detail::Access;
-
-namespace {
-
-template <class Scalar>
-std::vector<Scalar> on_pattern_by_slabs(const CompressedMatrix<Scalar>& matrix, const CsrMatrix<Scalar>& pattern) {
-  struct Wanted {
-    Index row, entry;
-  };
-  const Index step = Access::store(matrix).rows_at_once();
-  std::vector<std::vector<Wanted>> by_slab(detail::divide_up(pattern.size, step));
-  for (Index row = 0; row < pattern.size; ++row) {
-    for (Index entry = pattern.row_starts[row]; entry < pattern.row_starts[row + 1]; ++entry) {
-      by_slab[std::max<Index>(row, pattern.columns[entry]) / step].push_back({row, entry});
-    }
-  }
-  std::vector<Scalar> values(pattern.columns.size());
-  const auto place = [](const detail::Entry<Scalar>& entry) {
-    return std::pair<Index, Index>(entry.row, entry.column);
-  };
-  for (Index slab = 0; slab < std::ssize(by_slab); ++slab) {
-    auto lower = Access::lower_rows(matrix, slab * step);
-    if (!std::ranges::is_sorted(lower, {}, place)) std::ranges::sort(lower, {}, place);
-    for (const auto [row, entry] : by_slab[slab]) {
-      const Index column = pattern.columns[entry];
-      const std::pair wanted(std::max(row, column), std::min(row, column));
-      const auto found = std::ranges::lower_bound(lower, wanted, {}, place);
-      if (found != lower.end() && place(*found) == wanted)
-        values[entry] = row >= column ? found->value : detail::conjugate(found->value);
-    }
-  }
-  return values;
-}
-
-}  // namespace
 
 template <class Scalar>
 Index CompressedMatrix<Scalar>::size() const {
@@ -88,20 +54,13 @@ CsrMatrix<Scalar> CompressedMatrix<Scalar>::to_csr() const {
 
 template <class Scalar>
 std::vector<Scalar> CompressedMatrix<Scalar>::on_pattern(const CsrMatrix<Scalar>& pattern) const {
-  const auto read = Access::store(*this).entry_reader();
+  const auto& store = Access::store(*this);
   detail::check_pattern(pattern, "the pattern");
   if (pattern.size != size())
     throw InputError(fmt::format("the pattern has size {}, and the matrix {}", pattern.size, size()));
   return detail::with_threads(threads_, [&] {
-    if (!read) return on_pattern_by_slabs(*this, pattern);
-    std::vector<Scalar> values(pattern.columns.size());
-    const auto read_row = [&](Index row) {
-      for (Index entry = pattern.row_starts[row]; entry < pattern.row_starts[row + 1]; ++entry) {
-        const Scalar value = factor_ * read(row, pattern.columns[entry]);
-        values[entry] = row == pattern.columns[entry] ? std::real(value) : value;
-      }
-    };
-    detail::parallel_for(size(), read_row, 256);
+    std::vector<Scalar> values = detail::values_on_pattern(store, pattern);
+    for (Scalar& value : values) value *= factor_;
     return values;
   });
 }

@@ -119,10 +119,12 @@ struct Solution {
   Basis basis = Basis::grid;
   Index reduced_size = 0;
   double writing_error = 0;  // relative: what writing out P's entries may add to the error of apply()
-  bool gap_is_from_inertia = false;
+  bool count_is_exact = false;
   Apply<Scalar> inverse_overlap = {};  // a likeness of S^-1, which can speed up the measurement
   double cost = 0;                     // in flops of a large dgemm, beside the matrix products
   Memory memory = {};
+  Matrices<Scalar> on_pattern = {};         // in the place of `matrices` in the result
+  std::optional<double> pattern_norm = {};  // from below, and as the caller has the basis, if `matrices` are whole
 };
 
 template <class Scalar>

@@ -49,10 +49,16 @@ class Examination {
       const double energy_error = std::min(own_energy_error(result_.matrix_error), energy_limits_.upper);
       if (!result_.is_from_probes || energy_error > job_.options.tolerance * scale() / 2) probe_residuals();
     }
-    result_.matrix_error =
-        std::hypot(std::max({result_.matrix_error, least_error_, error_by_count()}), solution_.writing_error);
+    result_.matrix_error = std::hypot(std::max({result_.matrix_error, least_error_, error_by_count(cost_so_far)}),
+                                      solution_.writing_error);
     if (std::isnan(result_.matrix_error)) return {};
     judge_energy_and_entropy();
+    if (solution_.pattern_norm > 0) {  // all of the error may lie on the pattern
+      const double gain =
+          std::max(1.0, (scaled_norm_ > 0 ? scaled_norm_ : outcome_.norm) / solution_.pattern_norm.value_or(1));
+      result_.matrix_error *= gain;
+      result_.excess.matrix *= gain;
+    }
     return result_;
   }
 
@@ -103,14 +109,27 @@ class Examination {
     return outcome_.gap ? std::optional(as_real(outcome_.gap->states)) : std::nullopt;
   }
 
-  /// A lower limit on the error of the density, from its sum. On a narrow band the inertia checks the count itself.
-  double error_by_count() {
-    if (outcome_.gap && job_.target.mu && outcome_.gap->room_around(job_.target.mu) < 0) return infinity;
-    if (outcome_.gap && !solution_.gap_is_from_inertia && job_.source.is_narrow()) {
-      const double level = job_.target.mu.value_or(outcome_.level());
-      const double accuracy = outcome_.gap->room_around(level) / 4;
-      const auto count = reliable_count(job_.source.band(), level, accuracy);
-      if (count && *count != outcome_.gap->states) return infinity;
+  /// The states under the gap by the inertia, where that is cheap: in a narrow band, and in a large sparse problem.
+  std::optional<Index> exact_count(const Gap& gap, double cost_so_far) {
+    Source<Scalar>& source = job_.source;
+    const double level = job_.target.mu.value_or(gap.level());
+    const double accuracy = gap.room_around(level) / 4;
+    if (source.is_narrow()) return reliable_count(source.band(), level, accuracy);
+    const double limit = tuning::counting_cost * cost_so_far;
+    if (job_.context.team().size > 1 || source.shared() != nullptr || source.entries() > tuning::sparse_row * n_ ||
+        source.analysis_cost() > limit / 2 || source.sparse().count_cost() > limit ||
+        source.sparse().factor_bytes() > job_.context.memory_limit() / 4) {
+      return {};
+    }
+    return reliable_count(source.sparse(), level, accuracy);
+  }
+
+  /// A lower limit on the error of the density, from its sum and from the exact count.
+  double error_by_count(double cost_so_far) {
+    if (const auto& gap = outcome_.gap) {
+      if (job_.target.mu && gap->room_around(job_.target.mu) < 0) return infinity;
+      const auto count = solution_.count_is_exact ? std::nullopt : exact_count(*gap, cost_so_far);
+      if (count && *count != gap->states) return infinity;
     }
     const double missing = std::abs(states_ - wanted_states().value_or(states_));
     return missing > 0 ? missing / std::sqrt(n_) / std::max(density_norm_, missing / n_) : 0;

@@ -18,17 +18,39 @@ double cost_of_dense(const Job<Scalar>& job) {
 }
 
 template <class Scalar>
-double cost_of_contour(const Job<Scalar>& job) {
+double sweeps_of_poles(const Job<Scalar>& job) {
+  return job.target.temperature > 0 && !job.target.mu ? 3 : 1;
+}
+
+/// A sweep has about this many poles, and the search for the gap or for mu this many counts.
+constexpr double typical_poles = 18, typical_counts = 24;
+
+template <class Scalar>
+double cost_by_dissection(const Job<Scalar>& job) {
+  const Context::Stage stage(job.context, "analysis");
+  const SparsePencil<Scalar>& pencil = job.source.sparse();
+  if (2 * pencil.pole_bytes() > job.context.memory_limit()) return infinity;
+  const bool searches = job.target.temperature == 0 || !job.target.mu || pencil.has_overlap();
+  return sweeps_of_poles(job) * typical_poles * pencil.pole_cost() +
+         (searches ? typical_counts * pencil.count_cost() : 0);
+}
+
+template <class Scalar>
+double cost_on_band(const Job<Scalar>& job) {
   const GridHamiltonian* grid = job.source.grid();
   if (grid != nullptr && grid->dimensions() > 1 && !job.source.is_narrow() && job.source.size() > 100000)
     return infinity;
   const Index b = job.source.bandwidth();
   if (16 * sizeof(Scalar) * as_real(job.source.size()) * as_real(b + 3) > job.context.memory_limit()) return infinity;
-  constexpr double sweeps_for_a_count = 6;
   constexpr Index reach_of_p = 100;  // in bandwidths
-  const bool whole = job.options.density_matrix || job.options.energy_matrix;
+  const bool whole = wants_whole_matrix(job.options);
   return contour_cost(job.source.size(), b, whole ? std::min(job.source.size(), reach_of_p * (b + 3)) : b) *
-         (job.target.temperature > 0 && !job.target.mu ? sweeps_for_a_count : 1);
+         sweeps_of_poles(job);
+}
+
+template <class Scalar>
+double cost_of_contour(const Job<Scalar>& job) {
+  return contour_takes_band(job) ? cost_on_band(job) : cost_by_dissection(job);
 }
 
 template <class Scalar>
@@ -67,6 +89,16 @@ double dense_cost(Index size, bool has_overlap, bool single_precision) {
   return (has_overlap ? 15 : 12) * std::pow(as_real(size), 3) / (single_precision ? 2 : 1);
 }
 
+template <class Scalar>
+bool contour_takes_band(const Job<Scalar>& job) {
+  if (wants_whole_matrix(job.options)) return true;
+  if (job.options.energy_matrix) return false;
+  if (job.source.is_narrow()) return true;
+  const bool may_be_thin =
+      job.source.least_bandwidth() < 4 * tuning::narrow_band && job.source.bandwidth() < 4 * tuning::narrow_band;
+  return may_be_thin && cost_on_band(job) < job.source.analysis_cost() + cost_by_dissection(job);
+}
+
 double contour_cost(Index size, Index bandwidth, Index diagonals) {
   return 3000 * as_real(size) * as_real(bandwidth + 3) * as_real(diagonals + 3);
 }
@@ -92,12 +124,25 @@ std::vector<Candidate> candidate_methods(const Job<Scalar>& job) {
   const bool in_doubt = grid == nullptr && !thermal && recursion > dense / 10 && cost_of_sample(job) < dense / 10;
   const bool samples_late = in_doubt && cost_of_sample(job) < tuning::early_sample_share * dense;
   if (in_doubt) recursion = samples_late ? dense / 10 : sampled_recursion_cost(job);
-  const bool has_band = job.source.is_narrow() || (thermal && grid == nullptr);
+  const bool has_recursion = !(thermal && options.energy_matrix);
+  const double subspace = cost_of_subspace(job, states);
+  // The cost of the contour method follows from the symbolic analysis, which has a cost of its own.
+  const double best_other =
+      std::min({dense, has_recursion ? recursion : infinity, grid != nullptr ? subspace : infinity});
+  const bool has_band = job.source.is_narrow() || (thermal && grid == nullptr && wants_whole_matrix(options));
+  const bool may_dissect = !has_band && !wants_whole_matrix(options);
+  const bool is_sparse = job.source.entries() <= tuning::sparse_row * n;
+  const bool analyses_now =
+      may_dissect && (is_sparse || thermal) && job.source.analysis_cost() < tuning::analysis_share * best_other;
+  const bool analyses_late = may_dissect && is_sparse && !analyses_now && grid == nullptr;
+  Candidate contour{Method::contour, has_band || analyses_now ? cost_of_contour(job) : infinity};
+  if (analyses_late) {
+    contour.cost = job.source.analysis_cost() / tuning::analysis_share;
+    contour.is_worth_trying = [&job, dense] { return cost_of_contour(job) < dense; };
+  }
   // On a matrix the subspace method has no good preconditioner, so it is a last resort there.
-  std::vector<Candidate> candidates = {{Method::dense, dense},
-                                       {Method::contour, has_band ? cost_of_contour(job) : infinity},
-                                       {Method::sp2, recursion},
-                                       {Method::subspace, cost_of_subspace(job, states)}};
+  std::vector<Candidate> candidates = {{Method::dense, dense}, contour, {Method::subspace, subspace}};
+  if (has_recursion) candidates.insert(candidates.begin() + 2, {Method::sp2, recursion});
   constexpr double always_dense = 200;  // LAPACK then takes less than any other method's set-up
   if (n <= always_dense && std::isfinite(candidates[0].cost)) candidates[0].cost = 0;
   std::ranges::stable_sort(candidates, {}, [grid](const Candidate& candidate) {
@@ -105,12 +150,15 @@ std::vector<Candidate> candidate_methods(const Job<Scalar>& job) {
   });
   const double dearest = std::max(tuning::fallback_cost_ratio * candidates[0].cost, tuning::affordable_cost);
   std::erase_if(candidates, [&](const Candidate& candidate) {
-    return candidate.cost > dearest && candidate.method != Method::sp2;
+    return candidate.cost > dearest && candidate.method != Method::sp2 && !candidate.is_worth_trying;
   });
+  if (std::isinf(candidates[0].cost) && may_dissect) return {{Method::contour}};  // which says what it would need
   if (candidates[0].method == Method::sp2 && candidates.size() > 1 &&
       (grid != nullptr || candidates[1].method != Method::subspace)) {
-    candidates[0].gives_way = [&job, other = candidates[1].cost, unsampled = samples_late](double flops) mutable {
+    candidates[0].gives_way = [&job, dense, other = candidates[1].cost, unsampled = samples_late,
+                               unanalysed = bool(candidates[1].is_worth_trying)](double flops) mutable {
       const double spent = tuning::product_cost * flops;
+      if (spent > other && std::exchange(unanalysed, false)) other = std::min(dense, cost_of_contour(job));
       if (unsampled && spent > tuning::late_sample_share * other) {
         unsampled = false;
         return sampled_recursion_cost(job) - spent > other;
@@ -128,7 +176,8 @@ Method checking_method(const Job<Scalar>& job, Method used, double states) {
   if (used != Method::dense && job.source.size() <= always_dense) return Method::dense;
   const auto other = [used](double cost, Method method) { return std::pair(method == used ? infinity : cost, method); };
   const auto [cost, method] =
-      std::min({other(cost_of_dense(job), Method::dense), other(cost_of_contour(job), Method::contour),
+      std::min({other(cost_of_dense(job), Method::dense),
+                other(used == Method::contour ? infinity : cost_of_contour(job), Method::contour),
                 other(cost_of_subspace(job, states), Method::subspace)});
   if (std::isfinite(cost)) return method;
   if (used != Method::sign && used != Method::sp2) return Method::sp2;
@@ -136,6 +185,8 @@ Method checking_method(const Job<Scalar>& job, Method used, double states) {
       "no independent method for the check fits in memory; check a smaller system, or leave the check out");
 }
 
+template bool contour_takes_band(const Job<double>&);
+template bool contour_takes_band(const Job<Complex>&);
 template std::vector<Candidate> candidate_methods(const Job<double>&);
 template std::vector<Candidate> candidate_methods(const Job<Complex>&);
 template Method checking_method(const Job<double>&, Method, double);

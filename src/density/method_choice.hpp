@@ -13,7 +13,17 @@ struct Candidate {
   /// The cost of a recursion is hard to foresee. Given the flops of its products so far, this says whether the next
   /// candidate should take over.
   std::function<bool(double)> gives_way = {};
+  /// For a method whose cost is dear to find out. Asked only when its turn comes.
+  std::function<bool()> is_worth_trying = {};
 };
+
+inline bool wants_whole_matrix(const DensityOptions& options) {
+  return (options.density_matrix || options.energy_matrix) && !options.on_pattern;
+}
+
+/// Whether the contour method runs on a band, and not on nested dissection.
+template <class Scalar>
+bool contour_takes_band(const Job<Scalar>& job);
 
 /// LAPACK on a problem of this size.
 double dense_cost(Index size, bool has_overlap, bool single_precision);

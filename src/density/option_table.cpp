@@ -58,6 +58,8 @@ std::span<const NamedOption> density_options() {
        "split", "MU", "partition the spectrum at a lower level first"},
       {"low_rank", solver, &Options::low_rank,
        "low-rank", "", "store the far blocks of P at low rank, and report the gain"},
+      {"on_pattern", solver, &Options::on_pattern,
+       "on-pattern", "", "P and W only where H or S has an entry; much faster for a metal"},
       {"check", solver, &Options::check,
        "check", "", "solve again by an independent method, and report the difference"},
       {"density_matrix", indirect, &Options::density_matrix},

@@ -20,9 +20,17 @@ void check_options(const DensityOptions& options, bool on_grid) {
     throw InputError(fmt::format("the wavelet is coif{}; it must be coif1 to coif5", options.wavelet));
   if (options.split && !std::isfinite(*options.split))
     throw InputError(fmt::format("the split is {}; it must be finite", *options.split));
-  if (options.temperature > 0 && (options.split || options.energy_matrix)) {
-    throw InputError(fmt::format("{} is for zero temperature only", options.split ? "the split" : "the energy matrix"));
+  if (options.temperature > 0 && options.split) throw InputError("the split is for zero temperature only");
+  const bool recursion = options.method == Method::sign || options.method == Method::sp2;
+  if (options.temperature > 0 && options.energy_matrix &&
+      (!options.on_pattern || recursion || options.low_rank || options.format == Format::psvd ||
+       options.basis > Basis::grid)) {
+    throw InputError(
+        "the whole energy matrix, and that of a recursion, are for zero temperature only; ask for it on the pattern, "
+        "with the method auto, contour, dense or subspace");
   }
+  if (options.on_pattern && options.low_rank)
+    throw InputError("low-rank storage is for a whole P; leave it out, or do not ask for P on the pattern");
   if (!on_grid && (options.basis == Basis::coiflet || options.basis == Basis::local_cosine)) {
     throw InputError(
         fmt::format("the {} basis needs a potential on a grid, and this problem is a matrix", name(options.basis)));
@@ -61,9 +69,10 @@ void share_out(Job<Scalar>& job, const Engine<Scalar>& engine) {
   DensityOptions& options = job.options;
   if (options.method == Method::automatic) options.method = Method::sp2;
   if ((options.method != Method::sign && options.method != Method::sp2) || options.format != Format::blocks ||
-      options.low_rank) {
+      options.low_rank || (options.energy_matrix && options.temperature > 0)) {
     throw InputError(
-        "over MPI the method must be auto, sign or sp2, in the blocks format and without low-rank storage; the others "
+        "over MPI the method must be auto, sign or sp2, in the blocks format and without low-rank storage or a thermal "
+        "W; the others "
         "run on one machine");
   }
   job.engine = engine;
@@ -113,6 +122,7 @@ DetailedResult<Scalar> present(const Job<Scalar>& job, Accepted<Scalar> accepted
   if (accepted.method != Method::dense) result.iterations = outcome.iterations;
   result.multiplications = job.context.multiplications();
   result.flops = job.context.flops();
+  if (solution.on_pattern.density) solution.matrices = solution.on_pattern;
   result.stored = solution.matrices.density ? std::llround(solution.matrices.density->stored()) : result.n;
   result.error_estimate = measured.matrix_error;
   result.error_is_measured = measured.is_from_probes;

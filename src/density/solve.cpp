@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 
 #include "density/method_choice.hpp"
+#include "density/on_pattern.hpp"
 
 namespace rholet::detail {
 namespace {
@@ -48,6 +49,7 @@ Accepted<Scalar> solve_to_tolerance(Job<Scalar> job, Method method) {
     Solution<Scalar> solution;
     try {
       solution = run_method(job);
+      restrict_to_pattern(job, solution);
     } catch (const GapNotConfirmed&) {
       job.memory = {};
       if (budget.tighten({infinity, infinity}, {})) continue;
@@ -99,6 +101,7 @@ Accepted<Scalar> solve(const Job<Scalar>& job) {
   for (const Candidate& candidate : candidates) {
     // Only LAPACK resolves a finer gap than the others do.
     if (gapless && (candidate.method != Method::dense || candidate.cost > tuning::affordable_cost)) continue;
+    if (candidate.is_worth_trying && !candidate.is_worth_trying()) continue;
     context.observe_products([&, before = context.flops()] {
       if (candidate.gives_way && candidate.gives_way(context.flops() - before)) throw OverBudget();
     });

@@ -3,7 +3,7 @@
 #include <fmt/core.h>
 
 #include "eigen/dense_solver.hpp"
-#include "eigen/iterative.hpp"
+#include "eigen/interior.hpp"
 #include "eigen/linear_solvers.hpp"
 
 namespace rholet {
@@ -40,20 +40,61 @@ EigenMethod checked_method(const EigenOptions<Scalar>& options, Index size, cons
   return fits && (size <= 600 || options.count > size / 25) ? EigenMethod::dense : EigenMethod::subspace;
 }
 
+template <class Scalar>
+IterativeRequest<Scalar> request_for(const EigenOptions<Scalar>& options, Index size) {
+  return {options.count,
+          [&options](const RealVector&, const RealVector& scales) -> RealVector { return options.tolerance * scales; },
+          options.max_iterations, vectors_from(options.guess, size, "the guess")};
+}
+
+template <class Scalar>
+EigenResult<Scalar> result_from(IterativeResult<Scalar> found, Index count, EigenMethod method) {
+  const Index iterations = std::ssize(found.history);
+  return {one_after_another<double>(found.values.head(count)),
+          one_after_another<double>(found.residual_norms.cwiseQuotient(found.residual_scales).head(count)),
+          one_after_another<Scalar>(found.vectors.leftCols(count)),
+          std::move(found.history),
+          iterations,
+          found.factorisations,
+          found.converged,
+          method};
+}
+
+template <class Scalar>
+EigenResult<Scalar> solve_near(Source<Scalar>& source, double energy, const EigenOptions<Scalar>& options) {
+  if (!(std::abs(energy) <= 1e100))
+    throw InputError(fmt::format("the energy is {}; it must be finite, and at most 1e100", energy));
+  if (options.method == EigenMethod::davidson || options.method == EigenMethod::psd_id)
+    throw InputError(
+        fmt::format("{} finds only the lowest eigenvalues; near an energy, use the method auto, dense or subspace",
+                    name(options.method)));
+  Context context(options.control);
+  const Context::Stage stage(context, "eigenpairs");
+  const bool is_dense = checked_method(options, source.size(), context) == EigenMethod::dense ||
+                        interior_space(options.count) > source.size();
+  if (is_dense) require_dense<Scalar>(source.size(), context);
+  const IterativeRequest<Scalar> request = request_for(options, source.size());
+  const auto all = [](const RealVector& values) { return values.size(); };
+  const InteriorPairs<Scalar> found =
+      is_dense ? nearest_of_all<Scalar>(source, energy, request, dense_eigenpairs(source.pencil(), all, context))
+               : interior_eigenpairs(source, energy, request, context);
+  EigenResult<Scalar> result =
+      result_from<Scalar>(found, options.count, is_dense ? EigenMethod::dense : EigenMethod::subspace);
+  result.states_below = found.states_below;
+  return result;
+}
+
 /// `dense_pairs` runs LAPACK, and `make_operator` is told whether a factorisation will be wanted.
 template <class Scalar, class DensePairs, class MakeOperator>
 EigenResult<Scalar> solve_eigenproblem(Index size, const EigenOptions<Scalar>& options, DensePairs dense_pairs,
                                        MakeOperator make_operator) {
   Context context(options.control);
   const Context::Stage stage(context, "eigenpairs");
-  EigenResult<Scalar> result;
-  result.method = checked_method(options, size, context);
+  EigenMethod used = checked_method(options, size, context);
   const Index count = options.count;
-  IterativeRequest<Scalar> request{
-      count, [&](const RealVector&, const RealVector& scales) -> RealVector { return options.tolerance * scales; },
-      options.max_iterations, vectors_from(options.guess, size, "the guess")};
+  const IterativeRequest<Scalar> request = request_for(options, size);
   IterativeResult<Scalar> found;
-  if (result.method == EigenMethod::dense) {
+  if (used == EigenMethod::dense) {
     const Eigenpairs<Scalar> pairs = dense_pairs(context);
     const EigenOperator<Scalar>& problem = make_operator(false, context);
     const Vectors<Scalar> u = pairs.vectors.leftCols(count);
@@ -67,35 +108,28 @@ EigenResult<Scalar> solve_eigenproblem(Index size, const EigenOptions<Scalar>& o
     if (method == EigenMethod::subspace) return subspace_iteration(problem, request, context);
     return method == EigenMethod::davidson ? davidson(problem, request, context) : psd_id(problem, request, context);
   };
-  if (result.method != EigenMethod::dense) found = iterate(result.method);
+  if (used != EigenMethod::dense) found = iterate(used);
 
   // LAPACK loses digits to a wide spectrum and to a nearly singular S, and each iteration has problems that stall it.
   const auto worst = [count](const IterativeResult<Scalar>& pairs) {
     return pairs.residual_norms.cwiseQuotient(pairs.residual_scales).head(count).maxCoeff();
   };
-  const EigenMethod first = result.method;
+  const EigenMethod first = used;
   for (const EigenMethod method : {EigenMethod::psd_id, EigenMethod::subspace, EigenMethod::davidson}) {
     if (found.converged || options.method != EigenMethod::automatic) break;
     if (method == first) continue;
     IterativeResult<Scalar> other = iterate(method);
-    if (other.converged || worst(other) < worst(found))
-      std::tie(found, result.method) = std::pair(std::move(other), method);
+    if (other.converged || worst(other) < worst(found)) std::tie(found, used) = std::pair(std::move(other), method);
   }
 
-  result.eigenvalues = one_after_another<double>(found.values.head(count));
-  result.residuals = one_after_another<double>(found.residual_norms.cwiseQuotient(found.residual_scales).head(count));
-  result.vectors = one_after_another<Scalar>(found.vectors.leftCols(count));
-  result.history = std::move(found.history);
-  result.iterations = std::ssize(result.history);
-  result.factorisations = found.factorisations;
-  result.converged = found.converged;
-  return result;
+  return result_from(std::move(found), count, used);
 }
 
 template <class Scalar, class Problem>
 EigenResult<Scalar> solve_stored(const Problem& problem, const EigenOptions<Scalar>& options) {
   return with_threads(options.control.threads, [&] {
     Source<Scalar> source(problem);
+    if (options.near) return solve_near(source, *options.near, options);
     return solve_eigenproblem(
         source.size(), options,
         [&](Context& context) {
@@ -125,6 +159,7 @@ EigenResult<Scalar> compute_eigenpairs(const MatrixProblem<Scalar>& problem, con
 
 template <class Scalar>
 EigenResult<Scalar> compute_eigenpairs(const OperatorProblem<Scalar>& problem, const EigenOptions<Scalar>& options) {
+  if (options.near) throw InputError("a search near an energy factorises H, so it needs a matrix and not an operator");
   return detail::with_threads(options.control.threads, [&] {
     const auto pencil = detail::eigen_operator(problem);
     const auto dense_pairs = [&](const detail::Context&) {

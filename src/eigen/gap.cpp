@@ -7,22 +7,23 @@
 
 #include "core/threads.hpp"
 #include "core/tuning.hpp"
+#include "factor/sparse_pencil.hpp"
 #include "matrix/band_counts.hpp"
 
 namespace rholet::detail {
 namespace {
 
-template <class Scalar>
-std::array<Inertia, 2> inertia_at_both(const BandPencil<Scalar>& pencil, std::array<double, 2> levels) {
+template <class AnyPencil>
+std::array<Inertia, 2> inertia_at_both(const AnyPencil& pencil, std::array<double, 2> levels) {
   std::array<Inertia, 2> counts;
   parallel_for(
       2, [&](Index i) { counts[i] = inertia_at(pencil, levels[i]); }, pencil.size() < 2000 ? 2 : 1);
   return counts;
 }
 
-template <class Scalar>
-double energy_rounding(const BandPencil<Scalar>& pencil, const Inertia& inertia) {
-  return inertia.rounding / (pencil.has_overlap() ? pencil.overlap.row(0).real().mean() : 1);
+template <class AnyPencil>
+double energy_rounding(const AnyPencil& pencil, const Inertia& inertia) {
+  return inertia.rounding / pencil.mean_overlap();
 }
 
 /// The counts at `centre` -+ `clearance`, which is widened until both are reliable.
@@ -31,13 +32,14 @@ struct Counts {
   double clearance;
 };
 
-template <class Scalar>
-Counts counts_around(const BandPencil<Scalar>& pencil, double centre, double clearance) {
+template <class AnyPencil>
+Counts counts_around(const AnyPencil& pencil, double centre, double clearance) {
   for (;;) {
     const auto [below, above] = inertia_at_both(pencil, {centre - clearance, centre + clearance});
     const double rounding = std::max(energy_rounding(pencil, below), energy_rounding(pencil, above));
     if (rounding <= clearance) return {below.below, above.below, clearance};
-    clearance = 3 * std::sqrt(clearance * rounding);  // a pivot as small as the clearance makes rounding go as 1 / it
+    // A pivot as small as the clearance makes rounding go as 1 / it, or in a block of pivots as its square.
+    clearance = std::min(3 * std::sqrt(clearance * rounding), 100 * clearance);
   }
 }
 
@@ -89,15 +91,15 @@ void throw_no_gap(const Target& target, double resolution) {
               resolution);
 }
 
-template <class Scalar>
-std::optional<Index> reliable_count(const BandPencil<Scalar>& pencil, double level, double accuracy) {
+template <class AnyPencil>
+std::optional<Index> reliable_count(const AnyPencil& pencil, double level, double accuracy) {
   const Inertia inertia = inertia_at(pencil, level);
   return energy_rounding(pencil, inertia) <= accuracy ? std::optional(inertia.below) : std::nullopt;
 }
 
-template <class Scalar>
-std::optional<Gap> gap_by_inertia(const BandPencil<Scalar>& pencil, const Target& target, Interval bounds,
-                                  Context& context, const std::optional<Gap>& guess) {
+template <class AnyPencil>
+std::optional<Gap> gap_by_inertia(const AnyPencil& pencil, const Target& target, Interval bounds, Context& context,
+                                  const std::optional<Gap>& guess) {
   const double scale = bounds.magnitude() > 0 ? bounds.magnitude() : 1;
   const double finest = tuning::least_relative_gap * scale;
   bounds = {bounds.lower - 2 * finest, bounds.upper + 3 * finest};
@@ -157,9 +159,8 @@ std::optional<Gap> gap_by_inertia(const BandPencil<Scalar>& pencil, const Target
     const Interval free{homo.upper, lumo.lower};
     if (lumo.upper - homo.lower < 2 * finest) return closed(counts_around(pencil, free.middle(), finest));
     if (std::max(homo.width(), lumo.width()) <= tuning::edge_accuracy * free.width()) {
-      // Rounding is at most about epsilon scale^2 / gap, so only a narrow gap needs its counts confirmed.
       const double accuracy = tuning::edge_accuracy * free.width();
-      if (100 * epsilon * square(scale) > accuracy * free.width() && pencil.bandwidth() > 1) {
+      if (pencil.may_miscount(scale, free.width(), accuracy)) {
         for (const double share : {0.25, 0.75}) {
           if (reliable_count(pencil, free.lower + share * free.width(), accuracy) != states) return {};
         }
@@ -174,8 +175,8 @@ std::optional<Gap> gap_by_inertia(const BandPencil<Scalar>& pencil, const Target
   }
 }
 
-template <class Scalar>
-Interval bracket_eigenvalue(const BandPencil<Scalar>& pencil, Index count, Interval bracket, double width) {
+template <class AnyPencil>
+Interval bracket_eigenvalue(const AnyPencil& pencil, Index count, Interval bracket, double width) {
   while (bracket.width() > std::max(width, 8 * epsilon * bracket.magnitude())) {
     const std::vector<double> levels = even_levels(bracket, 2 * levels_at_once(pencil));
     const std::vector<Index> counts = counts_below(pencil, levels);
@@ -186,13 +187,15 @@ Interval bracket_eigenvalue(const BandPencil<Scalar>& pencil, Index count, Inter
   return bracket;
 }
 
-#define RHOLET_INSTANTIATE(Scalar)                                                                         \
-  template std::optional<Index> reliable_count(const BandPencil<Scalar>&, double, double);                 \
-  template std::optional<Gap> gap_by_inertia(const BandPencil<Scalar>&, const Target&, Interval, Context&, \
-                                             const std::optional<Gap>&);                                   \
-  template Interval bracket_eigenvalue(const BandPencil<Scalar>&, Index, Interval, double);
-RHOLET_INSTANTIATE(double)
-RHOLET_INSTANTIATE(Complex)
+#define RHOLET_INSTANTIATE(AnyPencil)                                                             \
+  template std::optional<Index> reliable_count(const AnyPencil&, double, double);                 \
+  template std::optional<Gap> gap_by_inertia(const AnyPencil&, const Target&, Interval, Context&, \
+                                             const std::optional<Gap>&);                          \
+  template Interval bracket_eigenvalue(const AnyPencil&, Index, Interval, double);
+RHOLET_INSTANTIATE(BandPencil<double>)
+RHOLET_INSTANTIATE(BandPencil<Complex>)
+RHOLET_INSTANTIATE(SparsePencil<double>)
+RHOLET_INSTANTIATE(SparsePencil<Complex>)
 #undef RHOLET_INSTANTIATE
 
 }  // namespace rholet::detail

@@ -1,4 +1,4 @@
-// Which states are filled, and the gap above them.
+// Which states are filled, and the gap above them. AnyPencil is a BandPencil or a SparsePencil.
 #pragma once
 
 #include <optional>
@@ -42,16 +42,16 @@ class NoGap : public ToleranceError {
 
 /// Finds the gap by bisection on the inertia, with its edges to 2% of its width. `bounds` holds the spectrum, and a
 /// `guess` from a nearby problem only saves steps. None if small pivots make the counts near the gap unreliable.
-template <class Scalar>
-std::optional<Gap> gap_by_inertia(const BandPencil<Scalar>& pencil, const Target& target, Interval bounds,
-                                  Context& context, const std::optional<Gap>& guess = {});
+template <class AnyPencil>
+std::optional<Gap> gap_by_inertia(const AnyPencil& pencil, const Target& target, Interval bounds, Context& context,
+                                  const std::optional<Gap>& guess = {});
 
 /// The number of eigenvalues below `level`, if the count is exact for a matrix within `accuracy` of H.
-template <class Scalar>
-std::optional<Index> reliable_count(const BandPencil<Scalar>& pencil, double level, double accuracy);
+template <class AnyPencil>
+std::optional<Index> reliable_count(const AnyPencil& pencil, double level, double accuracy);
 
 /// An interval no wider than `width` that holds eigenvalue number `count` (from 1), given one that holds it.
-template <class Scalar>
-Interval bracket_eigenvalue(const BandPencil<Scalar>& pencil, Index count, Interval bracket, double width);
+template <class AnyPencil>
+Interval bracket_eigenvalue(const AnyPencil& pencil, Index count, Interval bracket, double width);
 
 }  // namespace rholet::detail

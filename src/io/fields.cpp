@@ -64,11 +64,24 @@ Fields fields_of(const CompressResult& result) {
           {"rows", rows},  {"skipped", result.skipped}};
 }
 
+Fields fields_of(const DosResult& result) {
+  return {{"energies", result.energies},
+          {"dos", result.dos},
+          {"broadening", result.broadening},
+          {"error_estimate", result.error_estimate},
+          {"moments", result.moments},
+          {"vectors", result.vectors},
+          {"converged", true}};
+}
+
 template <class Scalar>
 Fields fields_of(const EigenResult<Scalar>& result) {
-  return {{"method", name(result.method)},   {"eigenvalues", result.eigenvalues},       {"residuals", result.residuals},
-          {"iterations", result.iterations}, {"factorisations", result.factorisations}, {"history", result.history},
-          {"converged", result.converged}};
+  Fields fields = {
+      {"method", name(result.method)},   {"eigenvalues", result.eigenvalues},       {"residuals", result.residuals},
+      {"iterations", result.iterations}, {"factorisations", result.factorisations}, {"history", result.history},
+      {"converged", result.converged}};
+  if (result.states_below) fields["states_below"] = *result.states_below;
+  return fields;
 }
 
 template <class Scalar>

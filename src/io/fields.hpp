@@ -4,6 +4,7 @@
 #include <nlohmann/json.hpp>
 
 #include "rholet/density/compress.hpp"
+#include "rholet/eigen/dos.hpp"
 #include "rholet/eigen/eigs.hpp"
 #include "rholet/scf/scf.hpp"
 
@@ -13,6 +14,7 @@ using Fields = nlohmann::ordered_json;
 
 Fields fields_of(const DensitySummary& summary);
 Fields fields_of(const CompressResult& result);
+Fields fields_of(const DosResult& result);
 template <class Scalar>
 Fields fields_of(const EigenResult<Scalar>& result);
 template <class Scalar>

@@ -172,11 +172,25 @@ Reading read_potential_as(const Input& text, Comma comma) {
   return reading;
 }
 
+/// A line, or several if a spreadsheet has quoted a cell with line breaks in it.
+std::string_view take_row(std::string_view& text) {
+  const std::string_view line = take_line(text);
+  const std::size_t opening = line.rfind('"');
+  const std::size_t closing = text.find('"');
+  if (std::ranges::count(line, '"') % 2 == 0 || closing == std::string_view::npos ||
+      (opening > 0 && std::string_view(",;|\t").find(line[opening - 1]) == std::string_view::npos)) {
+    return line;
+  }
+  text.remove_prefix(closing);
+  const std::string_view last = take_line(text);
+  return {line.data(), last.data() + last.size()};
+}
+
 /// Reads `columns` of every row from `rows` on, and ignores the others.
 Reading read_columns(std::string_view rows, char separator, const std::vector<std::size_t>& columns) {
   Table table{columns.size(), {}, {}};
   while (!rows.empty()) {
-    const std::string_view line = take_line(rows);
+    const std::string_view line = take_row(rows);
     const auto plain = cells_of(line, Comma::separator);
     if (plain.empty() ||
         (is_remark(plain[0]) && (columns[0] == 0 || columns.back() == 0 || separator_of(line) != separator)))
@@ -217,7 +231,7 @@ Layout layout_of(const Input& text) {
   std::string_view header;
   for (std::string_view rest = text.bytes(); !rest.empty();) {
     Layout layout{rest};
-    const std::string_view line = take_line(rest);
+    const std::string_view line = take_row(rest);
     const NamedColumns named = named_columns(header);
     layout.separator = named.potential ? named.separator : separator_of(line);
     const auto cells = split_row(line, layout.separator);
@@ -238,7 +252,8 @@ Layout layout_of(const Input& text) {
       std::swap(layout.columns[0], layout.columns[1]);
     if (layout.columns.size() == 2 || (layout.columns.size() == 1 && is_number(named.potential))) return layout;
     if (layout.columns.size() > 2) break;
-    if (!words_of(line).empty()) header = line;
+    const bool is_unit_row = named.position && named.potential && !named_columns(line).potential;
+    if (!words_of(line).empty() && !is_unit_row) header = line;
   }
   return {};
 }

@@ -22,6 +22,14 @@ struct BandPencil {
   [[nodiscard]] Index size() const { return hamiltonian.cols(); }
   [[nodiscard]] Index bandwidth() const { return hamiltonian.rows() - 1; }
   [[nodiscard]] bool has_overlap() const { return overlap.size() > 0; }
+  /// Of the diagonal of S.
+  [[nodiscard]] double mean_overlap() const { return has_overlap() ? overlap.row(0).real().mean() : 1; }
+  [[nodiscard]] double hamiltonian_norm() const { return hamiltonian.norm(); }
+  /// Small pivots cannot upset the counts of a tridiagonal matrix, and elsewhere they round by about
+  /// epsilon ||H||^2 over the level's distance from the spectrum. Whether that may pass `accuracy`.
+  [[nodiscard]] bool may_miscount(double scale, double distance, double accuracy) const {
+    return bandwidth() > 1 && 100 * epsilon * square(scale) > accuracy * distance;
+  }
 };
 
 template <class Scalar>
@@ -53,9 +61,10 @@ class BandSolver {
 
 template <class Scalar>
 struct SelectedInverse {
-  Band<Scalar> hermitian_part;  // (G + G^H) / 2, on `width` diagonals below the main one
-  double log_determinant = 0;   // ln |det(H - z S)|
-  double residual = 0;          // ||diag((H - z S) G) - 1||, which shows what small pivots have cost
+  Band<Scalar> hermitian_part;       // (G + G^H) / 2, on `width` diagonals below the main one
+  double log_determinant = 0;        // ln |det(H - z S)|
+  double residual = 0;               // ||diag((H - z S) G) - 1||, which shows what small pivots have cost
+  Band<Scalar> imaginary_part = {};  // (G - G^H) / 2i; a band's inverse leaves it out
 };
 
 /// Entries of G = (H - z S)^-1 near the diagonal, by Takahashi's recurrence, in O(n bandwidth width).

@@ -6,6 +6,7 @@
 #include <algorithm>
 #include <map>
 #include <numeric>
+#include <set>
 
 #include "core/threads.hpp"
 #include "density/pipeline.hpp"
@@ -96,6 +97,27 @@ mpi::LocalRows<Scalar> own_rows(const CompressedMatrix<Scalar>& matrix, const st
   return {std::move(rows.row_starts), std::move(rows.columns), std::move(rows.values)};
 }
 
+/// The rows without the entries where neither H nor S has one.
+template <class Scalar>
+mpi::LocalRows<Scalar> on_own_pattern(const mpi::LocalRows<Scalar>& rows, Index first_row,
+                                      const mpi::LocalRows<Scalar>& hamiltonian,
+                                      const std::optional<mpi::LocalRows<Scalar>>& overlap) {
+  mpi::LocalRows<Scalar> kept;
+  for (Index row = 0; row + 1 < std::ssize(rows.row_starts); ++row) {
+    std::set<Index> wanted = {first_row + row};
+    for (const auto* given : {&hamiltonian, overlap ? &*overlap : &hamiltonian})
+      wanted.insert(given->columns.begin() + given->row_starts[row],
+                    given->columns.begin() + given->row_starts[row + 1]);
+    for (Index k = rows.row_starts[row]; k < rows.row_starts[row + 1]; ++k) {
+      if (!wanted.contains(rows.columns[k])) continue;
+      kept.columns.push_back(rows.columns[k]);
+      kept.values.push_back(rows.values[k]);
+    }
+    kept.row_starts.push_back(std::ssize(kept.values));
+  }
+  return kept;
+}
+
 }  // namespace
 }  // namespace detail
 
@@ -124,6 +146,9 @@ DensityResult<Scalar> compute_density(MPI_Comm communicator, const LocalRows<Sca
     auto found = detail::detailed_density<Scalar>(problem, shared, ranks.team(), detail::dbcsr_engine<Scalar>(ranks));
     result = {found, std::move(found.density), detail::own_rows(found.density_matrix, firsts, ranks),
               detail::own_rows(found.energy_matrix, firsts, ranks), found.warm_start};
+    if (!options.on_pattern) return;
+    for (auto* rows : {&result.density_matrix, &result.energy_matrix})
+      *rows = detail::on_own_pattern(*rows, firsts[ranks.rank()], hamiltonian, overlap);
   };
   ranks.together([&] {
     DensityOptions shared = options;

@@ -10,6 +10,10 @@ pkg_check_modules(RHOLET_BLAS REQUIRED IMPORTED_TARGET openblas lapacke)
 pkg_check_modules(RHOLET_FFTW REQUIRED IMPORTED_TARGET fftw3)
 pkg_check_modules(RHOLET_DEFLATE REQUIRED IMPORTED_TARGET libdeflate)
 find_library(RHOLET_FFTW_THREADS fftw3_threads HINTS ${RHOLET_FFTW_LIBRARY_DIRS} REQUIRED)
+find_library(RHOLET_METIS metis REQUIRED)
+find_path(RHOLET_METIS_INCLUDE metis.h REQUIRED)
+find_library(RHOLET_CXSPARSE cxsparse REQUIRED)
+find_path(RHOLET_CXSPARSE_INCLUDE cs.h PATH_SUFFIXES suitesparse REQUIRED)
 
 option(RHOLET_LIBXSMM "Use LIBXSMM's kernels if it is found" ON)
 option(RHOLET_LIBXC "Use libxc if it is found" ON)
@@ -22,7 +26,8 @@ endif()
 
 # What the library links, as plain paths: a static consumer then needs none of the packages' own CMake files.
 set(rholet_system_libraries
-  ${RHOLET_FFTW_THREADS} ${RHOLET_FFTW_LINK_LIBRARIES} ${RHOLET_DEFLATE_LINK_LIBRARIES} ${RHOLET_BLAS_LINK_LIBRARIES})
+  ${RHOLET_FFTW_THREADS} ${RHOLET_FFTW_LINK_LIBRARIES} ${RHOLET_DEFLATE_LINK_LIBRARIES} ${RHOLET_BLAS_LINK_LIBRARIES}
+  ${RHOLET_METIS} ${RHOLET_CXSPARSE})
 if(RHOLET_LIBXSMM AND RHOLET_XSMM_FOUND)
   list(GET RHOLET_XSMM_LINK_LIBRARIES 0 xsmm_archive)
   list(PREPEND rholet_system_libraries ${xsmm_archive})

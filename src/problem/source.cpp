@@ -126,6 +126,19 @@ const BandPencil<Scalar>& Source<Scalar>::band() {
   return *band_;
 }
 
+template <class Scalar>
+const SparsePencil<Scalar>& Source<Scalar>::sparse() {
+  if (!sparse_) sparse_.emplace(pencil());
+  return *sparse_;
+}
+
+template <class Scalar>
+double Source<Scalar>::analysis_cost() {
+  constexpr double for_each_row = 5e5;  // most of it is METIS's
+  constexpr double for_each_entry = 5e4;
+  return sparse_ ? 0 : for_each_row * as_real(size_) + for_each_entry * entries();
+}
+
 template class Source<double>;
 template class Source<Complex>;
 

@@ -3,6 +3,7 @@
 #include <optional>
 
 #include "core/context.hpp"
+#include "factor/sparse_pencil.hpp"
 #include "matrix/band.hpp"
 #include "matrix/block_matrix.hpp"
 #include "problem/grid_hamiltonian.hpp"
@@ -60,6 +61,9 @@ class Source {
   [[nodiscard]] bool is_narrow();
   [[nodiscard]] Index bandwidth();
   [[nodiscard]] const BandPencil<Scalar>& band();
+  [[nodiscard]] const SparsePencil<Scalar>& sparse();
+  /// The time that sparse() would still take, in flops of a large dgemm.
+  [[nodiscard]] double analysis_cost();
   /// Frees the band; a later call builds it again.
   void drop_band() { band_.reset(); }
 
@@ -73,6 +77,7 @@ class Source {
   std::optional<BlockOrdering> block_ordering_;
   std::optional<BandOrdering> band_ordering_;
   std::optional<BandPencil<Scalar>> band_;
+  std::optional<SparsePencil<Scalar>> sparse_;
 };
 
 }  // namespace rholet::detail

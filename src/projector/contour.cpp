@@ -2,213 +2,198 @@
 
 #include <algorithm>
 #include <numbers>
+#include <numeric>
 
 #include "core/lapack.hpp"
-#include "core/threads.hpp"
 #include "core/tuning.hpp"
-#include "matrix/block_conversion.hpp"
+#include "matrix/band_counts.hpp"
 #include "projector/occupation.hpp"
-#include "projector/poles.hpp"
 
 namespace rholet::detail {
 namespace {
 
-/// diag(A B) for Hermitian bands; `second` is the narrower, and empty for the identity.
-template <class Scalar>
-RealVector band_product_diagonal(const Band<Scalar>& first, const Band<Scalar>& second) {
-  if (second.size() == 0) return first.row(0).real().transpose();
-  RealVector diagonal = RealVector::Zero(first.cols() + second.rows());
-  for (Index j = 0; j < first.cols(); ++j) {
-    for (Index k = 0; k < second.rows(); ++k) {
-      const double term = std::real(first(k, j) * conjugate(second(k, j)));
-      diagonal[j] += term;
-      if (k > 0) diagonal[j + k] += term;
-    }
-  }
-  return diagonal.head(first.cols());
-}
-
-template <class Scalar>
-class PoleSum {
- public:
-  PoleSum(const BandPencil<Scalar>& pencil, Poles poles, Context& context)
-      : pencil_(pencil),
-        poles_(std::move(poles)),
-        context_(context),
-        ratios_(poles_.heights.size()),
-        logarithms_(ratios_),
-        residuals_(ratios_) {}
-
-  /// P on `width` diagonals. Poles run in parallel, and are added in order.
-  Band<Scalar> operator()(double mu, Index width) {
-    const Index n = pencil_.size();
-    const double each =
-        as_real(n) * (sizeof(Scalar) * as_real(width + 1) + 2 * sizeof(Scalar) * as_real(pencil_.bandwidth() + 1));
-    context_.require_memory(2 * each, "the contour method", "use the method sp2, which needs no narrow band");
-    const Index at_once =
-        std::clamp<Index>(std::llround(std::min(1e6, context_.memory_limit() / each)) - 2, 1, thread_count());
-    Band<Scalar> sum = Band<Scalar>::Zero(width + 1, n);
-    double overlap_logarithm = 0;
-    if (pencil_.has_overlap()) {
-      auto inverse = selected_inverse<Scalar>({{}, pencil_.overlap, {}}, 0, width);
-      sum = inverse.hermitian_part / 2;
-      overlap_logarithm = inverse.log_determinant;
-      inverse_overlap_norm = inverse.hermitian_part.norm();
-    } else {
-      sum.row(0).setConstant(0.5);
-    }
-    std::vector<SelectedInverse<Scalar>> inverses(at_once);
-    for (Index first = 0; first < poles_.heights.size(); first += at_once) {
-      const Index count = std::min(at_once, poles_.heights.size() - first);
-      parallel_for(count, [&](Index k) {
-        const Index p = first + k;
-        inverses[k] = {};
-        inverses[k] = selected_inverse(pencil_, {mu, poles_.heights[p]}, width);
-        logarithms_[p] =
-            2 * (inverses[k].log_determinant - overlap_logarithm - as_real(n) * std::log(poles_.heights[p]));
-        residuals_[p] = inverses[k].residual;
-        if (wants_entropy) ratios_[p] = shifted_trace(inverses[k].hermitian_part, mu);
-      });
-      parallel_ranges(n, 4096, [&](Index begin, Index end) {
-        for (Index k = 0; k < count; ++k) {
-          sum.middleCols(begin, end - begin) -=
-              poles_.weights[first + k] / 2 * inverses[k].hermitian_part.middleCols(begin, end - begin);
-        }
-      });
-      context_.report(as_real(first + count) / as_real(poles_.heights.size()));
-    }
-    return sum;
-  }
-
-  [[nodiscard]] double states(const Band<Scalar>& matrix) const {
-    return band_product_diagonal(matrix, pencil_.overlap).sum();
-  }
-
-  /// The entropy at the last mu, and its error.
-  [[nodiscard]] std::pair<double, double> entropy(double temperature, double largest) const {
-    const EntropyFit fit = entropy_fit(poles_, temperature, largest);
-    const double n = as_real(pencil_.size());
-    const double value = fit.constant * n + fit.ratios.dot(ratios_) + fit.logarithms.dot(logarithms_);
-    const RealVector noise = residuals_.array() + epsilon * (n + logarithms_.array().abs());
-    return {std::max(0.0, value), n * fit.error + (fit.ratios.cwiseAbs() + fit.logarithms.cwiseAbs()).dot(noise)};
-  }
-
-  /// What rounding took from the last sum, in the Frobenius norm. A residual R of a pole's inverse is an error G R, and
-  /// ||G|| is at most 1 over the pole's distance from the spectrum.
-  [[nodiscard]] double instability(double gap) const {
-    return (poles_.weights.array() * residuals_.array() / (poles_.heights.array().square() + square(gap / 2)).sqrt())
-        .sum();
-  }
-
-  [[nodiscard]] const Poles& poles() const { return poles_; }
-
-  bool wants_entropy = false;
-  double inverse_overlap_norm = 0;  // on the band, from the last sum
-
- private:
-  /// trace(G (H - mu S)), which is the sum of x^2 / (x^2 + h^2) over the states.
-  [[nodiscard]] double shifted_trace(const Band<Scalar>& inverse, double mu) const {
-    return band_product_diagonal(inverse, pencil_.hamiltonian).sum() - mu * states(inverse);
-  }
-
-  const BandPencil<Scalar>& pencil_;
-  Poles poles_;
-  Context& context_;
-  RealVector ratios_, logarithms_, residuals_;
+/// A sum over the states of an even function of lambda - mu, from the traces that a sweep leaves.
+struct Fitted {
+  double value = 0, error = 0;
 };
 
-/// The mu that holds `states` to within `accuracy`, by steps out from `start` and then the Illinois method.
-template <class Excess>
-double solve_for_mu(Excess excess, double start, double step, double accuracy) {
-  double old_mu = start;
-  double old_excess = excess(start);
-  double mu = old_mu;
-  double now = old_excess;
-  constexpr int most_evaluations = 80;
-  for (int evaluations = 1; std::abs(now) > accuracy && evaluations < most_evaluations; ++evaluations) {
-    const bool bracketed = now * old_excess < 0;
-    const double next = bracketed ? mu - now * (mu - old_mu) / (now - old_excess) : mu - std::copysign(step *= 2, now);
-    if (next == mu) break;
-    const double value = excess(next);
-    if (bracketed && value * now > 0) {
-      old_excess *= std::max(1 - value / now, 0.1);
-    } else {
-      old_mu = mu;
-      old_excess = now;
-    }
-    mu = next;
-    now = value;
-  }
-  return mu;
+template <class Scalar>
+Fitted sum_over_states(const EvenFit& fit, const PoleSum<Scalar>& sum) {
+  const double n = as_real(sum.density.size());
+  const RealVector noise = sum.residuals.array() + epsilon * (n + sum.logarithms.array().abs());
+  return {std::max(0.0, fit.constant * n + fit.ratios.dot(sum.ratios) + fit.logarithms.dot(sum.logarithms)),
+          n * fit.error + (fit.ratios.cwiseAbs() + fit.logarithms.cwiseAbs()).dot(noise)};
 }
 
-/// The gap at zero temperature, or at one that it makes no difference to; else none.
+/// The filling by a count at a temperature.
 template <class Scalar>
-std::optional<Gap> deciding_gap(const BandPencil<Scalar>& pencil, const PencilScale& scale,
-                                const ProjectorRequest& request, Context& context) {
-  const Target& target = request.target;
-  if (target.temperature == 0) {
-    if (auto gap = gap_by_inertia(pencil, target, scale.bounds, context, request.prior.gap)) return gap;
-    throw ToleranceError(
-        "the contour method cannot resolve the gap at this filling, which is narrower than its factorisation is "
-        "accurate; use another method, or give a temperature");
+struct Counted {
+  PoleSum<Scalar> sum;
+  double occupation_error = 0;  // the 2-norm of what the occupations lack to those at the true mu
+  double moved_states = 0;      // and its 1-norm
+};
+
+/// (1 - share) first + share second
+template <class Scalar>
+PoleSum<Scalar> blended(const PoleSum<Scalar>& first, const PoleSum<Scalar>& second, double share) {
+  const auto blend = [&](auto member) {
+    return std::remove_cvref_t<decltype(first.*member)>((1 - share) * (first.*member) + share * (second.*member));
+  };
+  using Sum = PoleSum<Scalar>;
+  return {blend(&Sum::mu),
+          blend(&Sum::matrix),
+          blend(&Sum::energy_matrix),
+          blend(&Sum::density),
+          blend(&Sum::band_energy),
+          blend(&Sum::norm),
+          first.inverse_overlap_norm,
+          blend(&Sum::ratios),
+          blend(&Sum::logarithms),
+          std::abs(1 - share) * first.residuals + std::abs(share) * second.residuals};
+}
+
+/// Newton's method for mu, whose slope V / kT, with V = sum f (1 - f), comes with each sweep. It ends as soon as the
+/// last sweep, or the line through the last two, has the occupations to `allowed` in the 2-norm and moves fewer than
+/// `movable` states.
+///
+/// A missing count d changes the occupations by at most min(d, d / (2 sqrt(V))). At the share t of a step s, in units
+/// of kT, the line is off by t (1 - t) s^2 f'' / 2, and |f''| <= f (1 - f) changes by at most e^s along the way.
+template <class Scalar, class Sweep>
+Counted<Scalar> fill_by_count(Sweep sweep, const EvenFit& variance_fit, const Target& target, double start,
+                              double allowed, double movable) {
+  constexpr int most_sweeps = 80;
+  const double kt = target.temperature;
+  Interval bracket{-infinity, infinity};
+  double longest_step = 2 * kt;
+  std::optional<PoleSum<Scalar>> before;
+  double mu = start;
+  for (int sweeps = 1;; ++sweeps) {
+    PoleSum<Scalar> sum = sweep(mu);
+    const double excess = sum.density.sum() - target.states;
+    const Fitted variance = sum_over_states(variance_fit, sum);
+    const double least_variance = std::max(0.25, variance.value - variance.error - std::abs(excess));
+    const double missing = std::abs(excess) / (2 * std::sqrt(least_variance));
+    const double excess_before = before ? before->density.sum() - target.states : excess;
+    if (excess != excess_before && std::abs(mu - before->mu) < kt) {
+      const double share = excess / (excess - excess_before);
+      const double step = (mu - before->mu) / kt;
+      const double largest_variance =
+          (variance.value + variance.error) * std::exp(std::abs(step) * (1 + std::abs(share)));
+      const double bend = std::abs(share * (1 - share)) * square(step);  // twice the bound, as the count moves mu too
+      const double off = bend * std::sqrt(largest_variance) / 2;
+      if (std::abs(share) < 1 && off <= allowed && bend * largest_variance <= movable)
+        return {blended(sum, *before, share), off, bend * largest_variance};
+    }
+    (excess < 0 ? bracket.lower : bracket.upper) = mu;
+    double next = mu - std::clamp(excess * kt / std::max(variance.value, 1e-300), -longest_step, longest_step);
+    if (std::abs(next - mu) >= longest_step * (1 - 1e-9)) longest_step *= 2;
+    if (next != mu && !bracket.contains(next)) next = bracket.middle();
+    const bool is_stuck = !bracket.contains(next) || sweeps == most_sweeps ||
+                          !(std::abs(excess) > 8 * epsilon * as_real(sum.density.size()));
+    if (is_stuck || (missing <= allowed && std::abs(excess) <= movable))
+      return {std::move(sum), missing, std::abs(excess)};
+    before = std::move(sum);
+    mu = next;
   }
-  const double cold = thermal_clearance(target.temperature, pencil.size(), request.tolerance);
-  if (cold > scale.bounds.width() / 8 || target.states != std::round(target.states)) return {};
-  try {
-    auto gap = gap_by_inertia(pencil, target, scale.bounds, context, request.prior.gap);
-    if (gap && gap->states > 0 && gap->room_around(target.mu) > 2 * cold) return gap;
-  } catch (const NoGap&) {
-    // The temperature is what defines this filling.
-  }
-  const double rounding = epsilon * scale.bounds.magnitude() / target.temperature;
-  if (rounding > 1) throw_beyond_rounding(rounding, request.tolerance);
-  return {};
 }
 
 /// At a temperature: a level within a few kT of mu, and a low estimate of the count.
-template <class Scalar>
-std::pair<double, double> thermal_level(const BandPencil<Scalar>& pencil, const Target& target, Interval bounds) {
+template <class AnyPencil>
+std::pair<double, double> thermal_level(const AnyPencil& pencil, const ProjectorRequest& request, Interval bounds) {
+  const Target& target = request.target;
   const double kt = target.temperature;
   if (target.mu) {
     const Index below = inertia_at(pencil, *target.mu - kt / std::numbers::pi).below;  // off any round level
     if (below > 0) return {*target.mu, as_real(below) / 2};
     return {*target.mu, fermi((bracket_eigenvalue(pencil, 1, bounds, kt).upper - *target.mu) / kt)};
   }
-  double level = 0;
-  for (const double count : {std::ceil(target.states), std::min(as_real(pencil.size()), std::floor(target.states) + 1)})
-    level += bracket_eigenvalue(pencil, std::llround(count), bounds, kt / 4).middle() / 2;
-  return {level, target.states};
+  if (request.prior.mu) return {*request.prior.mu, target.states};
+  const Interval filled = bracket_eigenvalue(pencil, std::llround(std::ceil(target.states)), bounds, kt / 4);
+  const Index next = std::min<Index>(pencil.size(), std::llround(std::floor(target.states)) + 1);
+  const Interval empty = inertia_at(pencil, filled.upper).below >= next
+                             ? filled
+                             : bracket_eigenvalue(pencil, next, {filled.upper, bounds.upper}, kt / 4);
+  return {std::midpoint(filled.middle(), empty.middle()), target.states};
+}
+
+template <class AnyPencil>
+Gap resolved_gap(const AnyPencil& pencil, Interval bounds, const ProjectorRequest& request, Context& context) {
+  if (auto gap = gap_by_inertia(pencil, request.target, bounds, context, request.prior.gap)) return *gap;
+  throw ToleranceError(
+      "the contour method cannot resolve the gap at this filling, which is narrower than its factorisation is "
+      "accurate; use another method, or give a temperature");
+}
+
+/// The gap around `level`, if it is so wide that the temperature makes no difference.
+template <class AnyPencil>
+std::optional<Gap> frozen_gap(const AnyPencil& pencil, Interval bounds, double level, const ProjectorRequest& request,
+                              Context& context) {
+  const Target& target = request.target;
+  const double cold = thermal_clearance(target.temperature, pencil.size(), request.tolerance);
+  if (cold > bounds.width() / 8 || target.states != std::round(target.states)) return {};
+  try {
+    const std::vector<Index> counts = counts_below(pencil, {level - cold, level + cold});
+    auto gap =
+        counts[0] == counts[1] ? gap_by_inertia(pencil, target, bounds, context, request.prior.gap) : std::nullopt;
+    if (gap && gap->states > 0 && gap->room_around(target.mu) > 2 * cold) return gap;
+  } catch (const NoGap&) {
+    // The temperature is what defines this filling.
+  }
+  const double rounding = epsilon * bounds.magnitude() / target.temperature;
+  if (rounding > 1) throw_beyond_rounding(rounding, request.tolerance);
+  return {};
 }
 
 /// P on as many diagonals as matter, and the relative weight of the rest.
-template <class Scalar, class Evaluate>
-std::pair<Band<Scalar>, double> whole_matrix(const BandPencil<Scalar>& pencil, Evaluate evaluate, double tolerance) {
+template <class Scalar, class Sweep>
+std::pair<PoleSum<Scalar>, double> whole_matrix(const BandPencil<Scalar>& pencil, Sweep sweep, double tolerance) {
   constexpr Index first_width = 64;
   for (Index width = std::max(4 * pencil.bandwidth(), first_width);; width *= 3) {
     width = std::max(pencil.bandwidth(), std::min(width, pencil.size() - 1));
-    Band<Scalar> matrix = evaluate(width);
+    PoleSum<Scalar> sum = sweep(width);
     // P decays, so the diagonals left out weigh no more than about the outermost quarter.
-    const double edge =
-        width == pencil.size() - 1 ? 0 : 2 * matrix.bottomRows(width / 4).norm() / std::max(matrix.norm(), 1e-300);
-    if (!(edge > tolerance)) return {std::move(matrix), edge};
+    const double edge = width == pencil.size() - 1
+                            ? 0
+                            : 2 * sum.matrix.bottomRows(width / 4).norm() / std::max(sum.matrix.norm(), 1e-300);
+    if (!(edge > tolerance)) return {std::move(sum), edge};
   }
+}
+
+template <class Scalar>
+auto overlap_counter(const BandPencil<Scalar>& pencil) {
+  return
+      [overlap = BandPencil<Scalar>{{}, pencil.overlap, {}}](double level) { return inertia_at(overlap, level).below; };
+}
+
+template <class Scalar>
+auto overlap_counter(const SparsePencil<Scalar>& pencil) {
+  return [&pencil](double level) { return pencil.overlap_inertia(level).below; };
+}
+
+/// With no pole the sum is S^-1 / 2, and an empty or a full filling is a multiple of that.
+template <class Scalar>
+void scale_sum(PoleSum<Scalar>& sum, double factor) {
+  sum.matrix *= factor;
+  sum.energy_matrix *= factor;
+  sum.density *= factor;
+  sum.band_energy *= factor;
+  sum.norm *= factor;
 }
 
 }  // namespace
 
-template <class Scalar>
-PencilScale pencil_scale(const BandPencil<Scalar>& pencil, Interval bounds) {
+template <class AnyPencil>
+PencilScale pencil_scale(const AnyPencil& pencil, Interval bounds) {
   if (!pencil.has_overlap()) return {bounds};
-  const BandPencil<Scalar> overlap{{}, pencil.overlap, {}};
-  const double diagonal = pencil.overlap.row(0).real().maxCoeff();
+  const auto overlaps_below = overlap_counter(pencil);
+  const double diagonal = pencil.mean_overlap();
   constexpr double stride = 2.1;  // not 2, so that round levels, where pivots vanish, are never tried
-  double least = diagonal;
-  for (; !(least > 0) || inertia_at(overlap, least).below > 0; least /= stride) {
+  double least = diagonal / std::sqrt(stride);
+  for (; !(least > 0) || overlaps_below(least) > 0; least /= stride) {
     if (!(least > diagonal / tuning::largest_condition)) throw_not_positive_definite();
   }
   double largest = std::sqrt(stride) * diagonal;
-  while (inertia_at(overlap, largest).below < pencil.size()) largest *= stride;
+  while (overlaps_below(largest) < pencil.size()) largest *= stride;
   const double first = std::max(bounds.magnitude(), 1e-100) / largest / 3;
   Interval spectrum{-first, first};
   while (inertia_at(pencil, spectrum.lower).below > 0 && -spectrum.lower * least <= bounds.magnitude())
@@ -218,19 +203,23 @@ PencilScale pencil_scale(const BandPencil<Scalar>& pencil, Interval bounds) {
   return {spectrum, largest / least};
 }
 
-template <class Scalar>
-ContourDensity<Scalar> contour_density(const BandPencil<Scalar>& pencil, const PencilScale& scale,
-                                       const ProjectorRequest& request, bool whole, Context& context) {
+template <template <class> class AnyPencil, class Scalar>
+ContourDensity<Scalar> contour_density(const AnyPencil<Scalar>& pencil, const PencilScale& scale,
+                                       const ProjectorRequest& request, Beyond beyond, Context& context) {
   const Context::Stage stage(context, "contour");
   const Target& target = request.target;
   const double n = as_real(pencil.size());
   const Interval bounds = scale.bounds;
-  Outcome outcome{.gap = deciding_gap(pencil, scale, request, context), .spectrum = bounds};
-  const double kt = outcome.gap ? 0 : target.temperature;
+  ContourDensity<Scalar> result{{}, {.spectrum = bounds}};
+  PoleSum<Scalar>& sum = result.sum;
+  Outcome& outcome = result.outcome;
   double centre = 0;
   double states = 0;
-  std::tie(centre, states) = outcome.gap ? std::pair(outcome.gap->level(), as_real(outcome.gap->states))
-                                         : thermal_level(pencil, target, bounds);
+  if (target.temperature > 0) std::tie(centre, states) = thermal_level(pencil, request, bounds);
+  outcome.gap = target.temperature > 0 ? frozen_gap(pencil, bounds, centre, request, context)
+                                       : resolved_gap(pencil, bounds, request, context);
+  if (outcome.gap) std::tie(centre, states) = std::pair(outcome.gap->level(), as_real(outcome.gap->states));
+  const double kt = outcome.gap ? 0 : target.temperature;
   const double largest = std::max(centre - bounds.lower, bounds.upper - centre) +
                          (target.mu || kt == 0 ? 0 : 2 * kt * std::log(2 * n / std::min({states, n - states, 1.0})));
   const double width = outcome.width(kt);
@@ -239,65 +228,83 @@ ContourDensity<Scalar> contour_density(const BandPencil<Scalar>& pencil, const P
   // states / sqrt(n), that also bounds P. In the band energy it is multiplied by every |lambda|.
   const double error_gain = scale.condition * n / (2 * std::max(states, 1e-300));
   const double energy_gain = n * bounds.magnitude() / 2;
-  const double for_energy = request.energy_tolerance * least_energy_scale(states, centre, width / 4) / energy_gain;
+  const double allowed_energy = request.energy_tolerance * least_energy_scale(states, centre, width / 4);
   constexpr Interval useful_accuracy{1e-15, 1e-4};
-  const double accuracy = std::clamp(share::quadrature * std::min(request.tolerance / error_gain, for_energy),
-                                     useful_accuracy.lower, useful_accuracy.upper);
+  const double accuracy =
+      std::clamp(share::quadrature * std::min(request.tolerance / error_gain, allowed_energy / energy_gain),
+                 useful_accuracy.lower, useful_accuracy.upper);
   Poles poles;
   if (std::isfinite(width))
     poles = kt > 0 ? fermi_poles(kt, largest, accuracy) : sign_poles(width / 2, largest, accuracy);
-  PoleSum<Scalar> sum(pencil, std::move(poles), context);
-  sum.wants_entropy = kt > 0;
-  const auto evaluate = [&](Index diagonals) -> Band<Scalar> {
-    return std::isfinite(width) ? sum(centre, diagonals) : Band<Scalar>(sum(centre, diagonals) * (states > 0 ? 2 : 0));
+  const auto sweep = [&](double mu, Index diagonals = 0) {
+    ++result.sweeps;
+    const auto reach = beyond == Beyond::energy_matrix ? std::optional(largest) : std::nullopt;
+    PoleSum<Scalar> found = sum_poles(pencil, {poles, mu, diagonals, reach}, context);
+    if (std::isinf(width)) scale_sum(found, states > 0 ? 2 : 0);
+    return found;
   };
 
-  Band<Scalar> matrix;
-  double count_error = 0;
+  double moved_states = 0;
+  const double thermal_energy = std::abs(centre) + tuning::thermal_reach * kt;  // of a state whose occupation moves
   if (kt > 0 && !target.mu) {
     const double count_gain = scale.condition * std::sqrt(n) / states;
-    const auto excess = [&](double mu) { return sum.states(matrix = sum(mu, pencil.bandwidth())) - states; };
-    centre =
-        solve_for_mu(excess, centre, kt / 4, std::max(share::count * request.tolerance / count_gain, 8 * epsilon * n));
-    count_error = std::abs(sum.states(matrix) - states);
-    outcome.error = count_error * count_gain;
-  } else if (!whole) {
-    matrix = evaluate(pencil.bandwidth());
+    // A whole P takes a sweep of its own at the mu that is found, which then has to be as good as the blend.
+    const double allowed = share::count * request.tolerance / count_gain;
+    const double movable =
+        share::count * std::min(allowed_energy / thermal_energy, request.tolerance * states / tuning::thermal_reach);
+    auto counted =
+        fill_by_count<Scalar>(sweep, even_fit(fermi_variance, poles, kt, largest), target, centre, allowed, movable);
+    sum = std::move(counted.sum);
+    centre = sum.mu;
+    outcome.error = counted.occupation_error * count_gain;
+    moved_states = counted.moved_states;
+  } else if (beyond != Beyond::whole_matrix) {
+    sum = sweep(centre);
   }
-  if (whole) {
-    double edge = 0;
-    std::tie(matrix, edge) = whole_matrix(pencil, evaluate, share::band_edge * request.tolerance);
-    outcome.error += edge;
+  if constexpr (std::is_same_v<AnyPencil<Scalar>, BandPencil<Scalar>>) {
+    if (beyond == Beyond::whole_matrix) {
+      double edge = 0;
+      std::tie(sum, edge) = whole_matrix(
+          pencil, [&](Index diagonals) { return sweep(centre, diagonals); }, share::band_edge * request.tolerance);
+      outcome.error += edge;
+    }
   }
 
-  const Vectors<double> density = band_product_diagonal(matrix, pencil.overlap);
   outcome.mu = target.mu.value_or(centre);
-  outcome.iterations = static_cast<int>(sum.poles().heights.size());
-  outcome.plain_energy = outcome.band_energy = band_product_diagonal(matrix, pencil.hamiltonian).sum();
-  outcome.norm = std::sqrt(std::max(0.0, 2 * matrix.squaredNorm() - matrix.row(0).squaredNorm()));
-  if (kt > 0) std::tie(outcome.entropy.emplace(), outcome.entropy_error) = sum.entropy(kt, largest);
-  if (kt < target.temperature) outcome.error += share::frozen_occupations * request.tolerance;
-  if (states > 0) {
-    const double instability = std::isfinite(width) ? sum.instability(outcome.gap ? width : 0) : 0;
-    outcome.error += sum.poles().error * error_gain;
-    outcome.rounding = epsilon * (4 * bounds.magnitude() / width + 8 * error_gain) + instability / density.norm();
-    // The sum cancels most of S^-1, but not the rounding in it.
-    const double cancellation = epsilon * scale.condition * sum.inverse_overlap_norm / 8;
-    outcome.rounding += cancellation / std::max(matrix.norm(), 1e-300);
-    outcome.energy_bound = {
-        .fixed = sum.poles().error * energy_gain + count_error * (std::abs(centre) + tuning::thermal_reach * kt),
-        .rounding = 16 * epsilon * energy_gain + cancellation * pencil.hamiltonian.norm() +
-                    instability * std::abs(outcome.band_energy) / density.norm()};
+  outcome.iterations = static_cast<int>(poles.heights.size());
+  outcome.plain_energy = outcome.band_energy = sum.band_energy;
+  outcome.norm = sum.norm;
+  if (kt > 0) {
+    const Fitted entropy = sum_over_states(even_fit(fermi_entropy, poles, kt, largest), sum);
+    outcome.entropy = entropy.value;
+    outcome.entropy_error = entropy.error + tuning::thermal_reach * moved_states;
   }
-  return {std::move(matrix), scatter_rows(density, pencil.order, pencil.size()), std::move(outcome)};
+  if (kt < target.temperature) outcome.error += share::frozen_occupations * request.tolerance;
+  if (states == 0) return result;
+
+  // A residual R of a pole's inverse is an error G R, and ||G|| is at most 1 over the pole's distance from the
+  // spectrum.
+  const Eigen::ArrayXd distances = (poles.heights.array().square() + (outcome.gap ? square(width / 2) : 0)).sqrt();
+  const double instability = (poles.weights.array() * sum.residuals.array() / distances).sum() / sum.density.norm();
+  // The sum cancels most of S^-1, but not the rounding in it.
+  const double cancellation = epsilon * scale.condition * sum.inverse_overlap_norm / 8;
+  outcome.error += poles.error * error_gain;
+  outcome.rounding = epsilon * (4 * bounds.magnitude() / width + 8 * error_gain) + instability +
+                     cancellation / std::max(sum.norm, 1e-300);
+  outcome.energy_bound = {.fixed = poles.error * energy_gain + moved_states * thermal_energy,
+                          .rounding = 16 * epsilon * energy_gain + cancellation * pencil.hamiltonian_norm() +
+                                      instability * std::abs(outcome.band_energy)};
+  return result;
 }
 
-#define RHOLET_INSTANTIATE(Scalar)                                                               \
-  template PencilScale pencil_scale(const BandPencil<Scalar>&, Interval);                        \
-  template ContourDensity<Scalar> contour_density(const BandPencil<Scalar>&, const PencilScale&, \
-                                                  const ProjectorRequest&, bool, Context&);
-RHOLET_INSTANTIATE(double)
-RHOLET_INSTANTIATE(Complex)
+#define RHOLET_INSTANTIATE(AnyPencil, Scalar)                                                   \
+  template PencilScale pencil_scale(const AnyPencil<Scalar>&, Interval);                        \
+  template ContourDensity<Scalar> contour_density(const AnyPencil<Scalar>&, const PencilScale&, \
+                                                  const ProjectorRequest&, Beyond, Context&);
+RHOLET_INSTANTIATE(BandPencil, double)
+RHOLET_INSTANTIATE(BandPencil, Complex)
+RHOLET_INSTANTIATE(SparsePencil, double)
+RHOLET_INSTANTIATE(SparsePencil, Complex)
 #undef RHOLET_INSTANTIATE
 
 }  // namespace rholet::detail

@@ -1,16 +1,17 @@
-// Appendix B of the paper: P = S^-1 / 2 - sum_p w_p Herm (H - (mu + i h_p) S)^-1 / 2, by selected inversion of a band.
+// Appendix B of the paper: P = S^-1 / 2 - sum_p w_p Herm (H - (mu + i h_p) S)^-1 / 2, by selected inversion of a
+// BandPencil or of a SparsePencil.
 #pragma once
 
-#include "matrix/band.hpp"
+#include "projector/pole_sum.hpp"
 #include "projector/projection.hpp"
 
 namespace rholet::detail {
 
 template <class Scalar>
 struct ContourDensity {
-  Band<Scalar> matrix;  // P in the pencil's order: on the band of H, or as far as it matters if `whole`
-  RealVector density;   // diag(PS), in the order from before the pencil's
+  PoleSum<Scalar> sum;
   Outcome outcome;
+  int sweeps = 0;
 };
 
 /// An interval that holds the spectrum of the pencil, and the condition of S. Throws InputError if S is not definite.
@@ -20,12 +21,15 @@ struct PencilScale {
 };
 
 /// `bounds` holds the spectrum of H alone.
-template <class Scalar>
-PencilScale pencil_scale(const BandPencil<Scalar>& pencil, Interval bounds);
+template <class AnyPencil>
+PencilScale pencil_scale(const AnyPencil& pencil, Interval bounds);
 
-/// Uses the request's target, tolerance and gap.
-template <class Scalar>
-ContourDensity<Scalar> contour_density(const BandPencil<Scalar>& pencil, const PencilScale& scale,
-                                       const ProjectorRequest& request, bool whole, Context& context);
+/// What is wanted beyond P on the pencil's own entries.
+enum class Beyond { nothing, whole_matrix /* of a band */, energy_matrix /* on a pattern */ };
+
+/// Uses the request's target, tolerance, gap and earlier mu.
+template <template <class> class AnyPencil, class Scalar>
+ContourDensity<Scalar> contour_density(const AnyPencil<Scalar>& pencil, const PencilScale& scale,
+                                       const ProjectorRequest& request, Beyond beyond, Context& context);
 
 }  // namespace rholet::detail

@@ -4,7 +4,6 @@
 #include <numbers>
 
 #include "core/lapack.hpp"
-#include "projector/occupation.hpp"
 
 namespace rholet::detail {
 namespace {
@@ -111,7 +110,7 @@ Poles fermi_poles(double temperature, double largest, double accuracy) {
   return best;
 }
 
-EntropyFit entropy_fit(const Poles& poles, double temperature, double largest) {
+EvenFit even_fit(double (*function)(double), const Poles& poles, double temperature, double largest) {
   const Index count = poles.heights.size();
   const RealVector x = log_spaced(0.001 * temperature, std::max(largest, 4 * temperature), 40 * count + 200);
   Dense<double> terms = Dense<double>::Ones(x.size(), 2 * count + 1);
@@ -122,9 +121,9 @@ EntropyFit entropy_fit(const Poles& poles, double temperature, double largest) {
   }
   const auto svd = thin_svd(terms);
   const Eigen::ArrayXd damped = svd.values.array() / (svd.values.array().square() + square(1e-11 * svd.values[0]));
-  const RealVector entropies = x.unaryExpr([&](double energy) { return fermi_entropy(energy / temperature); });
-  const RealVector fit = svd.right * (damped * (svd.left.transpose() * entropies).array()).matrix();
-  return {fit[2 * count], fit.head(count), fit.segment(count, count), (terms * fit - entropies).cwiseAbs().maxCoeff()};
+  const RealVector values = x.unaryExpr([&](double energy) { return function(energy / temperature); });
+  const RealVector fit = svd.right * (damped * (svd.left.transpose() * values).array()).matrix();
+  return {fit[2 * count], fit.head(count), fit.segment(count, count), (terms * fit - values).cwiseAbs().maxCoeff()};
 }
 
 }  // namespace rholet::detail

@@ -21,14 +21,15 @@ Poles sign_poles(double least, double largest, double accuracy);
 /// tanh(x / 2kT) for |x| <= largest: a Gauss rule for the sum over Matsubara frequencies, in a logarithmic variable.
 Poles fermi_poles(double temperature, double largest, double accuracy);
 
-/// The entropy of a state is about constant + sum_p ratios[p] x^2 / (x^2 + h_p^2)
+/// An even function of x, such as the entropy of a state, is about constant + sum_p ratios[p] x^2 / (x^2 + h_p^2)
 /// + logarithms[p] ln(1 + x^2 / h_p^2), whose traces come free with the factorisations at the poles.
-struct EntropyFit {
+struct EvenFit {
   double constant = 0;
   RealVector ratios, logarithms;
   double error = 0;  // the largest, as sampled
 };
 
-EntropyFit entropy_fit(const Poles& poles, double temperature, double largest);
+/// `function` takes x / kT.
+EvenFit even_fit(double (*function)(double), const Poles& poles, double temperature, double largest);
 
 }  // namespace rholet::detail

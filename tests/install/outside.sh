@@ -45,6 +45,7 @@ case $route in
     use_prefix "$work/moved"
     if [ -n "$python" ]; then
       "$python" "$source/tests/bindings/test_python.py"
+      "$python" examples/python/graphene.py 30 | grep 'mean bond order 0.52'
       if grep -q 'RHOLET_XC_FOUND:INTERNAL=1' "$build/CMakeCache.txt"; then "$python" examples/python/harmonic_trap.py; fi
     fi
     # The README's C++ is the example, to the letter.

@@ -109,6 +109,7 @@ TEST_CASE("a potential reads right however it was typed") {
         "sep=;\nx;V\n1,0;-1,5\n3;2\n5;1.234,25\n"s,
         as_utf16("\"x\"\t\"V\"\r\n1\t-1,5\r\n3\t2\r\n5\t1234,25\r\n", "\xFF\xFE", false),
         "\"1\",\"-1,5\"\n\"3\",\"2\"\n\"5\",\"1234,25\"\n"s, "potential,position\n-1.5,1\n2,3\n1234.25,5\n"s,
+        "V,x,note\nHa,bohr,\n-1.5,1,\"two\nlines\"\n2,3,\n1234.25,5,\n"s,
         "# V(x) [Ha]  x (bohr)\n-1.5 1\n2 3\n1234.25 5\n"s,
         "note;V (Ha);n;x\nleft wall;-1,5;7;1\n;2;8;3\n#3;1234,25;9;5\n"s,
         "x,V,remark\n1,-1.5,\"left, low\"\n3,2\n5,1234.25\n"s, "1,-1.5,ok\n3,2,\n5,1234.25,not ok\n"s,

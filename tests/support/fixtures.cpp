@@ -83,7 +83,7 @@ Exact<Scalar> exact_filling(const Dense<Scalar>& hamiltonian, const Dense<Scalar
   }
   exact.band_energy = exact.occupations.dot(values);
   exact.projector = filled * vectors.adjoint();
-  exact.energy_matrix = exact.projector * hamiltonian * exact.projector;
+  exact.energy_matrix = filled * values.asDiagonal() * vectors.adjoint();
   exact.density = (overlap.size() > 0 ? Dense<Scalar>(exact.projector * overlap) : exact.projector).diagonal().real();
   return exact;
 }

@@ -37,6 +37,21 @@ Dense<Scalar> decaying_matrix(Index size, double range, std::uint64_t seed);
 template <class Scalar>
 Dense<Scalar> insulator(Index cells, double gap, std::uint64_t seed);
 
+/// A periodic square lattice with on-site disorder. Complex hoppings carry the phases of a magnetic field.
+template <class Scalar>
+Dense<Scalar> metal_sheet(Index side, double disorder) {
+  Dense<Scalar> h = Dense<Scalar>::Zero(side * side, side * side);
+  for (Index site = 0; site < h.rows(); ++site) {
+    Scalar phase = 1;
+    if constexpr (is_complex<Scalar>) phase = std::polar(1.0, 0.37 * as_real(site / side));
+    h(site, (site + side) % h.rows()) = -1;
+    h(site, site / side * side + (site + 1) % side) = -phase;
+  }
+  h += h.adjoint().eval();
+  h.diagonal() = disorder * random_vectors<double>(h.rows(), 1, 5).template cast<Scalar>();
+  return h;
+}
+
 template <class Scalar>
 MatrixProblem<Scalar> matrix_problem(const Dense<Scalar>& hamiltonian, const Dense<Scalar>& overlap = {});
 

@@ -73,7 +73,7 @@ class WarmStart {
 };
 
 /// What to compute, and how. Name the fields that you set: later releases may add more at the end.
-struct DensityOptions {
+struct [[gnu::abi_tag("layout2")]] DensityOptions {
   Filling filling = {};  ///< Required.
   /// The promise: ||P - P_exact||_F <= tolerance ||P_exact||_F, the same for the density in the 2-norm, and
   /// |E - E_exact| <= tolerance sum f (|lambda| + |lambda - mu|) for the band energy.
@@ -88,10 +88,13 @@ struct DensityOptions {
   std::optional<double> split = {};   ///< Partition the spectrum at this level, in a lower gap, first.
   bool check = false;                 ///< Solve again by an independent method, and compare the densities.
   bool density_matrix = true;         ///< Return P. Without it, the contour method is much faster.
-  bool energy_matrix = false;         ///< Return W = PHP. At zero temperature only.
+  bool energy_matrix = false;         ///< Return W = sum f lambda u u^H. A temperature needs `on_pattern` for it.
   bool low_rank = false;              ///< Spend what is left of the tolerance on low-rank storage of far blocks.
   WarmStart warm_start = {};          ///< From the result for a nearby problem.
   Control control = {};               ///< Threads, memory and progress.
+  /// Return P and W only where H or S has an entry; the promise then covers those entries. It lets the contour method
+  /// take any sparse problem, such as a metal in two or three dimensions.
+  bool on_pattern = false;
 };
 
 /// A Hermitian matrix in the form that its method left it, acting in the problem's own coordinates and order.

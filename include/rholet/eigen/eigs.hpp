@@ -1,7 +1,8 @@
-// The lowest eigenpairs of H u = lambda S u, and iterative linear solvers.
+// Eigenpairs of H u = lambda S u, and iterative linear solvers.
 #pragma once
 
 #include <functional>
+#include <optional>
 #include <span>
 #include <string_view>
 #include <vector>
@@ -38,13 +39,16 @@ std::string_view name(EigenMethod method);
 
 /// Name the fields that you set: later releases may add more at the end.
 template <class Scalar>
-struct EigenOptions {
+struct [[gnu::abi_tag("layout2")]] EigenOptions {
   Index count = 1;                              ///< How many of the lowest eigenpairs.
   EigenMethod method = EigenMethod::automatic;  ///< How they are found.
   double tolerance = 1e-9;                      ///< On every entry of EigenResult::residuals.
   Index max_iterations = 5000;                  ///< After which the result comes back unconverged.
   std::vector<Scalar> guess = {};               ///< Any number of starting vectors, one after another.
   Control control = {};                         ///< Threads, memory and progress.
+  /// Find the pairs nearest this energy, and not the lowest. It needs a matrix or a grid, and the method automatic,
+  /// dense or subspace. Residuals are then measured against at least 1e-3 ||H|| ||u||.
+  std::optional<double> near = {};
 };
 
 /// Check `converged`: the best approximations come back even when the tolerance was not met.
@@ -59,6 +63,7 @@ struct EigenResult {
   Index factorisations = 0;                     ///< Of a shifted H.
   bool converged = false;                       ///< Whether every residual meets the tolerance.
   EigenMethod method = EigenMethod::automatic;  ///< The method used.
+  std::optional<Index> states_below = {};       ///< With `near`, the exact number of eigenvalues under that energy.
 };
 
 /// The lowest eigenpairs. Throws InputError, ResourceError or Cancelled.

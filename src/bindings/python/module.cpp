@@ -128,6 +128,15 @@ py::str compress(const py::dict& problem, const py::dict& named, double threshol
   })[0];
 }
 
+py::str dos(const py::dict& problem, const py::dict& named, std::optional<double> broadening) {
+  const DensityOptions common = options_from(named);
+  return with_problem(problem, [&](auto, const auto& stored) {
+    return py::make_tuple(fields_of(without_gil([&] {
+                            return compute_dos(stored, {broadening, common.tolerance, common.control});
+                          })).dump());
+  })[0];
+}
+
 template <class Scalar>
 Operator<Scalar> operator_from(const py::dict& problem, const char* key) {
   if (!problem.contains(key)) return {};
@@ -140,7 +149,7 @@ Operator<Scalar> operator_from(const py::dict& problem, const char* key) {
 }
 
 py::tuple eigs(const py::dict& problem, const py::dict& named, Index count, const std::string& method,
-               Index max_iterations, const py::array& guess) {
+               Index max_iterations, const py::array& guess, std::optional<double> near) {
   const DensityOptions common = options_from(named);
   const auto solve = [&]<class Scalar>(Scalar, const auto& stored) {
     const EigenOptions<Scalar> options{count,
@@ -148,7 +157,8 @@ py::tuple eigs(const py::dict& problem, const py::dict& named, Index count, cons
                                        common.tolerance,
                                        max_iterations,
                                        vector_from<Scalar>(guess),
-                                       common.control};
+                                       common.control,
+                                       near};
     const auto result = without_gil([&] { return compute_eigenpairs(stored, options); });
     return py::make_tuple(fields_of(result).dump(), array_from(result.vectors));
   };
@@ -249,6 +259,7 @@ void bind_module(py::module_& module) {
   bind_matrix<double>(module, "RealMatrix");
   bind_matrix<Complex>(module, "ComplexMatrix");
   module.def("version", version).def("density", density).def("compress", compress).def("eigs", eigs).def("scf", scf);
+  module.def("dos", dos);
   module.def("atom_model", [](Index points) { return parts_from(atom_model(points)); });
   module.def("chain_model", [](Index atoms, Index points) { return parts_from(chain_model(atoms, points)); });
   module.def("lattice_model", [](Index atoms, int dimensions, Index points) {

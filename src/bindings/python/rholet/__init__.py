@@ -4,8 +4,9 @@ from ._core import Cancelled, InputError, ResourceError, ToleranceError, WarmSta
 from ._core import version as _version
 from ._problems import Potential, atom, chain, lattice, read_matrix, read_potential
 from ._problems import check_numpy as _check_numpy
-from ._results import Comparison, ComparisonRow, CrossCheck, DensityResult, EigenResult, ScfAnalysis, ScfResult
-from ._solvers import compress, density, eigs, kohn_sham, scf
+from ._results import (Comparison, ComparisonRow, CrossCheck, DensityResult, DosResult, EigenResult, ScfAnalysis,
+                       ScfResult)
+from ._solvers import compress, density, dos, eigs, kohn_sham, scf
 from ._transforms import coiflet_transform, local_cosine_transform
 
 _check_numpy()
@@ -14,5 +15,5 @@ __all__ = [
     "Cancelled", "Comparison", "ComparisonRow", "CompressedMatrix", "CrossCheck", "DensityResult", "EigenResult",
     "InputError", "Potential", "ResourceError", "ScfAnalysis", "ScfResult", "ToleranceError", "WarmStart", "atom",
     "chain", "coiflet_transform", "compress", "density", "eigs", "kohn_sham", "lattice", "local_cosine_transform",
-    "read_matrix", "read_potential", "scf",
+    "read_matrix", "read_potential", "scf", "DosResult", "dos",
 ]

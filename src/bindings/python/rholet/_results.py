@@ -68,7 +68,7 @@ class DensityResult:
 
     @cached_property
     def energy_matrix(self) -> Matrix:
-        """W = PHP likewise, if it was asked for."""
+        """W likewise, if it was asked for."""
         return None if self.compressed_energy is None else self.compressed_energy.tocsr()
 
 
@@ -115,7 +115,7 @@ class Comparison:
 
 @dataclass
 class EigenResult:
-    """The lowest eigenpairs, with one vector to a column."""
+    """Eigenpairs, with one vector to a column."""
 
     eigenvalues: NDArray[np.float64]
     residuals: NDArray[np.float64]
@@ -125,6 +125,19 @@ class EigenResult:
     converged: bool
     vectors: NDArray[Any] = field(repr=False)
     history: list[float] = field(repr=False)
+    states_below: Optional[int] = None
+
+
+@dataclass
+class DosResult:
+    """A broadened density of states, which integrates to the size."""
+
+    energies: NDArray[np.float64] = field(repr=False)
+    dos: NDArray[np.float64] = field(repr=False)
+    broadening: float
+    error_estimate: float
+    moments: int
+    vectors: int
 
 
 @dataclass

@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from . import _core
 from ._problems import CsrParts, Matrix, Potential, csr_parts, describe, sparse_from
-from ._results import (Comparison, ComparisonRow, DensityResult, EigenResult, ScfAnalysis, ScfResult, density_result,
-                       record)
+from ._results import (Comparison, ComparisonRow, DensityResult, DosResult, EigenResult, ScfAnalysis, ScfResult,
+                       density_result, record)
 
 Progress = Callable[[str, float], Optional[bool]]
 LevelShift = Union[float, Literal["auto"]]
@@ -32,7 +32,7 @@ def density(hamiltonian: Union[Matrix, Potential], overlap: Optional[Matrix] = N
             wavelet: Optional[str] = None, rough: bool = True, scaled: bool = True, split: Optional[float] = None,
             check: bool = False, density_matrix: bool = True, energy_matrix: bool = False, low_rank: bool = False,
             warm_start: Optional[_core.WarmStart] = None, threads: int = 0, memory_limit: float = 0,
-            progress: Optional[Progress] = None) -> DensityResult:
+            progress: Optional[Progress] = None, on_pattern: bool = False) -> DensityResult:
     """The density matrix and the density, within a relative error of `tolerance`.
 
     The options are those of `rholet density`. `progress(stage, fraction)` may return False to cancel.
@@ -42,7 +42,7 @@ def density(hamiltonian: Union[Matrix, Potential], overlap: Optional[Matrix] = N
         mu=mu, states=states, electrons=electrons, tolerance=tolerance, temperature=temperature, method=method,
         basis=basis, format=format, wavelet=wavelet, rough=rough, scaled=scaled, split=split, check=check,
         density_matrix=density_matrix, energy_matrix=energy_matrix, low_rank=low_rank, warm_start=warm_start,
-        threads=threads, memory_limit=memory_limit, progress=progress)
+        threads=threads, memory_limit=memory_limit, progress=progress, on_pattern=on_pattern)
     return density_result(_core.density(problem, options), problem["points"])
 
 
@@ -70,8 +70,12 @@ def _describe_operators(**operators: Any) -> dict[str, Any]:
 
 def eigs(hamiltonian: Union[Matrix, Potential], overlap: Optional[Matrix] = None, *, count: int, method: str = "auto",
          tolerance: float = 1e-9, max_iterations: int = 5000, guess: Optional[ArrayLike] = None,
-         preconditioner: Optional[Matrix] = None, threads: int = 0, progress: Optional[Progress] = None) -> EigenResult:
-    """The lowest `count` eigenpairs. The matrices may be SciPy LinearOperators; `guess` has a vector to a column."""
+         preconditioner: Optional[Matrix] = None, threads: int = 0, progress: Optional[Progress] = None,
+         near: Optional[float] = None) -> EigenResult:
+    """The lowest `count` eigenpairs, or those nearest the energy `near`. `guess` has a vector to a column.
+
+    For the lowest, the matrices may be SciPy LinearOperators.
+    """
     if preconditioner is not None or any(isinstance(matrix, scipy.sparse.linalg.LinearOperator)
                                          for matrix in (hamiltonian, overlap)):
         problem = _describe_operators(apply=hamiltonian, apply_overlap=overlap, precondition=preconditioner)
@@ -82,13 +86,21 @@ def eigs(hamiltonian: Union[Matrix, Potential], overlap: Optional[Matrix] = None
     if start.shape[:1] != (size,) or (np.iscomplexobj(start) and not problem["complex"]):
         raise _core.InputError(f"the guess must have {size} rows, and be real if the problem is")
     options = _given(tolerance=tolerance, threads=threads, progress=progress)
-    text, vectors = _core.eigs(problem, options, count, method, max_iterations, start.T)
+    text, vectors = _core.eigs(problem, options, count, method, max_iterations, start.T, near)
     fields = json.loads(text)
     if not fields["converged"]:
         raise _core.ToleranceError(f"{fields['method']} did not converge: a residual is {max(fields['residuals']):.2g}"
                                    "; loosen the tolerance, allow more iterations, or try another method")
     return record(EigenResult, fields, eigenvalues=np.array(fields["eigenvalues"]),
                   residuals=np.array(fields["residuals"]), vectors=vectors.reshape(count, size).T)
+
+
+def dos(hamiltonian: Union[Matrix, Potential], overlap: Optional[Matrix] = None, *, broadening: Optional[float] = None,
+        tolerance: float = 0.01, threads: int = 0, progress: Optional[Progress] = None) -> DosResult:
+    """The density of states, with a Gaussian of the standard deviation `broadening` around each level."""
+    options = _given(tolerance=tolerance, threads=threads, progress=progress)
+    fields = json.loads(_core.dos(describe(hamiltonian, overlap), options, broadening))
+    return record(DosResult, fields, energies=np.array(fields["energies"]), dos=np.array(fields["dos"]))
 
 
 def _iterate(problem: dict[str, Any], mixing: str, mixing_weight: float, level_shift: LevelShift, max_iterations: int,

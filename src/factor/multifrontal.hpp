@@ -1,0 +1,48 @@
+// A block LDU factorisation on a tree of fronts, and its selected inversion (Lin et al., ACM TOMS 37, 40).
+//
+// With a front [A B; C D], the pivot block A is factorised with pivoting, and D - C A^-1 B passes to the parent. Rows
+// are never exchanged between fronts. Off the real axis no A is singular, as Im(H - z S) is definite.
+#pragma once
+
+#include "core/lapack.hpp"
+#include "factor/fronts.hpp"
+#include "matrix/band.hpp"
+
+namespace rholet::detail {
+
+enum class Symmetry { hermitian, symmetric, none };
+
+template <class Number>
+class Multifrontal {
+ public:
+  /// `values` lie on the tree's pattern. Unless the factor `is_kept`, only the figures below are.
+  Multifrontal(const FrontTree& tree, std::span<const Number> values, Symmetry symmetry, bool is_kept = true);
+
+  [[nodiscard]] double log_determinant() const;  // of the modulus
+  /// Of a Hermitian matrix, by Sylvester's law from the pivot blocks.
+  [[nodiscard]] Inertia inertia() const;
+  /// A^-1 vectors for a Hermitian matrix, in the pattern's own order.
+  [[nodiscard]] Vectors<Number> solve(const Vectors<Number>& vectors) const;
+  /// The `count` entries of A^-1 on the pattern, for a matrix that is not marked Hermitian. It uses up the factor.
+  [[nodiscard]] std::vector<Number> selected_inverse(Index count) &&;
+
+ private:
+  struct Factor {
+    PivotedLu<Number> pivot;
+    Dense<Number> right, left;  // A^-1 B, and (C A^-1)^T unless it follows from the symmetry
+    Dense<Number> shared;       // with the parent: the update on the way up, and the inverse on the way down
+    double log_determinant = 0;
+    Inertia inertia;
+  };
+
+  [[nodiscard]] Dense<Number> assemble(const Front& front, std::span<const Number> values);
+  void eliminate(Index f, std::span<const Number> values, bool is_kept);
+  void invert(Index f, std::vector<Number>& inverse);
+  void solve_in_order(Vectors<Number>& vectors) const;
+
+  const FrontTree& tree_;
+  Symmetry symmetry_;
+  std::vector<Factor> factors_;
+};
+
+}  // namespace rholet::detail
