@@ -13,3 +13,4 @@
 #include "rholet/scf/scf.hpp"
 #include "rholet/wavelets/coiflet.hpp"
 #include "rholet/wavelets/local_cosine.hpp"
+#include "rholet/wavelets/multiwavelet.hpp"

@@ -2,7 +2,7 @@
 #include <map>
 #include <numbers>
 
-#include "basis/transform.hpp"
+#include "basis/tensor_basis.hpp"
 #include "core/threads.hpp"
 #include "rholet/wavelets/coiflet.hpp"
 
@@ -110,104 +110,31 @@ class CoifletAxis {
   std::vector<Level> levels_;
 };
 
-class CoifletBasis final : public Transform {
- public:
-  CoifletBasis(int order, std::array<Index, 3> shape, std::array<int, 3> levels)
-      : order_(order),
-        shape_(shape),
-        levels_(levels),
-        steps_(std::ranges::max(levels)),
-        transform_(order, {shape.begin(), shape.end()}, {levels.begin(), levels.end()}) {
-    for (int a = 0; a < 3; ++a) axes_.emplace_back(order, shape[a], levels[a]);
+struct CoifletFamily {
+  CoifletFamily(int order, AxisPoints points, AxisLevels levels)
+      : shape(points), transform(order, {points.begin(), points.end()}, {levels.begin(), levels.end()}) {
+    for (int a = 0; a < 3; ++a) axes.emplace_back(order, points[a], levels[a]);
   }
 
-  void forward(Vectors<double>& vectors) const override {
-    transform_.forward({vectors.data(), static_cast<std::size_t>(vectors.size())}, vectors.cols());
-  }
-  void inverse(Vectors<double>& vectors) const override {
-    transform_.inverse({vectors.data(), static_cast<std::size_t>(vectors.size())}, vectors.cols());
-  }
+  [[nodiscard]] Index coarse_size(int a, int level) const { return shape[a] >> level; }
+  [[nodiscard]] Factor factor(int a, int level, Index index) const { return axes[a].factor(level, index); }
+  [[nodiscard]] PhaseBox box(int a, int level, Index index) const { return axes[a].box(level, index); }
 
-  [[nodiscard]] std::array<Factor, 3> factors(Index coordinate) const override {
-    const Place at = place(coordinate);
-    return {axes_[0].factor(level(0, at.step), at.index[0]), axes_[1].factor(level(1, at.step), at.index[1]),
-            axes_[2].factor(level(2, at.step), at.index[2])};
-  }
-
-  [[nodiscard]] std::array<PhaseBox, 3> boxes(Index coordinate) const override {
-    const Place at = place(coordinate);
-    return {axes_[0].box(level(0, at.step), at.index[0]), axes_[1].box(level(1, at.step), at.index[1]),
-            axes_[2].box(level(2, at.step), at.index[2])};
-  }
-
-  [[nodiscard]] bool is_coarse(Index coordinate) const override { return in_corner(split(coordinate), steps_); }
-
-  /// Undoes the last step if most of its wavelets are kept: the same space then has functions of half the width.
-  [[nodiscard]] std::shared_ptr<const Transform> narrowed(const std::vector<char>& kept) const override {
-    if (steps_ == 0) return nullptr;
-    const auto extent = [this](int a) { return shape_[a] >> level(a, steps_ - 1); };
-    double missing = 0;
-    for (Index i = 0; i < extent(0); ++i) {
-      for (Index j = 0; j < extent(1); ++j) {
-        for (Index k = 0; k < extent(2); ++k) {
-          const Index coordinate = (i * shape_[1] + j) * shape_[2] + k;
-          if (kept[coordinate] == 0 && !is_coarse(coordinate)) ++missing;
-        }
-      }
-    }
-    if (missing > 0.02 * as_real(std::ranges::count(kept, 1))) return nullptr;
-    return std::make_shared<CoifletBasis>(order_, shape_,
-                                          std::array{level(0, steps_ - 1), level(1, steps_ - 1), level(2, steps_ - 1)});
-  }
-
- private:
-  struct Place {
-    std::array<Index, 3> index;
-    int step;  // the last one that changed the coordinate
-  };
-
-  /// The level of an axis after `step` steps.
-  [[nodiscard]] int level(int a, int step) const { return std::max(0, step - steps_ + levels_[a]); }
-
-  [[nodiscard]] std::array<Index, 3> split(Index coordinate) const {
-    if (shape_[0] * shape_[1] == 1) return {0, 0, coordinate};
-    return {coordinate / (shape_[1] * shape_[2]), coordinate / shape_[2] % shape_[1], coordinate % shape_[2]};
-  }
-
-  [[nodiscard]] bool in_corner(const std::array<Index, 3>& index, int step) const {
-    return index[2] < shape_[2] >> level(2, step) && index[1] < shape_[1] >> level(1, step) &&
-           index[0] < shape_[0] >> level(0, step);
-  }
-
-  [[nodiscard]] Place place(Index coordinate) const {
-    Place at{split(coordinate), 0};
-    while (at.step < steps_ && in_corner(at.index, at.step)) ++at.step;
-    return at;
-  }
-
-  int order_;
-  std::array<Index, 3> shape_;
-  std::array<int, 3> levels_;
-  int steps_;
-  wavelets::CoifletTransform transform_;
-  std::vector<CoifletAxis> axes_;
+  AxisPoints shape;
+  wavelets::CoifletTransform transform;
+  std::vector<CoifletAxis> axes;
 };
 
 }  // namespace
 
 std::shared_ptr<const Transform> coiflet_basis(const GridHamiltonian& hamiltonian, int order, double coarse_count) {
-  double volume = 1;
-  for (const double length : hamiltonian.problem().grid.lengths) volume *= length;
-  const double spacing = std::pow(volume / std::max(coarse_count, 1.0), 1.0 / hamiltonian.dimensions());
-  std::array<Index, 3> shape{};
-  std::array<int, 3> levels{};
-  for (int a = 0; a < 3; ++a) {
-    const GridHamiltonian::Axis& axis = hamiltonian.axis(a);
-    shape[a] = axis.points;
-    while (axis.points >> (levels[a] + 1) >= 2 && std::ldexp(axis.spacing, levels[a] + 1) <= 1.001 * spacing)
-      ++levels[a];
-  }
-  return std::make_shared<CoifletBasis>(order, shape, levels);
+  return tensor_basis<CoifletFamily>(hamiltonian, order, coarse_count, 2);
+}
+
+std::shared_ptr<const Transform> coiflet_step(const GridHamiltonian& hamiltonian, int order) {
+  AxisLevels levels{};
+  std::fill(levels.begin() + hamiltonian.first_axis(), levels.end(), 1);
+  return std::make_shared<TensorBasis<CoifletFamily>>(order, hamiltonian.shape(), levels);
 }
 
 }  // namespace rholet::detail

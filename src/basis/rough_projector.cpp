@@ -210,45 +210,4 @@ Assessment assess(const GridHamiltonian& hamiltonian, const RoughSolution& solut
           mean_of(densities)};
 }
 
-LowestEmptyState lowest_empty_state(const GridHamiltonian& hamiltonian, const RoughSolution& solution,
-                                    Context& context) {
-  const Context::Stage stage(context, "rough projector");
-  const Subspace& subspace = solution.subspace;
-  const double lift = solution.level - hamiltonian.bounds().lower + 2 * solution.width;
-  bool purified = false;
-  const Apply<double> lifted = [&](const Vectors<double>& x) -> Vectors<double> {
-    context.report(1);
-    Vectors<double> filled = solution.apply(subspace.from_grid(x));
-    if (purified) filled = solution.apply(3 * filled - 2 * solution.apply(filled));
-    return hamiltonian.apply(x) + lift * subspace.to_grid(filled);
-  };
-  // Lanczos tells a state at half the gap below the rest, from a weight of 1 / n, in about this many steps.
-  constexpr int least_steps = 30;
-  constexpr int most_steps = 1000;
-  const double stiffness = std::sqrt(2 * hamiltonian.bounds().width() / solution.width);
-  int steps = static_cast<int>(
-      std::clamp<double>(stiffness * (std::log(as_real(hamiltonian.size())) + 4) / 4, least_steps, most_steps));
-  const Vectors<double> start = random_vectors<double>(hamiltonian.size(), 1, 7);
-  RitzValue lowest = lanczos(lifted, start, steps).lowest();
-  // A mu near the edge of the gap needs more steps, and a P whose errors do not move the lifted spectrum.
-  const auto in_doubt = [&] {
-    const double blur = lowest.residual + (purified ? 0 : solution.width / 8);
-    return lowest.value > solution.level && lowest.value - std::min(blur, solution.width / 4) < solution.level;
-  };
-  while (in_doubt() && (!purified || steps < most_steps)) {
-    purified = true;
-    steps = std::min(2 * steps, most_steps);
-    lowest = lanczos(lifted, start, steps).lowest();
-  }
-  if (lowest.value > solution.level) return {lowest.value};
-
-  Vectors<double> state = Vectors<double>::Zero(hamiltonian.size(), 1);
-  Index next = 0;
-  lanczos<double>(lifted, start, steps,
-                  [&](const Vectors<double>& vector) { state += lowest.coefficients[next++] * vector; });
-  state.normalize();
-  subspace.transform()->forward(state);
-  return {lowest.value, state.array().square()};
-}
-
 }  // namespace rholet::detail

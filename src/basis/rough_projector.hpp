@@ -48,14 +48,4 @@ struct Assessment {
 /// one of them lies below the level. The same solve is the first-order correction that gives the new weights.
 Assessment assess(const GridHamiltonian& hamiltonian, const RoughSolution& solution, Context& context);
 
-struct LowestEmptyState {
-  double energy = 0;        // an upper bound
-  RealVector squares = {};  // its squared coordinates, if it lies below the level
-};
-
-/// Projection raises eigenvalues, so a subspace can push a whole state over the level, where no residual shows it.
-/// This looks for one, by Lanczos on the grid's H with the filled states lifted out of the way.
-LowestEmptyState lowest_empty_state(const GridHamiltonian& hamiltonian, const RoughSolution& solution,
-                                    Context& context);
-
 }  // namespace rholet::detail

@@ -188,9 +188,10 @@ double Subspace::overlapping_entries() const {
   return count * block * block;
 }
 
-Vectors<double> Subspace::from_grid(Vectors<double> vectors) const {
-  transform_->forward(vectors);
-  return gather_rows(vectors, coordinates_);
+Vectors<double> Subspace::from_grid(const Vectors<double>& vectors) const {
+  Vectors<double> all = vectors;
+  transform_->forward(all);
+  return gather_rows(all, coordinates_);
 }
 
 Vectors<double> Subspace::to_grid(const Vectors<double>& vectors) const {

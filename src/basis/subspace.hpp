@@ -3,6 +3,7 @@
 
 #include <memory>
 
+#include "basis/grid_basis.hpp"
 #include "basis/transform.hpp"
 #include "core/context.hpp"
 #include "matrix/block_matrix.hpp"
@@ -15,7 +16,7 @@ using Position = std::array<double, 3>;
 /// that every run of `block` points is compact. On one axis this is the order of position.
 Ordering space_filling_order(const std::vector<Position>& positions, int block);
 
-class Subspace {
+class Subspace final : public GridBasis {
  public:
   static constexpr int block = tuning::block_side;
 
@@ -25,25 +26,22 @@ class Subspace {
   Subspace(const GridHamiltonian& hamiltonian, std::shared_ptr<const Transform> transform,
            const std::vector<char>& kept, const RealVector& squares = {}, double trim = 0);
 
-  [[nodiscard]] Index size() const { return std::ssize(coordinates_); }
-  [[nodiscard]] Index grid_size() const { return shape_[0] * shape_[1] * shape_[2]; }
+  [[nodiscard]] Index size() const override { return std::ssize(coordinates_); }
+  [[nodiscard]] Index grid_size() const override { return shape_[0] * shape_[1] * shape_[2]; }
   [[nodiscard]] const std::shared_ptr<const Transform>& transform() const { return transform_; }
   /// The longest reach of a stencil that project() can take.
   [[nodiscard]] Index margin() const { return margin_; }
   [[nodiscard]] double trim() const { return trim_; }
   [[nodiscard]] const Ordering& coordinates() const { return coordinates_; }
 
-  /// W x and W^T y, where the rows of W are the kept functions.
-  [[nodiscard]] Vectors<double> from_grid(Vectors<double> vectors) const;
-  [[nodiscard]] Vectors<double> to_grid(const Vectors<double>& vectors) const;
+  [[nodiscard]] Vectors<double> from_grid(const Vectors<double>& vectors) const override;
+  [[nodiscard]] Vectors<double> to_grid(const Vectors<double>& vectors) const override;
 
   /// The team member's rows of W H W^T. Only entries between kept functions are ever computed.
   [[nodiscard]] Truncated<BlockMatrix<double>> project(const GridHamiltonian& hamiltonian, double allowance,
                                                        Context& context) const;
-  /// diag(W^T P W), as a sum over the blocks that `matrix` stores.
-  [[nodiscard]] RealVector diagonal_on_grid(const BlockMatrix<double>& matrix) const;
-  /// W itself.
-  [[nodiscard]] BlockMatrix<double> synthesis_matrix() const;
+  [[nodiscard]] RealVector diagonal_on_grid(const BlockMatrix<double>& matrix) const override;
+  [[nodiscard]] BlockMatrix<double> synthesis_matrix() const override;
   /// The numbers that project() would hold before truncation.
   [[nodiscard]] double overlapping_entries() const;
 

@@ -39,6 +39,9 @@ class Transform {
   /// Smooth functions that are always kept, so that no part of the grid is left without any.
   [[nodiscard]] virtual bool is_coarse(Index coordinate) const = 0;
 
+  /// The same wavelets without the last step; null if there is none to undo.
+  [[nodiscard]] virtual std::shared_ptr<const Transform> shallower() const { return nullptr; }
+
   /// A basis of narrower functions that differs only in coordinates that are nearly all kept; null if there is none.
   [[nodiscard]] virtual std::shared_ptr<const Transform> narrowed(const std::vector<char>& /*kept*/) const {
     return nullptr;
@@ -47,6 +50,12 @@ class Transform {
 
 /// Coiflets, decomposed until there are about `coarse_count` scaling functions, at nearly equal spacing on all axes.
 std::shared_ptr<const Transform> coiflet_basis(const GridHamiltonian& hamiltonian, int order, double coarse_count);
+
+/// One step of coiflets along every axis.
+std::shared_ptr<const Transform> coiflet_step(const GridHamiltonian& hamiltonian, int order);
+
+/// Alpert's multiwavelets with `order` polynomials in each interval, decomposed likewise.
+std::shared_ptr<const Transform> multiwavelet_basis(const GridHamiltonian& hamiltonian, int order, double coarse_count);
 
 /// Local cosines on one axis. Intervals are short where the local frequency at `mu` changes fast, and hold at most
 /// 32 of the `states` each. `accuracy` is the size of the coefficients that will be dropped, and sets the bell.

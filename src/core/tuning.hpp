@@ -2,6 +2,8 @@
 // projector/error_budget.hpp. None of these decides whether a result is accepted: the last stage measures that.
 #pragma once
 
+#include <array>
+
 namespace rholet::detail::tuning {
 
 // Blocks and memory.
@@ -182,6 +184,46 @@ constexpr double leak_density_margin = 1.5;
 constexpr double thermal_leak_margin = 10;
 /// The resolvents that shape the seed and that measure the leak need only these relative residuals.
 constexpr double seed_solve_tolerance = 1e-4, leak_solve_tolerance = 1e-2;
+
+/// The polynomials in each interval of the multiwavelets, on one, two and three axes: those that keep the fewest.
+constexpr std::array<int, 3> multiwavelet_order = {10, 6, 4};
+
+// The local basis.
+
+/// A box is cut only if it holds more states than the first figures, on one, two and three axes. Up to the second it
+/// is cut only along a valley: a plane with less than this share of the density at the peaks on both sides.
+constexpr std::array<double, 3> least_states_to_cut = {3, 1.2, 1.2}, most_states_in_box = {6, 6, 6};
+constexpr double valley_depth = 0.5;
+/// Each side of a cut holds at least this share of the states, and a plane counts as no emptier than the second.
+constexpr double least_cut_share = 0.2, valley_floor = 0.05;
+/// Random vectors are filtered this many at a time. A box needs the second figure more of them than it has functions.
+constexpr int samples_at_once = 8, spare_samples = 8;
+/// The filter's step lies at this share of its edge, and has this share as its width. It is 0.97 at the start.
+constexpr double filter_centre = 0.4, filter_width = 0.3;
+/// What the filter leaves of the stopped states, over the leak that is allowed.
+constexpr double stopband_share = 0.2;
+/// The filter runs on a coarser grid if that changes its result by less than this many times what it leaves.
+constexpr double coarse_grid_share = 3;
+/// At a temperature the step lies where the occupation is the tolerance, and this many kT more for the entropy's sake.
+/// The edge starts at the second share of that distance from mu, and ends the third times as far as it starts.
+constexpr double entropy_reach = 6, thermal_edge_start = 0.75, thermal_edge_end = 1.8;
+/// Lanczos starts with this many steps, and doubles them up to the second figure. It has seen a gap where this many
+/// nodes are missing, and gives up on one when it has the last figure under the edge.
+constexpr double first_quadrature_steps = 80, longest_quadrature = 3000, nodes_in_a_gap = 2.5, nodes_under_an_edge = 16;
+/// A longer filter would take hours.
+constexpr double longest_filter = 3e4;
+/// `auto` avoids the basis if a wall makes the spectrum this many times as wide as the kinetic term does.
+constexpr double local_basis_wall = 100;
+/// The measured error of P over the leak is about this times the root of the kinetic term over the gap, or the second.
+constexpr double leak_gain = 0.3, least_leak_gain = 2;
+/// The leak is an estimate, and a state on the filter's edge counts only half in it.
+constexpr double leak_margin = 2;
+/// A warm start keeps the passband while the potential has moved by less than this share of its edge.
+constexpr double passband_drift = 0.1;
+/// The lowest empty state takes this many times the steps of a mere search, to be known to a few percent of the gap.
+constexpr double edge_thoroughness = 2;
+/// From this many states on, few random vectors average well on a grid.
+constexpr double many_states = 60;
 
 // The last stage.
 

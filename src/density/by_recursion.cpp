@@ -1,4 +1,6 @@
 // The pipeline of the paper: gap, basis, adapt, project, recurse, expand. pipeline.cpp then measures the result.
+#include "density/local_coordinates.hpp"
+#include "density/method_choice.hpp"
 #include "density/rough_coordinates.hpp"
 
 namespace rholet::detail {
@@ -8,6 +10,7 @@ template <class Scalar>
 std::unique_ptr<Coordinates<Scalar>> choose_basis(const Job<Scalar>& job, const Prior& prior) {
   if constexpr (!is_complex<Scalar>) {
     const DensityOptions& options = job.options;
+    if (takes_local_basis(job)) return std::make_unique<LocalCoordinates>(job);
     const bool open = options.basis == Basis::automatic;
     if (job.source.grid() != nullptr && options.basis != Basis::grid &&
         (!open || (options.rough && options.format == Format::blocks))) {
@@ -24,19 +27,24 @@ template <class Scalar>
 AnyCore frozen_core(const Job<Scalar>& job) {
   const auto& frozen = job.memory.frozen;
   if (!frozen || job.source.grid() == nullptr) return {};
-  const GridProblem& now = job.source.grid()->problem();
-  const auto shape = [](const GridProblem& problem) {
-    return std::tie(problem.grid.points, problem.grid.lengths, problem.grid.boundary, problem.kinetic, problem.order);
-  };
-  if (job.options.split != frozen->split || shape(now) != shape(frozen->problem)) return {};
-  const Index n = job.source.size();
-  const double drift = (RealVector::Map(now.potential.data(), n) - RealVector::Map(frozen->problem.potential.data(), n))
-                           .cwiseAbs()
-                           .maxCoeff();
+  const double drift = potential_drift(job.source.grid()->problem(), frozen->problem);
+  if (job.options.split != frozen->split || std::isinf(drift)) return {};
   AnyCore core = frozen->core;
   if (auto* blocks = std::get_if<Core<BlockMatrix<double>>>(&core)) blocks->drift = drift;
   if (auto* psvd = std::get_if<Core<PsvdMatrix<double>>>(&core)) psvd->drift = drift;
   return core;
+}
+
+template <class Scalar>
+EngineResult<Scalar> recurse(const Job<Scalar>& job, const Coordinates<Scalar>& coordinates,
+                             const Projected<Scalar>& projected) {
+  const AnyCore core = coordinates.holds_frozen_core() ? frozen_core(job) : AnyCore{};
+  try {
+    return job.engine({projected.pencil, projected.request, job.options.energy_matrix, core}, job.context);
+  } catch (const NoGap& refusal) {
+    if (coordinates.may_hide_gap()) throw GapNotConfirmed({0, {0, refusal.resolution}});
+    throw;
+  }
 }
 
 /// What the next solve should be offered.
@@ -60,9 +68,7 @@ Solution<Scalar> solve_by_recursion(const Job<Scalar>& job) {
   const auto coordinates = choose_basis(job, request.prior);
   request.prior = coordinates->adapt(request);
   const Projected<Scalar> projected = coordinates->project(request);
-  const AnyCore core = coordinates->holds_frozen_core() ? frozen_core(job) : AnyCore{};
-  const EngineResult<Scalar> result =
-      job.engine({projected.pencil, projected.request, options.energy_matrix, core}, job.context);
+  const EngineResult<Scalar> result = recurse(job, *coordinates, projected);
   Solution<Scalar> solution = coordinates->expand(projected, result);
 
   solution.count_is_exact = request.prior.gap_is_exact;

@@ -3,8 +3,11 @@
 
 #include <algorithm>
 
+#include "core/names.hpp"
 #include "core/threads.hpp"
 #include "density/experiment.hpp"
+#include "density/local_coordinates.hpp"
+#include "density/nonstandard_form.hpp"
 #include "density/pipeline.hpp"
 #include "density/rough_coordinates.hpp"
 #include "matrix/block_conversion.hpp"
@@ -14,10 +17,14 @@ namespace rholet {
 namespace detail {
 namespace {
 
+/// Counting the non-standard form takes quadratic time.
+constexpr Index largest_nonstandard = 8192;
+
 std::vector<std::string> chosen_rows(const CompressOptions& options, const GridHamiltonian* grid) {
   std::vector<std::string> rows = {"grid"};
   if (grid != nullptr) rows.insert(rows.end(), {"coiflet", "coiflet+rough"});
   if (grid != nullptr && grid->dimensions() == 1) rows.insert(rows.end(), {"local-cosine", "local-cosine+rough"});
+  if (grid != nullptr) rows.insert(rows.end(), {"multiwavelet", "multiwavelet+rough", "local"});
   rows.emplace_back("psvd");
   for (const std::string& row : options.rows) {
     if (std::ranges::count(rows, row) == 0)
@@ -95,8 +102,8 @@ class Comparison {
     if (name == "grid" || name == "psvd") {
       in_own_coordinates(experiment);
     } else if constexpr (!is_complex<Scalar>) {
-      in_basis(experiment, name.starts_with("coiflet") ? Basis::coiflet : Basis::local_cosine, name.ends_with("rough"),
-               pictures);
+      const Basis basis = from_name("the row", name.substr(0, name.find('+')), Basis::local);
+      basis == Basis::local ? in_boxes(experiment) : in_basis(experiment, basis, name.ends_with("rough"), pictures);
     }
     return experiment;
   }
@@ -131,9 +138,27 @@ class Comparison {
     };
   }
 
+  /// The rough projector's cut moves in proportion to the threshold.
+  [[nodiscard]] double rough_level(double threshold) const {
+    return std::min(0.01, options_.rough * threshold / options_.threshold);
+  }
+
+  void in_boxes(Experiment<double>& experiment) {
+    Job<Scalar> job = job_;
+    job.aim = job.options.tolerance = rough_level(experiment.threshold);
+    job.target = {result_.mu};
+    LocalCoordinates coordinates(job);
+    ProjectorRequest request = job.request();
+    request.prior = coordinates.adapt(request);
+    experiment.hamiltonian = coordinates.project(request).pencil.hamiltonian;
+    experiment.density_error = [this, basis = coordinates.basis()](const BlockMatrix<double>& x) {
+      return error_of(basis->diagonal_on_grid(x));
+    };
+  }
+
   void in_basis(Experiment<double>& experiment, Basis basis, bool rough, RowPictures& pictures) {
     const GridHamiltonian& grid = *job_.source.grid();
-    const double level = std::min(0.01, options_.rough * experiment.threshold / options_.threshold);
+    const double level = rough_level(experiment.threshold);
     Job<Scalar> job = job_;
     job.options.rough = rough;
     job.aim = job.options.tolerance = rough ? level : experiment.threshold;
@@ -150,6 +175,15 @@ class Comparison {
     experiment.density_error = [this, subspace](const BlockMatrix<double>& x) {
       return error_of(subspace->diagonal_on_grid(x));
     };
+    if (grid.dimensions() == 1 && basis != Basis::local_cosine && grid.size() <= largest_nonstandard) {
+      // The recursion cuts T = I - 2P, so the same cut is half as large for P.
+      experiment.nonstandard_entries = [subspace, cut = experiment.threshold / 2](const BlockMatrix<double>& x) {
+        const auto on_grid = [&](const Vectors<double>& y) {
+          return subspace->to_grid(x.apply(subspace->from_grid(y)));
+        };
+        return nonstandard_entries(on_grid, subspace->grid_size(), subspace->transform(), cut);
+      };
+    }
     if (!rough || grid.dimensions() > 1) return;
     for (const Index coordinate : subspace->coordinates())
       pictures.boxes.push_back(found.transform->boxes(coordinate)[2]);

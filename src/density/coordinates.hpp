@@ -1,4 +1,4 @@
-// The coordinates that a recursion runs in: the problem's own, or a rough subspace of coiflets or local cosines.
+// The coordinates that a recursion runs in: the problem's own, or a rough subspace of a basis.
 #pragma once
 
 #include "density/job.hpp"
@@ -27,6 +27,9 @@ class Coordinates {
   [[nodiscard]] virtual Projected<Scalar> project(const ProjectorRequest& request) = 0;
   /// True if a core that the job remembers is in these coordinates.
   [[nodiscard]] virtual bool holds_frozen_core() const = 0;
+  /// True if a recursion that finds no gap may owe that to these coordinates, so that a retry can help.
+  [[nodiscard]] virtual bool may_hide_gap() const { return false; }
+
   /// The way back to the problem's coordinates, with the error that these ones add.
   [[nodiscard]] virtual Solution<Scalar> expand(const Projected<Scalar>& projected,
                                                 const EngineResult<Scalar>& result) = 0;
@@ -39,7 +42,7 @@ class OwnCoordinates final : public Coordinates<Scalar> {
   explicit OwnCoordinates(const Job<Scalar>& job) : job_(job) {}
 
   [[nodiscard]] Projected<Scalar> project(const ProjectorRequest& request) override;
-  [[nodiscard]] bool holds_frozen_core() const override { return !job_.memory.rough; }
+  [[nodiscard]] bool holds_frozen_core() const override { return !job_.memory.rough && !job_.memory.local; }
   [[nodiscard]] Solution<Scalar> expand(const Projected<Scalar>& projected,
                                         const EngineResult<Scalar>& result) override;
   /// Known once project() has run.

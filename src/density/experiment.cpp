@@ -93,6 +93,9 @@ CompressRow run_in_format(const Matrix& hamiltonian, const Experiment<Scalar>& e
   row.density_error = row.error_history.back();
   if constexpr (in_blocks) {
     row.bytes = last.iterate().bytes();
+    if (pictures != nullptr && experiment.nonstandard_entries)
+      row.nonstandard_fraction =
+          experiment.nonstandard_entries(last.projector()) / square(as_real(experiment.full_size));
     if (pictures != nullptr)
       row.low_rank_ratio =
           last.iterate().stored() /

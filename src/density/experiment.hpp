@@ -27,6 +27,8 @@ struct Experiment {
   Index full_size = 0;
   double mu = 0, threshold = 0;
   bool psvd = false;
+  /// The entries of such a projector in the non-standard form, if they are to be counted.
+  std::function<double(const BlockMatrix<Scalar>&)> nonstandard_entries = {};
 };
 
 /// Fills in all but the name and the sweep. Without `pictures` it measures only the end.

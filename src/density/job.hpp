@@ -14,6 +14,7 @@
 namespace rholet::detail {
 
 struct RoughMemory;
+struct LocalMemory;
 
 /// A core in either format. Only grids freeze one, so it is real.
 using AnyCore = std::variant<std::monostate, Core<BlockMatrix<double>>, Core<PsvdMatrix<double>>>;
@@ -23,6 +24,7 @@ struct Memory {
   Index size = 0;
   std::optional<Gap> gap = {};
   std::shared_ptr<const RoughMemory> rough = {};
+  std::shared_ptr<const LocalMemory> local = {};
 
   /// A core in the subspace's coordinates, or in the grid's, with the problem and the level that it belongs to.
   struct FrozenCore {

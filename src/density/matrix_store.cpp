@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <mutex>
 
-#include "basis/subspace.hpp"
+#include "basis/grid_basis.hpp"
 #include "matrix/block_conversion.hpp"
 #include "matrix/row_builder.hpp"
 
@@ -176,7 +176,7 @@ class ScaledStore final : public MatrixStore<Scalar> {
 
 class ExpandedStore final : public OuterStore<double> {
  public:
-  ExpandedStore(Store<double> inner, std::shared_ptr<const Subspace> subspace, double allowance)
+  ExpandedStore(Store<double> inner, std::shared_ptr<const GridBasis> subspace, double allowance)
       : OuterStore(std::move(inner)), subspace_(std::move(subspace)), allowance_(allowance) {}
 
   [[nodiscard]] Index size() const override { return subspace_->grid_size(); }
@@ -187,12 +187,17 @@ class ExpandedStore final : public OuterStore<double> {
     return subspace_->to_grid(working().apply(subspace_->from_grid(vectors)));
   }
 
+  [[nodiscard]] EntryReader<double> entry_reader() const override {
+    const BlockMatrix<double>* matrix = working().as_blocks();
+    return matrix != nullptr ? subspace_->entry_reader(*matrix) : nullptr;
+  }
+
   /// ((E W^T) P) W, where E picks the rows.
   [[nodiscard]] std::vector<Entry<double>> lower_rows(Index first, Index end) const override {
     const BlockMatrix<double>* matrix = working().as_blocks();
     if (matrix == nullptr) return MatrixStore<double>::lower_rows(first, end);
     std::call_once(synthesised_, [this] { synthesis_ = subspace_->synthesis_matrix(); });
-    constexpr Index b = Subspace::block;
+    constexpr Index b = tuning::block_side;
     const auto pick = [&](Index i, RowBuilder<double>& builder) {
       for (Index row = first + i * b; row < std::min(end, first + (i + 1) * b); ++row)
         builder.block(row / b)[(row - first) % b + row % b * b] = 1;
@@ -211,7 +216,7 @@ class ExpandedStore final : public OuterStore<double> {
   }
 
  private:
-  std::shared_ptr<const Subspace> subspace_;
+  std::shared_ptr<const GridBasis> subspace_;
   double allowance_;
   mutable std::once_flag synthesised_;
   mutable BlockMatrix<double> synthesis_;
@@ -251,7 +256,7 @@ Store<Scalar> scaled_store(Store<Scalar> inner, RealVector factors) {
   return std::make_shared<ScaledStore<Scalar>>(std::move(inner), std::move(factors));
 }
 
-Store<double> expanded_store(Store<double> inner, std::shared_ptr<const Subspace> subspace, double allowance) {
+Store<double> expanded_store(Store<double> inner, std::shared_ptr<const GridBasis> subspace, double allowance) {
   return inner ? std::make_shared<ExpandedStore>(std::move(inner), std::move(subspace), allowance) : nullptr;
 }
 

@@ -75,6 +75,14 @@ double grid_recursion_cost(const GridHamiltonian& grid, double states, double to
   return 12 * size * square(width) + 1e5 * as_real(grid.size());
 }
 
+double local_recursion_cost(const GridHamiltonian& grid, double states, double tolerance) {
+  const double digits = std::log10(1 / tolerance);
+  const double size =
+      std::min(as_real(grid.size()), std::max(states, 1.0) * std::pow(digits, grid.dimensions() / 2.0) * 4);
+  const double width = std::min(size, std::pow(2.5 * digits, grid.dimensions()) * 6);
+  return 3 * local_basis_cost(grid, tolerance) + 20 * size * square(width);
+}
+
 /// P is taken to reach a few strong ties further than H does.
 template <class Scalar>
 double cost_by_reach(const Job<Scalar>& job) {
@@ -99,6 +107,11 @@ bool contour_takes_band(const Job<Scalar>& job) {
   return may_be_thin && cost_on_band(job) < job.source.analysis_cost() + cost_by_dissection(job);
 }
 
+double local_basis_cost(const GridHamiltonian& grid, double tolerance) {
+  return 3e5 * std::log10(1 / tolerance) * as_real(grid.size()) *
+         std::sqrt(grid.bounds().width() / grid.kinetic_bound());
+}
+
 double contour_cost(Index size, Index bandwidth, Index diagonals) {
   return 3000 * as_real(size) * as_real(bandwidth + 3) * as_real(diagonals + 3);
 }
@@ -109,7 +122,7 @@ template <class Scalar>
 std::vector<Candidate> candidate_methods(const Job<Scalar>& job) {
   const DensityOptions& options = job.options;
   if (options.method != Method::automatic) return {{options.method}};
-  const bool in_basis = options.basis == Basis::coiflet || options.basis == Basis::local_cosine;
+  const bool in_basis = options.basis > Basis::grid;
   if (in_basis || options.format == Format::psvd || options.split || options.low_rank) return {{Method::sp2}};
 
   const double n = as_real(job.source.size());
@@ -118,8 +131,9 @@ std::vector<Candidate> candidate_methods(const Job<Scalar>& job) {
   const double states =
       grid != nullptr ? expected_states(*grid, job.target) : (job.target.mu ? n / 2 : job.target.states);
   const double dense = cost_of_dense(job);
-  double recursion = (thermal ? 8 : 1) *
-                     (grid != nullptr ? grid_recursion_cost(*grid, states, options.tolerance) : cost_by_reach(job));
+  const auto on_grid = takes_local_basis(job) ? local_recursion_cost : grid_recursion_cost;
+  double recursion =
+      (thermal ? 8 : 1) * (grid != nullptr ? on_grid(*grid, states, options.tolerance) : cost_by_reach(job));
   // The reach of H is a poor guide to that of P. It decides only where it is clear, or where a sample would cost much.
   const bool in_doubt = grid == nullptr && !thermal && recursion > dense / 10 && cost_of_sample(job) < dense / 10;
   const bool samples_late = in_doubt && cost_of_sample(job) < tuning::early_sample_share * dense;

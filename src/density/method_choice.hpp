@@ -25,6 +25,20 @@ inline bool wants_whole_matrix(const DensityOptions& options) {
 template <class Scalar>
 bool contour_takes_band(const Job<Scalar>& job);
 
+/// Whether a recursion runs in the local basis.
+template <class Scalar>
+bool takes_local_basis(const Job<Scalar>& job) {
+  const DensityOptions& options = job.options;
+  const GridHamiltonian* grid = job.source.grid();
+  return options.basis == Basis::local ||
+         (options.basis == Basis::automatic && options.rough && options.wavelet == 0 &&
+          options.format == Format::blocks && grid != nullptr && grid->dimensions() > 1 &&
+          grid->bounds().width() < tuning::local_basis_wall * grid->kinetic_bound());
+}
+
+/// Finding that basis.
+double local_basis_cost(const GridHamiltonian& grid, double tolerance);
+
 /// LAPACK on a problem of this size.
 double dense_cost(Index size, bool has_overlap, bool single_precision);
 /// True if the dense method starts in single precision.

@@ -29,9 +29,11 @@ void check_options(const DensityOptions& options, bool on_grid) {
         "the whole energy matrix, and that of a recursion, are for zero temperature only; ask for it on the pattern, "
         "with the method auto, contour, dense or subspace");
   }
+  if (options.basis == Basis::local && !options.rough)
+    throw InputError("the local basis is made by the rough projector, so it cannot do without it");
   if (options.on_pattern && options.low_rank)
     throw InputError("low-rank storage is for a whole P; leave it out, or do not ask for P on the pattern");
-  if (!on_grid && (options.basis == Basis::coiflet || options.basis == Basis::local_cosine)) {
+  if (!on_grid && options.basis > Basis::grid) {
     throw InputError(
         fmt::format("the {} basis needs a potential on a grid, and this problem is a matrix", name(options.basis)));
   }
@@ -217,7 +219,8 @@ std::string_view name(Method method) {
 }
 
 std::string_view name(Basis basis) {
-  constexpr std::array<std::string_view, 4> names = {"auto", "grid", "coiflet", "local-cosine"};
+  constexpr std::array<std::string_view, 6> names = {"auto",         "grid",         "coiflet",
+                                                     "local-cosine", "multiwavelet", "local"};
   return names.at(static_cast<std::size_t>(basis));
 }
 

@@ -31,9 +31,12 @@ RoughMemory seed_basis(const Job<double>& job, Basis basis, const Prior& prior) 
   rough.states = std::max(rough.states, tuning::least_states);
   if (resumes) return rough;
 
+  const double coarse_count = std::pow(2, grid.dimensions() - 1) * std::max(rough.states, 1.0);
   if (basis == Basis::coiflet) {
     const int order = rough.wavelet > 0 ? rough.wavelet : (grid.dimensions() == 1 ? 4 : 3);
-    rough.transform = coiflet_basis(grid, order, std::pow(2, grid.dimensions() - 1) * std::max(rough.states, 1.0));
+    rough.transform = coiflet_basis(grid, order, coarse_count);
+  } else if (basis == Basis::multiwavelet) {
+    rough.transform = multiwavelet_basis(grid, tuning::multiwavelet_order[grid.dimensions() - 1], coarse_count);
   } else {
     rough.transform = local_cosine_basis(grid, rough.level, rough.states, job.options.tolerance);
   }

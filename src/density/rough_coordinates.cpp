@@ -4,6 +4,7 @@
 
 #include <algorithm>
 
+#include "basis/lowest_empty_state.hpp"
 #include "core/threads.hpp"
 
 namespace rholet::detail {
@@ -171,11 +172,12 @@ auto RoughCoordinates::measure_leak(const EngineResult<double>& result, const Pr
                                keeps_level ? green_ : nullptr};
   Leak leak;
   if (outcome.gap && !prior.gap_is_exact) {
-    RoughSolution at_mu = solution;
-    at_mu.level = std::max(solution.level, job_.target.mu.value_or(-infinity));
-    const LowestEmptyState lowest = lowest_empty_state(grid_, at_mu, job_.context);
-    if (lowest.squares.size() > 0) {
-      const Weights own{lowest.squares, rough_.weights.bound};
+    const double level = std::max(solution.level, job_.target.mu.value_or(-infinity));
+    LowestEmptyState lowest =
+        lowest_empty_state(grid_, {subspace, solution.apply, level, solution.width}, job_.context);
+    if (lowest.vector.size() > 0) {
+      rough_.transform->forward(lowest.vector);
+      const Weights own{lowest.vector.array().square(), rough_.weights.bound};
       const double droppable = std::min(rough_.accuracy, tuning::crudest_first_pass / 2) * std::pow(0.1, enlargements_);
       rough_.weights.bound = heavier_than(own, weight_threshold(own, droppable));
       if (outcome.gap->states > 0 || job_.target.mu) return {infinity};

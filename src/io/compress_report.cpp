@@ -10,10 +10,11 @@
 namespace rholet::detail {
 namespace {
 
-using Cells = std::array<std::string, 8>;
+using Cells = std::array<std::string, 9>;
 
 Cells headings() {
-  return {"representation", "dimension", "fraction", "peak", "MB held", "low-rank gain", "density error", "seconds"};
+  return {"representation", "dimension",     "fraction", "peak",        "MB held",
+          "low-rank gain",  "density error", "seconds",  "non-standard"};
 }
 
 Cells cells_of_row(const CompressRow& row) {
@@ -24,7 +25,8 @@ Cells cells_of_row(const CompressRow& row) {
           fmt::format("{:.3f}", row.bytes / 1e6),
           row.low_rank_ratio ? fmt::format("{:.2f}", *row.low_rank_ratio) : "-",
           fmt::format("{:.1e}", row.density_error),
-          fmt::format("{:.3f}", row.seconds)};
+          fmt::format("{:.3f}", row.seconds),
+          row.nonstandard_fraction ? fmt::format("{:.4f}", *row.nonstandard_fraction) : "-"};
 }
 
 std::string overview(const CompressResult& result) {
@@ -94,8 +96,8 @@ std::string html_section(std::string_view title, std::string_view note, const st
 std::string comparison_table(const CompressResult& result) {
   std::string text = overview(result) + "\n\n";
   const auto add = [&text](const Cells& c) {
-    text += fmt::format("{:<19} {:>9} {:>9} {:>8} {:>9} {:>14} {:>14} {:>8}\n", c[0], c[1], c[2], c[3], c[4], c[5],
-                        c[6], c[7]);
+    text += fmt::format("{:<19} {:>9} {:>9} {:>8} {:>9} {:>14} {:>14} {:>8} {:>13}\n", c[0], c[1], c[2], c[3], c[4],
+                        c[5], c[6], c[7], c[8]);
   };
   add(headings());
   for (const CompressRow& row : result.rows) add(cells_of_row(row));

@@ -55,6 +55,7 @@ Fields fields_of(const CompressResult& result) {
                    {"history", row.history},
                    {"error_history", row.error_history},
                    {"low_rank_ratio", or_null(row.low_rank_ratio)},
+                   {"nonstandard_fraction", or_null(row.nonstandard_fraction)},
                    {"seconds", row.seconds},
                    {"sweep", Fields::array()}});
     for (const CompressPoint& point : row.sweep) fields["sweep"].push_back(point_fields(point));

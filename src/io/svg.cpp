@@ -155,8 +155,8 @@ double Chart::y_at(double value) const { return std::lerp(plot_bottom, plot_top,
 
 void Chart::line(const Series& series) {
   // Okabe and Ito's colours, which stay distinct for colour-blind readers.
-  constexpr std::array<std::string_view, 6> colours = {"#0072b2", "#d55e00", "#009e73",
-                                                       "#cc79a7", "#e69f00", "#222222"};
+  constexpr std::array<std::string_view, 9> colours = {"#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00",
+                                                       "#222222", "#56b4e9", "#c8bc20", "#999999"};
   const std::string_view colour = colours[lines_ % colours.size()];
   std::string points;
   for (const std::size_t k : visible_points(series.y)) {

@@ -1,62 +1,13 @@
 // The error against f(H) x, computed afresh for a few vectors x.
 #include <numbers>
 
-#include "core/lapack.hpp"
 #include "core/threads.hpp"
-#include "matrix/block_conversion.hpp"
 #include "measure/error_action.hpp"
 #include "projector/chebyshev_fit.hpp"
 #include "projector/occupation.hpp"
-#include "projector/poles.hpp"
+#include "projector/pole_action.hpp"
 
 namespace rholet::detail {
-namespace {
-
-/// h H - z S in LAPACK's general band storage, with room for the fill of pivoting.
-template <class Scalar>
-PivotedBand factorised(const BandPencil<Scalar>& pencil, double h, Complex z) {
-  const Index b = pencil.bandwidth();
-  Dense<Complex> band = Dense<Complex>::Zero(3 * b + 1, pencil.size());
-  for (Index j = 0; j < pencil.size(); ++j) {
-    for (Index k = 0; k <= std::min(b, pencil.size() - 1 - j); ++k) {
-      const Complex hamiltonian = h * pencil.hamiltonian(k, j);
-      const Complex overlap = pencil.has_overlap() ? Complex(pencil.overlap(k, j)) : Complex(k == 0 ? 1 : 0);
-      band(2 * b + k, j) = hamiltonian - z * overlap;
-      band(2 * b - k, j + k) = std::conj(hamiltonian) - z * std::conj(overlap);
-    }
-  }
-  return PivotedBand(std::move(band));
-}
-
-/// The Hermitian part of the inverse, applied to x.
-template <class Scalar>
-Vectors<Scalar> hermitian_solve(const PivotedBand& factor, const Vectors<Scalar>& x) {
-  if constexpr (is_complex<Scalar>) {
-    return (factor.solve(x, false) + factor.solve(x, true)) / 2;
-  } else {
-    return factor.solve(x.template cast<Complex>(), false).real();
-  }
-}
-
-/// (S^-1 - sum_p w_p Herm (H - (centre + i h_p) S)^-1) x / 2. The poles run in parallel, and are added in order.
-template <class Scalar>
-Vectors<Scalar> sum_over_poles(const BandPencil<Scalar>& pencil, const Poles& poles, double centre,
-                               const Vectors<Scalar>& vectors, const Context& context) {
-  const Vectors<Scalar> x = gather_rows(vectors, pencil.order);
-  Vectors<Scalar> sum = pencil.has_overlap() ? hermitian_solve(factorised(pencil, 0, -1), x) : x;
-  std::vector<Vectors<Scalar>> terms(thread_count());
-  for (Index first = 0; first < poles.heights.size(); first += std::ssize(terms)) {
-    const Index count = std::min(std::ssize(terms), poles.heights.size() - first);
-    parallel_for(count, [&](Index k) {
-      terms[k] = hermitian_solve(factorised(pencil, 1, {centre, poles.heights[first + k]}), x);
-    });
-    for (Index k = 0; k < count; ++k) sum -= poles.weights[first + k] * terms[k];
-    context.report(as_real(first) / as_real(poles.heights.size()));
-  }
-  return scatter_rows<Scalar>(sum / 2, pencil.order, pencil.size());
-}
-
-}  // namespace
 
 template <class Scalar>
 ErrorAction<Scalar> error_from_series(const Specimen<Scalar>& specimen, const OverlapInverse<Scalar>& inverse,

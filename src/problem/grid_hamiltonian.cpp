@@ -27,8 +27,38 @@ std::vector<double> central_differences(int order) {
   }
 }
 
-RHOLET_VECTORISED void add_scaled(double factor, const double* __restrict in, double* __restrict out, Index count) {
-  for (Index i = 0; i < count; ++i) out[i] += factor * in[i];
+/// The runs of numbers that add up to one piece of a line, with their weights.
+struct WeightedRuns {
+  static constexpr std::size_t most = 3 * 8 + 2;  // the widest stencil, the result's own value and an addend
+  std::array<const double*, most> starts{};
+  std::array<double, most> weights{};
+  std::size_t count = 0;
+
+  void add(double weight, const double* start) {
+    starts[count] = start;
+    weights[count++] = weight;
+  }
+};
+
+/// out = diagonal centre + the runs, entry by entry. A run may be `out` itself.
+RHOLET_VECTORISED void sum_runs(const WeightedRuns& runs, const double* diagonal, const double* centre, double* out,
+                                Index size) {
+  constexpr Index quads = 4;
+  const auto quad = [](const double* at) { return reinterpret_cast<const QuadInMemory*>(at); };
+  Index i = 0;
+  for (; i + 4 * quads <= size; i += 4 * quads) {
+    std::array<Quad, quads> sums{};
+    for (Index q = 0; q < quads; ++q) sums[q] = quad(diagonal + i)[q] * quad(centre + i)[q];
+    for (std::size_t t = 0; t < runs.count; ++t) {
+      for (Index q = 0; q < quads; ++q) sums[q] += runs.weights[t] * quad(runs.starts[t] + i)[q];
+    }
+    for (Index q = 0; q < quads; ++q) reinterpret_cast<QuadInMemory*>(out + i)[q] = sums[q];
+  }
+  for (; i < size; ++i) {
+    double sum = diagonal[i] * centre[i];
+    for (std::size_t t = 0; t < runs.count; ++t) sum += runs.weights[t] * runs.starts[t][i];
+    out[i] = sum;
+  }
 }
 
 }  // namespace
@@ -58,6 +88,17 @@ double cell_volume(const Grid& grid) {
   double volume = 1;
   for (std::size_t a = 0; a < grid.points.size(); ++a) volume *= grid.lengths[a] / as_real(grid.points[a]);
   return volume;
+}
+
+double potential_drift(const GridProblem& first, const GridProblem& second) {
+  const auto rest = [](const GridProblem& problem) {
+    return std::tie(problem.grid.points, problem.grid.lengths, problem.grid.boundary, problem.kinetic, problem.order);
+  };
+  if (rest(first) != rest(second)) return infinity;
+  const Index n = std::ssize(first.potential);
+  return (RealVector::Map(first.potential.data(), n) - RealVector::Map(second.potential.data(), n))
+      .cwiseAbs()
+      .maxCoeff();
 }
 
 GridHamiltonian::GridHamiltonian(const GridProblem& problem) : problem_(problem) {
@@ -91,42 +132,55 @@ GridHamiltonian::GridHamiltonian(const GridProblem& problem) : problem_(problem)
 }
 
 Vectors<double> GridHamiltonian::apply(const Vectors<double>& vectors) const {
+  Vectors<double> result(size(), vectors.cols());
+  update(result, vectors, {});
+  return result;
+}
+
+void GridHamiltonian::update(Vectors<double>& result, const Vectors<double>& vectors, const Update& terms) const {
   const Index count = vectors.cols();
+  if (count == 0) return;
   const Index length = axes_[2].points;
-  const Index piece = std::max<Index>(64, 2048 / std::max<Index>(count, 1));
+  const Index piece = std::min(length, std::max<Index>(64, 1024 / count));
   const Index pieces = divide_up(length, piece);
-  const double centre = axes_[0].stencil[0] + axes_[1].stencil[0] + axes_[2].stencil[0];
-  Vectors<double> result(size(), count);
-  const auto apply_piece = [&](Index task) {
-    const Index line = task / pieces;
-    const Index begin = task % pieces * piece;
-    const Index end = std::min(length, begin + piece);
-    const auto add = [&](double weight, Index from_line, Index from, Index to, Index run) {
-      add_scaled(weight, vectors.data() + (from_line * length + from) * count,
-                 result.data() + (line * length + to) * count, run * count);
-    };
-    for (Index i = line * length + begin; i < line * length + end; ++i) {
-      for (Index k = 0; k < count; ++k) result(i, k) = (centre + problem_.potential[i]) * vectors(i, k);
-    }
-    for (Index step = -reach(); step <= reach(); ++step) {
-      if (step == 0) continue;
-      for (int a = first_axis(); a < 2; ++a) {
-        const Index here = a == 0 ? line / axes_[1].points : line % axes_[1].points;
-        const Index other = neighbour(a, here, step);
-        if (other < 0) continue;
-        add(axes_[a].stencil[std::abs(step)], line + (other - here) * (a == 0 ? axes_[1].points : 1), begin, begin,
-            end - begin);
+  const double centre = axes_[0].stencil[0] + axes_[1].stencil[0] + axes_[2].stencil[0] - terms.shift;
+
+  const auto update_pieces = [&](Index first_task, Index end_task) {
+    std::vector<double> diagonal(piece * count);
+    std::vector<double> padded((piece + 2 * reach()) * count);  // the piece, with its neighbours along the line
+    for (Index task = first_task; task < end_task; ++task) {
+      const Index line = task / pieces;
+      const Index begin = task % pieces * piece;
+      const Index points = std::min(length - begin, piece);
+      const Index at = line * length + begin;
+      std::copy_n(&vectors(at, 0), points * count, &padded[reach() * count]);
+      for (Index i = 0; i < points; ++i) {
+        const double value = terms.scale * (centre + problem_.potential[at + i]);
+        for (Index k = 0; k < count; ++k) diagonal[i * count + k] = value;
       }
-      for (Index to = begin, run = 1; to < end; to += run) {
-        const Index from = neighbour(2, to, step);
-        run = from < 0 ? 1 : std::min(end - to, length - from);
-        if (from >= 0) add(axes_[2].stencil[std::abs(step)], line, from, to, run);
+
+      WeightedRuns runs;
+      if (terms.own_scale != 0) runs.add(terms.own_scale, &result(at, 0));
+      if (terms.addend != nullptr) runs.add(terms.addend_scale, &(*terms.addend)(at, 0));
+      for (Index step = -reach(); step <= reach(); ++step) {
+        if (step == 0) continue;
+        const Index end = step < 0 ? 0 : points - 1;
+        const Index beyond = neighbour(2, begin + end, step);
+        for (Index k = 0; k < count; ++k)
+          padded[(reach() + end + step) * count + k] = beyond < 0 ? 0 : vectors(line * length + beyond, k);
+        runs.add(terms.scale * axes_[2].stencil[std::abs(step)], &padded[(reach() + step) * count]);
+        for (int a = first_axis(); a < 2; ++a) {
+          const Index here = a == 0 ? line / axes_[1].points : line % axes_[1].points;
+          const Index other = neighbour(a, here, step);
+          if (other >= 0)
+            runs.add(terms.scale * axes_[a].stencil[std::abs(step)],
+                     &vectors(at + (other - here) * (a == 0 ? axes_[1].points : 1) * length, 0));
+        }
       }
+      sum_runs(runs, diagonal.data(), &vectors(at, 0), &result(at, 0), points * count);
     }
   };
-  parallel_for(size() / length * pieces, apply_piece,
-               1 + 16384 / (std::min(piece, length) * std::max<Index>(count, 1)));
-  return result;
+  parallel_ranges(size() / length * pieces, 1 + 32768 / (piece * count), update_pieces);
 }
 
 CsrMatrix<double> GridHamiltonian::csr() const {

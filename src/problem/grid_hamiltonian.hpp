@@ -15,6 +15,9 @@ Index checked_size(const Grid& grid);
 
 double cell_volume(const Grid& grid);
 
+/// The largest difference of the potentials; infinite if anything else differs.
+double potential_drift(const GridProblem& first, const GridProblem& second);
+
 /// The operator of a GridProblem, which must outlive it. Axes are padded in front to three.
 class GridHamiltonian {
  public:
@@ -31,6 +34,7 @@ class GridHamiltonian {
   [[nodiscard]] int dimensions() const { return static_cast<int>(problem_.grid.points.size()); }
   [[nodiscard]] int first_axis() const { return 3 - dimensions(); }
   [[nodiscard]] const Axis& axis(int a) const { return axes_[a]; }
+  [[nodiscard]] std::array<Index, 3> shape() const { return {axes_[0].points, axes_[1].points, axes_[2].points}; }
   [[nodiscard]] Index reach() const { return problem_.order / 2; }
   [[nodiscard]] bool is_periodic() const { return problem_.grid.boundary == Boundary::periodic; }
   [[nodiscard]] const GridProblem& problem() const { return problem_; }
@@ -48,6 +52,16 @@ class GridHamiltonian {
   /// A bound on the norm of the kinetic term.
   [[nodiscard]] double kinetic_bound() const { return kinetic_bound_; }
   [[nodiscard]] Vectors<double> apply(const Vectors<double>& vectors) const;
+
+  /// result <- scale (H - shift) vectors + own_scale result + addend_scale addend, in one pass over the memory.
+  struct Update {
+    double scale = 1, shift = 0;
+    double own_scale = 0;  // if it is 0, the result is not read
+    const Vectors<double>* addend = nullptr;
+    double addend_scale = 0;
+  };
+  void update(Vectors<double>& result, const Vectors<double>& vectors, const Update& terms) const;
+
   [[nodiscard]] CsrMatrix<double> csr() const;
   /// For one axis only.
   [[nodiscard]] BandPencil<double> band() const;

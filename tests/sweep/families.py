@@ -21,7 +21,7 @@ class Problem:
     noise: float = 0.0  # how far SciPy's H is from the given one
     choices: list = field(default_factory=lambda: [
         {}, {"method": "sp2"}, {"method": "sign"}, {"method": "contour"}, {"method": "sp2", "format": "psvd"},
-        {"method": "dense"}, {"density_matrix": False}])
+        {"method": "dense"}, {"density_matrix": False}, {"method": "contour", "on_pattern": True, "energy_matrix": True}])
 
 
 def of_matrix(h, s=None, **more):
@@ -41,7 +41,9 @@ def of_potential(v, lengths, most_states):
     values, vectors = sl.eigh(sl.cho_solve(sl.cho_factor(h), np.eye(v.size)))
     values = v.min() - 10 + 1 / np.maximum(values[::-1], values[-1] * 1e-17)
     choices = [{}, {"method": "sp2", "basis": "coiflet"}, {"method": "sign", "basis": "coiflet"},
-               {"method": "sp2", "basis": "grid"}, {"method": "subspace"}, {"density_matrix": False}]
+               {"method": "sp2", "basis": "grid"}, {"method": "subspace"}, {"density_matrix": False},
+               {"method": "sp2", "basis": "local"}, {"method": "sign", "basis": "local"},
+               {"method": "sp2", "basis": "multiwavelet"}, {"method": "contour", "on_pattern": True}]
     if v.ndim == 1:
         choices += [{"method": "contour"}, {"method": "sp2", "basis": "local-cosine"}]
     return Problem(rholet.Potential(v, lengths), values, vectors[:, ::-1], most_states, cell=np.prod(lengths) / v.size,

@@ -60,6 +60,8 @@ def trial(seed):
     p = problem.vectors * f @ problem.vectors.conj().T
     density = np.diag(p if problem.overlap is None else p @ problem.overlap).real / problem.cell
     error = relative(result.density.ravel(), density)
+    if choice.get("on_pattern"):
+        p = p * (result.density_matrix != 0).toarray()
     if result.compressed is not None:
         error = max(error, relative(result.density_matrix.toarray(), p))
     scale = f @ (abs(problem.values) + abs(problem.values - mu))

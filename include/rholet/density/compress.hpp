@@ -16,8 +16,8 @@ struct CompressOptions {
   double threshold = 1e-8;  ///< Entries, or singular values, below this are cut from each iterate.
   double rough = 1e-5;      ///< The rough projector drops the coordinates j with ||P e_j|| below this.
   int wavelet = 0;          ///< As in DensityOptions.
-  /// Which of "grid", "coiflet", "coiflet+rough", "local-cosine", "local-cosine+rough" and "psvd" to run.
-  /// None means all that apply: a matrix has the first and the last, and local cosines need one axis.
+  /// Which rows to run: "grid", "psvd", "local", and "coiflet", "local-cosine" or "multiwavelet" with or without
+  /// "+rough". None means all that apply: a matrix has the first two, and local cosines need one axis.
   std::vector<std::string> rows = {};
   /// More thresholds to run each row at. `rough` moves in proportion.
   std::vector<double> sweep = {};
@@ -34,7 +34,7 @@ struct CompressPoint {
 };
 
 /// One representation.
-struct CompressRow : CompressPoint {
+struct [[gnu::abi_tag("layout2")]] CompressRow : CompressPoint {
   std::string name;                      ///< As in CompressOptions::rows.
   double peak_fraction = 0;              ///< The largest of `history`.
   std::vector<double> history;           ///< The fraction at each step.
@@ -42,10 +42,12 @@ struct CompressRow : CompressPoint {
   std::optional<double> low_rank_ratio;  ///< What low-rank storage of far blocks would gain, for the block formats.
   double seconds = 0;                    ///< Of the recursion, without these measurements.
   std::vector<CompressPoint> sweep;      ///< The thresholds of the sweep at which it converged.
+  /// The significant numbers of P in the non-standard form, over n^2: for wavelets on one axis of up to 8,192 points.
+  std::optional<double> nonstandard_fraction = {};
 };
 
 /// The comparison.
-struct CompressResult {
+struct [[gnu::abi_tag("layout2")]] CompressResult {
   Index n = 0;                       ///< The size of the problem.
   double mu = 0;                     ///< As given, or the middle of the gap.
   double states = 0;                 ///< Below it.

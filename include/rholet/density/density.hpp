@@ -48,10 +48,12 @@ enum class Method {
 
 /// The coordinates in which the recursions treat a grid. The other methods always use the grid's own.
 enum class Basis {
-  automatic,     ///< Coiflets, if the rough projector drops most of them; else the grid.
+  automatic,     ///< Local on two or three axes. On one, coiflets if most of them can go, and else the grid.
   grid,          ///< One for each point.
   coiflet,       ///< Isotropic tensor-product coiflets.
   local_cosine,  ///< Local cosines, on one axis only.
+  multiwavelet,  ///< Alpert's discontinuous multiwavelets.
+  local,         ///< A few functions in each box, adapted to the filled states.
 };
 
 /// The matrix format in which the recursions run.

@@ -277,6 +277,11 @@ void bind_module(py::module_& module) {
                                                   {data.shape(), data.shape() + data.ndim()}, std::move(levels)),
                        data, inverse);
   });
+  module.def("multiwavelet", [](const py::array& data, int order, std::vector<int> levels, bool inverse) {
+    return transformed(
+        wavelets::MultiwaveletTransform(order, {data.shape(), data.shape() + data.ndim()}, std::move(levels)), data,
+        inverse);
+  });
   module.def("local_cosine",
              [](const py::array& data, std::vector<std::size_t> lengths, double sharpness, bool inverse) {
                return transformed(wavelets::LocalCosineTransform(std::move(lengths), sharpness), data, inverse);

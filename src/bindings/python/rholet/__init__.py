@@ -7,7 +7,7 @@ from ._problems import check_numpy as _check_numpy
 from ._results import (Comparison, ComparisonRow, CrossCheck, DensityResult, DosResult, EigenResult, ScfAnalysis,
                        ScfResult)
 from ._solvers import compress, density, dos, eigs, kohn_sham, scf
-from ._transforms import coiflet_transform, local_cosine_transform
+from ._transforms import coiflet_transform, local_cosine_transform, multiwavelet_transform
 
 _check_numpy()
 __version__ = _version()
@@ -15,5 +15,5 @@ __all__ = [
     "Cancelled", "Comparison", "ComparisonRow", "CompressedMatrix", "CrossCheck", "DensityResult", "EigenResult",
     "InputError", "Potential", "ResourceError", "ScfAnalysis", "ScfResult", "ToleranceError", "WarmStart", "atom",
     "chain", "coiflet_transform", "compress", "density", "eigs", "kohn_sham", "lattice", "local_cosine_transform",
-    "read_matrix", "read_potential", "scf", "DosResult", "dos",
+    "read_matrix", "read_potential", "scf", "DosResult", "dos", "multiwavelet_transform",
 ]

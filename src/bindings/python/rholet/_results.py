@@ -99,6 +99,7 @@ class ComparisonRow:
     history: list[float] = field(repr=False)
     error_history: list[float] = field(repr=False)
     sweep: list[dict[str, float]] = field(repr=False)
+    nonstandard_fraction: Optional[float] = None
 
 
 @dataclass

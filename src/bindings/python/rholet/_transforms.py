@@ -15,6 +15,14 @@ def coiflet_transform(data: ArrayLike, levels: Union[int, Sequence[int]], wavele
     return _core.coiflet(array, wavelet, each, inverse).reshape(array.shape)
 
 
+def multiwavelet_transform(data: ArrayLike, levels: Union[int, Sequence[int]], order: int = 6, *,
+                           inverse: bool = False) -> NDArray[Any]:
+    """Alpert's transform with `order` polynomials in each interval, on 1 to 3 axes. Coarse coefficients come first."""
+    array = real_array(data, "the array")
+    each = [levels] * array.ndim if isinstance(levels, int) else levels
+    return _core.multiwavelet(array, order, each, inverse).reshape(array.shape)
+
+
 def local_cosine_transform(data: ArrayLike, lengths: Sequence[int], sharpness: float = 24, *,
                            inverse: bool = False) -> NDArray[Any]:
     """The periodic transform of a vector, on consecutive intervals of these lengths."""
