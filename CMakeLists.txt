@@ -3,10 +3,12 @@ project(rholet VERSION 0.1.0 DESCRIPTION "Density matrices in order N" LANGUAGES
 
 # The optional parts are built where their dependencies are found. A parent project gets the library alone.
 option(RHOLET_SHARED "Build a shared library, and not a static one" ON)
+option(RHOLET_GRIDS "Take potentials on grids, which needs FFTW and so the GPL" ON)
 option(RHOLET_PROGRAM "Build the rholet command" ${PROJECT_IS_TOP_LEVEL})
 option(RHOLET_FORTRAN "Build the Fortran module" ${PROJECT_IS_TOP_LEVEL})
 option(RHOLET_PYTHON "Build the Python module" ${PROJECT_IS_TOP_LEVEL})
 option(RHOLET_MPI "Build the distributed program and library" ${PROJECT_IS_TOP_LEVEL})
+option(RHOLET_ELSI "Build the module that stands in for ELSI" ${RHOLET_MPI})
 option(RHOLET_TESTS "Build the tests" ${PROJECT_IS_TOP_LEVEL})
 option(RHOLET_BENCH "Build the benchmarks" OFF)
 option(RHOLET_FUZZ "Build the readers' fuzzers (Clang only)" OFF)
@@ -16,6 +18,7 @@ if(PROJECT_IS_TOP_LEVEL AND NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYP
   set(CMAKE_BUILD_TYPE Release CACHE STRING "The build type" FORCE)
 endif()
 
+include(CMakePackageConfigHelpers)
 include(GNUInstallDirs)
 include(src/packaging/dependencies.cmake)
 include(src/packaging/compile_options.cmake)
@@ -25,7 +28,7 @@ add_subdirectory(wavelets)
 add_subdirectory(src)
 include(src/packaging/install.cmake)
 
-if(RHOLET_TESTS AND RHOLET_PROGRAM)
+if(RHOLET_TESTS AND RHOLET_PROGRAM AND RHOLET_GRIDS)
   enable_testing()
   add_subdirectory(tests)
 endif()

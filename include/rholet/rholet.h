@@ -74,6 +74,18 @@ void rholet_options_free(rholet_options* options);
 /* Finds the density matrix to the tolerance. On failure *result is null. */
 int rholet_compute_density(const rholet_problem* problem, const rholet_options* options, rholet_result** result);
 
+/* Fills `count` matrix problems (spins, k-points), all real or all complex, up to one mu. The filling is "mu" or
+ * "electrons". `weights` are the electrons that a state holds in each; null means 2 / count. The result has the totals
+ * as its figures, and serves as a warm start. */
+int rholet_compute_channels(int count, const rholet_problem* const* problems, const double* weights,
+                            const rholet_options* options, rholet_result** result);
+
+/* Makes a result of its own for one channel, counted from 0. Its density and matrices carry the weight. */
+int rholet_result_channel(const rholet_result* result, int channel, rholet_result** part);
+
+/* Computes W for a result that was not asked for it. It changes the result. */
+int rholet_result_find_energy_matrix(rholet_result* result);
+
 /* A figure by its key in the command line's JSON, such as "band_energy" or "check.density_error". One that the method
  * does not know is NaN. */
 int rholet_result_number(const rholet_result* result, const char* name, double* value);

@@ -3,6 +3,7 @@
 
 #include "rholet/core/control.hpp"
 #include "rholet/core/error.hpp"
+#include "rholet/density/channels.hpp"
 #include "rholet/density/compress.hpp"
 #include "rholet/density/density.hpp"
 #include "rholet/eigen/dos.hpp"

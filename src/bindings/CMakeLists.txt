@@ -4,8 +4,7 @@ if(RHOLET_FORTRAN AND CMAKE_Fortran_COMPILER)
   set(modules ${CMAKE_CURRENT_BINARY_DIR}/modules)
   set_target_properties(rholet_fortran PROPERTIES
     EXPORT_NAME fortran Fortran_MODULE_DIRECTORY ${modules} POSITION_INDEPENDENT_CODE ON)
-  target_compile_options(rholet_fortran PRIVATE
-    $<$<Fortran_COMPILER_ID:GNU>:-std=f2018 -Wall $<$<BOOL:${RHOLET_WERROR}>:-Werror>>)
+  rholet_fortran_options(rholet_fortran)
   target_include_directories(rholet_fortran INTERFACE
     $<BUILD_INTERFACE:${modules}> $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}/rholet/fortran>)
   target_link_libraries(rholet_fortran PUBLIC rholet)

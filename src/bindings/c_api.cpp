@@ -7,6 +7,7 @@
 #include <new>
 #include <variant>
 
+#include "density/channels.hpp"
 #include "density/option_table.hpp"
 #include "io/fields.hpp"
 #include "problem/grid_hamiltonian.hpp"
@@ -29,6 +30,7 @@ struct rholet_options {
 struct rholet_result {  // NOLINT(bugprone-exception-escape): the JSON type allocates as it is destroyed
   std::variant<rholet::DensityResult<double>, rholet::DensityResult<Complex>> value;
   rholet::detail::Fields fields;
+  std::vector<decltype(value)> channels;
   std::string json;
   // Callers ask for the count and then for the entries, so each matrix is written out once.
   mutable std::mutex mutex;
@@ -104,11 +106,40 @@ int with_matrix(const rholet_result* result, int matrix, Work work) {
 }
 
 template <class Scalar>
-const CsrMatrix<Scalar>& written_out(const rholet_result* result, int which,
-                                     const rholet::CompressedMatrix<Scalar>& matrix) {
+const CsrMatrix<Scalar>& kept_csr(const rholet_result* result, int which,
+                                  const rholet::CompressedMatrix<Scalar>& matrix) {
   const std::scoped_lock lock(result->mutex);
   if (result->written_out[which].index() == 0) result->written_out[which] = matrix.to_csr();
   return std::get<CsrMatrix<Scalar>>(result->written_out[which]);
+}
+
+template <class Value>
+std::unique_ptr<rholet_result> result_of(Value value) {
+  auto result = std::make_unique<rholet_result>();
+  result->value = std::move(value);
+  result->fields = std::visit([](const rholet::DensitySummary& summary) { return rholet::detail::fields_of(summary); },
+                              result->value);
+  result->json = result->fields.dump();
+  return result;
+}
+
+template <class Scalar>
+std::unique_ptr<rholet_result> solve_channels(std::span<const rholet_problem* const> problems, const double* weights,
+                                              const rholet::DensityOptions& options) {
+  std::vector<rholet::detail::ChannelTask<Scalar>> tasks;
+  std::vector<double> all_weights;
+  for (const rholet_problem* problem : problems) {
+    const auto* matrices = std::get_if<rholet::MatrixProblem<Scalar>>(&given(problem, "a problem")->value);
+    if (matrices == nullptr) throw InputError("channels must be matrices, all real or all complex");
+    all_weights.push_back(weights != nullptr ? weights[tasks.size()] : 2 / rholet::detail::as_real(problems.size()));
+    tasks.push_back(rholet::detail::whole_channel(std::ssize(tasks), *matrices));
+  }
+  auto found = rholet::detail::fill_channels(tasks, all_weights, options, {});
+  auto result = result_of(rholet::DensityResult<Scalar>{found, {}, {}, {}, found.warm_start});
+  result->fields = rholet::detail::fields_of(found);
+  result->json = result->fields.dump();
+  for (auto& channel : found.channels) result->channels.emplace_back(std::move(channel));
+  return result;
 }
 
 template <class Scalar>
@@ -208,14 +239,40 @@ void rholet_options_free(rholet_options* options) { delete options; }
 int rholet_compute_density(const rholet_problem* problem, const rholet_options* options, rholet_result** result) {
   return guarded([&] {
     *given(result, "result") = nullptr;
-    auto found = std::make_unique<rholet_result>();
-    std::visit(
-        [&](const auto& kind) { found->value = rholet::compute_density(kind, given(options, "options")->value); },
-        given(problem, "problem")->value);
-    found->fields = std::visit([](const rholet::DensitySummary& summary) { return rholet::detail::fields_of(summary); },
-                               found->value);
-    found->json = found->fields.dump();
-    *result = found.release();
+    const auto solve = [options](const auto& kind) {
+      return result_of(rholet::compute_density(kind, given(options, "options")->value));
+    };
+    *result = std::visit(solve, given(problem, "problem")->value).release();
+  });
+}
+
+int rholet_compute_channels(int count, const rholet_problem* const* problems, const double* weights,
+                            const rholet_options* options, rholet_result** result) {
+  return guarded([&] {
+    *given(result, "result") = nullptr;
+    if (count < 1) throw InputError(fmt::format("the count of channels is {}; it must be at least 1", count));
+    const std::span all(given(problems, "problems"), count);
+    const bool is_complex = std::holds_alternative<rholet::MatrixProblem<Complex>>(given(all[0], "a problem")->value);
+    const auto solve = is_complex ? solve_channels<Complex> : solve_channels<double>;
+    *result = solve(all, weights, given(options, "options")->value).release();
+  });
+}
+
+int rholet_result_channel(const rholet_result* result, int channel, rholet_result** part) {
+  return guarded([&] {
+    *given(part, "part") = nullptr;
+    if (channel < 0 || channel >= std::ssize(given(result, "result")->channels))
+      throw InputError(fmt::format("that channel is out of range; the result has {}", result->channels.size()));
+    *part = result_of(result->channels[channel]).release();
+  });
+}
+
+int rholet_result_find_energy_matrix(rholet_result* result) {
+  return guarded([&] {
+    const auto find = [](auto& found) {
+      if (found.energy_matrix.size() == 0) found.energy_matrix = found.density_matrix.energy_weighted();
+    };
+    std::visit(find, given(result, "result")->value);
   });
 }
 
@@ -257,14 +314,14 @@ int rholet_result_on_pattern(const rholet_result* result, int matrix, const void
 
 int rholet_result_csr_entries(const rholet_result* result, int matrix, int64_t* entries) {
   return with_matrix(result, matrix, [&](const auto& found) {
-    *given(entries, "entries") = written_out(result, matrix, found).row_starts.back();
+    *given(entries, "entries") = kept_csr(result, matrix, found).row_starts.back();
   });
 }
 
 int rholet_result_csr(const rholet_result* result, int matrix, int layout, int64_t capacity, void* row_starts,
                       void* columns, double* values) {
   return with_matrix(result, matrix, [&](const auto& found) {
-    const auto& csr = written_out(result, matrix, found);
+    const auto& csr = kept_csr(result, matrix, found);
     with_indices(layout, [&]<class Integer>(Integer, int base) {
       const Index entries = csr.row_starts.back();
       if ((layout & RHOLET_ONE_TRIANGLE) != 0)

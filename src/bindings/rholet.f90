@@ -28,7 +28,8 @@ module rholet
 
   public :: rholet_version, rholet_last_error, rholet_set_hamiltonian, rholet_set_overlap, rholet_set_grid, &
             rholet_set, rholet_set_progress, rholet_set_warm_start, rholet_compute_density, rholet_get, &
-            rholet_get_density, rholet_get_on_pattern, rholet_get_csr, rholet_apply, rholet_free, rholet_progress
+            rholet_get_density, rholet_get_on_pattern, rholet_get_csr, rholet_apply, rholet_free, rholet_progress, &
+            rholet_compute_channels, rholet_get_channel, rholet_find_energy_matrix
 
   ! Called between steps with a null-terminated stage; return 0 to cancel.
   abstract interface
@@ -244,6 +245,40 @@ contains
     found%size = problem%size
     found%complex_values = problem%complex_values
     status = c_compute(problem%handle, options%handle, found%handle)
+  end function
+
+  ! Spins and k-points that share one mu. `weights` are the electrons that a state holds in each.
+  integer function rholet_compute_channels(problems, options, found, weights) result(status)
+    type(rholet_problem), intent(in) :: problems(:)
+    type(rholet_options), intent(in) :: options
+    type(rholet_result), intent(inout) :: found
+    real(c_double), intent(in), contiguous, optional :: weights(:)
+    type(c_ptr) :: handles(size(problems))
+    call free_result(found)
+    found%complex_values = any(problems%complex_values)
+    handles = problems%handle
+    status = RHOLET_OK
+    if (present(weights)) status = require(size(weights) == size(problems), 'there must be one weight for each channel')
+    if (status == RHOLET_OK) status = c_channels(size(problems), handles, weights, options%handle, found%handle)
+  end function
+
+  ! A result of its own for one channel, counted from 1.
+  integer function rholet_get_channel(found, channel, part) result(status)
+    type(rholet_result), intent(in) :: found
+    integer, intent(in) :: channel
+    type(rholet_result), intent(inout) :: part
+    real(c_double) :: rows
+    call free_result(part)
+    part%complex_values = found%complex_values
+    status = c_channel(found%handle, channel - 1, part%handle)
+    if (status == RHOLET_OK) status = rholet_get(part, 'n', rows)
+    if (status == RHOLET_OK) part%size = nint(rows)
+  end function
+
+  ! Computes W for a result that was not asked for it.
+  integer function rholet_find_energy_matrix(found) result(status)
+    type(rholet_result), intent(inout) :: found
+    status = c_find_energy_matrix(found%handle)
   end function
 
   ! A figure by its key in the command line's JSON.

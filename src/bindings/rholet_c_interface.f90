@@ -73,6 +73,24 @@ module rholet_c_interface
       type(c_ptr), value :: problem, options
       type(c_ptr) :: found
     end function
+    integer(c_int) function c_channels(count, problems, weights, options, found) &
+      bind(c, name='rholet_compute_channels')
+      import
+      integer(c_int), value :: count
+      type(c_ptr) :: problems(*), found
+      real(c_double), optional :: weights(*)
+      type(c_ptr), value :: options
+    end function
+    integer(c_int) function c_channel(found, channel, part) bind(c, name='rholet_result_channel')
+      import
+      type(c_ptr), value :: found
+      integer(c_int), value :: channel
+      type(c_ptr) :: part
+    end function
+    integer(c_int) function c_find_energy_matrix(found) bind(c, name='rholet_result_find_energy_matrix')
+      import
+      type(c_ptr), value :: found
+    end function
     integer(c_int) function c_number(found, name, number) bind(c, name='rholet_result_number')
       import
       type(c_ptr), value :: found

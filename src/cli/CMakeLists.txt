@@ -1,6 +1,6 @@
 add_library(rholet_commands STATIC
-  arguments.cpp compress_command.cpp density_command.cpp dos_command.cpp eigs_command.cpp outputs.cpp
-  problem_options.cpp process.cpp run.cpp scf_command.cpp)
+  arguments.cpp channels_command.cpp compress_command.cpp density_command.cpp dos_command.cpp eigs_command.cpp
+  outputs.cpp problem_options.cpp process.cpp run.cpp scf_command.cpp)
 rholet_compile_options(rholet_commands)
 target_compile_options(rholet_commands PRIVATE -O1)  # no numerics here, and it builds twice as fast
 target_link_libraries(rholet_commands PUBLIC rholet_internal Boost::program_options)

@@ -50,17 +50,17 @@ Arguments::Arguments(const std::vector<std::string>& words, const std::vector<Op
   try {
     const auto parsed = po::command_line_parser(words)
                             .options(known)
-                            .positional(po::positional_options_description().add("matrix", 1))
+                            .positional(po::positional_options_description().add("matrix", -1))
                             .style(style::allow_long | style::long_allow_adjacent | style::long_allow_next)
                             .run();
     for (const po::option& option : parsed.options) {
       const std::string value = option.value.empty() ? "" : option.value[0];
       if (value.starts_with("--")) throw InputError(fmt::format("--{} needs a value", option.string_key));
-      if (!values_.emplace(option.string_key, value).second)
+      std::vector<std::string>& given = values_[option.string_key];
+      given.push_back(value);
+      if (given.size() > 1 && option.string_key != "matrix" && option.string_key != "overlap")
         throw InputError(fmt::format("--{} is given twice", option.string_key));
     }
-  } catch (const po::too_many_positional_options_error&) {
-    throw InputError("only one file can stand without an option, the Hamiltonian; give an overlap with --overlap");
   } catch (const po::error& error) {
     throw InputError(fmt::format("{}; --help lists the options", error.what()));
   }
@@ -72,7 +72,13 @@ bool Arguments::has(const std::string& name) const {
 }
 
 std::string Arguments::text(const std::string& name, const std::optional<std::string>& fallback) const {
-  if (has(name)) return values_.at(name);
+  if (const std::vector<std::string> given = all(name); given.size() > 1) {
+    throw InputError(
+        name == "matrix"
+            ? "only one file can stand without an option here, the Hamiltonian; give an overlap with --overlap"
+            : fmt::format("--{} is given twice", name));
+  }
+  if (has(name)) return values_.at(name)[0];
   if (!fallback) throw InputError(fmt::format("--{} is required here", name));
   return *fallback;
 }
@@ -92,6 +98,10 @@ Index Arguments::integer(const std::string& name, std::optional<Index> fallback)
 }
 
 int Arguments::small(const std::string& name, int fallback) const { return static_cast<int>(integer(name, fallback)); }
+
+std::vector<std::string> Arguments::all(const std::string& name) const {
+  return has(name) ? values_.at(name) : std::vector<std::string>();
+}
 
 std::vector<std::string> Arguments::list(const std::string& name) const {
   std::vector<std::string> items;

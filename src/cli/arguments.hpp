@@ -24,7 +24,7 @@ struct OptionGroup {
 /// A parsed command line. Every reader throws InputError for a value of the wrong kind.
 class Arguments {
  public:
-  /// The one positional word, if any, is the option "matrix".
+  /// Positional words are the option "matrix". Only that and "overlap" may be given more than once.
   Arguments(const std::vector<std::string>& words, const std::vector<OptionGroup>& groups);
 
   [[nodiscard]] bool has(const std::string& name) const;
@@ -33,6 +33,9 @@ class Arguments {
   [[nodiscard]] Index integer(const std::string& name, std::optional<Index> fallback = {}) const;
   /// An integer that must fit an int.
   [[nodiscard]] int small(const std::string& name, int fallback) const;
+  /// Every value of an option that may be repeated.
+  [[nodiscard]] std::vector<std::string> all(const std::string& name) const;
+
   /// Values between commas; none if the option is absent.
   [[nodiscard]] std::vector<std::string> list(const std::string& name) const;
   [[nodiscard]] std::vector<double> reals(const std::string& name) const;
@@ -41,7 +44,7 @@ class Arguments {
   void require_all_read() const;
 
  private:
-  std::map<std::string, std::string> values_;
+  std::map<std::string, std::vector<std::string>> values_;
   mutable std::set<std::string> read_;
 };
 

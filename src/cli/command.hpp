@@ -65,6 +65,10 @@ struct NamedProblem {
 };
 NamedProblem load_problem(const Arguments& arguments, const Control& control);
 
+/// Makes both complex if either is.
+NamedProblem matrix_problem(AnyMatrix hamiltonian, std::optional<AnyMatrix> overlap, std::string subject,
+                            bool is_complex = false);
+
 /// The scalar of a problem's matrices.
 template <class Problem>
 using ScalarOf = std::conditional_t<std::is_same_v<Problem, MatrixProblem<detail::Complex>>, detail::Complex, double>;
@@ -89,12 +93,20 @@ class Outputs {
   void require_extension(const std::string& option, const std::string& extension) const;
   /// Null unless the option was given and this member of the team writes.
   detail::OutputFile* open(const std::string& option);
+  /// The same files with a channel's number before the extension, checked likewise. Whoever holds them writes them.
+  [[nodiscard]] Outputs for_channel(Index number);
+
+  void finish();
   void commit();
 
  private:
+  Outputs() = default;
+  void claim(const std::string& option, const std::filesystem::path& path);
+
+  std::vector<std::filesystem::path> in_use_;
   std::map<std::string, std::filesystem::path> paths_;
   std::list<detail::OutputFile> files_;
-  bool writes_;
+  bool writes_ = true;
 };
 
 /// Aligned lines of "key  value" for the keys that are present and not null.

@@ -22,14 +22,15 @@ Report solve_and_write(const Problem& problem, const NamedProblem& named, const 
         name(result.method));
   }
   std::optional<detail::Chart> convergence;
-  if (outputs.wants("plot") && !result.history.empty())
+  if (outputs.wants("plot") && !result.outcome.history.empty())
     convergence = detail::convergence_chart(
-        "step", recursion ? "trace(P − P²) / states" : "residual of the lowest open pair", result.history);
+        "step", recursion ? "trace(P − P²) / states" : "residual of the lowest open pair", result.outcome.history);
   write_density_files<Scalar>(outputs, named, result, convergence, options, session);
+  outputs.commit();
 
   Report report{detail::fields_of(static_cast<const DensitySummary&>(result)), {}};
   report.summary = summarise(report.fields, {"method", "basis", "n", "reduced_n", "states", "mu", "homo", "lumo",
-                                             "band_energy", "entropy", "iterations", "stored"});
+                                             "band_energy", "entropy", "free_energy", "iterations", "stored"});
   report.summary += fmt::format("{:<21}{:.3g}% of n^2\n", "compression",
                                 100 * detail::as_real(result.stored) / detail::square(detail::as_real(result.n)));
   report.summary += summarise(
@@ -41,9 +42,11 @@ Report solve_and_write(const Problem& problem, const NamedProblem& named, const 
 Report run_density(const Arguments& arguments, const Control& control, const Session& session) {
   Outputs outputs = density_outputs(arguments, session);
   const DensityOptions options = read_density_options(arguments, outputs, control, read_filling(arguments));
+  if (arguments.all("matrix").size() > 1 || arguments.has("weights"))
+    return run_channels(arguments, options, outputs, session);
   const NamedProblem named = load_problem(arguments, control);
   arguments.require_all_read();
-  if (outputs.wants("density")) detail::check_density_name(outputs.path("density"), named.grid() != nullptr);
+  check_file_names(outputs, named);
   return std::visit([&](const auto& problem) { return solve_and_write(problem, named, options, outputs, session); },
                     named.problem);
 }
@@ -55,8 +58,8 @@ OptionGroup solver_options() { return named_options("The solver", detail::NamedO
 OptionGroup density_file_options() {
   return {"Files to write (add .gz to compress one)",
           {{"density", "FILE", "the density, as .npy, .csv or .cube"},
-           {"density-matrix", "FILE", "P, as Matrix Market"},
-           {"energy-matrix", "FILE", "W, the energy-weighted density matrix, as Matrix Market"},
+           {"density-matrix", "FILE", "P, as Matrix Market, .npz or .npy"},
+           {"energy-matrix", "FILE", "W, the energy-weighted density matrix, as Matrix Market, .npz or .npy"},
            {"plot", "FILE.svg", "the density, the convergence and the pattern of P"}}};
 }
 
@@ -64,6 +67,20 @@ Outputs density_outputs(const Arguments& arguments, const Session& session) {
   Outputs outputs(arguments, {"density", "density-matrix", "energy-matrix", "plot"}, session);
   outputs.require_extension("plot", ".svg");
   return outputs;
+}
+
+void check_file_names(const Outputs& outputs, const NamedProblem& named) {
+  if (outputs.wants("density")) detail::check_density_name(outputs.path("density"), named.grid() != nullptr);
+  const auto size_of = []<class Problem>(const Problem& problem) {
+    if constexpr (std::is_same_v<Problem, GridProblem>) {
+      return std::ssize(problem.potential);
+    } else {
+      return problem.hamiltonian.size;
+    }
+  };
+  for (const char* option : {"density-matrix", "energy-matrix"}) {
+    if (outputs.wants(option)) detail::check_matrix_name(outputs.path(option), std::visit(size_of, named.problem));
+  }
 }
 
 DensityOptions read_density_options(const Arguments& arguments, const Outputs& outputs, const Control& control,
@@ -84,9 +101,11 @@ void write_density_files(Outputs& outputs, const NamedProblem& named, const Dens
   const auto write_matrices = [&] {
     const auto& gather = std::get<detail::GatherEntries<Scalar>>(session.gathers);
     if (outputs.wants("density-matrix"))
-      detail::write_matrix_market(outputs.open("density-matrix"), result.density_matrix, gather);
+      detail::write_matrix_file(outputs.open("density-matrix"), outputs.path("density-matrix"), result.density_matrix,
+                                gather);
     if (outputs.wants("energy-matrix"))
-      detail::write_matrix_market(outputs.open("energy-matrix"), result.energy_matrix, gather);
+      detail::write_matrix_file(outputs.open("energy-matrix"), outputs.path("energy-matrix"), result.energy_matrix,
+                                gather);
     if (!outputs.wants("plot")) return;
     std::vector<detail::Chart> charts = detail::density_charts(named.grid(), named.frame, result.density);
     if (convergence) charts.push_back(*convergence);
@@ -105,7 +124,6 @@ void write_density_files(Outputs& outputs, const NamedProblem& named, const Dens
   if (auto* file = outputs.open("density"))
     detail::write_density(*file, outputs.path("density"), named.grid(), named.frame, result.density);
   detail::run_with_threads(options.control.threads, write_matrices);
-  outputs.commit();
 }
 
 template void write_density_files(Outputs&, const NamedProblem&, const DensityResult<double>&,
@@ -118,7 +136,12 @@ Command density_command() {
           "PROBLEM FILLING [options]",
           "the density matrix and the density, to a tolerance",
           "rholet density H.mtx --overlap S.mtx --electrons 302 --tolerance 1e-6 --density-matrix P.mtx",
-          {problem_options(), filling_options(), solver_options(), density_file_options()},
+          {problem_options(),
+           {"Several H files are channels (spins, k-points) that share one mu; give --overlap once, or once for each",
+            {{"weights", "W1,W2,...", "the electrons that a state holds in each channel (2 over their number)"}}},
+           filling_options(),
+           solver_options(),
+           density_file_options()},
           run_density};
 }
 

@@ -13,7 +13,15 @@ Outputs density_outputs(const Arguments& arguments, const Session& session);
 DensityOptions read_density_options(const Arguments& arguments, const Outputs& outputs, const Control& control,
                                     Filling filling);
 
-/// Writes and commits every file that was asked for. `convergence` joins the plot, if there is one.
+/// Throws InputError if a name asks for a format that the problem cannot have.
+void check_file_names(const Outputs& outputs, const NamedProblem& named);
+
+/// `density` for several Hamiltonians.
+Report run_channels(const Arguments& arguments, const DensityOptions& options, Outputs& outputs,
+                    const Session& session);
+
+/// Writes every file that was asked for, and leaves them to be committed. `convergence` joins the plot, if there is
+/// one.
 template <class Scalar>
 void write_density_files(Outputs& outputs, const NamedProblem& named, const DensityResult<Scalar>& result,
                          const std::optional<detail::Chart>& convergence, const DensityOptions& options,

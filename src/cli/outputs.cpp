@@ -27,21 +27,35 @@ Outputs::Outputs(const Arguments& arguments, const std::vector<std::string>& opt
     : writes_(session.team.rank == 0) {
   // NOLINTNEXTLINE(performance-unnecessary-copy-initialization): looking at a copy does not count as using them
   const Arguments inputs = arguments;
-  std::vector<std::string> earlier = {"matrix", "overlap", "potential"};
-  for (const std::string& option : options) {
-    if (!arguments.has(option)) continue;
-    const std::filesystem::path path = paths_[option] = arguments.text(option);
-    for (const std::string& other : earlier) {
-      if (inputs.has(other) && same_file(path, inputs.text(other))) {
-        throw InputError(
-            fmt::format("{}: --{} would overwrite a file that this command also reads or writes; choose another name",
-                        path.string(), option));
-      }
-    }
-    earlier.push_back(option);
-    if (std::error_code ignored; writes_ && !std::filesystem::is_fifo(path, ignored))
-      const detail::OutputFile trial(path);
+  for (const char* option : {"matrix", "overlap", "potential"}) {
+    for (const std::string& path : inputs.all(option)) in_use_.emplace_back(path);
   }
+  for (const std::string& option : options) {
+    if (arguments.has(option)) claim(option, paths_[option] = arguments.text(option));
+  }
+}
+
+void Outputs::claim(const std::string& option, const std::filesystem::path& path) {
+  if (std::ranges::any_of(in_use_, [&path](const auto& other) { return same_file(path, other); })) {
+    throw InputError(
+        fmt::format("{}: --{} would overwrite a file that this command also reads or writes; choose another name",
+                    path.string(), option));
+  }
+  in_use_.push_back(path);
+  if (std::error_code ignored; writes_ && !std::filesystem::is_fifo(path, ignored))
+    const detail::OutputFile trial(path);
+}
+
+Outputs Outputs::for_channel(Index number) {
+  Outputs own;
+  for (const auto& [option, path] : paths_) {
+    const std::string name = path.filename().string();
+    const bool is_gzipped = detail::lower_case(path.extension().string()) == ".gz";
+    const std::size_t stem = (is_gzipped ? path.stem() : path).stem().string().size();
+    claim(option, own.paths_[option] =
+                      path.parent_path() / fmt::format("{}.{}{}", name.substr(0, stem), number, name.substr(stem)));
+  }
+  return own;
 }
 
 void Outputs::require_extension(const std::string& option, const std::string& extension) const {
@@ -55,8 +69,12 @@ detail::OutputFile* Outputs::open(const std::string& option) {
   return writes_ && wants(option) ? &files_.emplace_back(path(option)) : nullptr;
 }
 
-void Outputs::commit() {
+void Outputs::finish() {
   for (detail::OutputFile& file : files_) file.finish();
+}
+
+void Outputs::commit() {
+  finish();
   for (detail::OutputFile& file : files_) file.commit();
 }
 

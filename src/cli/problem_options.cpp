@@ -25,13 +25,7 @@ NamedProblem load_matrices(const Arguments& arguments) {
                           [&] {
                             if (has_overlap) overlap = read_matrix(overlap_path);
                           });
-  const auto both = [&]<class Scalar>(CsrMatrix<Scalar> h, CsrMatrix<Scalar> s) {
-    return NamedProblem{
-        MatrixProblem<Scalar>{std::move(h), has_overlap ? std::optional(std::move(s)) : std::nullopt}, {}, path};
-  };
-  if (hamiltonian.index() == 0 && overlap.index() == 0)
-    return both(std::get<0>(std::move(hamiltonian)), std::get<0>(std::move(overlap)));
-  return both(as_complex(std::move(hamiltonian)), as_complex(std::move(overlap)));
+  return matrix_problem(std::move(hamiltonian), has_overlap ? std::optional(std::move(overlap)) : std::nullopt, path);
 }
 
 NamedProblem load_potential(const Arguments& arguments) {
@@ -68,8 +62,20 @@ NamedProblem load_model(const Arguments& arguments) {
 
 }  // namespace
 
+NamedProblem matrix_problem(AnyMatrix hamiltonian, std::optional<AnyMatrix> overlap, std::string subject,
+                            bool is_complex) {
+  const auto convert = [&](auto as_scalar) {
+    auto matrix = as_scalar(std::move(hamiltonian));
+    MatrixProblem<typename decltype(matrix.values)::value_type> problem{std::move(matrix)};
+    if (overlap) problem.overlap = as_scalar(std::move(*overlap));
+    return NamedProblem{std::move(problem), {}, std::move(subject)};
+  };
+  if (is_complex || hamiltonian.index() > 0 || (overlap && overlap->index() > 0)) return convert(as_complex);
+  return convert([](AnyMatrix matrix) { return std::get<0>(std::move(matrix)); });
+}
+
 OptionGroup problem_options() {
-  return {"PROBLEM is H.mtx (Matrix Market, gzipped or not, or ELSI's CSC), --potential or --model",
+  return {"PROBLEM is H.mtx (Matrix Market, .npz, .npy, or a file of ELSI, CP2K or DFTB+), --potential or --model",
           {{"overlap", "S.mtx", "the overlap matrix that goes with H.mtx"},
            {"potential", "FILE", "V in H = -c Laplacian + V: text, .npy or .cube"},
            {"length", "L[,Ly[,Lz]]", "the size of its box, unless the file carries it"},

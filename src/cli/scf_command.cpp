@@ -29,6 +29,7 @@ Report iterate_and_write(const Problem& problem, const NamedProblem& named, cons
   if (result.converged)
     write_density_files(outputs, named, result.solution,
                         detail::convergence_chart("cycle", "relative change", result.history), solver, session);
+  outputs.commit();
   Report report{detail::fields_of(result), {}, result.advice};
   report.summary = summarise(report.fields, {"converged",       "iterations",
                                              "residual",        "level_shift",

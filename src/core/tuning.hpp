@@ -17,6 +17,8 @@ constexpr double survey_memory_share = matrix_memory_share / 3;
 /// Up to this bandwidth, counting eigenvalues by inertia costs less than one matrix product.
 constexpr int narrow_band = 16;
 
+/// An earlier ordering is made afresh when H takes this many times the blocks that it did.
+constexpr double stale_ordering = 1.2;
 /// The ordering follows each row's strongest ties: this many, or the second share of them, whichever is more.
 constexpr int strong_ties = 16;
 constexpr double strong_share = 0.1;
@@ -120,6 +122,10 @@ constexpr double typical_defect = 0.15;
 /// A copy of S whose block rows are cut by this much serves wherever its spectrum or inverse is needed only roughly.
 constexpr double rough_overlap_noise = 4e-3;
 
+/// An earlier factor is refined if this many Lanczos steps, with this margin, show a defect under the last figure.
+constexpr int warm_factor_steps = 6;
+constexpr double warm_factor_margin = 1.3, warm_factor_defect = 0.15;
+
 // Sparse factorisations.
 
 /// Rows with more entries than this fill in so much that only a small problem is worth an analysis.
@@ -141,6 +147,9 @@ constexpr double largest_thermal_truncation = 0.05;
 constexpr double thermal_margin_by_mu = 5, thermal_margin_by_count = 6;
 /// A run without a pivot that misses by this factor has passed far from mu.
 constexpr double missed_level = 30;
+
+/// The states near mu may weigh more in P than the others do, if there is an overlap.
+constexpr double level_margin = 2;
 
 // The band energy.
 
@@ -260,6 +269,11 @@ constexpr double early_sample_share = 0.002, late_sample_share = 0.03;
 /// spectrum over the gap.
 constexpr int single_dense_size = 1000;
 constexpr double single_dense_tolerance = 5e-5;
+
+/// A solve on one machine holds about this many numbers for each entry of H.
+constexpr double gathered_copies = 30;
+/// DBCSR needs about this many machines to match the threads of one.
+constexpr int machines_for_dbcsr = 8;
 
 // Retries and fallbacks.
 

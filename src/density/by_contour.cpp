@@ -85,9 +85,9 @@ Solution<Scalar> on_band(const Job<Scalar>& job) {
   outcome.plain_energy.reset();  // the trace was taken before this truncation
   Matrices<Scalar> matrices{block_store(matrix.matrix)};
   if (job.options.energy_matrix) {
-    const double mean_energy = outcome.band_energy / std::max(solution.density.sum(), 1.0);
-    matrices.energy = block_store(energy_matrix(matrix.matrix, blocks_from_band(pencil.hamiltonian, 0).matrix,
-                                                mean_energy, job.aim, job.context));
+    BlockPencil<Scalar> blocks{blocks_from_band(pencil.hamiltonian, 0).matrix};
+    if (pencil.has_overlap()) blocks.overlap = blocks_from_band(pencil.overlap, 0).matrix;
+    matrices.energy = block_store(energy_matrix_on_blocks(blocks, matrix.matrix, outcome, job.aim, job.context));
   }
   solution.matrices = matrices.wrapped([&](const auto& store) { return reordered_store(store, pencil.order); });
   return solution;

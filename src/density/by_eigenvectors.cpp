@@ -42,6 +42,8 @@ Occupations occupy(const RealVector& values, const Target& target) {
   const RealVector filled = at(mu);
   result.filled = filled.head((filled.array() > 1e-20 * filled[0]).count());
   result.outcome.mu = mu;
+  result.outcome.thermal.variance =
+      values.unaryExpr([=](double value) { return fermi_variance((value - mu) / kt); }).sum();
   result.outcome.entropy = values.unaryExpr([=](double value) { return fermi_entropy((value - mu) / kt); }).sum();
   result.width = std::max(4 * kt, (values.array() - mu).abs().minCoeff() / 8);
   return result;
@@ -71,8 +73,7 @@ Solution<Scalar> fill_states(const Job<Scalar>& job, const RealVector& values, D
         Vectors<double>(u.conjugate().cwiseProduct(su).real()) * occupations.filled.segment(first, u.cols());
   }
   solution.matrices.density = factor_store(shared, occupations.filled);
-  if (job.options.energy_matrix)
-    solution.matrices.energy = factor_store<Scalar>(shared, values.head(count).cwiseProduct(occupations.filled));
+  solution.matrices.energy = factor_store<Scalar>(shared, values.head(count).cwiseProduct(occupations.filled));
   std::get<std::shared_ptr<const Dense<Scalar>>>(solution.memory.vectors) = shared;
   return solution;
 }

@@ -40,7 +40,9 @@ EngineResult<Scalar> recurse(const Job<Scalar>& job, const Coordinates<Scalar>& 
                              const Projected<Scalar>& projected) {
   const AnyCore core = coordinates.holds_frozen_core() ? frozen_core(job) : AnyCore{};
   try {
-    return job.engine({projected.pencil, projected.request, job.options.energy_matrix, core}, job.context);
+    return job.engine({projected.pencil, projected.request, job.options.energy_matrix, core,
+                       std::get<SharedFactor<Scalar>>(job.memory.factor)},
+                      job.context);
   } catch (const NoGap& refusal) {
     if (coordinates.may_hide_gap()) throw GapNotConfirmed({0, {0, refusal.resolution}});
     throw;
@@ -72,6 +74,7 @@ Solution<Scalar> solve_by_recursion(const Job<Scalar>& job) {
   Solution<Scalar> solution = coordinates->expand(projected, result);
 
   solution.count_is_exact = request.prior.gap_is_exact;
+  std::get<SharedFactor<Scalar>>(solution.memory.factor) = result.factor;
   solution.memory.frozen = core_to_freeze(job, result);
   return solution;
 }

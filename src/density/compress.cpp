@@ -119,8 +119,7 @@ class Comparison {
     BlockMatrix<Scalar> z;
     if (pencil.overlap) {
       const auto [roots, norm] = inverse_diagonal_roots(*pencil.overlap);
-      const InverseFactor<BlockMatrix<Scalar>> start{roots, norm};
-      z = inverse_factor(*pencil.overlap, start, spectrum_from(*pencil.overlap, start), allowance, job_.context).z;
+      z = inverse_factor(*pencil.overlap, cold_start(*pencil.overlap, roots, norm), allowance, job_.context).z;
       const auto hz =
           counted_product(pencil.hamiltonian, z, {.shape = Shape::general, .allowance = allowance}, job_.context)
               .matrix;

@@ -10,6 +10,28 @@ namespace rholet {
 using detail::Access;
 
 template <class Scalar>
+CsrMatrix<Scalar> detail::written_out(const CompressedMatrix<Scalar>& matrix, const GatherEntries<Scalar>& gather) {
+  const Index size = matrix.size();
+  const Index step = Access::store(matrix).rows_at_once();
+  const Context context;
+  std::vector<Entry<Scalar>> lower;
+  for (Index first = 0; first < size; first += step) {
+    auto rows = Access::lower_rows(matrix, first);
+    if (gather) gather(rows);
+    lower.insert(lower.end(), rows.begin(), rows.end());
+    const double forecast = as_real(lower.size()) * as_real(size) / as_real(std::min(size, first + step));
+    context.require_memory(4 * forecast * sizeof(Entry<Scalar>), "writing the matrix out",
+                           "apply it to vectors, take it on a pattern, or write it as Matrix Market");
+  }
+  auto triangle = csr_from_entries<Scalar>(size, std::exchange(lower, {}), Triangles::one);
+  return make_canonical(std::move(triangle), "the result");
+}
+
+template CsrMatrix<double> detail::written_out(const CompressedMatrix<double>&, const GatherEntries<double>&);
+template CsrMatrix<detail::Complex> detail::written_out(const CompressedMatrix<Complex>&,
+                                                        const GatherEntries<Complex>&);
+
+template <class Scalar>
 Index CompressedMatrix<Scalar>::size() const {
   return store_ ? store_->size() : 0;
 }
@@ -35,21 +57,7 @@ std::vector<Scalar> CompressedMatrix<Scalar>::apply(std::span<const Scalar> vect
 
 template <class Scalar>
 CsrMatrix<Scalar> CompressedMatrix<Scalar>::to_csr() const {
-  return detail::with_threads(threads_, [&] {
-    const Index step = Access::store(*this).rows_at_once();
-    const detail::Context context;
-    std::vector<detail::Entry<Scalar>> lower;
-    for (Index first = 0; first < size(); first += step) {
-      const auto rows = Access::lower_rows(*this, first);
-      lower.insert(lower.end(), rows.begin(), rows.end());
-      const double forecast =
-          detail::as_real(lower.size()) * detail::as_real(size()) / detail::as_real(std::min(size(), first + step));
-      context.require_memory(4 * forecast * sizeof(detail::Entry<Scalar>), "writing the matrix out",
-                             "use apply() or on_pattern()");
-    }
-    auto triangle = detail::csr_from_entries<Scalar>(size(), std::exchange(lower, {}), Triangles::one);
-    return detail::make_canonical(std::move(triangle), "the result");
-  });
+  return detail::with_threads(threads_, [this] { return detail::written_out(*this, {}); });
 }
 
 template <class Scalar>
@@ -63,6 +71,16 @@ std::vector<Scalar> CompressedMatrix<Scalar>::on_pattern(const CsrMatrix<Scalar>
     for (Scalar& value : values) value *= factor_;
     return values;
   });
+}
+
+template <class Scalar>
+CompressedMatrix<Scalar> CompressedMatrix<Scalar>::energy_weighted() const {
+  if (!weighted_)
+    throw InputError(
+        "W can be found afterwards only from a P that a solve returned without low-rank storage; else set "
+        "energy_matrix in the options");
+  detail::run_with_threads(threads_, [this] { static_cast<void>(weighted_->stored()); });
+  return Access::wrap(weighted_, factor_, threads_);
 }
 
 template class CompressedMatrix<double>;

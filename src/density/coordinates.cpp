@@ -36,6 +36,8 @@ Projected<Scalar> OwnCoordinates<Scalar>::project(const ProjectorRequest& reques
     return blocks_from_csr(matrix, tuning::block_side, order_, job_.context.team());
   };
   projected.pencil.hamiltonian = in_blocks(pencil.hamiltonian);
+  if (!job_.source.confirm_block_ordering(job_.context.team().sum(projected.pencil.hamiltonian.stored())))
+    return project(request);
   if (pencil.overlap != nullptr) projected.pencil.overlap = in_blocks(*pencil.overlap);
   return projected;
 }

@@ -6,39 +6,69 @@
 
 namespace rholet::detail {
 
+template <class Scalar, class Conversions, class Matrix>
+FactorStart<Matrix> factor_start(const EngineRequest<Scalar>& request, const Conversions& format, const Matrix& overlap,
+                                 Context& context) {
+  const Context::Stage stage(context, "overlap");
+  if constexpr (std::is_same_v<Matrix, BlockMatrix<Scalar>>) {
+    if (auto start =
+            request.factor ? warm_start(overlap, request.factor->overlap, request.factor->factor) : std::nullopt)
+      return std::move(*start);
+  }
+  const auto [roots, norm] = inverse_diagonal_roots(*request.pencil.overlap, context.team());
+  return cold_start(overlap, format.from_blocks(roots), norm);
+}
+
 /// The body of every Engine. A format gives from_blocks(BlockMatrix) and store(matrix); and, unless its store holds
-/// blocks, near(matrix).
+/// blocks, near(matrix). If it is copyable, its matrices may outlive the call.
 template <class Scalar, class Conversions>
 EngineResult<Scalar> run_engine(const EngineRequest<Scalar>& request, const Conversions& format, Context& context) {
   const auto hamiltonian = format.from_blocks(request.pencil.hamiltonian);
   using Matrix = std::remove_const_t<decltype(hamiltonian)>;
   constexpr bool can_freeze = std::is_constructible_v<AnyCore, Core<Matrix>>;
+
   std::optional<Matrix> overlap;
   if (request.pencil.overlap) overlap = format.from_blocks(*request.pencil.overlap);
+  const Matrix* overlap_or_null = overlap ? &*overlap : nullptr;
   const Core<Matrix>* frozen = nullptr;
   if constexpr (can_freeze) frozen = std::get_if<Core<Matrix>>(&request.frozen_core);
 
-  const auto factor_start = [&] {
-    const Context::Stage stage(context, "overlap");
-    const auto [roots, norm] = inverse_diagonal_roots(*request.pencil.overlap, context.team());
-    return InverseFactor<Matrix>{format.from_blocks(roots), norm};
-  };
   Projection<Matrix> projection =
-      overlap ? density_matrix(hamiltonian, *overlap, factor_start(), request.projector, context)
+      overlap ? density_matrix(hamiltonian, *overlap, factor_start(request, format, *overlap, context),
+                               request.projector, context)
               : density_matrix(hamiltonian, request.projector, frozen, context);
   const Matrix& density = projection.matrix;
   EngineResult<Scalar> result{.outcome = with_band_energy(std::move(projection.outcome), density, hamiltonian,
-                                                          overlap ? &*overlap : nullptr, request.projector, context),
-                              .inverse_overlap = std::move(projection.inverse_overlap),
+                                                          overlap_or_null, request.projector, context),
                               .core_was_frozen = projection.core_was_frozen};
   if constexpr (can_freeze) {
     if (projection.core) result.core = std::move(*projection.core);
   }
+  if constexpr (std::is_same_v<Matrix, BlockMatrix<Scalar>>) {
+    if (overlap && projection.factor)
+      result.factor = std::make_shared<KeptFactor<Scalar>>(KeptFactor<Scalar>{*overlap, *projection.factor});
+  }
+
+  const double tolerance = request.projector.tolerance;
+  const double states = overlap ? inner_product(density, *overlap) : density.trace();
   if (request.energy_matrix) {
-    const double states = result.outcome.gap ? as_real(result.outcome.gap->states) : 0;
-    const double mean_energy = result.outcome.band_energy / std::max(states, 1.0);
-    result.matrices.energy =
-        format.store(energy_matrix(density, hamiltonian, mean_energy, request.projector.tolerance, context));
+    const auto [matrix, gain] =
+        energy_matrix_for(result.outcome, states, density, hamiltonian, overlap_or_null,
+                          projection.factor ? &*projection.factor : nullptr, tolerance, context);
+    result.matrices.energy = format.store(matrix);
+    result.outcome.energy_matrix_gain = gain;
+  }
+  if constexpr (std::is_copy_constructible_v<Conversions>) {
+    if (projection.factor)
+      result.inverse_overlap = [z = projection.factor->z](const Vectors<Scalar>& x) {
+        return z.apply(z.apply(x, true));
+      };
+    if (!request.energy_matrix && result.outcome.gap) {
+      const double mean_energy = result.outcome.band_energy / std::max(states, 1.0);
+      result.matrices.energy = deferred_store<Scalar>(density.size(), [=](Context& later) {
+        return format.store(energy_matrix(density, hamiltonian, mean_energy, tolerance, later));
+      });
+    }
   }
   result.matrices.density = format.store(density);
   if constexpr (requires { format.near(density); }) {

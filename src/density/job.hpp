@@ -19,6 +19,15 @@ struct LocalMemory;
 /// A core in either format. Only grids freeze one, so it is real.
 using AnyCore = std::variant<std::monostate, Core<BlockMatrix<double>>, Core<PsvdMatrix<double>>>;
 
+/// An overlap in blocks, with its inverse factor.
+template <class Scalar>
+struct KeptFactor {
+  BlockMatrix<Scalar> overlap;
+  InverseFactor<BlockMatrix<Scalar>> factor;
+};
+template <class Scalar>
+using SharedFactor = std::shared_ptr<const KeptFactor<Scalar>>;
+
 /// What a solve hands to the next: to a retry on the same problem, or through a WarmStart to a nearby one.
 struct Memory {
   Index size = 0;
@@ -37,6 +46,13 @@ struct Memory {
   /// Low eigenvectors.
   std::tuple<std::shared_ptr<const Dense<double>>, std::shared_ptr<const Dense<Complex>>> vectors = {};
 
+  Structure structure = {};
+  std::tuple<SharedFactor<double>, SharedFactor<Complex>> factor = {};
+
+  /// Of a solve with several channels: each one's own start, and the level that they shared.
+  std::vector<WarmStart> channels = {};
+  std::optional<double> common_level = {};
+
   /// For a retry only.
   struct Lessons {
     double mu = 0, norm = 0;
@@ -44,7 +60,7 @@ struct Memory {
   std::optional<Lessons> lessons = {};
 };
 
-/// The matrices of a result. Those that were not asked for are null.
+/// The matrices of a result. If W was not asked for, it is null or is computed on first use.
 template <class Scalar>
 struct Matrices {
   Store<Scalar> density = {}, energy = {};
@@ -68,7 +84,8 @@ struct EngineRequest {
   const BlockPencil<Scalar>& pencil;
   ProjectorRequest projector;
   bool energy_matrix = false;
-  AnyCore frozen_core = {};  // from a nearby problem, in the same coordinates
+  AnyCore frozen_core = {};          // from a nearby problem, in the same coordinates
+  SharedFactor<Scalar> factor = {};  // likewise
 };
 
 /// What a recursion found, in the coordinates and order that it was given.
@@ -80,6 +97,7 @@ struct EngineResult {
   Apply<Scalar> inverse_overlap = {};  // a likeness of S^-1, if the format can keep one
   AnyCore core = {};
   bool core_was_frozen = false;
+  SharedFactor<Scalar> factor = {};
 };
 
 /// Runs the recursions in one matrix format.
@@ -90,6 +108,11 @@ template <class Scalar>
 EngineResult<Scalar> run_on_blocks(const EngineRequest<Scalar>& request, Context& context);
 template <class Scalar>
 EngineResult<Scalar> run_on_psvd(const EngineRequest<Scalar>& request, Context& context);
+
+/// W from a whole P that another method has found. It sets the outcome's energy_matrix_gain.
+template <class Scalar>
+BlockMatrix<Scalar> energy_matrix_on_blocks(const BlockPencil<Scalar>& pencil, const BlockMatrix<Scalar>& density,
+                                            Outcome& outcome, double tolerance, Context& context);
 
 template <class Scalar>
 struct Job {

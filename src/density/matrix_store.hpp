@@ -89,6 +89,10 @@ Store<Scalar> block_store(BlockMatrix<Scalar> matrix, const Team& team = {});
 template <class Scalar>
 Store<Scalar> factor_store(std::shared_ptr<const Dense<Scalar>> vectors, RealVector weights);
 
+/// A matrix that make() computes when it is first used.
+template <class Scalar>
+Store<Scalar> deferred_store(Index size, std::function<Store<Scalar>(Context&)> make);
+
 /// `inner` has its rows and columns in `order`. Null stays null, here and below.
 template <class Scalar>
 Store<Scalar> reordered_store(Store<Scalar> inner, Ordering order);
@@ -104,16 +108,32 @@ Store<double> expanded_store(Store<double> inner, std::shared_ptr<const GridBasi
 template <class Scalar>
 Dense<double> magnitude_picture(const MatrixStore<Scalar>& matrix, Index cells);
 
+/// Turns each team member's share of some rows into the whole of them, on the member that writes.
+template <class Scalar>
+using GatherEntries = std::function<void(std::vector<Entry<Scalar>>&)>;
+
+/// Both triangles. Throws ResourceError as soon as it is clear that they will not fit.
+template <class Scalar>
+CsrMatrix<Scalar> written_out(const CompressedMatrix<Scalar>& matrix, const GatherEntries<Scalar>& gather);
+
 /// Opens the public handles.
 struct Access {
+  /// `weighted` is the W of a P.
   template <class Scalar>
-  static CompressedMatrix<Scalar> wrap(Store<Scalar> store, double factor, int threads) {
+  static CompressedMatrix<Scalar> wrap(Store<Scalar> store, double factor, int threads, Store<Scalar> weighted = {}) {
     CompressedMatrix<Scalar> matrix;
     matrix.store_ = std::move(store);
+    matrix.weighted_ = std::move(weighted);
     matrix.factor_ = factor;
     matrix.threads_ = threads;
     return matrix;
   }
+
+  template <class Scalar>
+  static void scale(CompressedMatrix<Scalar>& matrix, double factor) {
+    matrix.factor_ *= factor;
+  }
+
   /// Throws InputError if the matrix is empty.
   template <class Scalar>
   static const MatrixStore<Scalar>& store(const CompressedMatrix<Scalar>& matrix) {
@@ -133,6 +153,11 @@ struct Access {
     if (factors) factors->second *= matrix.factor_;
     return factors;
   }
+  template <class Scalar>
+  static Store<Scalar> shared_store(const CompressedMatrix<Scalar>& matrix) {
+    return matrix.store_;
+  }
+
   static std::shared_ptr<const Memory>& memory(WarmStart& start) { return start.memory_; }
   static const Memory* memory(const WarmStart& start) { return start.memory_.get(); }
 };

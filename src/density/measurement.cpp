@@ -298,6 +298,8 @@ class Examination {
     result_.excess = {result_.matrix_error / tolerance,
                       std::max(over(result_.energy_error, scale() - 2 * std::min(result_.energy_error, scale() / 4)),
                                over(result_.entropy_error, entropy + states_))};
+    result_.excess.energy = std::max(
+        result_.excess.energy, outcome_.energy_matrix_gain * result_.excess.matrix / share::thermal_energy_matrix);
     if (outcome_.error == 0 && std::isfinite(result_.matrix_error)) {
       result_.rounding = result_.excess;
       return;

@@ -138,11 +138,9 @@ std::vector<Candidate> candidate_methods(const Job<Scalar>& job) {
   const bool in_doubt = grid == nullptr && !thermal && recursion > dense / 10 && cost_of_sample(job) < dense / 10;
   const bool samples_late = in_doubt && cost_of_sample(job) < tuning::early_sample_share * dense;
   if (in_doubt) recursion = samples_late ? dense / 10 : sampled_recursion_cost(job);
-  const bool has_recursion = !(thermal && options.energy_matrix);
   const double subspace = cost_of_subspace(job, states);
   // The cost of the contour method follows from the symbolic analysis, which has a cost of its own.
-  const double best_other =
-      std::min({dense, has_recursion ? recursion : infinity, grid != nullptr ? subspace : infinity});
+  const double best_other = std::min({dense, recursion, grid != nullptr ? subspace : infinity});
   const bool has_band = job.source.is_narrow() || (thermal && grid == nullptr && wants_whole_matrix(options));
   const bool may_dissect = !has_band && !wants_whole_matrix(options);
   const bool is_sparse = job.source.entries() <= tuning::sparse_row * n;
@@ -155,8 +153,8 @@ std::vector<Candidate> candidate_methods(const Job<Scalar>& job) {
     contour.is_worth_trying = [&job, dense] { return cost_of_contour(job) < dense; };
   }
   // On a matrix the subspace method has no good preconditioner, so it is a last resort there.
-  std::vector<Candidate> candidates = {{Method::dense, dense}, contour, {Method::subspace, subspace}};
-  if (has_recursion) candidates.insert(candidates.begin() + 2, {Method::sp2, recursion});
+  std::vector<Candidate> candidates = {
+      {Method::dense, dense}, contour, {Method::sp2, recursion}, {Method::subspace, subspace}};
   constexpr double always_dense = 200;  // LAPACK then takes less than any other method's set-up
   if (n <= always_dense && std::isfinite(candidates[0].cost)) candidates[0].cost = 0;
   std::ranges::stable_sort(candidates, {}, [grid](const Candidate& candidate) {

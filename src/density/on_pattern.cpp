@@ -103,7 +103,9 @@ void restrict_to_pattern(const Job<Scalar>& job, Solution<Scalar>& solution) {
   }
   const CsrMatrix<Scalar> pattern = JointPattern<Scalar>(job.source.pencil()).hamiltonian;
   const RealVector& scaling = job.source.scaling();
-  solution.on_pattern = solution.matrices.wrapped([&](const Store<Scalar>& store) {
+  const Matrices<Scalar> wanted{solution.matrices.density,
+                                job.options.energy_matrix ? solution.matrices.energy : nullptr};
+  solution.on_pattern = wanted.wrapped([&](const Store<Scalar>& store) {
     CsrMatrix<Scalar> matrix{pattern.size, pattern.row_starts, pattern.columns, values_on_pattern(*store, pattern)};
     team.sum(matrix.values.data(), std::ssize(matrix.values));
     double squares = 0;

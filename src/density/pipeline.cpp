@@ -21,14 +21,6 @@ void check_options(const DensityOptions& options, bool on_grid) {
   if (options.split && !std::isfinite(*options.split))
     throw InputError(fmt::format("the split is {}; it must be finite", *options.split));
   if (options.temperature > 0 && options.split) throw InputError("the split is for zero temperature only");
-  const bool recursion = options.method == Method::sign || options.method == Method::sp2;
-  if (options.temperature > 0 && options.energy_matrix &&
-      (!options.on_pattern || recursion || options.low_rank || options.format == Format::psvd ||
-       options.basis > Basis::grid)) {
-    throw InputError(
-        "the whole energy matrix, and that of a recursion, are for zero temperature only; ask for it on the pattern, "
-        "with the method auto, contour, dense or subspace");
-  }
   if (options.basis == Basis::local && !options.rough)
     throw InputError("the local basis is made by the rough projector, so it cannot do without it");
   if (options.on_pattern && options.low_rank)
@@ -71,10 +63,9 @@ void share_out(Job<Scalar>& job, const Engine<Scalar>& engine) {
   DensityOptions& options = job.options;
   if (options.method == Method::automatic) options.method = Method::sp2;
   if ((options.method != Method::sign && options.method != Method::sp2) || options.format != Format::blocks ||
-      options.low_rank || (options.energy_matrix && options.temperature > 0)) {
+      options.low_rank) {
     throw InputError(
-        "over MPI the method must be auto, sign or sp2, in the blocks format and without low-rank storage or a thermal "
-        "W; the others "
+        "over MPI the method must be auto, sign or sp2, in the blocks format and without low-rank storage; the others "
         "run on one machine");
   }
   job.engine = engine;
@@ -99,8 +90,23 @@ std::optional<double> compress_far_blocks(const Job<Scalar>& job, Accepted<Scala
   return ratio;
 }
 
+/// W by a second solve at `mu`, for the methods that cannot add it to their P. It holds a copy of the problem.
+template <class Scalar, class Problem>
+Store<Scalar> deferred_solve(const Problem& problem, DensityOptions options, Index size, double mu) {
+  options.filling = Mu{mu};
+  options.energy_matrix = true;
+  options.check = false;
+  options.warm_start = {};
+  options.control.progress = {};
+  return deferred_store<Scalar>(size, [problem, options](Context&) {
+    return Access::shared_store(detailed_density<Scalar>(problem, options).energy_matrix);
+  });
+}
+
+/// `solve_again`, if given, returns a deferred W for a level.
 template <class Scalar>
-DetailedResult<Scalar> present(const Job<Scalar>& job, Accepted<Scalar> accepted) {
+DetailedResult<Scalar> present(const Job<Scalar>& job, Accepted<Scalar> accepted,
+                               const std::function<Store<Scalar>(double)>& solve_again) {
   const DensityOptions& options = job.options;
   Solution<Scalar>& solution = accepted.solution;
   const Outcome& outcome = solution.outcome;
@@ -120,11 +126,13 @@ DetailedResult<Scalar> present(const Job<Scalar>& job, Accepted<Scalar> accepted
   if (options.temperature > 0) {
     result.entropy = outcome.entropy.value_or(0);
     result.entropy_error = measured.entropy_error;
+    result.free_energy = result.band_energy - occupancy * options.temperature * outcome.entropy.value_or(0);
   }
   if (accepted.method != Method::dense) result.iterations = outcome.iterations;
   result.multiplications = job.context.multiplications();
   result.flops = job.context.flops();
-  if (solution.on_pattern.density) solution.matrices = solution.on_pattern;
+  if (solution.on_pattern.density) solution.matrices.density = solution.on_pattern.density;
+  if (solution.on_pattern.energy) solution.matrices.energy = solution.on_pattern.energy;
   result.stored = solution.matrices.density ? std::llround(solution.matrices.density->stored()) : result.n;
   result.error_estimate = measured.matrix_error;
   result.error_is_measured = measured.is_from_probes;
@@ -140,12 +148,16 @@ DetailedResult<Scalar> present(const Job<Scalar>& job, Accepted<Scalar> accepted
   const RealVector& scaling = job.source.scaling();
   const Matrices<Scalar> matrices = solution.matrices.wrapped(
       [&](const Store<Scalar>& store) { return scaling.size() > 0 ? scaled_store(store, scaling) : store; });
+  Store<Scalar> energy = options.low_rank && !options.energy_matrix ? nullptr : matrices.energy;
+  if (options.density_matrix && !options.low_rank && !energy && solve_again) energy = solve_again(outcome.mu);
   if (options.density_matrix)
-    result.density_matrix = Access::wrap(matrices.density, occupancy, options.control.threads);
-  result.energy_matrix = Access::wrap(matrices.energy, occupancy, options.control.threads);
+    result.density_matrix = Access::wrap(matrices.density, occupancy, options.control.threads, energy);
+  if (options.energy_matrix) result.energy_matrix = Access::wrap(energy, occupancy, options.control.threads);
+
   solution.memory.size = result.n;
+  solution.memory.structure = job.source.structure();
   Access::memory(result.warm_start) = std::make_shared<const Memory>(std::move(solution.memory));
-  result.history = outcome.history;
+  result.outcome = outcome;
   result.stage_seconds = job.context.stage_seconds();
   return result;
 }
@@ -159,6 +171,7 @@ Job<Scalar> make_job(Source<Scalar>& source, const DensityOptions& options, Cont
                   options.format == Format::psvd ? run_on_psvd<Scalar> : run_on_blocks<Scalar>, context};
   if (const Memory* memory = Access::memory(options.warm_start); memory != nullptr && memory->size == source.size())
     job.memory = *memory;
+  source.adopt(job.memory.structure);
   return job;
 }
 
@@ -192,7 +205,9 @@ DetailedResult<Scalar> detailed_density(const Problem& problem, const DensityOpt
     const double seconds = clock.seconds();
     std::optional<CrossCheck> check;
     if (options.check) check = cross_check(job, accepted.solution.density, accepted.method);
-    DetailedResult<Scalar> result = present(job, std::move(accepted));
+    std::function<Store<Scalar>(double)> solve_again;
+    if (!engine) solve_again = [&](double mu) { return deferred_solve<Scalar>(problem, options, source.size(), mu); };
+    DetailedResult<Scalar> result = present(job, std::move(accepted), solve_again);
     std::tie(result.low_rank_ratio, result.seconds, result.check) = std::tie(low_rank_ratio, seconds, check);
     return result;
   });

@@ -10,7 +10,7 @@ namespace rholet::detail {
 /// A result with what the reports and benchmarks also want.
 template <class Scalar>
 struct DetailedResult : DensityResult<Scalar> {
-  std::vector<double> history;
+  Outcome outcome;
   std::map<std::string, double> stage_seconds;
 };
 

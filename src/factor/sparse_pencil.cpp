@@ -20,6 +20,12 @@ std::vector<Number> shifted_values(const JointPattern<Scalar>& pattern, double w
   return values;
 }
 
+template <class Scalar>
+std::shared_ptr<const Analysis> analysis_of(const CsrMatrix<Scalar>& pattern, std::shared_ptr<const Analysis> earlier) {
+  if (earlier && earlier->row_starts == pattern.row_starts && earlier->columns == pattern.columns) return earlier;
+  return std::make_shared<const Analysis>(Analysis{pattern.row_starts, pattern.columns});
+}
+
 }  // namespace
 
 template <class Scalar>
@@ -49,9 +55,10 @@ JointPattern<Scalar>::JointPattern(const Pencil<Scalar>& pencil) : hamiltonian{p
 }
 
 template <class Scalar>
-SparsePencil<Scalar>::SparsePencil(const Pencil<Scalar>& pencil)
+SparsePencil<Scalar>::SparsePencil(const Pencil<Scalar>& pencil, std::shared_ptr<const Analysis> earlier)
     : JointPattern<Scalar>(pencil),
-      tree({this->hamiltonian.row_starts, this->hamiltonian.columns}),
+      analysis(analysis_of(this->hamiltonian, std::move(earlier))),
+      tree(analysis->tree),
       overlap_is_given(pencil.overlap != nullptr),
       mean_overlap_diagonal(overlap_is_given ? real_diagonal(*pencil.overlap).mean() : 1) {
   // Row by row, the entries of a column come up in the order of its own row.

@@ -1,6 +1,8 @@
 // A pencil on any sparse pattern, with the operations that matrix/band.hpp has for a band.
 #pragma once
 
+#include <memory>
+
 #include "factor/multifrontal.hpp"
 
 namespace rholet::detail {
@@ -14,11 +16,20 @@ struct JointPattern {
   std::vector<Scalar> overlap;  // the identity's values, if there is none
 };
 
+/// The symbolic analysis, with the pattern that it is for.
+struct Analysis {
+  std::vector<Index> row_starts;
+  std::vector<std::int32_t> columns;
+  FrontTree tree = FrontTree({row_starts, columns});
+};
+
 template <class Scalar>
 struct SparsePencil : JointPattern<Scalar> {
-  explicit SparsePencil(const Pencil<Scalar>& pencil);
+  /// An `earlier` analysis is kept if it is for the same pattern.
+  explicit SparsePencil(const Pencil<Scalar>& pencil, std::shared_ptr<const Analysis> earlier = {});
 
-  FrontTree tree;
+  std::shared_ptr<const Analysis> analysis;
+  const FrontTree& tree;
   std::vector<Index> mirrors;  // the entry (j, i) for each entry (i, j)
   bool overlap_is_given;
   double mean_overlap_diagonal;

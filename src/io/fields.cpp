@@ -38,6 +38,7 @@ Fields fields_of(const DensitySummary& summary) {
                    {"converged", true},
                    {"seconds", summary.seconds}};
   if (summary.entropy) fields["entropy"] = *summary.entropy;
+  if (summary.free_energy) fields["free_energy"] = *summary.free_energy;
   if (summary.entropy_error) fields["entropy_error"] = *summary.entropy_error;
   if (!summary.warning.empty()) fields["warning"] = summary.warning;
   if (summary.low_rank_ratio) fields["low_rank_ratio"] = *summary.low_rank_ratio;
@@ -73,6 +74,20 @@ Fields fields_of(const DosResult& result) {
           {"moments", result.moments},
           {"vectors", result.vectors},
           {"converged", true}};
+}
+
+template <class Scalar>
+Fields fields_of(const ChannelsResult<Scalar>& result) {
+  Fields fields = fields_of(static_cast<const DensitySummary&>(result));
+  fields["electrons"] = result.electrons;
+  for (const DensitySummary& channel : result.channels) {
+    Fields& own = fields["channels"].emplace_back();
+    const Fields all = fields_of(channel);
+    for (const char* key : {"method", "states", "band_energy", "homo", "lumo", "entropy", "error_estimate"}) {
+      if (all.contains(key)) own[key] = all[key];
+    }
+  }
+  return fields;
 }
 
 template <class Scalar>
@@ -112,6 +127,8 @@ Fields fields_of(const ScfResult<Scalar>& result) {
   return fields;
 }
 
+template Fields fields_of(const ChannelsResult<double>&);
+template Fields fields_of(const ChannelsResult<std::complex<double>>&);
 template Fields fields_of(const EigenResult<double>&);
 template Fields fields_of(const EigenResult<std::complex<double>>&);
 template Fields fields_of(const ScfResult<double>&);

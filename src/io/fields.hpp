@@ -3,6 +3,7 @@
 
 #include <nlohmann/json.hpp>
 
+#include "rholet/density/channels.hpp"
 #include "rholet/density/compress.hpp"
 #include "rholet/eigen/dos.hpp"
 #include "rholet/eigen/eigs.hpp"
@@ -15,6 +16,8 @@ using Fields = nlohmann::ordered_json;
 Fields fields_of(const DensitySummary& summary);
 Fields fields_of(const CompressResult& result);
 Fields fields_of(const DosResult& result);
+template <class Scalar>
+Fields fields_of(const ChannelsResult<Scalar>& result);
 template <class Scalar>
 Fields fields_of(const EigenResult<Scalar>& result);
 template <class Scalar>

@@ -94,12 +94,16 @@ Input::Input(const std::filesystem::path& path)
     : Input(path.string(), read_bytes(path, available_memory() / 4), available_memory() / 4) {}
 
 Input::Input(std::string name, std::string bytes, double byte_limit)
-    : name_(std::move(name)), bytes_(std::move(bytes)) {
-  if (bytes_.starts_with("\x1f\x8b")) gunzip(byte_limit);
+    : name_(std::move(name)), bytes_(std::move(bytes)), byte_limit_(byte_limit) {
+  if (bytes_.starts_with("\x1f\x8b")) gunzip();
   if (bytes_.empty()) fail("the file is empty");
 }
 
-void Input::gunzip(double byte_limit) {
+void Input::require_within_limit(double bytes) const {
+  if (bytes > byte_limit_) throw_too_large(name_, byte_limit_);
+}
+
+void Input::gunzip() {
   const std::unique_ptr<libdeflate_decompressor, decltype(&libdeflate_free_decompressor)> inflater(
       libdeflate_alloc_decompressor(), libdeflate_free_decompressor);
   if (!inflater) throw std::bad_alloc();
@@ -116,7 +120,7 @@ void Input::gunzip(double byte_limit) {
     if (status == LIBDEFLATE_INSUFFICIENT_SPACE) {
       if (plain.size() > 1032 * bytes_.size())
         fail("the gzip data is damaged or cut short");  // deflate's highest ratio
-      if (2 * static_cast<double>(plain.size()) > byte_limit) throw_too_large(name_, byte_limit);
+      require_within_limit(2 * static_cast<double>(plain.size()));
       plain.resize(2 * plain.size() + 4 * bytes_.size());
       continue;
     }

@@ -25,6 +25,9 @@ class Input {
   [[nodiscard]] const std::string& name() const { return name_; }
   [[nodiscard]] std::string_view bytes() const { return bytes_; }
 
+  /// Throws ResourceError if unpacking the content would take more than its limit.
+  void require_within_limit(double bytes) const;
+
   [[noreturn]] void fail(std::string_view problem) const;
   /// Names the line that `where`, a part of bytes(), starts on.
   [[noreturn]] void fail_at(std::string_view where, std::string_view problem) const;
@@ -34,9 +37,10 @@ class Input {
   [[nodiscard]] Index integer(std::string_view word, std::string_view what) const;
 
  private:
-  void gunzip(double byte_limit);
+  void gunzip();
 
   std::string name_, bytes_;
+  double byte_limit_;
 };
 
 /// Each removes what it returns from the front of `text`. A word is empty only at the end.

@@ -5,16 +5,18 @@
 
 #include "core/threads.hpp"
 #include "density/matrix_store.hpp"
+#include "io/npy.hpp"
+#include "io/zip.hpp"
 
 namespace rholet {
 namespace detail {
 
-AnyMatrix parse_matrix(Input input) {
-  if (is_elsi(input)) return parse_elsi(input);
-  input.decode_text();
-  return parse_matrix_market(input);
-}
+namespace {
 
+/// A dense file of this size takes 8 GB.
+constexpr Index largest_npy_matrix = 32000;
+
+/// Streams the lower triangle, a slab of rows at a time.
 template <class Scalar>
 void write_matrix_market(OutputFile* file, const CompressedMatrix<Scalar>& matrix,
                          const GatherEntries<Scalar>& gather) {
@@ -48,8 +50,64 @@ void write_matrix_market(OutputFile* file, const CompressedMatrix<Scalar>& matri
   });
 }
 
-template void write_matrix_market(OutputFile*, const CompressedMatrix<double>&, const GatherEntries<double>&);
-template void write_matrix_market(OutputFile*, const CompressedMatrix<Complex>&, const GatherEntries<Complex>&);
+}  // namespace
+
+std::vector<AnyMatrix> parse_matrices(Input input) {
+  const auto alone = [](AnyMatrix matrix) {
+    std::vector<AnyMatrix> matrices;
+    matrices.push_back(std::move(matrix));
+    return matrices;
+  };
+  if (is_elsi(input)) return alone(parse_elsi(input));
+  if (is_npy(input)) return alone(parse_npy_matrix(input));
+  if (is_zip(input)) return alone(parse_npz_matrix(input));
+  if (is_cp2k_binary(input)) return alone(parse_cp2k_binary(input));
+  input.decode_text();
+  if (is_dftb(input)) return parse_dftb(input);
+  return alone(is_cp2k_text(input) ? parse_cp2k_text(input) : parse_matrix_market(input));
+}
+
+AnyMatrix parse_matrix(Input input) {
+  const std::string name = input.name();
+  std::vector<AnyMatrix> matrices = parse_matrices(std::move(input));
+  if (matrices.size() > 1)
+    throw InputError(fmt::format(
+        "{}: the file holds {} k-points, and one matrix is needed here; give their weights, to read them as channels",
+        name, matrices.size()));
+  return std::move(matrices[0]);
+}
+
+Index checked_matrix_size(const Input& input, const std::vector<Index>& shape, Index entries) {
+  if (shape.size() != 2 || shape[0] != shape[1])
+    input.fail(fmt::format("the shape is ({}); a matrix must be square", fmt::join(shape, ", ")));
+  if (shape[0] < 1 || shape[0] > max_size)
+    input.fail(fmt::format("the size is {}; it must be from 1 to the limit of {}", shape[0], max_size));
+  if (shape[0] > 2 * entries + most_empty_rows)
+    input.fail(fmt::format("the size is {} but there are only {} entries; the limit is {} rows without any", shape[0],
+                           entries, most_empty_rows));
+  return shape[0];
+}
+
+void check_matrix_name(const std::filesystem::path& path, Index size) {
+  if (format_extension(path) == ".npy" && size > largest_npy_matrix)
+    throw InputError(fmt::format("{}: a .npy matrix is dense, and has a limit of {} rows; name the file .npz",
+                                 path.string(), largest_npy_matrix));
+}
+
+template <class Scalar>
+void write_matrix_file(OutputFile* file, const std::filesystem::path& path, const CompressedMatrix<Scalar>& matrix,
+                       const GatherEntries<Scalar>& gather) {
+  const std::string extension = format_extension(path);
+  if (extension != ".npz" && extension != ".npy") return write_matrix_market(file, matrix, gather);
+  check_matrix_name(path, matrix.size());
+  const CsrMatrix<Scalar> whole = written_out(matrix, gather);
+  if (file != nullptr) extension == ".npz" ? write_npz_matrix(*file, whole) : write_npy_matrix(*file, whole);
+}
+
+template void write_matrix_file(OutputFile*, const std::filesystem::path&, const CompressedMatrix<double>&,
+                                const GatherEntries<double>&);
+template void write_matrix_file(OutputFile*, const std::filesystem::path&, const CompressedMatrix<Complex>&,
+                                const GatherEntries<Complex>&);
 
 }  // namespace detail
 
@@ -57,10 +115,14 @@ AnyMatrix read_matrix(const std::filesystem::path& path) {
   return detail::with_threads(0, [&] { return detail::parse_matrix(detail::Input(path)); });
 }
 
+std::vector<AnyMatrix> read_matrices(const std::filesystem::path& path) {
+  return detail::with_threads(0, [&] { return detail::parse_matrices(detail::Input(path)); });
+}
+
 template <class Scalar>
 void write_matrix(const std::filesystem::path& path, const CompressedMatrix<Scalar>& matrix) {
   detail::OutputFile file(path);
-  detail::run_with_threads(0, [&] { detail::write_matrix_market(&file, matrix); });
+  detail::run_with_threads(0, [&] { detail::write_matrix_file(&file, path, matrix); });
   file.commit();
 }
 

@@ -2,6 +2,7 @@
 
 #include <functional>
 
+#include "density/matrix_store.hpp"
 #include "io/input.hpp"
 #include "io/output.hpp"
 #include "matrix/sparse.hpp"
@@ -9,20 +10,39 @@
 
 namespace rholet::detail {
 
-/// These return canonical matrices.
+/// Tells the format by the content. Only DFTB+'s files hold more than one matrix. These all return canonical ones.
+std::vector<AnyMatrix> parse_matrices(Input input);
 AnyMatrix parse_matrix(Input input);
+
 AnyMatrix parse_matrix_market(const Input& text);
-AnyMatrix parse_elsi(const Input& input);
-
+AnyMatrix parse_npy_matrix(const Input& input);
+AnyMatrix parse_npz_matrix(const Input& input);
 bool is_elsi(const Input& input);
+AnyMatrix parse_elsi(const Input& input);
+bool is_cp2k_binary(const Input& input);
+AnyMatrix parse_cp2k_binary(const Input& input);
+bool is_cp2k_text(const Input& text);
+AnyMatrix parse_cp2k_text(const Input& text);
+bool is_dftb(const Input& text);
+std::vector<AnyMatrix> parse_dftb(const Input& text);
 
-/// Turns each team member's share of some rows into the whole of them, on the member that writes.
-template <class Scalar>
-using GatherEntries = std::function<void(std::vector<Entry<Scalar>>&)>;
+/// A few bytes could else declare a matrix that fills the memory.
+constexpr Index most_empty_rows = 100000;
 
-/// Streams the lower triangle as Matrix Market, a slab of rows at a time. `file` is null on the other members.
+/// The size of a square `shape`. Fails for any other, and past the limits.
+Index checked_matrix_size(const Input& input, const std::vector<Index>& shape, Index entries);
+
+/// Throws InputError if the format that the name asks for cannot hold a matrix of this size.
+void check_matrix_name(const std::filesystem::path& path, Index size);
+
+/// Writes .npz, .npy, or under any other name Matrix Market. `file` is null on the members that do not write.
 template <class Scalar>
-void write_matrix_market(OutputFile* file, const CompressedMatrix<Scalar>& matrix,
-                         const GatherEntries<Scalar>& gather = {});
+void write_matrix_file(OutputFile* file, const std::filesystem::path& path, const CompressedMatrix<Scalar>& matrix,
+                       const GatherEntries<Scalar>& gather = {});
+
+template <class Scalar>
+void write_npz_matrix(OutputFile& file, const CsrMatrix<Scalar>& matrix);
+template <class Scalar>
+void write_npy_matrix(OutputFile& file, const CsrMatrix<Scalar>& matrix);
 
 }  // namespace rholet::detail

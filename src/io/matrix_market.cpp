@@ -40,9 +40,11 @@ void read_banner(const Input& input, std::string_view line, Header& header) {
   const std::string lower = lower_case(line.substr(0, 200));
   const auto words = words_of(lower);
   if (words.size() < 5 || !words[0].ends_with("%matrixmarket") || words[1] != "matrix") {
-    input.fail_at(line, fmt::format("{} is not a Matrix Market banner, such as '%%MatrixMarket matrix coordinate real "
-                                    "symmetric', and the file is not ELSI's CSC either",
-                                    excerpt(line)));
+    input.fail_at(
+        line, fmt::format(
+                  "{} is not a Matrix Market banner, such as '%%MatrixMarket matrix coordinate real "
+                  "symmetric', and the file is none of ELSI's CSC, .npy, .npz, CP2K's .csr and DFTB+'s square matrices",
+                  excerpt(line)));
   }
   const auto require = [&](std::string_view word, std::initializer_list<std::string_view> allowed,
                            std::string_view rule) {
@@ -85,9 +87,9 @@ Header read_header(const Input& input) {
         fmt::format("{} entries are declared, but only {} bytes follow; the file is cut short, or the count is wrong",
                     header.entries, header.body.size()));
   }
-  if (header.size > 2 * header.entries + 100000) {
-    refuse(fmt::format("the size is {} but there are only {} entries; the limit is 100000 rows without any",
-                       header.size, header.entries));
+  if (header.size > 2 * header.entries + most_empty_rows) {
+    refuse(fmt::format("the size is {} but there are only {} entries; the limit is {} rows without any", header.size,
+                       header.entries, most_empty_rows));
   }
   return header;
 }

@@ -82,7 +82,7 @@ struct ElementType {
     if (width == 16) return from_parts(bits_of(bytes, 8, 2), 15, std::ldexp(as_real(bits_of(bytes, 0, 8) << 1U), -64));
     const std::uint64_t bits = bits_of(bytes, 0, width);
     const auto unused = static_cast<unsigned>(64 - 8 * width);
-    if (kind == 'u') return as_real(bits);
+    if (kind == 'u' || kind == 'b') return as_real(bits);
     if (kind == 'i') return as_real(static_cast<std::int64_t>(bits << unused) >> unused);
     if (width == 2) return from_parts(bits >> 10U, 5, as_real(bits & 0x3FFU) / 1024);
     return width == 8 ? std::bit_cast<double>(bits) : std::bit_cast<float>(static_cast<std::uint32_t>(bits));
@@ -91,8 +91,8 @@ struct ElementType {
 
 ElementType read_type(const Input& input, std::string_view text) {
   const std::string_view code = text.substr(1, text.find_first_of("'\"", 1) - 1);
-  constexpr std::array<std::string_view, 15> known = {"f2", "f4", "f8", "f16", "c8", "c16", "c32", "i1",
-                                                      "i2", "i4", "i8", "u1",  "u2", "u4",  "u8"};
+  constexpr std::array<std::string_view, 16> known = {"b1", "f2", "f4", "f8", "f16", "c8", "c16", "c32",
+                                                      "i1", "i2", "i4", "i8", "u1",  "u2", "u4",  "u8"};
   if (code.size() < 3 || std::ranges::find(known, code.substr(1)) == known.end()) {
     input.fail(fmt::format("the array's type is {}; it must hold plain numbers, such as float64", excerpt(code)));
   }
@@ -104,7 +104,7 @@ ElementType read_type(const Input& input, std::string_view text) {
 
 bool is_npy(const Input& input) { return input.bytes().starts_with(magic); }
 
-NpyArray parse_npy(const Input& input) {
+NpyArray parse_npy(const Input& input, bool may_be_empty) {
   std::string_view bytes = input.bytes();
   if (!is_npy(input) || bytes.size() < 12) input.fail("this is not a .npy file, or it is cut short");
   const std::size_t length_width = bytes[6] == 1 ? 2 : 4;
@@ -118,7 +118,7 @@ NpyArray parse_npy(const Input& input) {
   const bool column_major = header_field(input, header, "fortran_order").starts_with("True");
   NpyArray array{read_shape(input, header_field(input, header, "shape")), {}, {}};
   const std::size_t stride = type.width * (type.kind == 'c' ? 2 : 1);
-  if (std::ranges::count(array.shape, 0) > 0) input.fail("the array is empty");
+  if (!may_be_empty && std::ranges::count(array.shape, 0) > 0) input.fail("the array is empty");
   double declared = 1;
   for (const Index extent : array.shape) declared *= as_real(extent);
   if (declared * as_real(stride) != as_real(bytes.size())) {
@@ -143,14 +143,17 @@ NpyArray parse_npy(const Input& input) {
   return array;
 }
 
+std::string npy_header(std::string_view type, const std::vector<Index>& shape, bool column_major) {
+  std::string header = fmt::format("{{'descr': '{}', 'fortran_order': {}, 'shape': ({}{}), }}", type,
+                                   column_major ? "True" : "False", fmt::join(shape, ", "), shape.empty() ? "" : ",");
+  header.append(63 - (header.size() + 10) % 64, ' ').push_back('\n');
+  return std::string(magic) + '\1' + '\0' + static_cast<char>(header.size() % 256) +
+         static_cast<char>(header.size() / 256) + header;
+}
+
 template <class Scalar>
 void write_npy(OutputFile& file, const std::vector<Index>& shape, std::span<const Scalar> values, bool column_major) {
-  std::string header =
-      fmt::format("{{'descr': '<{}', 'fortran_order': {}, 'shape': ({},), }}", is_complex<Scalar> ? "c16" : "f8",
-                  column_major ? "True" : "False", fmt::join(shape, ", "));
-  header.append(63 - (header.size() + 10) % 64, ' ').push_back('\n');
-  file.write(std::string(magic) + '\1' + '\0' + static_cast<char>(header.size() % 256) +
-             static_cast<char>(header.size() / 256) + header);
+  file.write(npy_header(npy_type<Scalar>, shape, column_major));
   file.write({reinterpret_cast<const char*>(values.data()), values.size_bytes()});
 }
 

@@ -16,8 +16,14 @@ struct NpyArray {
 
 bool is_npy(const Input& input);
 
-/// Takes floats of 32 or 64 bits, their complex forms and integers, in either byte order and either axis order.
-NpyArray parse_npy(const Input& input);
+/// Takes floats, their complex forms, integers and booleans, in either byte order and either axis order.
+NpyArray parse_npy(const Input& input, bool may_be_empty = false);
+
+/// All that stands before the data, which has NumPy's type `type`, such as "<f8".
+std::string npy_header(std::string_view type, const std::vector<Index>& shape, bool column_major = false);
+
+template <class Scalar>
+constexpr std::string_view npy_type = std::is_same_v<Scalar, double> ? "<f8" : "<c16";
 
 /// `values` are row-major, unless `column_major`.
 template <class Scalar>

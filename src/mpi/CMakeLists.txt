@@ -1,8 +1,16 @@
+add_library(rholet_ranks OBJECT ranks.cpp)
+rholet_compile_options(rholet_ranks)
+target_compile_definitions(rholet_ranks PUBLIC OMPI_SKIP_MPICXX)
+target_link_libraries(rholet_ranks PUBLIC rholet_internal MPI::MPI_CXX)
+if(NOT RHOLET_MPI OR NOT DBCSR_FOUND)
+  return()
+endif()
+
 # DBCSR is static and not position-independent, so this is a static library, for executables only.
-add_library(rholet_mpi_objects OBJECT dbcsr_matrix.cpp density.cpp engine.cpp library.cpp ranks.cpp)
+add_library(rholet_mpi_objects OBJECT dbcsr_matrix.cpp density.cpp engine.cpp library.cpp shared_rows.cpp)
 rholet_compile_options(rholet_mpi_objects)
-target_compile_definitions(rholet_mpi_objects PUBLIC OMPI_SKIP_MPICXX)
-target_link_libraries(rholet_mpi_objects PUBLIC rholet_internal DBCSR::dbcsr_c MPI::MPI_CXX MPI::MPI_Fortran OpenMP::OpenMP_CXX)
+target_link_libraries(rholet_mpi_objects PUBLIC rholet_ranks DBCSR::dbcsr_c MPI::MPI_Fortran OpenMP::OpenMP_CXX)
+target_sources(rholet_mpi_objects INTERFACE $<TARGET_OBJECTS:rholet_ranks>)
 
 add_executable(rholet_mpi_program main.cpp)
 rholet_compile_options(rholet_mpi_program)
@@ -10,7 +18,8 @@ target_link_libraries(rholet_mpi_program PRIVATE rholet_mpi_objects rholet_comma
 rholet_install_program(rholet_mpi_program rholet-mpi mpi)
 
 add_library(rholet_mpi STATIC
-  $<TARGET_OBJECTS:rholet_mpi_objects> $<TARGET_OBJECTS:rholet_objects> $<TARGET_OBJECTS:rholet_wavelets>)
+  $<TARGET_OBJECTS:rholet_mpi_objects> $<TARGET_OBJECTS:rholet_ranks> $<TARGET_OBJECTS:rholet_objects>
+  $<TARGET_OBJECTS:rholet_wavelets>)
 add_library(rholet::mpi ALIAS rholet_mpi)
 rholet_public_interface(rholet_mpi)
 target_compile_definitions(rholet_mpi INTERFACE OMPI_SKIP_MPICXX)

@@ -36,9 +36,7 @@ class DbcsrFormat {
 template <class Scalar>
 Engine<Scalar> dbcsr_engine(const Ranks& ranks) {
   return [&ranks](const EngineRequest<Scalar>& request, Context& context) {
-    EngineResult<Scalar> result = run_engine(request, DbcsrFormat<Scalar>(ranks), context);
-    result.inverse_overlap = {};  // a DBCSR matrix must not outlive the call
-    return result;
+    return run_engine(request, DbcsrFormat<Scalar>(ranks), context);
   };
 }
 

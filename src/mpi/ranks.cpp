@@ -50,6 +50,16 @@ ErrorNote note_of(const std::exception_ptr& error, int rank) {
   throw ResourceError(note.message.data());
 }
 
+/// MPI's own wait keeps a core busy, which a rank that works alone on its threads may need.
+void wait_without_spinning(MPI_Request& request) {
+  constexpr double patience = 5e-3;  // seconds; ranks in step meet sooner
+  const Stopwatch clock;
+  for (int is_done = 0; MPI_Test(&request, &is_done, MPI_STATUS_IGNORE) == MPI_SUCCESS && is_done == 0;) {
+    if (clock.seconds() > patience)
+      std::this_thread::sleep_for(std::chrono::duration<double>(std::min(clock.seconds(), 1.0) / 200));
+  }
+}
+
 }  // namespace
 
 Ranks::Ranks(MPI_Comm communicator) {
@@ -60,17 +70,23 @@ Ranks::Ranks(MPI_Comm communicator) {
   MPI_Cart_create(communicator, 2, shape.data(), periodic.data(), 0, &grid_);
   MPI_Comm_rank(grid_, &rank_);
   grid_columns_ = shape[1];
-  MPI_Comm machine = MPI_COMM_NULL;
-  MPI_Comm_split_type(grid_, MPI_COMM_TYPE_SHARED, 0, MPI_INFO_NULL, &machine);
-  MPI_Comm_size(machine, &on_machine_);
-  MPI_Comm_free(&machine);
+  MPI_Comm_split_type(grid_, MPI_COMM_TYPE_SHARED, 0, MPI_INFO_NULL, &machine_);
+  MPI_Comm_size(machine_, &on_machine_);
 }
 
-Ranks::~Ranks() { MPI_Comm_free(&grid_); }
+Ranks::~Ranks() {
+  int is_finalised = 0;  // a host may release its handle that late
+  MPI_Finalized(&is_finalised);
+  if (is_finalised != 0) return;
+  MPI_Comm_free(&machine_);
+  MPI_Comm_free(&grid_);
+}
 
 void Ranks::settle(const std::exception_ptr& error) const {
   int first = error ? rank_ : size_;
-  MPI_Allreduce(MPI_IN_PLACE, &first, 1, MPI_INT, MPI_MIN, grid_);
+  MPI_Request request = MPI_REQUEST_NULL;
+  MPI_Iallreduce(MPI_IN_PLACE, &first, 1, MPI_INT, MPI_MIN, grid_, &request);
+  wait_without_spinning(request);
   if (first == size_) return;
   ErrorNote note = rank_ == first ? note_of(error, rank_) : ErrorNote();
   MPI_Bcast(&note, sizeof(note), MPI_BYTE, first, grid_);

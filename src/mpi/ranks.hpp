@@ -26,6 +26,10 @@ class Ranks {
   [[nodiscard]] MPI_Comm grid() const { return grid_; }
   [[nodiscard]] int grid_columns() const { return grid_columns_; }
 
+  /// Those that share this machine.
+  [[nodiscard]] MPI_Comm machine() const { return machine_; }
+  [[nodiscard]] int on_machine() const { return on_machine_; }
+
   /// Runs `work` on every rank. If it throws on any, the lowest such rank's error is thrown on all.
   void together(const std::function<void()>& work) const;
   void agree() const { settle(nullptr); }
@@ -59,7 +63,7 @@ class Ranks {
   void exchange_bytes(const std::vector<std::span<const std::byte>>& parcels, std::size_t record_size,
                       const std::function<std::byte*(std::size_t)>& make_room) const;
 
-  MPI_Comm grid_ = MPI_COMM_NULL;
+  MPI_Comm grid_ = MPI_COMM_NULL, machine_ = MPI_COMM_NULL;
   int rank_ = 0, size_ = 1, grid_columns_ = 1, on_machine_ = 1;
   mutable bool settled_ = false;  // an error is already on its way out on every rank
 };

@@ -12,6 +12,11 @@ function(rholet_compile_options target)
     $<$<CXX_COMPILER_ID:GNU>:-fcx-limited-range -ffp-contract=fast>)
 endfunction()
 
+function(rholet_fortran_options target)
+  target_compile_options(${target} PRIVATE
+    $<$<COMPILE_LANG_AND_ID:Fortran,GNU>:-std=f2018 -Wall ${ARGN} $<$<BOOL:${RHOLET_WERROR}>:-Werror>>)
+endfunction()
+
 function(rholet_kernel_sources)
   set_source_files_properties(${ARGN} PROPERTIES
     COMPILE_OPTIONS $<$<OR:$<CONFIG:>,$<CONFIG:Release>>:-O3> SKIP_PRECOMPILE_HEADERS ON)

@@ -1,5 +1,3 @@
-include(CMakePackageConfigHelpers)
-
 install(TARGETS rholet EXPORT rholet-targets COMPONENT library)
 install(DIRECTORY include/ wavelets/include/ TYPE INCLUDE COMPONENT library PATTERN mpi EXCLUDE)
 install(EXPORT rholet-targets NAMESPACE rholet:: DESTINATION ${rholet_cmake_dir} COMPONENT library)
@@ -37,5 +35,7 @@ if(PROJECT_IS_TOP_LEVEL)
   set(CPACK_DEBIAN_MPI_PACKAGE_NAME rholet-mpi)
   set(CPACK_DEBIAN_MPI_PACKAGE_DEPENDS "rholet (= ${PROJECT_VERSION}), openmpi-bin")
   set(CPACK_DEBIAN_MPI_PACKAGE_SUGGESTS "libdbcsr-dev")
+  set(CPACK_DEBIAN_ELSI_PACKAGE_NAME rholet-elsi)
+  set(CPACK_DEBIAN_ELSI_PACKAGE_DEPENDS "rholet (= ${PROJECT_VERSION}), libopenmpi-dev")
   include(CPack)
 endif()

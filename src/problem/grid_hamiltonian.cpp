@@ -6,6 +6,7 @@
 #include <numbers>
 
 #include "core/threads.hpp"
+#include "real_transform.hpp"
 #include "vectorised.hpp"
 
 namespace rholet::detail {
@@ -102,6 +103,8 @@ double potential_drift(const GridProblem& first, const GridProblem& second) {
 }
 
 GridHamiltonian::GridHamiltonian(const GridProblem& problem) : problem_(problem) {
+  if (real_transform_library().empty())
+    throw InputError("this build of Rholet is for matrices alone; a potential on a grid needs one with FFTW");
   if (const Index points = checked_size(problem.grid); points != size()) {
     throw InputError(fmt::format("the potential has {} values, and the grid {} points", size(), points));
   }

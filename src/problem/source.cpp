@@ -89,8 +89,18 @@ Vectors<Scalar> Source<Scalar>::overlap_times(const Vectors<Scalar>& vectors, co
 
 template <class Scalar>
 const BlockOrdering& Source<Scalar>::block_ordering() {
-  if (!block_ordering_) block_ordering_ = detail::block_ordering(pencil(), tuning::block_side);
-  return *block_ordering_;
+  if (!structure_.block_ordering)
+    structure_.block_ordering =
+        std::make_shared<const BlockOrdering>(detail::block_ordering(pencil(), tuning::block_side));
+  return *structure_.block_ordering;
+}
+
+template <class Scalar>
+bool Source<Scalar>::confirm_block_ordering(double blocked_numbers) {
+  if (structure_.blocked_numbers == 0) structure_.blocked_numbers = blocked_numbers;
+  if (blocked_numbers <= tuning::stale_ordering * structure_.blocked_numbers) return true;
+  structure_ = {.analysis = structure_.analysis};
+  return false;
 }
 
 template <class Scalar>
@@ -128,7 +138,7 @@ const BandPencil<Scalar>& Source<Scalar>::band() {
 
 template <class Scalar>
 const SparsePencil<Scalar>& Source<Scalar>::sparse() {
-  if (!sparse_) sparse_.emplace(pencil());
+  if (!sparse_) structure_.analysis = sparse_.emplace(pencil(), structure_.analysis).analysis;
   return *sparse_;
 }
 
@@ -136,7 +146,7 @@ template <class Scalar>
 double Source<Scalar>::analysis_cost() {
   constexpr double for_each_row = 5e5;  // most of it is METIS's
   constexpr double for_each_entry = 5e4;
-  return sparse_ ? 0 : for_each_row * as_real(size_) + for_each_entry * entries();
+  return structure_.analysis ? 0 : for_each_row * as_real(size_) + for_each_entry * entries();
 }
 
 template class Source<double>;

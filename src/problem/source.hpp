@@ -19,6 +19,13 @@ struct BlockProblem {
   double overlap_bound = 1;  // on ||S||
 };
 
+/// What a problem's pattern alone decides, and so serves the next problem too.
+struct Structure {
+  std::shared_ptr<const BlockOrdering> block_ordering = {};
+  double blocked_numbers = 0;  // of H, in the problem that the ordering was made for
+  std::shared_ptr<const Analysis> analysis = {};
+};
+
 /// A checked problem of any kind, which must outlive it. Each form that a method may want is made on first use.
 template <class Scalar>
 class Source {
@@ -64,6 +71,12 @@ class Source {
   [[nodiscard]] const SparsePencil<Scalar>& sparse();
   /// The time that sparse() would still take, in flops of a large dgemm.
   [[nodiscard]] double analysis_cost();
+  [[nodiscard]] const Structure& structure() const { return structure_; }
+  /// Takes over that of an earlier problem of this size.
+  void adopt(Structure structure) { structure_ = std::move(structure); }
+  /// Given the numbers that H takes in blocks, says whether the ordering still fits. If not, it is forgotten.
+  [[nodiscard]] bool confirm_block_ordering(double blocked_numbers);
+
   /// Frees the band; a later call builds it again.
   void drop_band() { band_.reset(); }
 
@@ -74,7 +87,7 @@ class Source {
   std::optional<CsrMatrix<Scalar>> assembled_;
   std::optional<Canonical<Scalar>> hamiltonian_, overlap_;
   RealVector scaling_;
-  std::optional<BlockOrdering> block_ordering_;
+  Structure structure_;
   std::optional<BandOrdering> band_ordering_;
   std::optional<BandPencil<Scalar>> band_;
   std::optional<SparsePencil<Scalar>> sparse_;

@@ -13,15 +13,9 @@ SpectralFilter::SpectralFilter(const Grid& grid, const std::function<double(doub
   const bool periodic = grid.boundary == Boundary::periodic;
   const std::vector<int> shape(grid.points.begin(), grid.points.end());
   // The symbol is even along each axis, so separable real transforms diagonalise it.
-  const auto plan = [&](fftw_r2r_kind kind) {
-    const std::vector<fftw_r2r_kind> kinds(shape.size(), kind);
-    return make_fftw_plan([&] {
-      return fftw_plan_r2r(static_cast<int>(shape.size()), shape.data(), factors_.data(), factors_.data(), kinds.data(),
-                           FFTW_ESTIMATE | FFTW_UNALIGNED);
-    });
-  };
-  forward_ = plan(periodic ? FFTW_R2HC : FFTW_RODFT10);
-  backward_ = plan(periodic ? FFTW_HC2R : FFTW_RODFT01);
+  using enum RealTransformKind;
+  forward_ = real_transform(shape, periodic ? to_fourier : to_sines);
+  backward_ = real_transform(shape, periodic ? from_fourier : from_sines);
   const double round_trip = as_real(factors_.size()) * (periodic ? 1 : std::pow(2.0, shape.size()));
   for (Index mode = 0; mode < factors_.size(); ++mode) {
     double k2 = 0;
@@ -37,9 +31,9 @@ Vectors<double> SpectralFilter::operator()(const Vectors<double>& vectors) const
   Dense<double> columns = vectors;
   parallel_for(columns.cols(), [&](Index k) {
     double* column = &columns(0, k);
-    fftw_execute_r2r(forward_.get(), column, column);
+    forward_(column);
     columns.col(k).array() *= factors_.array();
-    fftw_execute_r2r(backward_.get(), column, column);
+    backward_(column);
   });
   return columns;
 }

@@ -3,7 +3,7 @@
 #include <functional>
 
 #include "core/dense.hpp"
-#include "fftw_plan.hpp"
+#include "real_transform.hpp"
 #include "rholet/problem/problem.hpp"
 
 namespace rholet::detail {
@@ -19,7 +19,7 @@ class SpectralFilter {
 
  private:
   RealVector factors_;
-  FftwPlan forward_, backward_;
+  RealTransform forward_, backward_;
 };
 
 }  // namespace rholet::detail

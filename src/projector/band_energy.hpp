@@ -1,6 +1,7 @@
 // The band energy of a density matrix, in a form that a wide spectrum does not spoil, and W.
 #pragma once
 
+#include "projector/inverse_factor.hpp"
 #include "projector/projection.hpp"
 #include "projector/recursion.hpp"
 
@@ -80,6 +81,38 @@ Matrix energy_matrix(const Matrix& density, const Matrix& hamiltonian, double me
   const auto half =
       counted_product(hamiltonian, density, {.shape = Shape::general, .allowance = allowance / largest}, context);
   return counted_product(density, half.matrix, {.allowance = allowance}, context).matrix;
+}
+
+/// W = S^-1 H P, which holds at any temperature, as mu P + Z Z^H (H - mu S) P. Without an overlap both pointers are
+/// null. The error of P in the empty states enters times their energies: see Outcome::energy_matrix_gain.
+template <RecursionMatrix Matrix>
+Matrix thermal_energy_matrix(const Matrix& density, const Matrix& hamiltonian, const Matrix* overlap,
+                             const InverseFactor<Matrix>* factor, double mu, double allowance, Context& context) {
+  const Context::Stage stage(context, "energy matrix");
+  if (overlap == nullptr) return counted_product(hamiltonian, density, {.allowance = allowance}, context).matrix;
+  Matrix right = combine(hamiltonian, SumTerms<Matrix>{.addend = overlap, .addend_scale = -mu}).matrix;
+  right =
+      counted_product(right, density, {.shape = Shape::general, .allowance = allowance / square(factor->norm)}, context)
+          .matrix;
+  right = counted_product(factor->z, right,
+                          {.shape = Shape::general, .adjoint = Adjoint::left, .allowance = allowance / factor->norm},
+                          context)
+              .matrix;
+  return counted_product(factor->z, right, {.addend = &density, .addend_scale = mu, .allowance = allowance}, context)
+      .matrix;
+}
+
+/// W for an outcome with its band energy and `states`. At a temperature it returns Outcome::energy_matrix_gain too.
+template <RecursionMatrix Matrix>
+std::pair<Matrix, double> energy_matrix_for(const Outcome& outcome, double states, const Matrix& density,
+                                            const Matrix& hamiltonian, const Matrix* overlap,
+                                            const InverseFactor<Matrix>* factor, double tolerance, Context& context) {
+  const double mean_energy = states > 0 ? outcome.band_energy / states : 0;
+  if (outcome.gap) return {energy_matrix(density, hamiltonian, mean_energy, tolerance, context), 0};
+  const double allowance = share::energy_matrix * tolerance * density.norm() * std::abs(mean_energy);
+  Matrix matrix = thermal_energy_matrix(density, hamiltonian, overlap, factor, outcome.mu, allowance, context);
+  const double gain = outcome.spectrum.magnitude() * density.norm() / (matrix.norm() + 1e-300);
+  return {std::move(matrix), gain};
 }
 
 }  // namespace rholet::detail

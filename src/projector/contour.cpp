@@ -244,6 +244,7 @@ ContourDensity<Scalar> contour_density(const AnyPencil<Scalar>& pencil, const Pe
     return found;
   };
 
+  const EvenFit variance_fit = kt > 0 ? even_fit(fermi_variance, poles, kt, largest) : EvenFit();
   double moved_states = 0;
   const double thermal_energy = std::abs(centre) + tuning::thermal_reach * kt;  // of a state whose occupation moves
   if (kt > 0 && !target.mu) {
@@ -252,8 +253,7 @@ ContourDensity<Scalar> contour_density(const AnyPencil<Scalar>& pencil, const Pe
     const double allowed = share::count * request.tolerance / count_gain;
     const double movable =
         share::count * std::min(allowed_energy / thermal_energy, request.tolerance * states / tuning::thermal_reach);
-    auto counted =
-        fill_by_count<Scalar>(sweep, even_fit(fermi_variance, poles, kt, largest), target, centre, allowed, movable);
+    auto counted = fill_by_count<Scalar>(sweep, variance_fit, target, centre, allowed, movable);
     sum = std::move(counted.sum);
     centre = sum.mu;
     outcome.error = counted.occupation_error * count_gain;
@@ -277,6 +277,7 @@ ContourDensity<Scalar> contour_density(const AnyPencil<Scalar>& pencil, const Pe
   if (kt > 0) {
     const Fitted entropy = sum_over_states(even_fit(fermi_entropy, poles, kt, largest), sum);
     outcome.entropy = entropy.value;
+    outcome.thermal.variance = sum_over_states(variance_fit, sum).value;
     outcome.entropy_error = entropy.error + tuning::thermal_reach * moved_states;
   }
   if (kt < target.temperature) outcome.error += share::frozen_occupations * request.tolerance;

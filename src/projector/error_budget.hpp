@@ -50,8 +50,10 @@ constexpr double before_low_rank = 0.7;      // for the recursion, if low-rank s
 constexpr double low_rank = 0.9;             // of what the measurement leaves
 constexpr double negligible_entries = 0.01;  // left out when low-rank storage is written out
 constexpr double energy_matrix = 0.2;
-constexpr double check = 0.01;      // the second solve that a check makes
-constexpr double reference = 0.03;  // the last stage's own error
+constexpr double thermal_energy_matrix = 10;  // the bound on W's error at a temperature, which is seldom near
+constexpr double common_level = 0.5;          // what a mu that channels share may add to each
+constexpr double check = 0.01;                // the second solve that a check makes
+constexpr double reference = 0.03;            // the last stage's own error
 
 // Of the error that the promise allows the band energy.
 constexpr double second_order_energy = 0.3;

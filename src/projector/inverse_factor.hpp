@@ -4,19 +4,10 @@
 
 #include "eigen/overlap_spectrum.hpp"
 #include "projector/chebyshev_fit.hpp"
+#include "projector/projection.hpp"
 #include "projector/recursion.hpp"
 
 namespace rholet::detail {
-
-template <class Matrix>
-struct InverseFactor {
-  Matrix z;
-  double norm = 0;             // a bound on ||Z||, in the 2-norm
-  double residual = infinity;  // about ||I - Z^H S Z||, in the Frobenius norm
-
-  /// What Z does to an error that has no favoured direction: the root of trace(S^-1) / n.
-  [[nodiscard]] double typical_gain() const { return z.norm() / std::sqrt(as_real(z.size())); }
-};
 
 /// Refines from `factor`, for which the singular values of S^(1/2) Z are thought to lie in [least, 1].
 /// None if it diverges: then S is indefinite, or `least` was too hopeful for the truncation.
@@ -147,15 +138,58 @@ std::optional<std::pair<InverseFactor<Matrix>, double>> series_factor(const Matr
   return std::pair(InverseFactor<Matrix>{z.matrix, start.norm / std::sqrt(range.lower)}, std::sqrt(1 - spread));
 }
 
-/// Refines a start, such as the inverse roots of the diagonal blocks, whose spectrum_from() is given.
-/// Throws InputError unless S is positive definite.
+/// What a refinement starts from: the inverse roots of the diagonal blocks, or the factor of an earlier solve.
+template <class Matrix>
+struct FactorStart {
+  InverseFactor<Matrix> factor;  // its residual is finite only if it is known for this very overlap
+  OverlapSpectrum spectrum;      // of factor^H S factor
+  bool is_refined = false;
+};
+
 template <RecursionMatrix Matrix>
-InverseFactor<Matrix> inverse_factor(const Matrix& overlap, const InverseFactor<Matrix>& start,
-                                     const OverlapSpectrum& spectrum, double wanted, Context& context) {
+FactorStart<Matrix> cold_start(const Matrix& overlap, Matrix roots, double norm) {
+  InverseFactor<Matrix> factor{std::move(roots), norm};
+  const OverlapSpectrum spectrum = spectrum_from(overlap, factor);
+  return {std::move(factor), spectrum};
+}
+
+/// A start from the factor of another overlap. None if that one was too different.
+template <RecursionMatrix Matrix>
+std::optional<FactorStart<Matrix>> warm_start(const Matrix& overlap, const Matrix& earlier_overlap,
+                                              const InverseFactor<Matrix>& earlier) {
+  using Block = Vectors<typename Matrix::Scalar>;
+  const auto around_one = [](double reach) {
+    return OverlapSpectrum{.least = 1 - reach, .largest = 1 + reach, .least_converged = true, .mean_inverse = 1};
+  };
+  if (distance(overlap, earlier_overlap) == 0)
+    return {{earlier, around_one(std::min(earlier.residual, tuning::warm_factor_defect)), true}};
+
+  const Block start = random_vectors<typename Matrix::Scalar>(overlap.size(), 1, 8);
+  const auto ends = [&start](const Apply<typename Matrix::Scalar>& apply) {
+    const Tridiagonal run = lanczos(apply, start, tuning::warm_factor_steps);
+    return Interval{run.lowest().value, run.highest().value};
+  };
+  const Matrix& z = earlier.z;
+  const double defect = tuning::warm_factor_margin * ends([&](const Block& x) -> Block {
+                                                       return z.apply(overlap.apply(z.apply(x)), true) - x;
+                                                     }).magnitude();
+  if (!(defect < tuning::warm_factor_defect)) return {};
+  // Each refinement raises the bound on ||Z|| a little, so that over many steps it must be found afresh.
+  const double norm =
+      tuning::warm_factor_margin * std::sqrt(ends([&](const Block& x) { return z.apply(z.apply(x, true)); }).upper);
+  return {{{z, std::min(earlier.norm, norm)}, around_one(defect), true}};
+}
+
+/// Refines a start to the residual `wanted`. Throws InputError unless S is positive definite.
+template <RecursionMatrix Matrix>
+InverseFactor<Matrix> inverse_factor(const Matrix& overlap, const FactorStart<Matrix>& from, double wanted,
+                                     Context& context) {
+  const auto& [start, spectrum, is_refined] = from;
+  if (start.residual <= 2 * wanted) return start;
   const double scale = 1 / std::sqrt(spectrum.largest);
   const double n = as_real(overlap.size());
   for (const double caution : {1.0, 1e-3, 1e-7}) {
-    auto first = caution == 1 ? series_factor(overlap, start, spectrum, wanted, context) : std::nullopt;
+    auto first = caution == 1 && !is_refined ? series_factor(overlap, start, spectrum, wanted, context) : std::nullopt;
     if (!first)
       first = {{scaled_and_shifted(start.z, scale, 0), scale * start.norm},
                std::min(1.0, caution * std::sqrt(spectrum.least) * scale)};

@@ -36,7 +36,7 @@ inline ProjectorRequest from_origin(ProjectorRequest request, double origin) {
 /// An error in X grows in P by at most ||Z||^2, and by about trace(S^-1) / n if it has no favoured direction. The
 /// thresholds follow the second, and the outcome's error the first.
 template <RecursionMatrix Matrix>
-Projection<Matrix> density_matrix(const Matrix& hamiltonian, const Matrix& overlap, const InverseFactor<Matrix>& start,
+Projection<Matrix> density_matrix(const Matrix& hamiltonian, const Matrix& overlap, const FactorStart<Matrix>& start,
                                   const ProjectorRequest& request, Context& context) {
   const Context::Stage stage(context, "overlap");
   const Prior& prior = request.prior;
@@ -51,13 +51,12 @@ Projection<Matrix> density_matrix(const Matrix& hamiltonian, const Matrix& overl
       level && std::abs(*level - mean) < spread * std::sqrt(n) ? *level : mean;  // not one far outside
 
   // The filled states favour large overlaps, so ||P|| is at least about ||X|| over the mean of S, weighted by S.
-  const OverlapSpectrum spectrum = spectrum_from(overlap, start);
-  const double mean_inverse = square(start.typical_gain()) * spectrum.mean_inverse;
+  const double mean_inverse = square(start.factor.typical_gain()) * start.spectrum.mean_inverse;
   const double mean_overlap = square(overlap.norm()) / overlap.trace();
   const double typical_gain = std::max(1.0, std::sqrt(mean_inverse * mean_overlap));
   const double states = prior.gap ? as_real(prior.gap->states) : (request.target.mu ? n / 4 : request.target.states);
   const double allowed = request.tolerance * std::sqrt(std::max(1.0, states)) / typical_gain;
-  const auto factor = inverse_factor(overlap, start, spectrum, share::inverse_factor * allowed, context);
+  const auto factor = inverse_factor(overlap, start, share::inverse_factor * allowed, context);
 
   // An error in F joins a filled and an empty state, which are typically about the spread of H apart. After a miss the
   // gap itself counts.
@@ -105,8 +104,7 @@ Projection<Matrix> density_matrix(const Matrix& hamiltonian, const Matrix& overl
   outcome.mu = request.target.mu.value_or(outcome.mu + origin);
   outcome.spectrum = {outcome.spectrum.lower + origin, outcome.spectrum.upper + origin};
   if (outcome.gap) outcome.gap = outcome.gap->shifted_by(origin);
-  const auto inverse = [z = factor.z](const Vectors<typename Matrix::Scalar>& v) { return z.apply(z.apply(v, true)); };
-  return {.matrix = p.matrix, .outcome = std::move(outcome), .inverse_overlap = inverse};
+  return {.matrix = p.matrix, .outcome = std::move(outcome), .factor = factor};
 }
 
 }  // namespace rholet::detail

@@ -31,8 +31,9 @@ struct Outcome {
   struct {
     double variance = 0, energy = 0;  // sum f (1 - f), and sum f (1 - f) (lambda - mu)
   } thermal = {};
-  double norm = 0;         // ||P||
-  Interval spectrum = {};  // holds every eigenvalue
+  double energy_matrix_gain = 0;  // the relative error of W over that of P, where it can be large
+  double norm = 0;                // ||P||
+  Interval spectrum = {};         // holds every eigenvalue
   int iterations = 0;
   std::vector<double> history = {};  // a measure of the distance from convergence, step by step
 
@@ -79,13 +80,24 @@ struct Core {
   double drift = 0;         // ||H - the H that it was found for||, in the 2-norm
 };
 
+/// Z with Z^H S Z = I.
+template <class Matrix>
+struct InverseFactor {
+  Matrix z;
+  double norm = 0;             // a bound on ||Z||, in the 2-norm
+  double residual = infinity;  // about ||I - Z^H S Z||, in the Frobenius norm
+
+  /// What Z does to an error that has no favoured direction: the root of trace(S^-1) / n.
+  [[nodiscard]] double typical_gain() const { return z.norm() / std::sqrt(as_real(z.size())); }
+};
+
 template <class Matrix>
 struct Projection {
   Matrix matrix;
   Outcome outcome;
   std::optional<Core<Matrix>> core = {};  // after a split, unless a frozen one served
   bool core_was_frozen = false;
-  Apply<typename Matrix::Scalar> inverse_overlap = {};  // Z Z^H, a likeness of S^-1
+  std::optional<InverseFactor<Matrix>> factor = {};  // of the overlap
 };
 
 /// Throws the ToleranceError for an `error` that rounding keeps above the tolerance.

@@ -74,8 +74,7 @@ TEST_CASE_TEMPLATE("the inverse factor meets the residual that it reports", Scal
     const auto blocks = blocks_from_csr(csr_from_dense(overlap), 12);
     Context context;
     const auto [roots, norm] = inverse_diagonal_roots(blocks);
-    const InverseFactor<BlockMatrix<Scalar>> start{roots, norm};
-    const auto factor = inverse_factor(blocks, start, spectrum_from(blocks, start), 5e-8, context);
+    const auto factor = inverse_factor(blocks, cold_start(blocks, roots, norm), 5e-8, context);
     const Dense<Scalar> z = dense_of(factor.z);
     CHECK(factor.residual <= 1e-7);
     CHECK((z.adjoint() * overlap * z - Dense<Scalar>::Identity(180, 180)).norm() <=

@@ -4,13 +4,14 @@
 #include <climits>
 #include <cmath>
 #include <map>
+#include <memory>
 #include <numbers>
 #include <numeric>
 #include <stdexcept>
 #include <string>
 #include <utility>
 
-#include "fftw_plan.hpp"
+#include "real_transform.hpp"
 
 namespace rholet::wavelets {
 namespace {
@@ -34,8 +35,8 @@ std::vector<double> rising_bell(std::size_t overlap, double sharpness) {
 struct LocalCosineTransform::Plan {
   std::vector<std::size_t> lengths, overlaps;
   std::size_t size = 0;
-  std::map<std::size_t, std::vector<double>> bells;  // by overlap
-  std::map<std::size_t, detail::FftwPlan> cosines;   // by length
+  std::map<std::size_t, std::vector<double>> bells;      // by overlap
+  std::map<std::size_t, detail::RealTransform> cosines;  // by length
 
   void check(std::span<double> data, std::size_t count) const {
     if (count == 0 || data.size() != size * count) {
@@ -70,7 +71,7 @@ struct LocalCosineTransform::Plan {
       const double scale = 1 / std::sqrt(2.0 * static_cast<double>(length));
       for (std::size_t array = 0; array < count; ++array) {
         for (std::size_t i = 0; i < length; ++i) line[i] = first[i * count + array];
-        fftw_execute_r2r(cosines.at(length).get(), line.data(), line.data());
+        cosines.at(length)(line.data());
         for (std::size_t i = 0; i < length; ++i) first[i * count + array] = scale * line[i];
       }
       first += length * count;
@@ -91,11 +92,7 @@ LocalCosineTransform::LocalCosineTransform(std::vector<std::size_t> lengths, dou
     plan->overlaps.push_back(overlap);
     if (!plan->bells.contains(overlap)) plan->bells[overlap] = rising_bell(overlap, sharpness);
     if (plan->cosines.contains(length)) continue;
-    std::vector<double> line(length);
-    plan->cosines[length] = detail::make_fftw_plan([&] {
-      return fftw_plan_r2r_1d(static_cast<int>(length), line.data(), line.data(), FFTW_REDFT11,
-                              FFTW_ESTIMATE | FFTW_UNALIGNED);
-    });
+    plan->cosines[length] = detail::real_transform({static_cast<int>(length)}, detail::RealTransformKind::cosines_iv);
   }
   plan->lengths = std::move(lengths);
   plan_ = std::move(plan);

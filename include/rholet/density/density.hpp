@@ -41,7 +41,7 @@ enum class Method {
   automatic,  ///< The one that a cost estimate favours.
   sign,       ///< The cubic sign recursion.
   sp2,        ///< The second-order spectral projection recursion.
-  contour,    ///< A contour integral with selected inversion, for narrow bands.
+  contour,    ///< A contour integral with selected inversion, for metals and chains.
   dense,      ///< LAPACK.
   subspace,   ///< The lowest eigenvectors, by the subspace iteration.
 };
@@ -67,8 +67,9 @@ std::string_view name(Method method);
 std::string_view name(Basis basis);    ///< See name(Method).
 std::string_view name(Format format);  ///< See name(Method).
 
-/// What one solve learned, to speed up the next on a nearby problem: the gap, the rough subspace, a frozen core, or
-/// vectors. It is checked and never trusted, so a stale one costs time but not accuracy.
+/// What one solve learned, to speed up the next on a nearby problem: the gap, the orders of the rows, the inverse
+/// factor of S, the rough subspace, a frozen core, or vectors. It is checked and never trusted, so a stale one costs
+/// time but not accuracy.
 class WarmStart {
   friend struct detail::Access;
   std::shared_ptr<const detail::Memory> memory_;
@@ -90,7 +91,7 @@ struct [[gnu::abi_tag("layout2")]] DensityOptions {
   std::optional<double> split = {};   ///< Partition the spectrum at this level, in a lower gap, first.
   bool check = false;                 ///< Solve again by an independent method, and compare the densities.
   bool density_matrix = true;         ///< Return P. Without it, the contour method is much faster.
-  bool energy_matrix = false;         ///< Return W = sum f lambda u u^H. A temperature needs `on_pattern` for it.
+  bool energy_matrix = false;         ///< Return W = sum f lambda u u^H.
   bool low_rank = false;              ///< Spend what is left of the tolerance on low-rank storage of far blocks.
   WarmStart warm_start = {};          ///< From the result for a nearby problem.
   Control control = {};               ///< Threads, memory and progress.
@@ -115,11 +116,16 @@ class CompressedMatrix {
   /// The entries where `pattern` has one, in the order of its `columns`. Its values are not read.
   [[nodiscard]] std::vector<Scalar> on_pattern(const CsrMatrix<Scalar>& pattern) const;
 
+  /// For a result's P: its W, which is computed now unless the solve was asked for it. With a gap that takes two
+  /// products, and after a recursion at a temperature or the contour method it takes another solve.
+  [[nodiscard]] CompressedMatrix energy_weighted() const;
+
  private:
   friend struct detail::Access;
   std::shared_ptr<const detail::MatrixStore<Scalar>> store_;
   double factor_ = 1;
   int threads_ = 0;
+  std::shared_ptr<const detail::MatrixStore<Scalar>> weighted_;
 };
 
 /// The comparison that DensityOptions::check asks for.
@@ -152,6 +158,8 @@ struct DensitySummary {
   std::optional<double> entropy_error = {};   ///< Of the entropy, at a temperature.
   bool error_is_measured = false;  ///< By probes of P. Else `error_estimate` is the method's bound, checked by them.
   std::string warning = {};        ///< Empty, unless rounding keeps the band energy or the entropy from the tolerance.
+  /// At a temperature: the band energy less kT times the entropy, which counts each state's electrons here.
+  std::optional<double> free_energy = {};
 };
 
 /// A solve that met its tolerance.

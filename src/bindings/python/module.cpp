@@ -118,6 +118,23 @@ py::tuple density(const py::dict& problem, const py::dict& named) {
   });
 }
 
+py::tuple channels(const std::vector<py::dict>& problems, const std::vector<std::optional<double>>& weights,
+                   bool is_complex, const py::dict& named) {
+  const DensityOptions options = options_from(named);
+  const auto solve = [&]<class Scalar>(Scalar) {
+    std::vector<Channel<Scalar>> all;
+    all.reserve(problems.size());
+    for (const py::dict& problem : problems)
+      all.push_back(
+          {{csr_from<Scalar>(problem["hamiltonian"]), overlap_from<Scalar>(problem)}, weights.at(all.size())});
+    const auto result = without_gil([&] { return compute_channels(all, options); });
+    py::list parts;
+    for (const auto& channel : result.channels) parts.append(solution_parts(channel));
+    return py::make_tuple(fields_of(result).dump(), parts, result.warm_start);
+  };
+  return is_complex ? solve(Complex()) : solve(0.0);
+}
+
 py::str compress(const py::dict& problem, const py::dict& named, double threshold, double rough,
                  std::vector<std::string> rows, std::vector<double> sweep) {
   const DensityOptions common = options_from(named);
@@ -226,6 +243,8 @@ void bind_matrix(py::module_& module, const char* name) {
   py::class_<Matrix>(module, name)
       .def("size", &Matrix::size)
       .def("stored", &Matrix::stored)
+      .def("energy_weighted",
+           [](const Matrix& matrix) { return without_gil([&] { return matrix.energy_weighted(); }); })
       .def("to_csr", [](const Matrix& matrix) { return parts_from(without_gil([&] { return matrix.to_csr(); })); })
       .def("apply",
            [](const Matrix& matrix, const py::array& vectors) {
@@ -259,7 +278,7 @@ void bind_module(py::module_& module) {
   bind_matrix<double>(module, "RealMatrix");
   bind_matrix<Complex>(module, "ComplexMatrix");
   module.def("version", version).def("density", density).def("compress", compress).def("eigs", eigs).def("scf", scf);
-  module.def("dos", dos);
+  module.def("dos", dos).def("channels", channels);
   module.def("atom_model", [](Index points) { return parts_from(atom_model(points)); });
   module.def("chain_model", [](Index atoms, Index points) { return parts_from(chain_model(atoms, points)); });
   module.def("lattice_model", [](Index atoms, int dimensions, Index points) {
@@ -271,6 +290,12 @@ void bind_module(py::module_& module) {
   module.def("read_matrix", [](const std::string& path) {
     return std::visit([](const auto& matrix) { return parts_from(matrix); },
                       without_gil([&] { return read_matrix(path); }));
+  });
+  module.def("read_matrices", [](const std::string& path) {
+    py::list matrices;
+    for (const AnyMatrix& any : without_gil([&] { return read_matrices(path); }))
+      matrices.append(std::visit([](const auto& matrix) { return parts_from(matrix); }, any));
+    return matrices;
   });
   module.def("coiflet", [](const py::array& data, const std::string& wavelet, std::vector<int> levels, bool inverse) {
     return transformed(wavelets::CoifletTransform(wavelet_from_name(wavelet),

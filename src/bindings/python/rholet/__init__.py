@@ -2,11 +2,11 @@
 from ._compressed import CompressedMatrix
 from ._core import Cancelled, InputError, ResourceError, ToleranceError, WarmStart
 from ._core import version as _version
-from ._problems import Potential, atom, chain, lattice, read_matrix, read_potential
+from ._problems import Potential, atom, chain, lattice, read_matrices, read_matrix, read_potential
 from ._problems import check_numpy as _check_numpy
-from ._results import (Comparison, ComparisonRow, CrossCheck, DensityResult, DosResult, EigenResult, ScfAnalysis,
-                       ScfResult)
-from ._solvers import compress, density, dos, eigs, kohn_sham, scf
+from ._results import (ChannelsResult, Comparison, ComparisonRow, CrossCheck, DensityResult, DosResult, EigenResult,
+                       ScfAnalysis, ScfResult)
+from ._solvers import channels, compress, density, dos, eigs, kohn_sham, scf
 from ._transforms import coiflet_transform, local_cosine_transform, multiwavelet_transform
 
 _check_numpy()
@@ -15,5 +15,6 @@ __all__ = [
     "Cancelled", "Comparison", "ComparisonRow", "CompressedMatrix", "CrossCheck", "DensityResult", "EigenResult",
     "InputError", "Potential", "ResourceError", "ScfAnalysis", "ScfResult", "ToleranceError", "WarmStart", "atom",
     "chain", "coiflet_transform", "compress", "density", "eigs", "kohn_sham", "lattice", "local_cosine_transform",
-    "read_matrix", "read_potential", "scf", "DosResult", "dos", "multiwavelet_transform",
+    "read_matrix", "read_potential", "scf", "DosResult", "dos", "multiwavelet_transform", "read_matrices",
+    "ChannelsResult", "channels",
 ]

@@ -105,6 +105,12 @@ class CompressedMatrix(scipy.sparse.linalg.LinearOperator):  # type: ignore[misc
             form = Factors(factors[0].reshape(len(factors[1]), self.shape[0]).T, factors[1])
         return CompressedMatrix, (form or Entries(self._matrix.to_csr()),)
 
+    def energy_weighted(self) -> "CompressedMatrix":
+        """For a result's P: its W, which is computed now unless the solve was asked for it."""
+        if isinstance(self._matrix, (Entries, Factors)):
+            raise _core.InputError("a pickled P has forgotten its Hamiltonian; ask for W before pickling")
+        return CompressedMatrix(self._matrix.energy_weighted())
+
     def tocsr(self) -> Matrix:
         """Every entry that is not negligible."""
         return sparse_from(self._matrix.to_csr())

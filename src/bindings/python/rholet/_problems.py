@@ -51,8 +51,13 @@ def read_potential(path: Path, length: Optional[Lengths] = None) -> Potential:
 
 
 def read_matrix(path: Path) -> Matrix:
-    """Reads Matrix Market, gzipped or not, or ELSI's CSC, into a SciPy CSR matrix."""
+    """Reads Matrix Market, .npz, .npy, or a file of ELSI, CP2K or DFTB+, into a SciPy CSR matrix."""
     return sparse_from(_core.read_matrix(os.fsencode(path)))
+
+
+def read_matrices(path: Path) -> list[Matrix]:
+    """The same for a file that may hold a matrix for each of several k-points, as those of DFTB+ do."""
+    return [sparse_from(parts) for parts in _core.read_matrices(os.fsencode(path))]
 
 
 def check_numpy() -> None:

@@ -60,6 +60,7 @@ class DensityResult:
     entropy_error: Optional[float] = None
     error_is_measured: bool = False
     warning: Optional[str] = None
+    free_energy: Optional[float] = None
 
     @cached_property
     def density_matrix(self) -> Matrix:
@@ -70,6 +71,25 @@ class DensityResult:
     def energy_matrix(self) -> Matrix:
         """W likewise, if it was asked for."""
         return None if self.compressed_energy is None else self.compressed_energy.tocsr()
+
+
+@dataclass
+class ChannelsResult:
+    """The totals of channels that share one mu. Each of `channels` carries its weight, but not in `states`."""
+    electrons: float
+    states: float
+    mu: float
+    band_energy: float
+    homo: Optional[float]
+    lumo: Optional[float]
+    entropy: Optional[float]
+    free_energy: Optional[float]
+    error_estimate: float
+    energy_error: float
+    entropy_error: Optional[float]
+    seconds: float
+    channels: list[DensityResult] = field(repr=False)
+    warm_start: _core.WarmStart = field(repr=False)
 
 
 def density_result(parts: tuple[Any, ...], shape: tuple[int, ...]) -> DensityResult:

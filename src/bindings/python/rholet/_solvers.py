@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from . import _core
 from ._problems import CsrParts, Matrix, Potential, csr_parts, describe, sparse_from
-from ._results import (Comparison, ComparisonRow, DensityResult, DosResult, EigenResult, ScfAnalysis, ScfResult,
-                       density_result, record)
+from ._results import (ChannelsResult, Comparison, ComparisonRow, DensityResult, DosResult, EigenResult, ScfAnalysis,
+                       ScfResult, density_result, record)
 
 Progress = Callable[[str, float], Optional[bool]]
 LevelShift = Union[float, Literal["auto"]]
@@ -44,6 +44,26 @@ def density(hamiltonian: Union[Matrix, Potential], overlap: Optional[Matrix] = N
         density_matrix=density_matrix, energy_matrix=energy_matrix, low_rank=low_rank, warm_start=warm_start,
         threads=threads, memory_limit=memory_limit, progress=progress, on_pattern=on_pattern)
     return density_result(_core.density(problem, options), problem["points"])
+
+
+def channels(hamiltonians: Sequence[Matrix], overlap: Union[None, Matrix, Sequence[Matrix]] = None, *,
+             weights: Optional[Sequence[float]] = None, **options: Any) -> ChannelsResult:
+    """Fills spins and k-points up to one mu, by `electrons` or by `mu`. The other options are those of density().
+
+    `overlap` is one matrix for all, or a list with one for each. `weights` are the electrons that a state holds in each
+    channel, by default 2 over their number.
+    """
+    count = len(hamiltonians)
+    is_list = isinstance(overlap, (list, tuple)) and all(len(np.shape(matrix)) == 2 for matrix in overlap)
+    overlaps: Any = overlap if is_list else [overlap] * count
+    each: list[Optional[float]] = [None] * count if weights is None else [float(weight) for weight in weights]
+    if len(overlaps) != count or len(each) != count or any(isinstance(h, Potential) for h in hamiltonians):
+        raise _core.InputError("channels are matrices, with one overlap for all or for each, and a weight for each")
+    problems = [describe(h, s) for h, s in zip(hamiltonians, overlaps)]
+    text, parts, warm_start = _core.channels(problems, each, any(problem["complex"] for problem in problems),
+                                             _with_filling(**options))
+    return record(ChannelsResult, json.loads(text), warm_start=warm_start,
+                  channels=[density_result(part, problem["points"]) for part, problem in zip(parts, problems)])
 
 
 def compress(hamiltonian: Union[Matrix, Potential], overlap: Optional[Matrix] = None, *, mu: Optional[float] = None,

@@ -1,0 +1,116 @@
+// `rholet density` with several Hamiltonians. Over MPI the channels are dealt out to the ranks whole.
+#include <fmt/format.h>
+
+#include "cli/density_options.hpp"
+#include "density/channels.hpp"
+
+namespace rholet::cli {
+namespace {
+
+/// The matrices in some files, of which a member reads only its own unless one file holds them all.
+std::vector<std::optional<AnyMatrix>> read_own(const std::vector<std::string>& paths, const detail::Team& team) {
+  std::vector<std::optional<AnyMatrix>> matrices;
+  if (paths.size() == 1) {
+    for (AnyMatrix& matrix : read_matrices(paths[0])) matrices.emplace_back(std::move(matrix));
+    return matrices;
+  }
+  // Files may hold several k-points each, so only a lone member can know where the next file's channels begin.
+  for (const std::string& path : paths) {
+    if (team.size > 1) {
+      matrices.push_back(team.owns(std::ssize(matrices)) ? std::optional(read_matrix(path)) : std::nullopt);
+      continue;
+    }
+    for (AnyMatrix& matrix : read_matrices(path)) matrices.emplace_back(std::move(matrix));
+  }
+  return matrices;
+}
+
+/// Empty for the channels of other members.
+std::vector<std::optional<NamedProblem>> load_channels(const Arguments& arguments, const detail::Team& team) {
+  auto hamiltonians = read_own(arguments.all("matrix"), team);
+  const auto overlaps = read_own(arguments.all("overlap"), team);
+  const std::size_t count = hamiltonians.size();
+  if (count > arguments.all("matrix").size() && !arguments.has("weights"))
+    throw InputError(fmt::format(
+        "the files hold {} channels in all, and do not say what each k-point weighs; give --weights", count));
+  // One file of overlaps may hold each k-point once, for both spins.
+  if (overlaps.size() != count && !overlaps.empty() &&
+      (arguments.all("overlap").size() > 1 || count % overlaps.size() != 0))
+    throw InputError(fmt::format("there are {} overlaps for {} channels; give one for all, or one for each",
+                                 overlaps.size(), count));
+
+  const auto is_complex = [](const std::optional<AnyMatrix>& matrix) { return matrix && matrix->index() > 0; };
+  const bool any_is_complex =
+      team.sum(std::ranges::any_of(hamiltonians, is_complex) || std::ranges::any_of(overlaps, is_complex) ? 1 : 0) > 0;
+  std::vector<std::optional<NamedProblem>> channels(count);
+  for (std::size_t k = 0; k < count; ++k) {
+    if (!team.owns(static_cast<Index>(k))) continue;
+    channels[k] = matrix_problem(std::move(hamiltonians[k]).value_or(AnyMatrix()),
+                                 overlaps.empty() ? std::nullopt : overlaps[k % overlaps.size()],
+                                 fmt::format("channel {}", k + 1), any_is_complex);
+  }
+  return channels;
+}
+
+template <class Scalar>
+Report solve_channels(const std::vector<std::optional<NamedProblem>>& channels, const std::vector<double>& weights,
+                      const DensityOptions& options, Outputs& outputs, const Session& session) {
+  std::vector<detail::ChannelTask<Scalar>> tasks;
+  std::vector<const NamedProblem*> named;
+  std::list<Outputs> files;
+  for (Index k = 0; k < std::ssize(channels); ++k) {
+    const std::optional<NamedProblem>& channel = channels[k];
+    if (!channel) continue;
+    tasks.push_back(detail::whole_channel(k, std::get<MatrixProblem<Scalar>>(channel->problem)));
+    named.push_back(&*channel);
+    check_file_names(files.emplace_back(outputs.for_channel(k + 1)), *channel);
+  }
+  const ChannelsResult<Scalar> result = detail::fill_channels(tasks, weights, options, session.team);
+
+  const Session alone{session.out, session.err};
+  std::size_t next = 0;
+  for (Outputs& own : files) {
+    write_density_files(own, *named[next], result.channels[tasks[next].index], {}, options, alone);
+    own.finish();
+    ++next;
+  }
+  static_cast<void>(session.team.sum(0.0));  // every member has finished, or all of them throw here
+  for (Outputs& own : files) own.commit();
+
+  Report report{detail::fields_of(result)};
+  report.summary = summarise(report.fields, {"method", "n", "electrons", "mu", "homo", "lumo", "band_energy", "entropy",
+                                             "free_energy", "error_estimate", "energy_error", "check", "seconds"});
+  for (std::size_t k = 0; k < weights.size(); ++k) {
+    report.summary += fmt::format("{:<21}{:.8g} states, of weight {:.6g}\n", fmt::format("channel {}", k + 1),
+                                  result.channels[k].states, weights[k]);
+  }
+  return report;
+}
+
+}  // namespace
+
+Report run_channels(const Arguments& arguments, const DensityOptions& options, Outputs& outputs,
+                    const Session& session) {
+  if (!arguments.has("matrix")) throw InputError("--weights goes with matrix files, one for each channel");
+  if (std::holds_alternative<States>(options.filling)) {
+    throw InputError(
+        "several files are channels, which are filled by --electrons or --mu; if only one file is a Hamiltonian, give "
+        "its overlap with --overlap");
+  }
+  const auto channels = load_channels(arguments, session.team);
+  std::vector<double> weights = arguments.reals("weights");
+  if (!arguments.has("weights")) weights.assign(channels.size(), 2 / detail::as_real(channels.size()));
+  if (weights.size() != channels.size())
+    throw InputError(
+        fmt::format("there are {} weights for {} channels; give one for each", weights.size(), channels.size()));
+  arguments.require_all_read();
+
+  const auto is_complex = [](const auto& channel) {
+    return channel && std::holds_alternative<MatrixProblem<detail::Complex>>(channel->problem);
+  };
+  if (std::ranges::any_of(channels, is_complex))
+    return solve_channels<detail::Complex>(channels, weights, options, outputs, session);
+  return solve_channels<double>(channels, weights, options, outputs, session);
+}
+
+}  // namespace rholet::cli

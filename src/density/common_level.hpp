@@ -1,0 +1,47 @@
+// The search for the mu at which several channels together hold a given number of electrons.
+#pragma once
+
+#include "core/context.hpp"
+
+namespace rholet::detail {
+
+/// Energies, with the electrons that the states at each hold.
+struct WeightedLevels {
+  std::vector<std::pair<double, double>> levels = {};
+  double count_variance = 0;  // of a sum over them, over that sum; 0 if they are the eigenvalues
+};
+
+struct LevelGuess {
+  double mu = 0;
+  double step = 0;        // how far off it may be, roughly
+  bool is_likely = true;  // to be the answer, and so worth a solve at the full tolerance
+};
+
+/// From each team member's share of the levels. Throws NoGap if exact ones have no gap at the filling.
+LevelGuess guess_level(const WeightedLevels& own, double electrons, double temperature, const Team& team);
+
+/// What one channel's solve at a trial level shows.
+struct Filled {
+  double weight = 0;
+  double states = 0, states_error = 0;
+  double variance = 0;  // sum f (1 - f)
+  double norm = 0;      // of P or of the density, whichever is less
+  double error = 0;     // relative
+  double energy = 0;    // unweighted
+  double homo = -infinity, lumo = infinity;
+};
+
+/// Solves every channel at a level, to a tolerance. Throws ToleranceError if one cannot be.
+using FillChannels = std::function<std::vector<Filled>(double mu, double tolerance)>;
+
+/// What the remaining doubt in mu adds to the errors of the last solves.
+struct LevelError {
+  double electrons = 0;
+  std::vector<double> relative = {};  // of each channel's P
+};
+
+/// The last call of `fill` is at the level that was sought.
+LevelError find_common_level(const FillChannels& fill, LevelGuess guess, double electrons, double temperature,
+                             double tolerance);
+
+}  // namespace rholet::detail

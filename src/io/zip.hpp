@@ -1,0 +1,20 @@
+// The part of the zip format that NumPy's .npz files use: stored or deflated members, with or without Zip64.
+#pragma once
+
+#include <map>
+
+#include "io/input.hpp"
+#include "io/output.hpp"
+
+namespace rholet::detail {
+
+bool is_zip(const Input& input);
+
+/// The unpacked members by name. Throws InputError if the archive is damaged, and ResourceError if they are past the
+/// input's limit.
+std::map<std::string, std::string> unzip(const Input& input);
+
+/// Stores the members, in order and without compression.
+void write_zip(OutputFile& file, const std::vector<std::pair<std::string, std::string>>& members);
+
+}  // namespace rholet::detail
