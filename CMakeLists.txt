@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.22)
-project(rholet VERSION 0.1.0 DESCRIPTION "Density matrices in order N" LANGUAGES C CXX)
+project(rholet VERSION 0.2.0 DESCRIPTION "Density matrices in order N" LANGUAGES C CXX)
 
 # The optional parts are built where their dependencies are found. A parent project gets the library alone.
 option(RHOLET_SHARED "Build a shared library, and not a static one" ON)
@@ -12,6 +12,7 @@ option(RHOLET_ELSI "Build the module that stands in for ELSI" ${RHOLET_MPI})
 option(RHOLET_TESTS "Build the tests" ${PROJECT_IS_TOP_LEVEL})
 option(RHOLET_BENCH "Build the benchmarks" OFF)
 option(RHOLET_FUZZ "Build the readers' fuzzers (Clang only)" OFF)
+option(RHOLET_UNITY "Compile the sources in a few large units, which halves a first build" ON)
 option(RHOLET_WERROR "Treat warnings as errors" OFF)
 
 if(PROJECT_IS_TOP_LEVEL AND NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)

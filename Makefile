@@ -3,12 +3,13 @@ JOBS ?= $(shell nproc)
 PYTHON ?= /usr/bin/python3
 CONFIGURE = cmake --preset default -DPython_EXECUTABLE=$(PYTHON) $(CMAKE_FLAGS)
 
-.PHONY: program demo all test test-fetch lint bench sanitize fuzz clean
+.PHONY: program demo all test test-fetch lint docs bench sanitize fuzz clean
 
 program:
-	.ci/install-packages build
-	$(CONFIGURE) -DRHOLET_TESTS=OFF >/dev/null
-	cmake --build build -j $(JOBS) --target rholet_program
+	@.ci/install-packages build
+	@$(CONFIGURE) -DRHOLET_TESTS=OFF >/dev/null
+	@echo "Compiling; the first time takes about two minutes."
+	@cmake --build build -j $(JOBS) --target rholet_program -- $(if $(shell test -t 2 && echo terminal),,--quiet)
 
 demo: program
 	@examples/demo.sh
@@ -28,6 +29,10 @@ test-fetch: all
 lint:
 	.ci/install-packages build test lint
 	.ci/lint
+
+docs:
+	.ci/install-packages docs
+	docs/site/build.sh
 
 bench:
 	.ci/install-packages build test bench

@@ -6,24 +6,20 @@ import sys
 import tempfile
 from typing import Callable, Iterator
 
-import matplotlib
 import numpy as np
 from numpy.typing import NDArray
 
+from lattices import lattices
 from metals import metals
-from runner import BUILD, TIMED, Run, describe_crossover, dgemm_rate, relative_error, run, table, timed_python
-from water import water
+from ranks import mpi
+from runner import BUILD, TIMED, describe_crossover, dgemm_rate, relative_error, run, table, timed_python
+from water import warm, water
 
 SIGN = "--method sign --basis coiflet"
 
 
 def chain(atoms: int, tolerance: float = 1e-5) -> str:
     return f"density --model chain --atoms {atoms} --mu -100 --tolerance {tolerance} "
-
-
-def lattice(atoms: int, dimensions: int, points: int) -> str:
-    return f"density --model lattice --atoms {atoms} --dimensions {dimensions} --points {points} --mu -200 " \
-           "--tolerance 1e-3 "
 
 
 def product() -> None:
@@ -60,6 +56,7 @@ def peers() -> None:
                                  ("shift-invert Lanczos", shift_invert_lanczos, 64),
                                  ("our sign on the grid", ours("--method sign --basis grid"), 4),
                                  ("our SP2 in coiflets", ours("--method sp2 --basis coiflet"), 256),
+                                 ("our SP2 in the local basis", ours("--method sp2 --basis local"), 256),
                                  ("our contour, density only", ours("--method contour"), 256)):
         found = {atoms: solve(atoms) for atoms in sizes if atoms <= largest}
         ratios = {atoms: seconds / base[atoms].seconds for atoms, (seconds, _) in found.items()}
@@ -68,22 +65,6 @@ def peers() -> None:
                      describe_crossover(ratios, "atoms")])
     table("The chain at 1e-5: time over that of sign in coiflets, by atoms",
           ["method", *map(str, sizes), "worst error", "crossover"], rows)
-
-
-def plot_scaling(runs: dict[int, Run]) -> None:
-    matplotlib.use("svg")
-    from matplotlib import pyplot
-    matplotlib.rcParams["svg.fonttype"] = "none"
-    figure, axes = pyplot.subplots(1, 2, figsize=(8, 3.2), layout="tight")
-    for panel, label, values in ((axes[0], "seconds", [one.wall for one in runs.values()]),
-                                 (axes[1], "peak memory (MB)", [one.megabytes for one in runs.values()])):
-        panel.loglog(list(runs), values, "o-", label="sign in coiflets, 1e-5")
-        panel.loglog(list(runs), [values[-1] * atoms / max(runs) for atoms in runs], "k:", label="proportional")
-        panel.set_xticks(list(runs), list(map(str, runs)))
-        panel.set_xticks([], minor=True)
-        panel.set(xlabel="atoms in the chain (512 points each)", ylabel=label)
-        panel.legend()
-    figure.savefig(BUILD / "scaling.svg", metadata={"Date": None, "Creator": None})
 
 
 def scaling() -> None:
@@ -97,7 +78,6 @@ def scaling() -> None:
            for atoms, one in runs.items()))
     serial = run(chain(256) + SIGN + " --threads 1", 3)
     print(f"\nAll cores are {serial.wall / runs[256].wall:.2f} times as fast as one.")
-    plot_scaling(runs)
 
 
 def psvd() -> None:
@@ -134,40 +114,9 @@ def scf() -> None:
           (row(atoms, options) for atoms, options in ((32, ""), (128, ""), (512, ""), (128, "--split -2000"))))
 
 
-def lattices() -> None:
-    def rows(dimensions: int, points: int, sides: tuple[int, ...], largest: int) -> Iterator[list[object]]:
-        ratios: dict[int, float] = {}
-        for side in sides:
-            atoms, found = side**dimensions, run(lattice(side, dimensions, points) + SIGN)
-            difference = ""
-            if side <= largest:
-                other = run(lattice(side, dimensions, points) + "--method subspace")
-                ratios[atoms] = other.seconds / found.seconds
-                difference = f"{relative_error(found.density, other.density):.0e}"
-            yield [atoms, found.seconds, found.seconds / atoms, found.megabytes, found.fields["reduced_n"] / atoms,
-                   ratios.get(atoms, ""), difference]
-        print(f"\nAgainst the subspace method, {describe_crossover(ratios, 'atoms')}.")
-
-    for dimensions, points, sides, largest in ((2, 32, (2, 4, 8, 16, 32), 8), (3, 16, (1, 2), 2)):
-        table(f"The {dimensions}D lattice at 1e-3, {points} points to an atom and axis",
-              ["atoms", "seconds", "per atom", "peak MB", "kept per atom", "subspace's time over it", "difference"],
-              rows(dimensions, points, sides, largest))
-
-
-def mpi() -> None:
-    if not (BUILD / "rholet-mpi").exists():
-        print("\nThere is no rholet-mpi in this build.")
-        return
-    threaded = run(chain(1024) + SIGN)
-    runs = {ranks: run(chain(1024) + SIGN + " --threads 1", ranks=ranks) for ranks in (1, 2, 4)}
-    table("The chain of 1024 atoms over MPI, one thread to a rank",
-          ["ranks", "time over TBB's on all cores", "peak MB of a rank", "of one rank's", "difference from TBB's"],
-          ([ranks, one.seconds / threaded.seconds, one.megabytes, f"{one.megabytes / runs[1].megabytes:.0%}",
-            f"{relative_error(one.density, threaded.density):.0e}"] for ranks, one in runs.items()))
-
-
 def main(names: list[str]) -> None:
-    sections = {section.__name__: section for section in (water, metals, product, peers, scaling, psvd, scf, lattices, mpi)}
+    sections = {section.__name__: section
+                for section in (water, warm, metals, lattices, scaling, peers, product, psvd, scf, mpi)}
     if not set(names) <= set(sections):
         sys.exit(f"the sections are: {' '.join(sections)}")
     for name in names or sections:

@@ -61,7 +61,8 @@ def write_lower(name: str, matrix: Any) -> None:
     """A real symmetric matrix as Matrix Market, several times as fast as SciPy writes it."""
     lower = scipy.sparse.tril(matrix, format="coo")
     with open(name, "w") as file:
-        file.write(f"%%MatrixMarket matrix coordinate real symmetric\n{matrix.shape[0]} {matrix.shape[1]} {lower.nnz}\n")
+        file.write("%%MatrixMarket matrix coordinate real symmetric\n")
+        file.write(f"{matrix.shape[0]} {matrix.shape[1]} {lower.nnz}\n")
         for first in range(0, lower.nnz, 100000):
             piece = np.c_[lower.row[first:first + 100000] + 1, lower.col[first:first + 100000] + 1,
                           lower.data[first:first + 100000]]

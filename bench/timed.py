@@ -1,6 +1,6 @@
-"""Work that is timed inside Python. Usage: timed.py dgemm | lanczos ATOMS FILE | water PREFIX STATES TOLERANCE
+"""Work that is timed inside Python. Usage: timed.py dgemm | lanczos ATOMS FILE | water PREFIX STATES TOLERANCE [CHANGE]
 
-Each prints its seconds.
+Each prints one number.
 """
 import sys
 import time
@@ -27,11 +27,22 @@ def shift_invert_lanczos(atoms: int) -> tuple[float, NDArray[np.float64]]:
     return time.perf_counter() - start, 512 * (vectors**2).sum(1)
 
 
-def in_the_library(prefix: str, states: float, tolerance: float) -> float:
+def in_the_library(prefix: str, states: float, tolerance: float, change: str = "") -> float:
+    """A cold solve; or, with a change of "H" or "HS", the time of a warm one over that of a cold one."""
     sys.path.insert(0, str(BUILD / "python"))
     import rholet
     h, s = (rholet.read_matrix(f"{prefix}_{letter}.mtx") for letter in "HS")
-    return rholet.density(h, s, states=states, tolerance=tolerance).seconds
+    first = rholet.density(h, s, states=states, tolerance=tolerance)
+    if not change:
+        return first.seconds
+    # A potential of a millihartree on each orbital, and overlaps that differ by as much as in a step of dynamics.
+    noise = scipy.sparse.diags(np.random.default_rng(0).normal(0, 1e-3, h.shape[0])) @ s
+    h = h + (noise + noise.T) / 2
+    if "S" in change:
+        s = s + (noise + noise.T) / 2
+    cold, warm = (min(rholet.density(h, s, states=states, tolerance=tolerance, warm_start=start).seconds
+                      for _ in range(2)) for start in (None, first.warm_start))
+    return warm / cold
 
 
 def main(words: list[str]) -> float:
@@ -39,7 +50,7 @@ def main(words: list[str]) -> float:
         a, b = np.random.default_rng(0).random((2, 2000, 2000))
         return min(timeit.repeat(lambda: a @ b, number=1, repeat=5))
     if words[0] == "water":
-        return in_the_library(words[1], float(words[2]), float(words[3]))
+        return in_the_library(words[1], float(words[2]), float(words[3]), *words[4:])
     seconds, density = shift_invert_lanczos(int(words[1]))
     np.save(words[2], density)
     return seconds

@@ -1,14 +1,17 @@
 """Bulk water of any size, from copies of one periodic cell.
 
-water128_szv.npz holds one triangle of H and S for 128 molecules, in LDA with the SZV-MOLOPT-SR basis, computed for this
-project with CP2K 2023.1. It has 768 rows and 512 filled states, and each entry joins the nearest images of its orbitals.
+water128_szv.npz holds one triangle of H and S for 128 molecules, in LDA with the SZV-MOLOPT-SR basis, computed for
+this project with CP2K 2023.1. It has 768 rows and 512 filled states, and each entry joins the nearest images of its
+orbitals.
 """
+import collections
 import json
 import subprocess
 import tempfile
 from pathlib import Path
 from typing import Any, Iterator
 
+import matplotlib
 import numpy as np
 import scipy.linalg
 import scipy.sparse
@@ -58,24 +61,52 @@ def product_rates(prefix: str, states: int) -> None:
     for lanes, variables in (("16", {}), ("8", {"OPENBLAS_CORETYPE": "Haswell"})):
         found = json.loads(subprocess.check_output([BUILD / "bench" / "rholet_bench_long_rows", *words, lanes],
                                                    env={**TIMED, **variables}))
-        rows += [["AVX-512" if lanes == "16" else "AVX2", case["tolerance"], round(case["row_width"]), case["rate"] / 1e9,
-                  f"{case['rate'] / found['dgemm_rate']:.0%}"] for case in found["cases"]]
+        rows += [["AVX-512" if lanes == "16" else "AVX2", case["tolerance"], round(case["row_width"]),
+                  case["rate"] / 1e9, f"{case['rate'] / found['dgemm_rate']:.0%}"] for case in found["cases"]]
     table("The square of P for 6,144 rows of water, beside a dgemm on the same instructions",
           ["instructions", "tolerance", "entries in a row", "GFLOP/s", "of dgemm"], rows)
+
+
+def warm() -> None:
+    cell = WaterCell()
+    with tempfile.TemporaryDirectory() as folder:
+        cell.write((2, 2, 2), f"{folder}/water")
+        table("A warm solve's time over a cold one's, on 6,144 rows of water",
+              ["tolerance", "with the same S", "with a nearby S"],
+              ([tolerance, *(timed_python("water", f"{folder}/water", str(8 * cell.states), tolerance, change)
+                             for change in ("H", "HS"))] for tolerance in ("1e-3", "1e-5")))
+
+
+def plot_times(curves: dict[str, dict[int, float]]) -> None:
+    matplotlib.use("svg")
+    from matplotlib import pyplot
+    matplotlib.rcParams["svg.fonttype"] = "none"
+    figure, axes = pyplot.subplots(figsize=(6, 3.4), layout="tight")
+    for label, times in curves.items():
+        axes.loglog(*zip(*sorted((n // 2, seconds) for n, seconds in times.items())), "o-", label=label)
+    atoms = [n // 2 for n in next(iter(curves.values()))]
+    axes.set_xticks(atoms, [f"{count:,}" for count in atoms])
+    axes.set_xticks([], minor=True)
+    axes.set(xlabel="atoms of liquid water", ylabel="seconds on two cores")
+    axes.legend()
+    figure.savefig(BUILD / "water.svg", metadata={"Date": None, "Creator": None})
 
 
 def water() -> None:
     cell, rate = WaterCell(), dgemm_rate()
     ratios: dict[float, dict[int, float]] = {1e-3: {}, 1e-5: {}}
+    curves: dict[str, dict[int, float]] = collections.defaultdict(dict)
 
     def rows(prefix: str) -> Iterator[list[object]]:
         for copies in ((2, 1, 1), (2, 2, 1), (3, 3, 3), (4, 4, 4), (2, 2, 2)):
             command, exact = cell.write(copies, prefix), cell.exact_density(copies)
             n = len(exact)
             for tolerance in ratios:
-                found = run(f"{command} --tolerance {tolerance} --method sp2", 2)
+                found = run(f"{command} --tolerance {tolerance} --method sp2", 2 if n < 30000 else 1)
+                curves[f"Rholet at a tolerance of {tolerance:.0e}".replace("e-0", "e-")][n] = found.seconds
                 if n < 7000:
-                    ratios[tolerance][n] = run(f"{command} --tolerance {tolerance} --method dense").seconds / found.seconds
+                    lapack = curves["LAPACK"][n] = run(f"{command} --tolerance {tolerance} --method dense").seconds
+                    ratios[tolerance][n] = lapack / found.seconds
                 yield [n, tolerance, found.seconds, found.seconds * rate / n / 1e6, 1024 * found.megabytes / n,
                        ratios[tolerance].get(n, ""), f"{found.fields['error_estimate']:.1e}",
                        f"{relative_error(found.density, exact):.1e}"]
@@ -85,6 +116,7 @@ def water() -> None:
         table(f"Bulk water by SP2 (dgemm: {rate / 1e9:.0f} GFLOP/s)",
               ["rows", "tolerance", "seconds", "MFLOP-equivalents per row", "peak kB per row", "LAPACK's time over it",
                "estimate", "error of the density"], rows(prefix))
+        plot_times(curves)
         for tolerance, by_size in ratios.items():
             print(f"\nAgainst LAPACK at {tolerance}, {describe_crossover(by_size, 'rows')}.")
         program = run(f"density {prefix}_H.mtx --overlap {prefix}_S.mtx --states {states} --tolerance 1e-5", 3).seconds

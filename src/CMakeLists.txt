@@ -4,6 +4,7 @@ file(GLOB library_sources CONFIGURE_DEPENDS
 
 add_library(rholet_objects OBJECT ${library_sources})
 rholet_compile_options(rholet_objects)
+rholet_in_units(rholet_objects 16)
 target_include_directories(rholet_objects PUBLIC ${PROJECT_SOURCE_DIR}/include ${CMAKE_CURRENT_SOURCE_DIR})
 # Eigen gets a namespace of our own, so that a static link never merges our copy with one built with other flags.
 target_compile_definitions(rholet_objects PUBLIC Eigen=RholetEigen EIGEN_USE_BLAS EIGEN_DONT_PARALLELIZE)
@@ -21,7 +22,8 @@ if(RHOLET_LIBXC AND RHOLET_XC_FOUND)
   target_compile_definitions(rholet_objects PUBLIC RHOLET_HAS_LIBXC)
 endif()
 target_link_libraries(rholet_objects PUBLIC PkgConfig::RHOLET_BLAS)
-target_compile_definitions(rholet_objects PRIVATE RHOLET_VERSION="${PROJECT_VERSION}")
+set_source_files_properties(density/version.cpp bindings/c_api.cpp PROPERTIES
+  COMPILE_DEFINITIONS RHOLET_VERSION="${PROJECT_VERSION}" SKIP_UNITY_BUILD_INCLUSION ON)
 target_precompile_headers(rholet_objects PRIVATE <Eigen/Core> <fmt/core.h> <map> <mutex> <memory> <span> <chrono>)
 rholet_kernel_sources(
   matrix/band.cpp matrix/band_counts.cpp matrix/block_product.cpp matrix/single_kernel.cpp matrix/sparse.cpp matrix/sparse_product.cpp problem/grid_hamiltonian.cpp

@@ -14,6 +14,7 @@ target_link_libraries(rholet_fixtures PUBLIC rholet_internal doctest::doctest)
 
 add_executable(rholet_tests support/main.cpp ${test_sources})
 rholet_compile_options(rholet_tests)
+rholet_in_units(rholet_tests 6)
 target_link_libraries(rholet_tests PRIVATE rholet_fixtures rholet_commands)
 target_precompile_headers(rholet_tests PRIVATE <Eigen/Core> <doctest/doctest.h> <filesystem> <functional> <mutex>)
 set_source_files_properties(support/main.cpp PROPERTIES SKIP_PRECOMPILE_HEADERS ON SKIP_UNITY_BUILD_INCLUSION ON)
@@ -23,7 +24,14 @@ foreach(layer wavelets ${layers})
   set_tests_properties(${layer} PROPERTIES FAIL_REGULAR_EXPRESSION "test cases: +0 |illegal value" LABELS unit)
 endforeach()
 
+# Open MPI must share a small machine's cores, keep to shared memory, and run as root in a container.
+set(mpi_environment
+  OMPI_MCA_rmaps_base_oversubscribe=1 OMPI_MCA_btl=self,vader OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1)
+
 add_subdirectory(hosts)
+if(TARGET rholet_elsi)
+  add_subdirectory(elsi)
+endif()
 
 if(TARGET rholet_fortran)
   add_executable(rholet_fortran_test bindings/fortran_test.f90)
@@ -34,7 +42,13 @@ endif()
 if(TARGET rholet_python)
   set(python ${Python_EXECUTABLE})
   add_test(NAME sweep COMMAND ${python} -B ${CMAKE_CURRENT_SOURCE_DIR}/sweep/sweep.py 0 180)
-  set_tests_properties(sweep PROPERTIES ENVIRONMENT "PYTHONPATH=${PROJECT_BINARY_DIR}/python;OPENBLAS_NUM_THREADS=1")
+  add_test(NAME other_codes COMMAND ${python} -B ${CMAKE_CURRENT_SOURCE_DIR}/io/test_other_codes.py $<TARGET_FILE:rholet_program>)
+  add_test(NAME tutorial COMMAND ${python} -B ${CMAKE_CURRENT_SOURCE_DIR}/docs/test_tutorial.py ${PROJECT_BINARY_DIR})
+  foreach(example relaxation wells_3d)
+    add_test(NAME ${example} COMMAND ${python} -B ${PROJECT_SOURCE_DIR}/examples/python/${example}.py)
+  endforeach()
+  set_tests_properties(sweep other_codes relaxation wells_3d PROPERTIES
+    ENVIRONMENT "PYTHONPATH=${PROJECT_BINARY_DIR}/python;OPENBLAS_NUM_THREADS=1")
 endif()
 set(outside ${CMAKE_CURRENT_SOURCE_DIR}/install/outside.sh)
 set(routes prefix)
@@ -63,8 +77,6 @@ if(TARGET rholet_mpi)
     list(APPEND mpi_tests mpi_program)
   endif()
   set_tests_properties(${mpi_tests} PROPERTIES RUN_SERIAL ON TIMEOUT 400)
-  # Open MPI must share a small machine's cores, keep to shared memory, and run as root in a container.
   list(TRANSFORM routes PREPEND outside_)
-  set_property(TEST ${mpi_tests} ${routes} PROPERTY ENVIRONMENT
-    OMPI_MCA_rmaps_base_oversubscribe=1 OMPI_MCA_btl=self,vader OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1)
+  set_property(TEST ${mpi_tests} ${routes} PROPERTY ENVIRONMENT ${mpi_environment})
 endif()

@@ -68,7 +68,7 @@ Vectors<double> filtered_noise(Index size, const Apply<double>& filter, Index fi
   constexpr Index width = tuning::samples_at_once;
   Vectors<double> filtered = Vectors<double>::Zero(size, groups * width);
   for (Index g = 0; g < groups; ++g) {
-    if (team.owns(g))
+    if (team.takes(g))
       filtered.middleCols(g * width, width) = filter(random_vectors<double>(size, width, 100 + first + g));
   }
   team.sum(filtered.data(), filtered.size());

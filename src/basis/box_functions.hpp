@@ -1,7 +1,7 @@
 // The second level of the rough projector: the few functions that the filled states use in each box.
 //
 // They span the box's rows of P. Those rows applied to random vectors have the same leading left singular vectors
-// (Halko, Martinsson and Tropp, SIAM Review 53, 217), and one filtered random vector is such a sample for every box.
+// (the randomised range finder), and one filtered random vector is such a sample for every box.
 #pragma once
 
 #include "basis/box_basis.hpp"

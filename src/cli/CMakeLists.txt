@@ -1,10 +1,10 @@
 add_library(rholet_commands STATIC
   arguments.cpp channels_command.cpp compress_command.cpp density_command.cpp dos_command.cpp eigs_command.cpp
-  outputs.cpp problem_options.cpp process.cpp run.cpp scf_command.cpp)
+  outputs.cpp problem_options.cpp process.cpp run.cpp scf_command.cpp summary.cpp)
 rholet_compile_options(rholet_commands)
+rholet_in_units(rholet_commands 16)
 target_compile_options(rholet_commands PRIVATE -O1)  # no numerics here, and it builds twice as fast
 target_link_libraries(rholet_commands PUBLIC rholet_internal Boost::program_options)
-target_precompile_headers(rholet_commands PRIVATE <Eigen/Core> <fmt/core.h> <nlohmann/json.hpp> <filesystem>)
 
 add_executable(rholet_program main.cpp)
 rholet_compile_options(rholet_program)

@@ -17,7 +17,7 @@ std::vector<std::optional<AnyMatrix>> read_own(const std::vector<std::string>& p
   // Files may hold several k-points each, so only a lone member can know where the next file's channels begin.
   for (const std::string& path : paths) {
     if (team.size > 1) {
-      matrices.push_back(team.owns(std::ssize(matrices)) ? std::optional(read_matrix(path)) : std::nullopt);
+      matrices.push_back(team.takes(std::ssize(matrices)) ? std::optional(read_matrix(path)) : std::nullopt);
       continue;
     }
     for (AnyMatrix& matrix : read_matrices(path)) matrices.emplace_back(std::move(matrix));
@@ -44,7 +44,7 @@ std::vector<std::optional<NamedProblem>> load_channels(const Arguments& argument
       team.sum(std::ranges::any_of(hamiltonians, is_complex) || std::ranges::any_of(overlaps, is_complex) ? 1 : 0) > 0;
   std::vector<std::optional<NamedProblem>> channels(count);
   for (std::size_t k = 0; k < count; ++k) {
-    if (!team.owns(static_cast<Index>(k))) continue;
+    if (!team.takes(static_cast<Index>(k))) continue;
     channels[k] = matrix_problem(std::move(hamiltonians[k]).value_or(AnyMatrix()),
                                  overlaps.empty() ? std::nullopt : overlaps[k % overlaps.size()],
                                  fmt::format("channel {}", k + 1), any_is_complex);

@@ -13,14 +13,6 @@ bool same_file(const std::filesystem::path& first, const std::filesystem::path& 
          std::filesystem::absolute(second, ignored).lexically_normal();
 }
 
-std::string readable(const detail::Fields& value, const std::string& key) {
-  if (value.is_string()) return value;
-  if (!value.is_number_float()) return value.dump();
-  const bool rough = key.ends_with("error") || key.starts_with("error") || key == "seconds" || key == "flops" ||
-                     key == "residual" || key.ends_with("ratio");
-  return fmt::format("{:.{}g}", value.get<double>(), rough ? 3 : (key == "homo" || key == "lumo" ? 6 : 12));
-}
-
 }  // namespace
 
 Outputs::Outputs(const Arguments& arguments, const std::vector<std::string>& options, const Session& session)
@@ -76,21 +68,6 @@ void Outputs::finish() {
 void Outputs::commit() {
   finish();
   for (detail::OutputFile& file : files_) file.commit();
-}
-
-std::string summarise(const detail::Fields& fields, const std::vector<std::string>& keys) {
-  std::string text;
-  const auto add = [&text](std::string label, const std::string& value) {
-    std::ranges::replace(label, '_', ' ');
-    text += fmt::format("{:<21}{}\n", label, value);
-  };
-  for (const std::string& key : keys) {
-    if (!fields.contains(key) || fields[key].is_null()) continue;
-    if (!fields[key].is_object()) add(key, readable(fields[key], key));
-    if (!fields[key].is_object()) continue;
-    for (const auto& inner : fields[key].items()) add(key + " " + inner.key(), readable(inner.value(), inner.key()));
-  }
-  return text;
 }
 
 }  // namespace rholet::cli

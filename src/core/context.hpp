@@ -28,7 +28,13 @@ struct Team {
   int rank = 0, size = 1;
   std::function<void(std::span<double>)> add_across = {};
 
-  [[nodiscard]] bool owns(Index block_row) const { return block_row % size == rank; }
+  /// Block rows are dealt in runs of this many, so that neighbours stay together and make up DBCSR's larger blocks.
+  static constexpr Index run = 12;
+
+  [[nodiscard]] int owner(Index block_row) const { return static_cast<int>(block_row / run % size); }
+  [[nodiscard]] bool owns(Index block_row) const { return owner(block_row) == rank; }
+  /// Independent tasks, such as poles and channels, are dealt one by one.
+  [[nodiscard]] bool takes(Index task) const { return task % size == rank; }
 
   /// Replaces each number by its sum over the team. Every member must call it.
   template <class Scalar>

@@ -40,9 +40,10 @@ Solution<Scalar> on_sparse_pattern(const Job<Scalar>& job) {
   Solution<Scalar> solution{
       .outcome = std::move(found.outcome), .density = std::move(found.sum.density), .count_is_exact = true};
   solution.cost = found.sweeps * solution.outcome.iterations * pencil.pole_cost();
-  const auto store = [&pattern = pencil.hamiltonian](const Dense<Scalar>& values) {
+  const auto store = [&pattern = pencil.hamiltonian, &job](const Dense<Scalar>& values) {
     return csr_store<Scalar>(
-        {pattern.size, pattern.row_starts, pattern.columns, {values.data(), values.data() + values.size()}});
+        {pattern.size, pattern.row_starts, pattern.columns, {values.data(), values.data() + values.size()}},
+        job.context.team());
   };
   if (job.options.on_pattern)
     solution.on_pattern = {store(found.sum.matrix),
@@ -51,7 +52,8 @@ Solution<Scalar> on_sparse_pattern(const Job<Scalar>& job) {
 }
 
 template <class Scalar>
-Store<Scalar> band_on_pattern(const Band<Scalar>& band, const Ordering& order, const Pencil<Scalar>& pencil) {
+Store<Scalar> band_on_pattern(const Band<Scalar>& band, const Ordering& order, const Pencil<Scalar>& pencil,
+                              const Team& team) {
   CsrMatrix<Scalar> matrix = JointPattern<Scalar>(pencil).hamiltonian;
   const Ordering positions = positions_of(order, matrix.size);
   for (Index row = 0; row < matrix.size; ++row) {
@@ -61,7 +63,7 @@ Store<Scalar> band_on_pattern(const Band<Scalar>& band, const Ordering& order, c
       if (std::abs(i - j) < band.rows()) matrix.values[k] = i >= j ? band(i - j, j) : conjugate(band(j - i, i));
     }
   }
-  return csr_store(std::move(matrix));
+  return csr_store(std::move(matrix), team);
 }
 
 template <class Scalar>
@@ -77,7 +79,7 @@ Solution<Scalar> on_band(const Job<Scalar>& job) {
   Outcome& outcome = solution.outcome;
   solution.cost = contour_cost(pencil.size(), pencil.bandwidth(), found.sum.matrix.rows() - 1);
   if (job.options.on_pattern && job.options.density_matrix)
-    solution.on_pattern = {band_on_pattern(found.sum.matrix, pencil.order, job.source.pencil())};
+    solution.on_pattern = {band_on_pattern(found.sum.matrix, pencil.order, job.source.pencil(), job.context.team())};
   if (!whole) return solution;
 
   const auto matrix = blocks_from_band(found.sum.matrix, share::writing_out * job.aim * outcome.norm);

@@ -70,6 +70,9 @@ EngineResult<Scalar> run_engine(const EngineRequest<Scalar>& request, const Conv
       });
     }
   }
+  if constexpr (requires { format.inverse_overlap(density); }) {
+    if (projection.factor) result.inverse_overlap = format.inverse_overlap(projection.factor->z);
+  }
   result.matrices.density = format.store(density);
   if constexpr (requires { format.near(density); }) {
     result.near = format.near(density);

@@ -1,4 +1,4 @@
-// The non-standard form of an operator (Beylkin, Coifman and Rokhlin, Comm. Pure Appl. Math. 44, 141).
+// The non-standard form of an operator (Beylkin, Coifman and Rokhlin).
 #pragma once
 
 #include "basis/transform.hpp"

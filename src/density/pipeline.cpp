@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 
 #include "core/threads.hpp"
+#include "density/method_choice.hpp"
 #include "matrix/tiled_matrix.hpp"
 
 namespace rholet {
@@ -61,12 +62,18 @@ Target checked_target(const DensityOptions& options, Index size) {
 template <class Scalar>
 void share_out(Job<Scalar>& job, const Engine<Scalar>& engine) {
   DensityOptions& options = job.options;
-  if (options.method == Method::automatic) options.method = Method::sp2;
-  if ((options.method != Method::sign && options.method != Method::sp2) || options.format != Format::blocks ||
-      options.low_rank) {
+  const bool has_poles = job.source.shared() == nullptr && !wants_whole_matrix(options);
+  if (options.method == Method::automatic) {
+    const bool takes_poles =
+        has_poles && options.temperature > 0 && candidate_methods(job)[0].method == Method::contour;
+    options.method = takes_poles ? Method::contour : Method::sp2;
+  }
+  if (options.method == Method::contour
+          ? !has_poles
+          : options.method > Method::sp2 || options.format != Format::blocks || options.low_rank) {
     throw InputError(
-        "over MPI the method must be auto, sign or sp2, in the blocks format and without low-rank storage; the others "
-        "run on one machine");
+        "over MPI the method must be auto, sign or sp2, in the blocks format and without low-rank storage, or contour "
+        "for a problem that every rank holds, without a whole P; the others run on one machine");
   }
   job.engine = engine;
 }

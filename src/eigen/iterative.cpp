@@ -115,7 +115,8 @@ class Driver {
   double best_ = infinity;
 };
 
-/// Tests 5.1 and 5.2 of the paper: the Ritz value is so near its eigenvalue that it makes a good shift.
+/// Tests 5.1 and 5.2 of Cai, Bai, Pask and Sukumar: the Ritz value is so near its eigenvalue that it makes a good
+/// shift.
 bool is_localised(double relative_residual, double below, double value, double previous, double above) {
   const double separation = (value - below) / (above - value);
   return relative_residual <= 0.1 && (previous - value) / (above - value) < std::min(square(separation) / 4, 0.1);

@@ -1,4 +1,4 @@
-// The symbolic analysis of a multifrontal factorisation (Duff and Reid, ACM TOMS 9, 302), which serves every shift.
+// The symbolic analysis of a multifrontal factorisation (Duff and Reid), which serves every shift.
 #pragma once
 
 #include "factor/dissection.hpp"

@@ -1,4 +1,4 @@
-// A block LDU factorisation on a tree of fronts, and its selected inversion (Lin et al., ACM TOMS 37, 40).
+// A block LDU factorisation on a tree of fronts, and its selected inversion.
 //
 // With a front [A B; C D], the pivot block A is factorised with pivoting, and D - C A^-1 B passes to the parent. Rows
 // are never exchanged between fronts. Off the real axis no A is singular, as Im(H - z S) is definite.

@@ -7,7 +7,8 @@ if(NOT RHOLET_MPI OR NOT DBCSR_FOUND)
 endif()
 
 # DBCSR is static and not position-independent, so this is a static library, for executables only.
-add_library(rholet_mpi_objects OBJECT dbcsr_matrix.cpp density.cpp engine.cpp library.cpp shared_rows.cpp)
+add_library(rholet_mpi_objects OBJECT
+  dbcsr_matrix.cpp dbcsr_product.cpp density.cpp engine.cpp library.cpp shared_rows.cpp)
 rholet_compile_options(rholet_mpi_objects)
 target_link_libraries(rholet_mpi_objects PUBLIC rholet_ranks DBCSR::dbcsr_c MPI::MPI_Fortran OpenMP::OpenMP_CXX)
 target_sources(rholet_mpi_objects INTERFACE $<TARGET_OBJECTS:rholet_ranks>)

@@ -1,60 +1,39 @@
-// A matrix in DBCSR that the recursions can run on. Every operation is collective.
+// A matrix whose block rows the ranks share, and whose products DBCSR computes. Every operation is collective.
 #pragma once
 
-#include <memory>
-
-#include "matrix/block_matrix.hpp"
-#include "mpi/ranks.hpp"
+#include "mpi/dbcsr_product.hpp"
 
 namespace rholet::detail {
 
-/// One block on its way between ranks.
-template <class Scalar>
-struct BlockParcel {
-  static constexpr int side = tuning::block_side;
-  std::int32_t row = 0, column = 0;
-  std::array<Scalar, std::size_t{side} * side> values{};
-};
-
-/// The team member's rows of a Hermitian matrix, from parcels in any order. Parcels for one block add up.
-template <class Scalar>
-BlockMatrix<Scalar> blocks_from_parcels(Index size, std::vector<BlockParcel<Scalar>> parcels);
-
-/// Both triangles are stored, and blocks are dealt cyclically over the grid of ranks.
+/// Between products it stays in our own blocks, whose sums truncate and whose products with vectors are fast.
 template <class ScalarType>
 class DbcsrMatrix {
  public:
   using Scalar = ScalarType;
 
   DbcsrMatrix() = default;
-  /// From each team member's rows. `like`, if given, is a matrix of the same size, and lends its distribution.
-  DbcsrMatrix(const BlockMatrix<Scalar>& rows, const Ranks& ranks, const DbcsrMatrix* like = nullptr);
-  /// The team member's rows of the upper triangle.
-  [[nodiscard]] BlockMatrix<Scalar> to_blocks() const;
+  /// From each team member's rows.
+  DbcsrMatrix(BlockMatrix<Scalar> rows, std::shared_ptr<DbcsrGrid> grid);
 
-  [[nodiscard]] Index size() const;
-  [[nodiscard]] double trace() const;
+  [[nodiscard]] const BlockMatrix<Scalar>& rows() const { return rows_; }
+
+  [[nodiscard]] Index size() const { return rows_.size(); }
+  [[nodiscard]] double trace() const { return ranks().sum(rows_.trace()); }
   [[nodiscard]] double norm() const { return norm_; }
   [[nodiscard]] double stored() const { return stored_; }
   [[nodiscard]] Interval bounds() const;
   [[nodiscard]] Vectors<Scalar> apply(const Vectors<Scalar>& vectors, bool adjoint = false) const;
 
   [[nodiscard]] Truncated<DbcsrMatrix> times(const DbcsrMatrix& right, const ProductTerms<DbcsrMatrix>& terms) const;
-  /// Sums drop nothing.
-  [[nodiscard]] DbcsrMatrix sum(const SumTerms<DbcsrMatrix>& terms) const;
-  [[nodiscard]] double dot(const DbcsrMatrix& other) const;
-  [[nodiscard]] double distance_to(const DbcsrMatrix& other) const;
+  [[nodiscard]] Truncated<DbcsrMatrix> sum(const SumTerms<DbcsrMatrix>& terms) const;
+  [[nodiscard]] const Ranks& ranks() const { return grid_->ranks(); }
 
  private:
-  struct Layout;
-  struct Handle;
+  /// The rows with the blocks that a Hermitian matrix leaves to other ranks' mirrors, if `shape` needs them.
+  [[nodiscard]] BlockMatrix<Scalar> rows_for(Shape shape) const;
 
-  DbcsrMatrix(std::shared_ptr<Layout> layout, std::shared_ptr<Handle> handle);
-  [[nodiscard]] std::shared_ptr<Handle> combined(double scale, const DbcsrMatrix* addend, double addend_scale,
-                                                 double shift) const;
-
-  std::shared_ptr<Layout> layout_;
-  std::shared_ptr<Handle> handle_;
+  BlockMatrix<Scalar> rows_;
+  std::shared_ptr<DbcsrGrid> grid_;
   double norm_ = 0, stored_ = 0;
 };
 
@@ -66,17 +45,17 @@ Truncated<DbcsrMatrix<Scalar>> multiply(const DbcsrMatrix<Scalar>& left, const D
 
 template <class Scalar>
 Truncated<DbcsrMatrix<Scalar>> combine(const DbcsrMatrix<Scalar>& matrix, const SumTerms<DbcsrMatrix<Scalar>>& terms) {
-  return {matrix.sum(terms)};
+  return matrix.sum(terms);
 }
 
 template <class Scalar>
 double distance(const DbcsrMatrix<Scalar>& first, const DbcsrMatrix<Scalar>& second) {
-  return first.distance_to(second);
+  return std::sqrt(first.ranks().sum(square(distance(first.rows(), second.rows()))));
 }
 
 template <class Scalar>
 double inner_product(const DbcsrMatrix<Scalar>& first, const DbcsrMatrix<Scalar>& second) {
-  return first.dot(second);
+  return first.ranks().sum(inner_product(first.rows(), second.rows()));
 }
 
 }  // namespace rholet::detail

@@ -16,19 +16,26 @@ class DbcsrFormat {
   explicit DbcsrFormat(const Ranks& ranks) : ranks_(ranks) {}
 
   [[nodiscard]] DbcsrMatrix<Scalar> from_blocks(const BlockMatrix<Scalar>& rows) const {
-    ChunkReuse::release();
-    DbcsrMatrix<Scalar> matrix(rows, ranks_, first_ ? &*first_ : nullptr);
-    if (!first_) first_ = matrix;
-    return matrix;
+    if (!grid_) grid_ = std::make_shared<DbcsrGrid>(ranks_, rows.size());
+    return {rows, grid_};
   }
   [[nodiscard]] Store<Scalar> store(const DbcsrMatrix<Scalar>& matrix) const {
-    return block_store(matrix.to_blocks(), ranks_.team());
+    return block_store(matrix.rows(), ranks_.team());
+  }
+
+  /// Z Z^H from the ranks' rows alone, which outlive DBCSR.
+  [[nodiscard]] Apply<Scalar> inverse_overlap(const DbcsrMatrix<Scalar>& z) const {
+    return [rows = z.rows(), team = ranks_.team()](const Vectors<Scalar>& x) {
+      Vectors<Scalar> half = rows.apply(x, true);
+      team.sum(half.data(), half.size());
+      return apply_across(rows, half, team);
+    };
   }
 
  private:
   const Ranks& ranks_;
   DbcsrThreads threads_{thread_count()};
-  mutable std::optional<DbcsrMatrix<Scalar>> first_;
+  mutable std::shared_ptr<DbcsrGrid> grid_;
 };
 
 }  // namespace

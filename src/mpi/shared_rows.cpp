@@ -6,7 +6,7 @@
 #include <numeric>
 
 #include "core/threads.hpp"
-#include "mpi/dbcsr_matrix.hpp"
+#include "mpi/block_parcels.hpp"
 #include "mpi/engine.hpp"
 
 namespace rholet::detail {
@@ -48,8 +48,9 @@ BlockMatrix<Scalar> upper_triangle(const mpi::LocalRows<Scalar>& rows, Index fir
         block.values[column % side + row % side * side] += conjugate(value);
     }
   }
+  const Team team = ranks.team();
   std::vector<std::vector<BlockParcel<Scalar>>> outgoing(ranks.size());
-  for (const auto& [place, block] : blocks) outgoing[place.first % ranks.size()].push_back(block);
+  for (const auto& [place, block] : blocks) outgoing[team.owner(place.first)].push_back(block);
   return blocks_from_parcels(size, ranks.exchange(std::move(outgoing)));
 }
 

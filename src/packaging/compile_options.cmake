@@ -12,6 +12,15 @@ function(rholet_compile_options target)
     $<$<CXX_COMPILER_ID:GNU>:-fcx-limited-range -ffp-contract=fast>)
 endfunction()
 
+# Most of a file's time goes to Eigen's templates, which the files of one unit share.
+function(rholet_in_units target files_in_each)
+  if(RHOLET_UNITY AND NOT CMAKE_UNITY_BUILD)
+    set_target_properties(${target} PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE ${files_in_each})
+    # GCC takes each file of a unit for a header, and warns of the private types in it.
+    target_compile_options(${target} PRIVATE $<$<CXX_COMPILER_ID:GNU>:-Wno-subobject-linkage>)
+  endif()
+endfunction()
+
 function(rholet_fortran_options target)
   target_compile_options(${target} PRIVATE
     $<$<COMPILE_LANG_AND_ID:Fortran,GNU>:-std=f2018 -Wall ${ARGN} $<$<BOOL:${RHOLET_WERROR}>:-Werror>>)

@@ -117,10 +117,14 @@ PoleSum<Scalar> sweep_poles(const Form& form, const PoleRequest& request, Contex
   sum.matrix /= 2;
 
   std::vector<SelectedInverse<Scalar>> inverses(at_once);
-  for (Index first = 0; first < count; first += at_once) {
-    const Index now = std::min(at_once, count - first);
+  const Team& team = context.team();
+  std::vector<Index> own;
+  for (Index p = team.rank; p < count; p += team.size) own.push_back(p);
+  if (team.rank > 0) sum.matrix.setZero(), sum.energy_matrix.setZero();
+  for (Index first = 0; first < std::ssize(own); first += at_once) {
+    const Index now = std::min(at_once, std::ssize(own) - first);
     parallel_for(now, [&](Index k) {
-      const Index p = first + k;
+      const Index p = own[first + k];
       inverses[k] = {};
       inverses[k] = form.inverse({mu, poles.heights[p]});
       const SelectedInverse<Scalar>& inverse = inverses[k];
@@ -131,15 +135,17 @@ PoleSum<Scalar> sweep_poles(const Form& form, const PoleRequest& request, Contex
     });
     parallel_ranges(sum.matrix.cols(), 4096, [&](Index begin, Index end) {
       for (Index k = 0; k < now; ++k) {
-        const double weight = poles.weights[first + k] / 2;
+        const double weight = poles.weights[own[first + k]] / 2;
         sum.matrix.middleCols(begin, end - begin) -= weight * inverses[k].hermitian_part.middleCols(begin, end - begin);
         if (sum.energy_matrix.size() == 0) continue;
         sum.energy_matrix.middleCols(begin, end - begin) +=
-            weight * poles.heights[first + k] * inverses[k].imaginary_part.middleCols(begin, end - begin);
+            weight * poles.heights[own[first + k]] * inverses[k].imaginary_part.middleCols(begin, end - begin);
       }
     });
-    context.report(as_real(first + now) / as_real(count));
+    context.report(as_real(first + now) / as_real(own.size()));
   }
+  for (Dense<Scalar>* matrix : {&sum.matrix, &sum.energy_matrix}) team.sum(matrix->data(), matrix->size());
+  for (RealVector* traces : {&sum.ratios, &sum.logarithms, &sum.residuals}) team.sum(traces->data(), count);
   if (sum.energy_matrix.size() > 0) sum.energy_matrix += mu * sum.matrix;
   sum.density = form.density(sum.matrix);
   sum.band_energy = form.energy(sum.matrix);

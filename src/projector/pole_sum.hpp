@@ -27,7 +27,8 @@ struct PoleRequest {
   std::optional<double> energy_reach = {};  // asks for W, on a pattern; no |lambda - mu| is larger
 };
 
-/// Poles run side by side as far as the memory allows, and are added in order.
+/// The members of a team share out the poles. They run side by side as far as the memory allows, and are added in
+/// order.
 template <class Scalar>
 PoleSum<Scalar> sum_poles(const BandPencil<Scalar>& pencil, const PoleRequest& request, Context& context);
 template <class Scalar>

@@ -31,6 +31,22 @@ program fortran_test
   call expect(rholet_apply(found, RHOLET_DENSITY_MATRIX, reshape(values(1:3:2), [2, 1]), products) == RHOLET_OK, 'apply')
   call expect(all(abs(products(:, 1) - values(1:3:2)) < 1e-6), 'P P = P')
 
+  block
+    type(rholet_result) :: totals, channel
+    type(rholet_options) :: filling
+    double precision :: energy
+    call expect(rholet_set(filling, 'electrons', 2) == RHOLET_OK, 'electrons')
+    call expect(rholet_compute_channels([problem, problem], filling, totals, [0.5d0, 1.5d0]) == RHOLET_OK, 'channels')
+    call expect(rholet_get_channel(totals, 2, channel) == RHOLET_OK, 'a channel')
+    call expect(rholet_get(channel, 'band_energy', energy) == RHOLET_OK, 'its energy')
+    call expect(rholet_find_energy_matrix(channel) == RHOLET_OK, 'W after the solve')
+    call expect(rholet_get_csr(channel, RHOLET_ENERGY_MATRIX, starts, columns, values) == RHOLET_OK, 'W')
+    call expect(abs(values(1) + values(4) - energy) < 1e-6 .and. abs(abs(energy) - 1.5) < 1e-6, 'W has the weight')
+    call expect(rholet_get_channel(totals, 3, channel) == RHOLET_INPUT_ERROR, 'a channel too many')
+    call rholet_free(totals)
+    call rholet_free(filling)
+  end block
+
   call expect(rholet_get_on_pattern(found, RHOLET_DENSITY_MATRIX, [1, 2, 3], [1, 2], real_values) == RHOLET_INPUT_ERROR, &
               'a real array for a complex result')
   call expect(rholet_set_hamiltonian(problem, [1, 9], [1], real_values) == RHOLET_INPUT_ERROR, 'short arrays')

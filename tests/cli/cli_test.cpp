@@ -125,5 +125,13 @@ TEST_CASE("scf reports its energies, and exits 3 with a shift to try") {
   CHECK(divergent.err.c_str() == doctest::Contains("--level-shift"));
 }
 
+TEST_CASE("the summary ends each figure at its first digit in doubt") {
+  const Fields fields = {{"method", "sp2"},     {"mu", -0.123456789},           {"homo", -0.312345678},
+                         {"lumo", 0.087654321}, {"band_energy", -164.39485424}, {"energy_error", 2.34e-5}};
+  CHECK(words_of(cli::summarise(fields, {"mu"})).back() == "-0.12");
+  CHECK(words_of(cli::summarise(fields, {"band_energy"})).back() == "-164.39485");
+  CHECK(words_of(cli::summarise(fields, {"energy_error"})).back() == "2.3e-05");
+}
+
 TEST_SUITE_END();
 }  // namespace rholet::test

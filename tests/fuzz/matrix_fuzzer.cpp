@@ -14,10 +14,7 @@ extern "C" int LLVMFuzzerTestOneInput(const char* data, std::size_t size) {
     }
   };
   try {
-    detail::Input input("fuzz", {data, size}, 1e7);
-    const bool binary = detail::is_elsi(input);
-    if (!binary) input.decode_text();
-    std::visit(check, binary ? detail::parse_elsi(input) : detail::parse_matrix_market(input));
+    for (const auto& matrix : detail::parse_matrices({"fuzz", {data, size}, 1e7})) std::visit(check, matrix);
   } catch (const rholet::Error&) {
     return 0;
   }

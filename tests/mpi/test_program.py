@@ -33,6 +33,30 @@ class ProgramTest(unittest.TestCase):
                 self.assertLess(np.linalg.norm(np.load(files[1]) - density), estimate * np.linalg.norm(density))
                 self.assertLess(np.linalg.norm(scipy.io.mmread(files[3]) - matrix), estimate * np.linalg.norm(matrix))
 
+    def test_the_local_basis_shares_out_its_filtering(self):
+        lattice = "--model lattice --atoms 3 --points 12 --states 9 --tolerance 1e-4 --basis local --json".split()
+        alone, shared = (json.loads(run(ranks, *lattice).stdout) for ranks in (0, 3))
+        self.assertLess(abs(alone["band_energy"] - shared["band_energy"]), alone["energy_error"] + shared["energy_error"])
+
+    def test_the_poles_are_shared_out(self):
+        with tempfile.TemporaryDirectory() as folder:
+            metal = "--model lattice --atoms 2 --points 12 --states 3 --temperature 20 --method contour --on-pattern".split()
+            for ranks in (0, 3):
+                done = run(ranks, *metal, "--energy-matrix", f"{folder}/W{ranks}.mtx")
+                self.assertEqual(done.returncode, 0, done.stderr)
+            alone, shared = (scipy.io.mmread(f"{folder}/W{ranks}.mtx").toarray() for ranks in (0, 3))
+            np.testing.assert_allclose(shared, alone, atol=1e-8)
+
+    def test_channels_go_to_the_ranks_whole(self):
+        with tempfile.TemporaryDirectory() as folder:
+            for k in (1, 2, 3):
+                np.save(f"{folder}/h{k}.npy", np.diag([-k, k, 0.1 * k]))
+            done = run(2, *(f"{folder}/h{k}.npy" for k in (1, 2, 3)), "--weights", "1,1,1", "--electrons", "5",
+                       "--density", f"{folder}/rho.npy")
+            self.assertEqual(done.returncode, 0, done.stderr)
+            for k in (1, 2, 3):
+                np.testing.assert_allclose(np.load(f"{folder}/rho.{k}.npy"), [1, 0, k < 3], atol=1e-9)
+
     def test_one_openmp_thread_in_the_job_script_is_no_limit(self):
         done = run(1, *CHAIN, "--threads", "2", "--json", OMP_NUM_THREADS="1", OMPI_MCA_hwloc_base_binding_policy="none")
         self.assertEqual(done.returncode, 0, done.stderr)

@@ -6,6 +6,7 @@
 
 #include "rholet/wavelets/coiflet.hpp"
 #include "rholet/wavelets/local_cosine.hpp"
+#include "rholet/wavelets/multiwavelet.hpp"
 
 namespace rholet::wavelets {
 namespace {
@@ -119,6 +120,39 @@ TEST_CASE("bad shapes are refused") {
   CHECK_THROWS_AS(LocalCosineTransform({4, 0}), std::invalid_argument);
   std::vector<double> data(5);
   CHECK_THROWS_AS(CoifletTransform(1, {4}, {1}).forward(data), std::invalid_argument);
+}
+
+TEST_CASE("multiwavelets are orthonormal on any shape, and of order 1 they are Haar's") {
+  check_orthonormal(MultiwaveletTransform(12, {1001}, {6}), 1001, 3);
+  check_orthonormal(MultiwaveletTransform(4, {37, 21}, {3, 1}), 37 * 21, 2);
+  check_orthonormal(MultiwaveletTransform(3, {5, 13, 26}, {0, 2, 3}), 5 * 13 * 26, 1);
+  std::vector<double> data = {1, 3, 2, 6};
+  MultiwaveletTransform(1, {4}, {2}).forward(data);
+  const std::vector<double> haar = {6, 2, std::sqrt(2.0), std::sqrt(8.0)};
+  for (std::size_t k = 0; k < 4; ++k) CHECK(data[k] == doctest::Approx(haar[k]));
+  CHECK_THROWS_AS(MultiwaveletTransform(4, {31}, {3}), std::invalid_argument);
+}
+
+TEST_CASE("each multiwavelet stays in its interval, and has Alpert's vanishing moments") {
+  constexpr std::size_t points = 171;
+  for (const int level : {1, 2, 4}) {
+    const MultiwaveletTransform transform(5, {points}, {level});
+    for (std::size_t index = 0; index < transform.coarse_size(0, level - 1); ++index) {
+      std::vector<double> samples(points);
+      samples[index] = 1;
+      transform.inverse(samples);
+      const auto support = transform.support(0, level, index);
+      const std::vector<double> own = transform.function(0, level, index);
+      CHECK(std::inner_product(own.begin(), own.end(), &samples[support.first], 0.0) ==
+            doctest::Approx(1).epsilon(1e-12));
+      std::vector<double> power(own.size(), 1);
+      for (std::size_t degree = 0; degree < support.degree; ++degree) {
+        CHECK(std::abs(dot_product(power, own)) < 1e-12);
+        for (std::size_t i = 0; i < own.size(); ++i)
+          power[i] *= static_cast<double>(i) / static_cast<double>(own.size());
+      }
+    }
+  }
 }
 
 TEST_SUITE_END();

@@ -9,7 +9,7 @@
 #pragma GCC visibility push(default)
 namespace rholet::wavelets {
 
-/// The isotropic tensor-product multiwavelet transform of a row-major array (Alpert, SIAM J. Math. Anal. 24, 246).
+/// The isotropic tensor-product multiwavelet transform of a row-major array.
 ///
 /// An axis is cut into a power of two of nearly equal intervals, each with at least 2 `order` points. The first step
 /// stores, for one interval after another, the `order` coefficients of the orthonormal polynomials on its points, and

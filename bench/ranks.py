@@ -1,0 +1,32 @@
+"""MPI ranks beside threads, on the same cores."""
+import tempfile
+from typing import Iterator
+
+from metals import write_lattice
+from runner import BUILD, relative_error, run, table
+from water import WaterCell
+
+
+def mpi() -> None:
+    if not (BUILD / "rholet-mpi").exists():
+        print("\nThere is no rholet-mpi in this build.")
+        return
+
+    def rows(folder: str) -> Iterator[list[object]]:
+        write_lattice(f"{folder}/sheet.mtx", 256, 2)
+        for name, command in (
+                ("the chain of 1,024 atoms, 1e-5",
+                 "density --model chain --atoms 1024 --mu -100 --tolerance 1e-5 --method sp2 --basis coiflet"),
+                ("water, 6,144 rows, 1e-3",
+                 WaterCell().write((2, 2, 2), f"{folder}/water") + "--tolerance 1e-3 --method sp2"),
+                ("the poles of a sheet of 65,536 sites",
+                 f"density {folder}/sheet.mtx --mu -0.4 --temperature 0.025 --tolerance 1e-5 --method contour")):
+            threaded = run(command + " --threads 2", 2)
+            one, two, four = (run(command + " --threads 1", ranks=ranks) for ranks in (1, 2, 4))
+            yield [name, two.seconds / threaded.seconds, one.megabytes, f"{two.megabytes / one.megabytes:.0%}",
+                   f"{four.megabytes / one.megabytes:.0%}", f"{relative_error(two.density, threaded.density):.0e}"]
+
+    with tempfile.TemporaryDirectory() as folder:
+        table("Over MPI, with one thread to a rank",
+              ["problem", "two ranks' time over two threads'", "peak MB on one rank", "a rank's peak on two", "on four",
+               "difference from the threads'"], rows(folder))
