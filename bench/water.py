@@ -58,9 +58,10 @@ class WaterCell:
 def product_rates(prefix: str, states: int) -> None:
     words = [f"{prefix}_H.mtx", f"{prefix}_S.mtx", str(states)]
     rows: list[list[Any]] = []
-    for lanes, variables in (("16", {}), ("8", {"OPENBLAS_CORETYPE": "Haswell"})):
-        found = json.loads(subprocess.check_output([BUILD / "bench" / "rholet_bench_long_rows", *words, lanes],
-                                                   env={**TIMED, **variables}))
+    settings: dict[str, dict[str, str]] = {"16": {}, "8": {"OPENBLAS_CORETYPE": "Haswell"}}
+    for lanes, variables in settings.items():
+        command = [str(BUILD / "bench" / "rholet_bench_long_rows"), *words, lanes]
+        found = json.loads(subprocess.check_output(command, env={**TIMED, **variables}))
         rows += [["AVX-512" if lanes == "16" else "AVX2", case["tolerance"], round(case["row_width"]),
                   case["rate"] / 1e9, f"{case['rate'] / found['dgemm_rate']:.0%}"] for case in found["cases"]]
     table("The square of P for 6,144 rows of water, beside a dgemm on the same instructions",

@@ -4,15 +4,16 @@ file(GLOB library_sources CONFIGURE_DEPENDS
 
 add_library(rholet_objects OBJECT ${library_sources})
 rholet_compile_options(rholet_objects)
-rholet_in_units(rholet_objects 16)
 target_include_directories(rholet_objects PUBLIC ${PROJECT_SOURCE_DIR}/include ${CMAKE_CURRENT_SOURCE_DIR})
 # Eigen gets a namespace of our own, so that a static link never merges our copy with one built with other flags.
 target_compile_definitions(rholet_objects PUBLIC Eigen=RholetEigen EIGEN_USE_BLAS EIGEN_DONT_PARALLELIZE)
 target_link_libraries(rholet_objects PUBLIC
   rholet_wavelets Eigen3::Eigen Spectra::Spectra Boost::headers nlohmann_json::nlohmann_json fmt::fmt TBB::tbb
   PkgConfig::RHOLET_DEFLATE Threads::Threads ${RHOLET_METIS} ${RHOLET_CXSPARSE} ${CMAKE_DL_LIBS})
+set(ordering_includes ${RHOLET_CXSPARSE_INCLUDE} ${RHOLET_METIS_INCLUDE})
+list(REMOVE_ITEM ordering_includes ${CMAKE_CXX_IMPLICIT_INCLUDE_DIRECTORIES}) # naming these breaks #include_next
 set_source_files_properties(factor/dissection.cpp PROPERTIES
-  INCLUDE_DIRECTORIES "${RHOLET_CXSPARSE_INCLUDE};${RHOLET_METIS_INCLUDE}" SKIP_UNITY_BUILD_INCLUSION ON)
+  INCLUDE_DIRECTORIES "${ordering_includes}" SKIP_UNITY_BUILD_INCLUSION ON)
 if(RHOLET_LIBXSMM AND RHOLET_XSMM_FOUND)
   target_link_libraries(rholet_objects PUBLIC PkgConfig::RHOLET_XSMM)
   target_compile_definitions(rholet_objects PUBLIC RHOLET_HAS_LIBXSMM)
@@ -22,15 +23,25 @@ if(RHOLET_LIBXC AND RHOLET_XC_FOUND)
   target_compile_definitions(rholet_objects PUBLIC RHOLET_HAS_LIBXC)
 endif()
 target_link_libraries(rholet_objects PUBLIC PkgConfig::RHOLET_BLAS)
-set_source_files_properties(density/version.cpp bindings/c_api.cpp PROPERTIES
-  COMPILE_DEFINITIONS RHOLET_VERSION="${PROJECT_VERSION}" SKIP_UNITY_BUILD_INCLUSION ON)
-target_precompile_headers(rholet_objects PRIVATE <Eigen/Core> <fmt/core.h> <map> <mutex> <memory> <span> <chrono>)
+target_compile_definitions(rholet_objects PRIVATE RHOLET_VERSION="${PROJECT_VERSION}")
+if(NOT RHOLET_UNITY)
+  target_precompile_headers(rholet_objects PRIVATE <Eigen/Core> <fmt/core.h> <map> <mutex> <memory> <span> <chrono>)
+endif()
 rholet_kernel_sources(
   matrix/band.cpp matrix/band_counts.cpp matrix/block_product.cpp matrix/single_kernel.cpp matrix/sparse.cpp matrix/sparse_product.cpp problem/grid_hamiltonian.cpp
   eigen/linear_solvers.cpp basis/subspace_integrals.cpp io/input.cpp)
 # These declare BLAS and LAPACK in their own way, or take no part of Eigen.
 set_source_files_properties(matrix/batch_kernel.cpp core/lapack.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 set_source_files_properties(matrix/batch_kernel.cpp matrix/wide_kernel.cpp PROPERTIES SKIP_PRECOMPILE_HEADERS ON)
+
+# -O1 serves where BLAS, LAPACK or the kernels do the work, and builds a third faster.
+rholet_unit(rholet_objects a_sweeps -O2
+  eigen/gap.cpp eigen/lanczos.cpp eigen/sketch.cpp density/matrix_store.cpp density/measurement.cpp measure/*.cpp
+  density/coordinates.cpp density/decay_sample.cpp problem/*.cpp basis/*.cpp)
+rholet_unit(rholet_objects b_eigensolvers -O1 eigen/*.cpp scf/*.cpp matrix/psvd_*.cpp matrix/low_rank.cpp matrix/tiled_matrix.cpp)
+rholet_unit(rholet_objects c_pipeline -O1 density/*.cpp projector/*.cpp)
+rholet_unit(rholet_objects a_matrices -O2 core/*.cpp matrix/*.cpp factor/*.cpp io/matrix_*.cpp)
+rholet_unit(rholet_objects e_files -O1 io/*.cpp bindings/*.cpp)
 
 # The library with its internals, for the programs, tests and benchmarks.
 add_library(rholet_internal STATIC $<TARGET_OBJECTS:rholet_wavelets>)

@@ -14,10 +14,10 @@ target_link_libraries(rholet_fixtures PUBLIC rholet_internal doctest::doctest)
 
 add_executable(rholet_tests support/main.cpp ${test_sources})
 rholet_compile_options(rholet_tests)
-rholet_in_units(rholet_tests 6)
+rholet_unit(rholet_tests density -Og density/*_test.cpp)
+rholet_unit(rholet_tests others -Og ${patterns})
 target_link_libraries(rholet_tests PRIVATE rholet_fixtures rholet_commands)
-target_precompile_headers(rholet_tests PRIVATE <Eigen/Core> <doctest/doctest.h> <filesystem> <functional> <mutex>)
-set_source_files_properties(support/main.cpp PROPERTIES SKIP_PRECOMPILE_HEADERS ON SKIP_UNITY_BUILD_INCLUSION ON)
+set_source_files_properties(support/main.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 
 foreach(layer wavelets ${layers})
   add_test(NAME ${layer} COMMAND rholet_tests --test-suite=${layer})

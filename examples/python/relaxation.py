@@ -40,12 +40,13 @@ def energy_and_gradient(shifts: NDArray[np.float64]) -> tuple[float, NDArray[np.
 
 start = 0.02 * (-1.0) ** FIRST + np.random.default_rng(0).normal(0, 0.002, ATOMS)
 energy, gradient = energy_and_gradient(start)
-step = 1e-3 * gradient / np.linalg.norm(gradient)
+step = gradient * float(1e-3 / np.linalg.norm(gradient))
 by_differences = (energy_and_gradient(start + step)[0] - energy_and_gradient(start - step)[0]) / 2
 print(f"along the force, the energy changes by {by_differences:.6e}; P and W give {gradient @ step:.6e}")
 assert abs(by_differences / (gradient @ step) - 1) < 1e-3
 
-relaxed = scipy.optimize.minimize(energy_and_gradient, start, jac=True, method="L-BFGS-B", options={"gtol": 1e-3})
+relaxed = scipy.optimize.minimize(energy_and_gradient, start, jac=True, method="L-BFGS-B", options={"gtol": 1e-3},
+                                  bounds=[(-0.2, 0.2)] * ATOMS)  # so that no trial step puts two atoms on one spot
 lengths = 1 + relaxed.x[SECOND] - relaxed.x[FIRST]
 print(f"after {relaxed.nit} steps the bonds are {lengths[::2].mean():.3f} and {lengths[1::2].mean():.3f} long")
 assert relaxed.fun < energy and abs(relaxed.jac).max() < 1e-2

@@ -2,7 +2,8 @@ add_library(rholet_commands STATIC
   arguments.cpp channels_command.cpp compress_command.cpp density_command.cpp dos_command.cpp eigs_command.cpp
   outputs.cpp problem_options.cpp process.cpp run.cpp scf_command.cpp summary.cpp)
 rholet_compile_options(rholet_commands)
-rholet_in_units(rholet_commands 16)
+set_source_files_properties(main.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
+rholet_unit(rholet_commands commands -O1 *.cpp)
 target_compile_options(rholet_commands PRIVATE -O1)  # no numerics here, and it builds twice as fast
 target_link_libraries(rholet_commands PUBLIC rholet_internal Boost::program_options)
 

@@ -56,7 +56,7 @@ void print_json(const detail::Fields& fields, const Session& session) {
 }
 
 /// The library names options in words. This adds the flags of those that a message's remedy names.
-std::string with_flags(std::string message) {
+std::string with_flags(const std::string& message) {
   const std::string remedy = message.substr(std::min(message.find("; "), message.size()));
   std::string flags;
   for (std::string name :

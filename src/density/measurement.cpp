@@ -187,7 +187,9 @@ class Examination {
     double limit = tuning::negligible_cost + cost_so_far * (passes ? tuning::confirming_cost : tuning::deciding_cost);
     if (near_rounding) limit = std::max(limit, tuning::last_resort_cost);
 
-    const bool averages = job_.source.grid() == nullptr ? n_ > tuning::large_problem : states_ > tuning::many_states;
+    const bool averages = job_.source.grid() == nullptr
+                              ? n_ > tuning::large_problem
+                              : solution_.basis == Basis::local && states_ > tuning::many_states;
     probes_ = averages && outcome_.gap ? tuning::few_probes : tuning::many_probes;
     const Index columns = probes_ * (job_.source.scaling().size() > 0 ? 2 : 1);
     constexpr double vectors_held = 64;

@@ -9,11 +9,8 @@ namespace rholet::detail {
 namespace {
 
 constexpr Index own_side = tuning::block_side;
-/// Our blocks along a side of DBCSR's.
-#ifndef GROUP
-#define GROUP 2
-#endif
-constexpr Index grouped = GROUP;
+/// Our blocks along a side of DBCSR's. Larger blocks run faster, but multiply more negligible entries.
+constexpr Index grouped = 2;
 constexpr Index dbcsr_side = grouped * own_side;
 static_assert(Team::run % grouped == 0);
 
@@ -141,7 +138,8 @@ class DbcsrHandle {
       const auto put = [&](Index j, const auto& part) {
         OwnBlock<Scalar>::Map(builder.blank_block(j)) = factor * part.template cast<Scalar>();
       };
-      for (const LocalBlock& block : std::ranges::equal_range(local, i / grouped, {}, &LocalBlock::row))
+      const auto row_start = [&local](Index row) { return std::ranges::lower_bound(local, row, {}, &LocalBlock::row); };
+      for (const LocalBlock& block : std::span(row_start(i / grouped), row_start(i / grouped + 1)))
         for_each_part(block, i, put);
       for (const auto* parcel : by_row[i]) put(parcel->column, OwnBlock<Number>::Map(parcel->values.data()));
       product.add_rest(i, builder);

@@ -12,13 +12,29 @@ function(rholet_compile_options target)
     $<$<CXX_COMPILER_ID:GNU>:-fcx-limited-range -ffp-contract=fast>)
 endfunction()
 
-# Most of a file's time goes to Eigen's templates, which the files of one unit share.
-function(rholet_in_units target files_in_each)
-  if(RHOLET_UNITY AND NOT CMAKE_UNITY_BUILD)
-    set_target_properties(${target} PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE ${files_in_each})
-    # GCC takes each file of a unit for a header, and warns of the private types in it.
-    target_compile_options(${target} PRIVATE $<$<CXX_COMPILER_ID:GNU>:-Wno-subobject-linkage>)
+# Compiles the files that match the patterns as one unit, at an optimisation level. Most of a file's time goes to the
+# libraries' templates, which a unit shares. Files with options of their own, or already in a unit, are left out.
+function(rholet_unit target name level)
+  if(NOT RHOLET_UNITY OR CMAKE_UNITY_BUILD)
+    return()
   endif()
+  file(GLOB files ${ARGN})
+  set(includes "")
+  foreach(path ${files})
+    get_source_file_property(options ${path} COMPILE_OPTIONS)
+    get_source_file_property(is_apart ${path} SKIP_UNITY_BUILD_INCLUSION)
+    get_source_file_property(is_taken ${path} HEADER_FILE_ONLY)
+    if(NOT options AND NOT is_apart AND NOT is_taken)
+      string(APPEND includes "#include \"${path}\"\n")
+      set_source_files_properties(${path} PROPERTIES HEADER_FILE_ONLY ON)
+    endif()
+  endforeach()
+  set(unit ${CMAKE_CURRENT_BINARY_DIR}/units/${name}.cpp)
+  file(CONFIGURE OUTPUT ${unit} CONTENT "${includes}")
+  target_sources(${target} PRIVATE ${unit})
+  # GCC takes each file of a unit for a header, and warns of the private types in it.
+  set_source_files_properties(${unit} PROPERTIES SKIP_PRECOMPILE_HEADERS ON COMPILE_OPTIONS
+    "$<$<OR:$<CONFIG:>,$<CONFIG:Release>>:${level}>;$<$<CXX_COMPILER_ID:GNU>:-Wno-subobject-linkage>")
 endfunction()
 
 function(rholet_fortran_options target)

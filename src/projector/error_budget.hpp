@@ -25,6 +25,7 @@ constexpr double orthogonal_recursion = 0.8;
 
 // A recursion at zero temperature.
 constexpr double truncation = 0.9;
+constexpr double bound_of_sp2 = 0.7;  // of the truncation: the bound that SP2 proves is above the sum of its allowances
 constexpr double stopping = 0.4;
 
 // A recursion at a temperature.

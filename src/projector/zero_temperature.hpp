@@ -79,8 +79,9 @@ std::optional<Projection<Matrix>> run_for_gap(const Matrix& hamiltonian, const P
   const double margin = few_states_margin(states);
   const double allowed = allowed_error(request, bounds, states, gap.level(), gap.free.width() / 2) / margin;
   const bool spends_slack = request.spends_slack && bounds.width() < tuning::slack_stiffness * gap.free.width();
-  const double truncation =
-      std::min(tuning::largest_truncation, share::truncation * allowed * (spends_slack ? tuning::bound_slack : 1));
+  const double own_bound = request.recursion == Recursion::sp2 && !request.spends_slack ? share::bound_of_sp2 : 1;
+  const double truncation = std::min(tuning::largest_truncation,
+                                     share::truncation * allowed * (spends_slack ? tuning::bound_slack : own_bound));
   // What the last step leaves is shared by all the empty states, and lies on the diagonal, where ||rho|| is smaller
   // than ||P|| by up to this factor. The error of T = I - 2P is twice that of P.
   const double diagonal_gain = std::sqrt(n / states);

@@ -1,4 +1,5 @@
 #include "basis/subspace.hpp"
+#include "basis/lowest_empty_state.hpp"
 
 #include "density/pipeline.hpp"
 #include "density/rough_coordinates.hpp"
@@ -100,8 +101,8 @@ TEST_CASE("the search for a lost state finds one that the subspace hides") {
   const Subspace subspace(grid, transform, coarse);
   Context context;
   REQUIRE(hermitian_eigenpairs(dense_of(subspace.project(grid, 0, context).matrix)).values[0] > -100);
-  const FilledStates nothing_filled{subspace, [](const Vectors<double>& x) -> Vectors<double> { return 0 * x; },
-                                     -100, 100};
+  const FilledStates nothing_filled{subspace, [](const Vectors<double>& x) -> Vectors<double> { return 0 * x; }, -100,
+                                    100};
   const LowestEmptyState lost = lowest_empty_state(grid, nothing_filled, context);
   CHECK(lost.energy == doctest::Approx(hermitian_eigenpairs(dense_of(problem)).values[0]).epsilon(1e-6));
   CHECK((grid.apply(lost.vector) - lost.energy * lost.vector).norm() < 1e-2 * std::abs(lost.energy));

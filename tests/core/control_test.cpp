@@ -2,9 +2,7 @@
 
 #include "core/context.hpp"
 #include "support/fixtures.hpp"
-
-extern "C" int openblas_get_num_threads();
-extern "C" void openblas_set_num_threads(int);
+#include "support/openblas.hpp"
 
 namespace rholet::test {
 TEST_SUITE_BEGIN("core");

@@ -9,9 +9,7 @@
 #include "core/thread_settings.hpp"
 #include "rholet/rholet.hpp"
 #include "support/fixtures.hpp"
-
-extern "C" int openblas_get_num_threads();
-extern "C" void openblas_set_num_threads(int);
+#include "support/openblas.hpp"
 
 namespace rholet::test {
 namespace {

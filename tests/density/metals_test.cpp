@@ -49,7 +49,7 @@ TEST_CASE_TEMPLATE("a metal sheet gives P, W, mu and the entropy on its pattern,
         check_on_pattern(result, exact, h, 1e-6);
         CHECK(std::abs(result.entropy.value() - entropy) <= result.entropy_error.value());
         CHECK(std::abs(result.mu + 0.4) < 1e-3 * kt);
-        CHECK(sweeps <= (kt > 0.01 ? 4 : 6));
+        CHECK(sweeps <= (kt > 0.01 ? 4 : 8));  // under the spacing of the levels, the count is a staircase
       }
     }
   }

@@ -36,13 +36,14 @@ class ProgramTest(unittest.TestCase):
     def test_the_local_basis_shares_out_its_filtering(self):
         lattice = "--model lattice --atoms 3 --points 12 --states 9 --tolerance 1e-4 --basis local --json".split()
         alone, shared = (json.loads(run(ranks, *lattice).stdout) for ranks in (0, 3))
-        self.assertLess(abs(alone["band_energy"] - shared["band_energy"]), alone["energy_error"] + shared["energy_error"])
+        self.assertLess(abs(alone["band_energy"] - shared["band_energy"]),
+                        alone["energy_error"] + shared["energy_error"])
 
     def test_the_poles_are_shared_out(self):
         with tempfile.TemporaryDirectory() as folder:
-            metal = "--model lattice --atoms 2 --points 12 --states 3 --temperature 20 --method contour --on-pattern".split()
+            metal = "--model lattice --atoms 2 --points 12 --states 3 --temperature 20 --method contour --on-pattern"
             for ranks in (0, 3):
-                done = run(ranks, *metal, "--energy-matrix", f"{folder}/W{ranks}.mtx")
+                done = run(ranks, *metal.split(), "--energy-matrix", f"{folder}/W{ranks}.mtx")
                 self.assertEqual(done.returncode, 0, done.stderr)
             alone, shared = (scipy.io.mmread(f"{folder}/W{ranks}.mtx").toarray() for ranks in (0, 3))
             np.testing.assert_allclose(shared, alone, atol=1e-8)
@@ -58,7 +59,8 @@ class ProgramTest(unittest.TestCase):
                 np.testing.assert_allclose(np.load(f"{folder}/rho.{k}.npy"), [1, 0, k < 3], atol=1e-9)
 
     def test_one_openmp_thread_in_the_job_script_is_no_limit(self):
-        done = run(1, *CHAIN, "--threads", "2", "--json", OMP_NUM_THREADS="1", OMPI_MCA_hwloc_base_binding_policy="none")
+        done = run(1, *CHAIN, "--threads", "2", "--json", OMP_NUM_THREADS="1",
+                   OMPI_MCA_hwloc_base_binding_policy="none")
         self.assertEqual(done.returncode, 0, done.stderr)
         self.assertAlmostEqual(json.loads(done.stdout)["states"], 16, 2)
 

@@ -21,14 +21,16 @@ class Problem:
     noise: float = 0.0  # how far SciPy's H is from the given one
     choices: list = field(default_factory=lambda: [
         {}, {"method": "sp2"}, {"method": "sign"}, {"method": "contour"}, {"method": "sp2", "format": "psvd"},
-        {"method": "dense"}, {"density_matrix": False}, {"method": "contour", "on_pattern": True, "energy_matrix": True}])
+        {"method": "dense"}, {"density_matrix": False},
+        {"method": "contour", "on_pattern": True, "energy_matrix": True}])
 
 
 def of_matrix(h, s=None, **more):
     unit = np.ones(len(h)) if s is None else np.diag(s).real ** -0.5
     values, vectors = sl.eigh(h * np.outer(unit, unit), None if s is None else s * np.outer(unit, unit))
     condition = 1 if s is None else np.linalg.cond(s * np.outer(unit, unit))
-    return Problem(h, values, unit[:, None] * vectors, len(h) - 1, s, noise=2e-15 * condition * abs(values).max(), **more)
+    return Problem(h, values, unit[:, None] * vectors, len(h) - 1, s, noise=2e-15 * condition * abs(values).max(),
+                   **more)
 
 
 def of_potential(v, lengths, most_states):
