@@ -10,9 +10,11 @@ target_link_libraries(rholet_commands PUBLIC rholet_internal Boost::program_opti
 add_executable(rholet_program main.cpp)
 rholet_compile_options(rholet_program)
 target_link_libraries(rholet_program PRIVATE rholet_commands)
-# The shared LAPACKE loads three more libraries, which slows every start.
-find_library(RHOLET_LAPACKE_ARCHIVE liblapacke.a HINTS ${RHOLET_BLAS_LIBRARY_DIRS})
-if(RHOLET_LAPACKE_ARCHIVE)
-  target_link_libraries(rholet_program PRIVATE rholet_internal ${RHOLET_LAPACKE_ARCHIVE})
-endif()
+# Each shared library slows every start by up to a millisecond, and LAPACKE loads three more. Archives take their place.
+foreach(name lapacke boost_program_options xc)
+  find_library(RHOLET_ARCHIVE_${name} lib${name}.a HINTS ${RHOLET_BLAS_LIBRARY_DIRS})
+  if(RHOLET_ARCHIVE_${name})
+    target_link_libraries(rholet_program PRIVATE rholet_commands rholet_internal ${RHOLET_ARCHIVE_${name}})
+  endif()
+endforeach()
 rholet_install_program(rholet_program rholet library)

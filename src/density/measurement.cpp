@@ -242,9 +242,10 @@ class Examination {
     const Interval overlaps = inverse_->spectrum();
     const double occupations =
         action.occupation_error + (specimen_.s.apply ? epsilon * overlaps.upper / overlaps.lower : 0);
+    // A reference can be off among the empty states, by ||S^-1|| for each. A residual always has P on one side.
+    const double reach = std::max(outcome_.norm * overlaps.lower, action.is_first_order ? 1.0 : 0.0);
     const double uncertainty =
-        result_.scaling_gain *
-        (action.rounding + occupations * std::sqrt(n_) / std::min(outcome_.norm * overlaps.lower, density_norm_));
+        result_.scaling_gain * (action.rounding + occupations * std::sqrt(n_) / std::min(reach, density_norm_));
     // The reference's own rounding is in `measured` too, and must not count against a result that is as good as it.
     const double own_bound = result_.matrix_error;
     result_.matrix_error = measured < uncertainty ? std::min(own_bound, measured + uncertainty)
