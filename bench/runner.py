@@ -53,8 +53,8 @@ def timed_python(*words: str) -> float:
 
 
 def dgemm_rate() -> float:
-    """FLOP/s of a 2000 x 2000 product on all cores."""
-    return 16e9 / timed_python("dgemm")
+    """FLOP/s of a 2000 x 2000 product on all cores. On a shared host a single trial can be far too slow."""
+    return 16e9 / min(timed_python("dgemm") for _ in range(4))
 
 
 def write_lower(name: str, matrix: Any) -> None:

@@ -178,6 +178,19 @@ class Examination {
                        : 0;
   }
 
+  [[nodiscard]] double occupation_error_of(const ErrorAction<Scalar>& action) const {
+    const Interval overlaps = inverse_->spectrum();
+    return action.occupation_error + (specimen_.s.apply ? epsilon * overlaps.upper / overlaps.lower : 0);
+  }
+
+  /// The relative error that an action cannot see. A reference can be off among the empty states, by ||S^-1|| for each,
+  /// while a residual always has P on one side.
+  [[nodiscard]] double uncertainty_of(const ErrorAction<Scalar>& action) const {
+    const double reach = std::max(outcome_.norm * inverse_->spectrum().lower, action.is_first_order ? 1.0 : 0.0);
+    return result_.scaling_gain *
+           (action.rounding + occupation_error_of(action) * std::sqrt(n_) / std::min(reach, density_norm_));
+  }
+
   /// The cheapest way to the error itself, if the case at hand is worth its cost.
   ErrorAction<Scalar> affordable_action(double cost_so_far) {
     const double tolerance = job_.options.tolerance;
@@ -207,7 +220,10 @@ class Examination {
     if (action.cost > tuning::negligible_cost + tuning::confirming_cost * cost_so_far) {
       auto by_poles =
           error_from_poles(specimen_, job_.source, columns, accuracy, std::min(limit, action.cost), job_.context);
-      if (by_poles.cost < action.cost) action = std::move(by_poles);
+      // With an ill-conditioned overlap, a retry that only the residuals can confirm is worth their cost.
+      const bool is_blunt =
+          !passes && job_.aim < tolerance && uncertainty_of(by_poles) > std::max(tolerance / 2, uncertainty_of(action));
+      if (by_poles.cost < action.cost && !(is_blunt && action.cost <= limit)) action = std::move(by_poles);
     }
     return action.cost <= limit ? action : ErrorAction<Scalar>{};
   }
@@ -240,12 +256,8 @@ class Examination {
       measured = std::hypot(measured, count_error * change_with_count(x, p_all.leftCols(probes_)));
     }
     const Interval overlaps = inverse_->spectrum();
-    const double occupations =
-        action.occupation_error + (specimen_.s.apply ? epsilon * overlaps.upper / overlaps.lower : 0);
-    // A reference can be off among the empty states, by ||S^-1|| for each. A residual always has P on one side.
-    const double reach = std::max(outcome_.norm * overlaps.lower, action.is_first_order ? 1.0 : 0.0);
-    const double uncertainty =
-        result_.scaling_gain * (action.rounding + occupations * std::sqrt(n_) / std::min(reach, density_norm_));
+    const double occupations = occupation_error_of(action);
+    const double uncertainty = uncertainty_of(action);
     // The reference's own rounding is in `measured` too, and must not count against a result that is as good as it.
     const double own_bound = result_.matrix_error;
     result_.matrix_error = measured < uncertainty ? std::min(own_bound, measured + uncertainty)

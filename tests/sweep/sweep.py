@@ -25,7 +25,8 @@ def choose_filling(rng, problem):
     if rng.random() < 0.55:
         f = 1.0 * (values < mu)
         return ({"states": count}, values[count - 1] + gap / 2, f, gap) if by_count else ({"mu": mu}, mu, f, gap / 5)
-    kt = max(gap, 1e-7 * abs(values[count + 1 if count + 1 < len(values) else 0] - mu)) * 10**rng.uniform(-2, 1)
+    spacing = max(gap, 1e-7 * abs(values[count + 1 if count + 1 < len(values) else 0] - mu))
+    kt = (spacing or 1e-7 * np.ptp(values)) * 10**rng.uniform(-2, 1)
     options = {"mu": mu}
     if by_count:
         options = {"states": count + rng.choice([0, 0.5, -0.3])}
