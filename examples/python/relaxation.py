@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 import rholet
 
 ATOMS, TEMPERATURE = 120, 0.02
-HOPPING, OVERLAP, DECAY, REPULSION = -1.0, 0.1, 1.5, 0.55  # for a bond of length 1, and how fast they fall with it
+HOPPING, OVERLAP, DECAY, REPULSION = -1.0, 0.1, 1.5, 0.3  # for a bond of length 1, and how fast they fall with it
 FIRST = np.arange(ATOMS)
 SECOND = (FIRST + 1) % ATOMS
 warm_start: Optional[rholet.WarmStart] = None
@@ -33,8 +33,8 @@ def energy_and_gradient(shifts: NDArray[np.float64]) -> tuple[float, NDArray[np.
     warm_start = result.warm_start
     assert result.free_energy is not None
     p, w = (np.asarray(matrix[FIRST, SECOND]).ravel() for matrix in (result.density_matrix, result.energy_matrix))
-    repulsion = REPULSION * strengths**1.5
-    by_length = -DECAY * (2 * (HOPPING * p - OVERLAP * w) * strengths + 1.5 * repulsion)
+    repulsion = REPULSION * strengths**3
+    by_length = -DECAY * (2 * (HOPPING * p - OVERLAP * w) * strengths + 3 * repulsion)
     return result.free_energy + repulsion.sum(), np.roll(by_length, 1) - by_length
 
 
