@@ -15,3 +15,5 @@ autodoc_typehints = "none"
 html_theme = "sphinx_rtd_theme"
 html_show_copyright = False
 highlight_language = "none"
+html_static_path = ["static"]
+html_css_files = ["tables.css"]
