@@ -5,6 +5,8 @@ function(rholet_compile_options target)
     CXX_EXTENSIONS OFF POSITION_INDEPENDENT_CODE ON CXX_VISIBILITY_PRESET hidden VISIBILITY_INLINES_HIDDEN ON)
   target_compile_options(${target} PRIVATE
     -Wall -Wextra -Wpedantic $<$<BOOL:${RHOLET_WERROR}>:-Werror>
+    # GCC 12 warns falsely of its own intrinsics in Eigen under -march=native. CI builds without that, and keeps the check.
+    $<$<AND:$<CXX_COMPILER_ID:GNU>,$<NOT:$<BOOL:${RHOLET_WERROR}>>>:-Wno-maybe-uninitialized>
     # Also under a parent without a build type. Only the kernels gain from -O3, which doubles the build time.
     $<$<OR:$<CONFIG:>,$<CONFIG:Release>>:-O2>
     -fopenmp-simd -fno-math-errno
