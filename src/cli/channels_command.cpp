@@ -10,13 +10,9 @@ namespace {
 /// The matrices in some files, of which a member reads only its own unless one file holds them all.
 std::vector<std::optional<AnyMatrix>> read_own(const std::vector<std::string>& paths, const detail::Team& team) {
   std::vector<std::optional<AnyMatrix>> matrices;
-  if (paths.size() == 1) {
-    for (AnyMatrix& matrix : read_matrices(paths[0])) matrices.emplace_back(std::move(matrix));
-    return matrices;
-  }
   // Files may hold several k-points each, so only a lone member can know where the next file's channels begin.
   for (const std::string& path : paths) {
-    if (team.size > 1) {
+    if (team.size > 1 && paths.size() > 1) {
       matrices.push_back(team.takes(std::ssize(matrices)) ? std::optional(read_matrix(path)) : std::nullopt);
       continue;
     }

@@ -69,6 +69,13 @@ NamedProblem load_problem(const Arguments& arguments, const Control& control);
 NamedProblem matrix_problem(AnyMatrix hamiltonian, std::optional<AnyMatrix> overlap, std::string subject,
                             bool is_complex = false);
 
+inline Index size_of(const GridProblem& problem) { return std::ssize(problem.potential); }
+
+template <class Scalar>
+Index size_of(const MatrixProblem<Scalar>& problem) {
+  return problem.hamiltonian.size;
+}
+
 /// The scalar of a problem's matrices.
 template <class Problem>
 using ScalarOf = std::conditional_t<std::is_same_v<Problem, MatrixProblem<detail::Complex>>, detail::Complex, double>;

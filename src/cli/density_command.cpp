@@ -71,15 +71,9 @@ Outputs density_outputs(const Arguments& arguments, const Session& session) {
 
 void check_file_names(const Outputs& outputs, const NamedProblem& named) {
   if (outputs.wants("density")) detail::check_density_name(outputs.path("density"), named.grid() != nullptr);
-  const auto size_of = []<class Problem>(const Problem& problem) {
-    if constexpr (std::is_same_v<Problem, GridProblem>) {
-      return std::ssize(problem.potential);
-    } else {
-      return problem.hamiltonian.size;
-    }
-  };
+  const Index size = std::visit([](const auto& problem) { return size_of(problem); }, named.problem);
   for (const char* option : {"density-matrix", "energy-matrix"}) {
-    if (outputs.wants(option)) detail::check_matrix_name(outputs.path(option), std::visit(size_of, named.problem));
+    if (outputs.wants(option)) detail::check_matrix_name(outputs.path(option), size);
   }
 }
 

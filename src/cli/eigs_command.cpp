@@ -9,13 +9,6 @@
 namespace rholet::cli {
 namespace {
 
-Index size_of(const GridProblem& problem) { return std::ssize(problem.potential); }
-
-template <class Scalar>
-Index size_of(const MatrixProblem<Scalar>& problem) {
-  return problem.hamiltonian.size;
-}
-
 /// The file holds one vector to a column.
 template <class Scalar>
 std::vector<Scalar> read_guess(const std::string& path, Index size) {
