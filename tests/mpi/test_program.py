@@ -35,9 +35,12 @@ class ProgramTest(unittest.TestCase):
 
     def test_the_local_basis_shares_out_its_filtering(self):
         lattice = "--model lattice --atoms 3 --points 12 --states 9 --tolerance 1e-4 --basis local --json".split()
-        alone, shared = (json.loads(run(ranks, *lattice).stdout) for ranks in (0, 3))
-        self.assertLess(abs(alone["band_energy"] - shared["band_energy"]),
-                        alone["energy_error"] + shared["energy_error"])
+        for problem in (lattice, [*CHAIN, "--basis", "local", "--json"]):
+            alone = json.loads(run(0, *problem).stdout)
+            for ranks in (2, 3, 4):  # three groups of vectors are filtered first, so two of these share them unevenly
+                shared = json.loads(run(ranks, *problem).stdout)
+                self.assertLess(abs(alone["band_energy"] - shared["band_energy"]),
+                                alone["energy_error"] + shared["energy_error"])
 
     def test_the_poles_are_shared_out(self):
         with tempfile.TemporaryDirectory() as folder:
