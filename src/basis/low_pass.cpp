@@ -146,7 +146,7 @@ Apply<double> polynomial_filter(const GridHamiltonian& grid, const Passband& ban
     for (Index k = terms - 2; k >= 0; --k) {
       grid.update(after, next, {(k > 0 ? 4 : 2) / range.width(), range.middle(), -1, &x, series[k]});
       after.swap(next);
-      context.report(1 - as_real(k) / as_real(terms));
+      context.report_if_alone(1 - as_real(k) / as_real(terms));
     }
     return next;
   };

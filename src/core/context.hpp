@@ -65,8 +65,13 @@ class Context {
     std::string outer_;
   };
 
-  /// Tells the caller's callback, and throws Cancelled if it declines.
+  /// Tells the caller's callback, and throws Cancelled if it declines. Every member of a team must call it.
   void report(double fraction) const;
+  /// The same for work that the team's members do unevenly, and in which they therefore cannot meet. A team is not
+  /// told.
+  void report_if_alone(double fraction) const {
+    if (team_.size == 1) report(fraction);
+  }
 
   void count_product(double flops);
   /// Has `observer` called after each product from now on. It may throw, to end the work.

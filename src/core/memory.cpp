@@ -124,6 +124,11 @@ std::byte* Arena::allocate(std::size_t bytes) {
   return start;
 }
 
+void Slab::refill(std::size_t bytes) {
+  size_ = std::max(bytes, std::min(2 * size_, small_chunk));
+  free_ = {arena_.allocate(size_), size_};
+}
+
 ChunkReuse::ChunkReuse() {
   const std::scoped_lock lock(chunk_pool().mutex);
   ++chunk_pool().users;

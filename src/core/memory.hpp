@@ -4,6 +4,7 @@
 #include <limits>
 #include <memory>
 #include <mutex>
+#include <span>
 #include <vector>
 
 #include "rholet/core/error.hpp"
@@ -50,6 +51,29 @@ class Arena {
   std::vector<Chunk> chunks_;
   std::size_t used_ = 0, total_ = 0;
   double limit_ = std::numeric_limits<double>::infinity();
+};
+
+/// One thread's piece of an arena, which spares it the lock for each small request.
+class Slab {
+ public:
+  explicit Slab(Arena& arena) : arena_(arena) {}
+
+  /// Uninitialised room for `count` items, aligned like the arena.
+  template <class Item>
+  [[nodiscard]] Item* allocate(std::size_t count) {
+    const std::size_t bytes = (count * sizeof(Item) + Arena::alignment - 1) / Arena::alignment * Arena::alignment;
+    if (bytes > free_.size()) refill(bytes);
+    std::byte* start = free_.data();
+    free_ = free_.subspan(bytes);
+    return reinterpret_cast<Item*>(start);
+  }
+
+ private:
+  void refill(std::size_t bytes);
+
+  Arena& arena_;
+  std::span<std::byte> free_;
+  std::size_t size_ = 4096;
 };
 
 /// Arenas reuse one another's chunks while any of these lives; the last one returns the pool to the system.

@@ -36,10 +36,7 @@ Prior LocalCoordinates::adapt(const ProjectorRequest& request) {
       earlier->accuracy > accuracy / tuning::warm_subspace_range) {
     std::tie(local_, drift_) = std::tie(earlier, drift);
   } else {
-    // A team's report is collective, and its members run the filter different numbers of times.
-    const Context alone;
-    const Apply<double> filter = low_pass_filter(job_.source, band, tuning::stopband_share * accuracy,
-                                                 job_.context.team().size > 1 ? alone : job_.context);
+    const Apply<double> filter = low_pass_filter(job_.source, band, tuning::stopband_share * accuracy, job_.context);
     const auto states = target.mu ? std::nullopt : std::optional(target.states);
     local_ = std::make_shared<const LocalMemory>(LocalMemory{
         grid_.problem(), target, band, contract_to_boxes(grid_, filter, accuracy, states, job_.context), accuracy});

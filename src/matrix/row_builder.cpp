@@ -8,22 +8,15 @@ namespace rholet::detail {
 
 template <class Scalar>
 RowBuilder<Scalar>::RowBuilder(const BlockMatrix<Scalar>& target)
-    : target_(target), layout_(target.layout()), blocks_(layout_.block_columns()), turned_(layout_.area()) {}
-
-template <class Scalar>
-std::byte* RowBuilder<Scalar>::allocate(std::size_t bytes) {
-  constexpr std::size_t largest_slab = std::size_t{128} << 10U;
-  bytes = (bytes + Arena::alignment - 1) / Arena::alignment * Arena::alignment;
-  if (bytes > slab_.size()) {
-    slab_size_ = std::max(bytes, std::min(2 * slab_size_, largest_slab));
-    slab_ = {target_.storage_->arena.allocate(slab_size_), slab_size_};
-  }
-  return std::exchange(slab_, slab_.subspan(bytes)).data();
-}
+    : target_(target),
+      layout_(target.layout()),
+      blocks_(layout_.block_columns()),
+      slab_(target.storage_->arena),
+      turned_(layout_.area()) {}
 
 template <class Scalar>
 Scalar* RowBuilder<Scalar>::blank_block(Index column) {
-  if (spare_.empty()) spare_.push_back(reinterpret_cast<Scalar*>(allocate(layout_.area() * sizeof(Scalar))));
+  if (spare_.empty()) spare_.push_back(slab_.allocate<Scalar>(layout_.area()));
   candidates_.push_back({column});
   blocks_[column] = spare_.back();
   spare_.pop_back();
@@ -82,7 +75,7 @@ double RowBuilder<Scalar>::commit(Index row, double droppable) {
   std::sort(candidates_.begin(), kept_end, [](const Candidate& a, const Candidate& b) { return a.column < b.column; });
 
   const Index count = kept_end - candidates_.begin();
-  auto* kept = reinterpret_cast<Block*>(allocate(count * sizeof(Block)));
+  auto* kept = slab_.allocate<Block>(count);
   double squares = 0;
   for (Index k = 0; k < std::ssize(candidates_); ++k) {
     Scalar* values = std::exchange(blocks_[candidates_[k].column], nullptr);

@@ -49,15 +49,13 @@ class RowBuilder {
     double square = -1;  // negative until known
     double loss = 0;     // to the squared error, if it is dropped
   };
-  std::byte* allocate(std::size_t bytes);
 
   BlockMatrix<Scalar> target_;
   BlockLayout layout_;
   std::vector<Scalar*> blocks_;  // by column
   std::vector<Candidate> candidates_;
   std::vector<Scalar*> spare_;
-  std::span<std::byte> slab_;  // this thread's piece of the target's arena
-  std::size_t slab_size_ = 4096;
+  Slab slab_;
   AlignedVector<Scalar> turned_;
 };
 

@@ -47,7 +47,7 @@ Vectors<Scalar> sum_over_poles(const BandPencil<Scalar>& pencil, const Poles& po
       terms[k] = hermitian_solve(factorised(pencil, 1, {centre, poles.heights[first + k]}), x);
     });
     for (Index k = 0; k < count; ++k) sum -= poles.weights[first + k] * terms[k];
-    context.report(as_real(first) / as_real(poles.heights.size()));
+    context.report_if_alone(as_real(first) / as_real(poles.heights.size()));
   }
   return scatter_rows<Scalar>(sum / 2, pencil.order, pencil.size());
 }

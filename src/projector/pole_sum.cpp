@@ -142,8 +142,7 @@ PoleSum<Scalar> sweep_poles(const Form& form, const PoleRequest& request, Contex
             weight * poles.heights[own[first + k]] * inverses[k].imaginary_part.middleCols(begin, end - begin);
       }
     });
-    // A report is collective, and ranks differ in their number of rounds.
-    if (team.size == 1) context.report(as_real(first + now) / as_real(count));
+    context.report_if_alone(as_real(first + now) / as_real(count));
   }
   for (Dense<Scalar>* matrix : {&sum.matrix, &sum.energy_matrix}) team.sum(matrix->data(), matrix->size());
   for (RealVector* traces : {&sum.ratios, &sum.logarithms, &sum.residuals}) team.sum(traces->data(), count);
