@@ -95,6 +95,14 @@ class PerThread {
     return *slot;
   }
 
+  /// Visits those that were made, once the parallel work is over.
+  template <class Visit>
+  void for_each(Visit visit) const {
+    for (const auto& slot : slots_) {
+      if (slot) visit(*slot);
+    }
+  }
+
  private:
   std::vector<std::unique_ptr<Scratch>> slots_ = std::vector<std::unique_ptr<Scratch>>(thread_count());
 };

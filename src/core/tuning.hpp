@@ -47,6 +47,17 @@ constexpr double expected_coherence = 0.2;
 /// the largest, which is then a few percent of the allowance.
 constexpr double single_precision_reach = 3e4;
 
+// Iterates in single precision.
+
+/// A step is rounded by about this share of the iterate's norm. It runs in single precision if its allowance is the
+/// second figure times that.
+constexpr double single_step_rounding = 1.5e-7, single_step_margin = 2;
+/// Of a step's squared allowance, for sums that are dropped as soon as their row is done. They are most of those made,
+/// and so never take memory.
+constexpr double early_drop_share = 0.15;
+/// A square holds up to this many blocks for each that it keeps.
+constexpr double sums_for_each_kept = 1.25;
+
 // The steps of the recursions.
 
 /// Full scaling halves the steps, but folds the spectrum onto itself and so fills the matrix.
@@ -125,6 +136,26 @@ constexpr double rough_overlap_noise = 4e-3;
 /// An earlier factor is refined if this many Lanczos steps, with this margin, show a defect under the last figure.
 constexpr int warm_factor_steps = 6;
 constexpr double warm_factor_margin = 1.3, warm_factor_defect = 0.15;
+
+// Correcting an earlier solve.
+
+/// F and X are kept to this times the root of the tolerance, for each row. That serves changes of P of up to about the
+/// root of the tolerance, beyond which the correction would be nearly as wide as a recursion's iterates.
+constexpr double anchor_noise = 0.05;
+/// A correction takes at least this share of the tolerance. If the anchor left less, the retry makes a better one.
+constexpr double least_room_for_correction = 0.3;
+/// A correction is slower than a recursion if its T holds more than this share of P's blocks.
+constexpr double widest_correction = 0.6;
+/// Its factors are cut by at most this share of the gap, which keeps A positive definite.
+constexpr double correction_noise_of_gap = 0.1;
+/// It serves while no level can have moved by more than this share of the gap.
+constexpr double largest_level_move = 0.25;
+/// Conjugate gradients may leave this many times one product's error. On water they take the second figure of steps
+/// for each factor of e, and past the third a recursion is faster.
+constexpr double sylvester_gain = 2, sylvester_steps_for_each_e = 1.2;
+constexpr int most_sylvester_steps = 30;
+/// Cutting a search direction by this share of its norm hardly slows them.
+constexpr double direction_truncation = 0.1;
 
 // Sparse factorisations.
 

@@ -4,6 +4,7 @@
 
 #include "matrix/block_kernel.hpp"
 #include "matrix/row_builder.hpp"
+#include "matrix/skipping.hpp"
 #include "matrix/sorted_rows.hpp"
 
 namespace rholet::detail {
@@ -96,7 +97,7 @@ class Panel {
     bool mirrored;
     float norm;
     const Scalar* values;
-    const float* packed = nullptr;  // row-major, if the right factor holds it too
+    const float* packed = nullptr;  // if the right factor holds it too
   };
   struct Row {
     std::vector<float*> sums;  // by column; null until a product reaches it
@@ -194,8 +195,8 @@ class Panel {
     for (; right->norm >= std::max(heavy, least); ++right) {
       if (right->column >= first_column) row.heavy.emplace_back(&left, right);
     }
-    if (std::ssize(terms_) < run.count + 3) {
-      terms_.resize(2 * run.count + 3);
+    if (std::ssize(terms_) < run.count + single_kernel::terms_fetched_ahead) {
+      terms_.resize(2 * run.count + single_kernel::terms_fetched_ahead);
       columns_.resize(terms_.size());
     }
     single_kernel::Term* __restrict terms = terms_.data();
@@ -208,12 +209,11 @@ class Panel {
       count += right->column >= first_column ? 1 : 0;
     }
     if (count == 0) return right;
-    alignas(Arena::alignment) static constexpr std::array<float, numbers> zeros{};
     for (int k = 0; k < count; ++k) {
       float*& sum = row.sums[columns[k]];
       terms[k].before = sum;
       if (sum == nullptr) {
-        terms[k].before = zeros.data();
+        terms[k].before = single_kernel::zeros.data();
         sum = new_sum();
         row.columns.push_back(columns[k]);
       }
@@ -304,60 +304,6 @@ class Panel {
   AlignedVector<Scalar> scratch_;
 };
 
-/// A threshold for skipping, and the squared error over the sum of the squares of the norms that it skips. That
-/// coherence is about 1 / 12 for unrelated blocks, and far above 1 where P has low rank and they add up in phase.
-struct Skipping {
-  double threshold = 0, coherence = 0;
-};
-
-/// The skipping that takes about `budget` from the square of an average row, in the units of the packed blocks.
-template <class Scalar>
-Skipping choose_skipping(const LongRowJob<Scalar>& job, PerThread<Panel<Scalar>>& panels, double budget) {
-  const Index rows = job.result.layout().block_rows();
-  const Index count = std::min<Index>(rows, tuning::surveyed_rows);
-  const auto row_of = [=](Index k) {
-    return static_cast<Index>((as_real(k) + as_real(scramble(k) % 1024) / 1024) * as_real(rows) / as_real(count));
-  };
-  std::vector<double> squares(count);
-  const auto mean_skipped = [&](double threshold) {
-    return parallel_sum(count, [&](Index k) { return squares[k] = job.skipped_squares(row_of(k), threshold); }) /
-           as_real(count);
-  };
-
-  Skipping skipping{std::sqrt(budget) / tuning::block_side, tuning::expected_coherence};
-  double skipped = mean_skipped(skipping.threshold);
-  // The squared error goes about like this power of the threshold, but no threshold may skip the budget in one product.
-  constexpr double power = 1.4;
-  constexpr Interval change{1e-2, 1e1};
-  const auto approach = [&] {
-    const double wanted = std::pow(budget / (skipping.coherence * skipped + 1e-300), 1 / power);
-    skipping.threshold =
-        std::min(skipping.threshold * std::clamp(wanted, change.lower, change.upper), std::sqrt(budget) / 2);
-    skipped = mean_skipped(skipping.threshold);
-  };
-  approach();
-  for (int round = 0; round < 3 && skipped > 0; ++round) {
-    // The rows to measure are drawn by their share of what is skipped, and their largest skipped products are summed.
-    const Interval band{skipping.threshold / tuning::measured_band, skipping.threshold};
-    std::vector<double> cumulative(count);
-    std::partial_sum(squares.begin(), squares.end(), cumulative.begin());
-    const Index measured = std::clamp<Index>(rows / tuning::rows_for_each_measured, 2, tuning::most_measured_rows);
-    const double coherences = parallel_sum(measured, [&](Index m) {
-      const Index k = std::ranges::lower_bound(cumulative, (as_real(m) + 0.5) / as_real(measured) * cumulative.back()) -
-                      cumulative.begin();
-      const double in_band = squares[k] - job.skipped_squares(row_of(k), band.lower);
-      return in_band > squares[k] / 4 ? panels.local(job).squared_sum(row_of(k), band) / in_band : skipping.coherence;
-    });
-    // What lies under the band adds in phase with it, as far as the band's own products do.
-    const double coherence = coherences / as_real(measured);
-    skipping.coherence = coherence * (1 + tuning::under_band_share * std::min(1.0, coherence));
-    approach();
-    if (skipping.threshold > band.upper / 4) break;
-  }
-  if (skipping.coherence * skipped > budget) approach();
-  return skipping;
-}
-
 }  // namespace
 
 template <class Scalar>
@@ -377,7 +323,10 @@ Truncated<BlockMatrix<Scalar>> multiply_long_rows(const BlockMatrix<Scalar>& lef
   PerThread<Panel<Scalar>> panels;
   const double budget = square(terms.allowance) / as_real(rows);
   const double unit = std::abs(job.unit());
-  const Skipping skipping = choose_skipping(job, panels, tuning::skipped_share * budget / square(unit));
+  const Skipping skipping = choose_skipping(
+      {rows, [&](Index i, double threshold) { return job.skipped_squares(i, threshold); },
+       [&](Index i, Interval band) { return panels.local(job).squared_sum(i, band); }, tuning::expected_coherence},
+      tuning::skipped_share * budget / square(unit));
   const Interval band{skipping.threshold, tuning::single_precision_reach * std::sqrt(budget) / unit};
 
   std::vector<typename Panel<Scalar>::RowTotals> totals(rows);

@@ -15,14 +15,21 @@ using Four = float __attribute__((vector_size(16)));
 using Eight = float __attribute__((vector_size(32)));
 using Sixteen = float __attribute__((vector_size(64)));
 
+/// Where the k-th four numbers of a row-major block lie among the tiles.
+constexpr std::ptrdiff_t place_of_four(std::ptrdiff_t k) { return place_of(k / 3, 4 * (k % 3)); }
+
 /// A register holds lanes / 4 rows of a tile, so narrower ones take several passes. `repeat` loads four numbers into
-/// every quarter of a register.
-template <class Vector, class Repeat>
+/// every quarter of a register. The first `Held` columns of the left tiles stay in registers, as loads set the pace.
+template <class Vector, std::ptrdiff_t Held = 0, class Repeat>
 [[gnu::always_inline]] inline void multiply_all(const float* spread, const Term* terms, int count, Repeat repeat) {
   constexpr std::ptrdiff_t lanes = sizeof(Vector) / sizeof(float);
+  std::array<Vector, Held> held;
+#pragma GCC unroll 36
+  for (std::ptrdiff_t k = 0; k < Held; ++k)
+    held[k] = *reinterpret_cast<const Vector*>(spread + 4 * place_of(k / 3, 4 * (k % 3)));
   for (int t = 0; t < count; ++t) {
     const float* right = terms[t].right;
-    const float* next_right = terms[t + 2].right;
+    const float* next_right = terms[t + terms_fetched_ahead].right;
     const float* next_sum = terms[t + 1].sum;
     for (std::ptrdiff_t part = 0; part < tile; part += lanes) {
       float* sum = terms[t].sum + part;
@@ -36,16 +43,17 @@ template <class Vector, class Repeat>
       for (std::ptrdiff_t k = 0; k < side; ++k) {
         std::array<Vector, 3> row;
 #pragma GCC unroll 3
-        for (std::ptrdiff_t j = 0; j < 3; ++j) repeat(right + k * side + 4 * j, row[j]);
+        for (std::ptrdiff_t j = 0; j < 3; ++j) repeat(right + place_of(k, 4 * j), row[j]);
 #pragma GCC unroll 3
         for (std::ptrdiff_t i = 0; i < 3; ++i) {
-          Vector column = *reinterpret_cast<const Vector*>(left + (3 * k + i) * tile);
-          repeat.hold(column);
+          Vector column =
+              3 * k + i < Held ? held[3 * k + i] : *reinterpret_cast<const Vector*>(left + 4 * place_of(k, 4 * i));
+          if (3 * k + i >= Held) repeat.hold(column);
 #pragma GCC unroll 3
           for (std::ptrdiff_t j = 0; j < 3; ++j) tiles[3 * i + j] += column * row[j];
         }
         if (k < 9 && part == 0) {
-          __builtin_prefetch(next_right + k * tile);
+          __builtin_prefetch(next_right + k * tile, 0, 0);  // read once, so it should not push sums out of the cache
           __builtin_prefetch(next_sum + k * tile, 1);
         }
       }
@@ -100,7 +108,7 @@ struct RepeatInSixteen {
     RepeatInSixteen{}(left + 4 * k, four);
     spread[k] = __builtin_shufflevector(four, four, 0, 0, 0, 0, 5, 5, 5, 5, 10, 10, 10, 10, 15, 15, 15, 15);
   }
-  multiply_all<Sixteen>(reinterpret_cast<const float*>(spread.data()), terms, count, RepeatInSixteen{});
+  multiply_all<Sixteen, 18>(reinterpret_cast<const float*>(spread.data()), terms, count, RepeatInSixteen{});
 }
 #endif
 
@@ -113,23 +121,33 @@ struct RepeatInSixteen {
           __builtin_shufflevector(high01, high23, 0, 1, 4, 5), __builtin_shufflevector(high01, high23, 2, 3, 6, 7)};
 }
 
-/// Writes the transpose of the block whose k-th four numbers are four(k).
-template <class Read>
-[[gnu::always_inline]] inline void write_transposed(Read four, Four* out) {
-  for (std::ptrdiff_t j = 0; j < 3; ++j) {
-#pragma GCC unroll 3
-    for (std::ptrdiff_t i = 0; i < 3; ++i) {
-      const std::ptrdiff_t first = side * j + i;
-      std::array<Four, 4> columns = {four(first), four(first + 3), four(first + 6), four(first + 9)};
-      transpose_tile(columns);
+using Tile = std::array<Four, 4>;
+
+[[gnu::always_inline]] inline Tile load_tile(const Four* block, std::ptrdiff_t i, std::ptrdiff_t j) {
+  const Four* first = block + 4 * (3 * i + j);
+  return {first[0], first[1], first[2], first[3]};
+}
+
+[[gnu::always_inline]] inline void store_tile(const Tile& rows, Four* block, std::ptrdiff_t i, std::ptrdiff_t j) {
 #pragma GCC unroll 4
-      for (std::ptrdiff_t r = 0; r < 4; ++r) out[3 * (4 * i + r) + j] = columns[r];
+  for (std::ptrdiff_t r = 0; r < 4; ++r) block[4 * (3 * i + j) + r] = rows[r];
+}
+
+/// Writes the transpose of the block whose tile (i, j) is read(i, j).
+template <class Read>
+[[gnu::always_inline]] inline void write_transposed(Read read, Four* out) {
+  for (std::ptrdiff_t i = 0; i < 3; ++i) {
+#pragma GCC unroll 3
+    for (std::ptrdiff_t j = 0; j < 3; ++j) {
+      Tile rows = read(i, j);
+      transpose_tile(rows);
+      store_tile(rows, out, j, i);
     }
   }
 }
 
 RHOLET_VECTORISED void transpose_real(const Four* block, Four* out) {
-  write_transposed([block](std::ptrdiff_t k) { return block[k]; }, out);
+  write_transposed([block](std::ptrdiff_t i, std::ptrdiff_t j) { return load_tile(block, i, j); }, out);
 }
 
 RHOLET_VECTORISED void pack_real(const QuadInMemory* block, double factor, bool transposed, Four* out) {
@@ -138,9 +156,47 @@ RHOLET_VECTORISED void pack_real(const QuadInMemory* block, double factor, bool 
   const auto single = [=](std::ptrdiff_t k) {
     return __builtin_convertvector(factor * block[k] + rounder - rounder, Four);
   };
-  if (transposed) return write_transposed(single, out);
-#pragma GCC unroll 12
-  for (std::ptrdiff_t k = 0; k < area / 4; ++k) out[k] = single(k);
+  if (transposed) {
+    return write_transposed(
+        [&](std::ptrdiff_t i, std::ptrdiff_t j) {
+          const std::ptrdiff_t first = side * i + j;
+          return Tile{single(first), single(first + 3), single(first + 6), single(first + 9)};
+        },
+        out);
+  }
+#pragma GCC unroll 36
+  for (std::ptrdiff_t k = 0; k < area / 4; ++k) out[place_of_four(k) / 4] = single(k);
+}
+
+RHOLET_VECTORISED float symmetrise_real(float factor, Four* block, const Four* mirror, Four* new_mirror) {
+  constexpr float rounder = least * 0x1p24F;
+  Tile squares{};
+  for (std::ptrdiff_t i = 0; i < 3; ++i) {
+#pragma GCC unroll 3
+    for (std::ptrdiff_t j = 0; j < 3; ++j) {
+      Tile rows = load_tile(mirror, j, i);
+      transpose_tile(rows);
+#pragma GCC unroll 4
+      for (std::ptrdiff_t r = 0; r < 4; ++r) {
+        rows[r] = factor * (rows[r] + block[4 * (3 * i + j) + r]) + rounder - rounder;
+        squares[r] += rows[r] * rows[r];
+      }
+      store_tile(rows, block, i, j);
+      if (new_mirror == nullptr) continue;
+      transpose_tile(rows);
+      store_tile(rows, new_mirror, j, i);
+    }
+  }
+  const Four total = (squares[0] + squares[1]) + (squares[2] + squares[3]);
+  return (total[0] + total[1]) + (total[2] + total[3]);
+}
+
+RHOLET_VECTORISED float distance_real(const Eight* first, const Eight* second) {
+  std::array<Eight, 3> squares{};
+#pragma GCC unroll 18
+  for (std::ptrdiff_t k = 0; k < area / 8; ++k) squares[k % 3] += (first[k] - second[k]) * (first[k] - second[k]);
+  const Eight total = squares[0] + squares[1] + squares[2];
+  return ((total[0] + total[1]) + (total[2] + total[3])) + ((total[4] + total[5]) + (total[6] + total[7]));
 }
 
 RHOLET_VECTORISED double unpack_real(const Four* sum, double factor, const QuadInMemory* addend, double addend_factor,
@@ -149,8 +205,7 @@ RHOLET_VECTORISED double unpack_real(const Four* sum, double factor, const QuadI
   for (std::ptrdiff_t j = 0; j < 3; ++j) {
 #pragma GCC unroll 3
     for (std::ptrdiff_t i = 0; i < 3; ++i) {
-      const Four* first = sum + 4 * (3 * i + j);
-      std::array<Four, 4> rows = {first[0], first[1], first[2], first[3]};
+      Tile rows = load_tile(sum, i, j);
       transpose_tile(rows);
 #pragma GCC unroll 4
       for (std::ptrdiff_t c = 0; c < 4; ++c) {
@@ -197,6 +252,20 @@ void pack(const Complex* block, double factor, bool transposed, bool conjugated,
 
 void transpose(const float* block, float* out) {
   transpose_real(reinterpret_cast<const Four*>(block), reinterpret_cast<Four*>(out));
+}
+
+float symmetrise(float factor, float* block, float* mirror) {
+  return symmetrise_real(factor, reinterpret_cast<Four*>(block),
+                         reinterpret_cast<const Four*>(mirror != nullptr ? mirror : zeros.data()),
+                         reinterpret_cast<Four*>(mirror));
+}
+
+void copy(const float* block, float* out) { std::memcpy(out, block, area * sizeof(float)); }
+
+float sum_of_squares(const float* block) { return static_cast<float>(distance_squared(block, zeros.data())); }
+
+double distance_squared(const float* first, const float* second) {
+  return distance_real(reinterpret_cast<const Eight*>(first), reinterpret_cast<const Eight*>(second));
 }
 
 double unpack(const float* sum, double factor, const double* addend, double addend_factor, double* out) {

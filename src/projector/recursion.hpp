@@ -9,20 +9,9 @@
 #include "core/tuning.hpp"
 #include "eigen/gap.hpp"
 #include "eigen/lanczos.hpp"
-#include "matrix/algebra.hpp"
-#include "projector/step.hpp"
+#include "projector/iterate.hpp"
 
 namespace rholet::detail {
-
-/// A product that is counted, and that keeps to its share of the memory unless it has a limit of its own.
-template <RecursionMatrix Matrix>
-Truncated<Matrix> counted_product(const Matrix& left, const Matrix& right, ProductTerms<Matrix> terms,
-                                  Context& context) {
-  if (std::isinf(terms.byte_limit)) terms.byte_limit = tuning::matrix_memory_share * context.memory_limit();
-  Truncated<Matrix> product = multiply(left, right, terms);
-  context.count_product(product.flops);
-  return product;
-}
 
 /// Truncation works on block rows, so errors add up over this many independent parts.
 inline double independent_parts(Index size) { return as_real(divide_up(size, tuning::block_side)); }
@@ -45,22 +34,26 @@ class Iteration {
 
   /// T <- step(T), with an error of about `allowance` at most.
   void advance(const Step& step, double allowance, double expected = infinity) {
-    Truncated<Matrix> next = evaluate(step, allowance);
-    Monitor::Record record{step, next.error, (as_real(iterate_.size()) - square(next.matrix.norm())) / 4};
+    Monitor::Record record = iterate_.advance(step, allowance, byte_limit_, context_);
+    record.undecided = (as_real(iterate_.size()) - square(iterate_.norm())) / 4;
     record.expected = expected;
-    if (step.unscaled) record.change = distance(next.matrix, iterate_);
     monitor_.add(record);
-    iterate_ = std::move(next.matrix);
   }
 
   /// Puts a copy with fewer entries in the place of T.
-  void replace(Matrix iterate) { iterate_ = std::move(iterate); }
+  void replace(Matrix iterate) { iterate_ = Iterate<Matrix>(std::move(iterate)); }
+  void allow_single_precision(double diagonal_gain) { iterate_.allow_single_precision(diagonal_gain); }
 
-  [[nodiscard]] const Matrix& iterate() const { return iterate_; }
+  [[nodiscard]] Matrix iterate() const { return iterate_.matrix(); }
+  [[nodiscard]] double stored() const { return iterate_.stored(); }
+  /// A copy of T that is narrow, and whose eigenvalues have moved by much less than a snapshot's blur.
+  [[nodiscard]] Matrix loosely_truncated() const {
+    return iterate_.combined({.allowance = tuning::snapshot_blur * std::sqrt(independent_parts(iterate_.size()))});
+  }
   [[nodiscard]] const Monitor& monitor() const { return monitor_; }
   [[nodiscard]] double undecided() const { return monitor_.record(monitor_.count() - 1).undecided; }
   [[nodiscard]] double filled_states() const { return (as_real(iterate_.size()) - iterate_.trace()) / 2; }
-  [[nodiscard]] Matrix projector() const { return scaled_and_shifted(iterate_, -0.5, 0.5); }
+  [[nodiscard]] Matrix projector() const { return iterate_.combined({.scale = -0.5, .shift = 0.5}); }
   /// An eigenvalue has left [-1, 1] and is running away.
   [[nodiscard]] bool diverged() const { return !(undecided() > -10); }
 
@@ -71,42 +64,11 @@ class Iteration {
   }
 
  private:
-  [[nodiscard]] Truncated<Matrix> evaluate(const Step& step, double allowance) const {
-    const Matrix& t = iterate_;
-    if (step.cubic != 0) {
-      const double each = allowance / std::numbers::sqrt2;
-      const auto inner = counted_product(
-          t, t, {.scale = step.cubic, .shift = step.linear, .allowance = each, .byte_limit = byte_limit_}, context_);
-      auto outer = counted_product(t, inner.matrix,
-                                   {.allowance = each, .byte_limit = byte_limit_, .consumes_right = true}, context_);
-      outer.error = std::hypot(outer.error, inner.error);
-      return outer;
-    }
-    if (step.quadratic == 0) {
-      return combine(t, SumTerms<Matrix>{.scale = step.linear, .shift = step.constant, .allowance = allowance});
-    }
-    return counted_product(t, t,
-                           {.scale = step.quadratic,
-                            .addend = &t,
-                            .addend_scale = step.linear,
-                            .shift = step.constant,
-                            .allowance = allowance,
-                            .byte_limit = byte_limit_},
-                           context_);
-  }
-
-  Matrix iterate_;
+  Iterate<Matrix> iterate_;
   Monitor monitor_;
   Context& context_;
   double byte_limit_;
 };
-
-/// A copy of an iterate that is narrow, and whose eigenvalues have moved by much less than a snapshot's blur.
-template <RecursionMatrix Matrix>
-Matrix loosely_truncated(const Matrix& iterate) {
-  const double allowance = tuning::snapshot_blur * std::sqrt(independent_parts(iterate.size()));
-  return combine(iterate, SumTerms<Matrix>{.allowance = allowance}).matrix;
-}
 
 /// An iterate that has opened the gap, but has not yet merged its edges with -1 and 1.
 template <RecursionMatrix Matrix>

@@ -92,6 +92,7 @@ std::optional<Projection<Matrix>> run_for_gap(const Matrix& hamiltonian, const P
   const double last_distance = stop / std::sqrt(n) * tuning::nearly_converged;
   const Schedule::Outlook whole = schedule.outlook(last_distance);
   Iteration<Matrix> iteration(hamiltonian, context);
+  if (request.recursion == Recursion::sp2) iteration.allow_single_precision(diagonal_gain);
   const Monitor& monitor = iteration.monitor();
   std::optional<Snapshot<Matrix>> snapshot;
   const int snapshot_count = guessed ? schedule.steps_to_clearest_edges() : 0;
@@ -110,13 +111,12 @@ std::optional<Projection<Matrix>> run_for_gap(const Matrix& hamiltonian, const P
     }
     unspent -= square(monitor.record(monitor.count() - 1).error / schedule.gap().width());
     constexpr double bytes = sizeof(typename Matrix::Scalar);
-    forecast.check(bytes * iteration.iterate().stored(), bytes * n * n / 2, schedule.gap().width(), gap.free.width(),
-                   context);
+    forecast.check(bytes * iteration.stored(), bytes * n * n / 2, schedule.gap().width(), gap.free.width(), context);
     if (monitor.count() == snapshot_count) {
       // A sketch's edges lie outside the true ones, so that no fold can hide those. An earlier solve's may lie inside.
       const Interval open = gap.homo || gap.lumo ? schedule.unfolded() : Interval{-1, 1};
       const Interval clear{open.lower + tuning::snapshot_blur, open.upper - tuning::snapshot_blur};
-      snapshot = {loosely_truncated(iteration.iterate()), monitor.count() - 1, clear};
+      snapshot = {iteration.loosely_truncated(), monitor.count() - 1, clear};
     }
     if (step.quadratic != 0 || step.cubic != 0) {
       ++outcome.iterations;

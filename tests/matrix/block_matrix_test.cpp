@@ -1,5 +1,6 @@
 #include "matrix/block_conversion.hpp"
 #include "matrix/long_row_product.hpp"
+#include "matrix/single_square.hpp"
 #include "matrix/tiled_matrix.hpp"
 #include "support/fixtures.hpp"
 
@@ -152,6 +153,34 @@ TEST_CASE("the product of long rows notices skipped products that add up in phas
     CHECK(product.error <= 1.5 * allowance);
     CHECK(distance(product.matrix, with_threads(1, [&] { return multiply(x, x, {.allowance = allowance}); }).matrix) ==
           0);
+  }
+}
+
+TEST_CASE(
+    "the square in single precision keeps its error and measures its step, for short and long rows, in every kernel") {
+  using single_kernel::Lanes;
+  const RealVector state = (-RealVector::LinSpaced(900, -7, 7).array().abs()).exp().matrix().normalized();
+  const Dense<double> in_phase = Dense<double>::Identity(900, 900) - 2 * state * state.transpose();
+  for (const Dense<double>& t :
+       {Dense<double>(solid_matrix<double>(4, 5, 1) / 8), in_phase,
+        Dense<double>(decaying_matrix<double>(500, 3, 2) / 4), decaying_matrix<double>(5, 1, 3)}) {
+    const Dense<double> exact = -0.7 * t * t + 0.9 * t + 0.6 * Dense<double>::Identity(t.rows(), t.rows());
+    const SingleMatrix single(blocks_from_csr(csr_from_dense(t), tuning::block_side));
+    for (const auto& [accuracy, lanes] : {std::pair(1e-3, Lanes::four), {1e-5, Lanes::eight}, {5e-7, Lanes::sixteen}}) {
+      CAPTURE(t.rows());
+      CAPTURE_BINDING(accuracy);
+      const SquareTerms terms{
+          -0.7, 0.9, 0.6, accuracy * t.norm(), infinity, true, std::min(lanes, single_kernel::widest_lanes())};
+      const SingleSquare next = with_threads(2, [&] { return single_square(single, terms); });
+      const Dense<double> found = dense_of(next.matrix.in_blocks({}));
+      CHECK((found - exact).norm() <= 1.3 * next.error);
+      CHECK(next.error <= 1.2 * terms.allowance);
+      CHECK(std::abs(next.change - (found - t).norm()) <= terms.allowance + 1e-6 * t.norm());
+      CHECK(next.matrix.trace() == doctest::Approx(found.trace()));
+      CHECK(next.matrix.norm() == doctest::Approx(found.norm()));
+      CHECK(found == dense_of(with_threads(1, [&] { return single_square(single, terms); }).matrix.in_blocks({})));
+    }
+    CHECK_THROWS_AS(single_square(single, {.allowance = 1e-3, .byte_limit = 100}), FillLimit);
   }
 }
 
