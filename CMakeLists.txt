@@ -13,6 +13,7 @@ option(RHOLET_TESTS "Build the tests" ${PROJECT_IS_TOP_LEVEL})
 option(RHOLET_BENCH "Build the benchmarks" OFF)
 option(RHOLET_FUZZ "Build the readers' fuzzers (Clang only)" OFF)
 option(RHOLET_UNITY "Compile the sources in a few large units, which shortens a first build" ON)
+option(RHOLET_STATIC_BLAS "Link OpenBLAS into the rholet command, which then starts faster" ON)
 option(RHOLET_WERROR "Treat warnings as errors" OFF)
 
 if(PROJECT_IS_TOP_LEVEL AND NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)
