@@ -87,7 +87,7 @@ double sampled_recursion_cost(const Job<Scalar>& job) {
       truncated(pencil.hamiltonian, truncation * std::sqrt(std::abs(squares / as_real(n) - square(diagonal.mean()))));
   const Apply<Scalar> apply = [&](const Block& x) { return times_root(apply_sparse(hamiltonian, times_root(x))); };
 
-  const Sketch sketch = sketch_spectrum(apply, n, job.target, false);
+  const Sketch sketch = sketch_spectrum(apply, n, job.target);
   if (!sketch.gap) return cost_of(square(blocks));
   // The step is smoothed to an error function that is as flat as the tolerance at the edges of the gap.
   const double digits = std::log(1 / job.options.tolerance);

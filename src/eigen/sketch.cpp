@@ -36,7 +36,7 @@ std::optional<Gap> settled_gap(const Tridiagonal& run, Index size, const Target&
 }  // namespace
 
 template <class Scalar>
-Sketch sketch_spectrum(const Apply<Scalar>& hamiltonian, Index size, const Target& target, bool persistent) {
+Sketch sketch_spectrum(const Apply<Scalar>& hamiltonian, Index size, const Target& target) {
   for (int steps = tuning::sketch_steps;; steps = tuning::long_sketch_steps) {
     const Tridiagonal run = lanczos(hamiltonian, random_vectors<Scalar>(size, 1, 1), steps);
     const RitzValue lowest = run.lowest();
@@ -44,12 +44,11 @@ Sketch sketch_spectrum(const Apply<Scalar>& hamiltonian, Index size, const Targe
     const double padding = tuning::sketch_padding * (highest.value - lowest.value);
     const Sketch sketch{{lowest.value - lowest.residual - padding, highest.value + highest.residual + padding},
                         settled_gap(run, size, target)};
-    if (sketch.gap || !persistent || steps == tuning::long_sketch_steps || std::ssize(run.diagonal) < steps)
-      return sketch;
+    if (sketch.gap || steps == tuning::long_sketch_steps || std::ssize(run.diagonal) < steps) return sketch;
   }
 }
 
-template Sketch sketch_spectrum(const Apply<double>&, Index, const Target&, bool);
-template Sketch sketch_spectrum(const Apply<Complex>&, Index, const Target&, bool);
+template Sketch sketch_spectrum(const Apply<double>&, Index, const Target&);
+template Sketch sketch_spectrum(const Apply<Complex>&, Index, const Target&);
 
 }  // namespace rholet::detail

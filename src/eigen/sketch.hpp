@@ -12,8 +12,8 @@ struct Sketch {
   std::optional<Gap> gap = {};  // with a given mu, its count of states is an estimate too
 };
 
-/// A `persistent` sketch runs longer if the short run shows no gap.
+/// It runs longer if the short run shows no gap.
 template <class Scalar>
-Sketch sketch_spectrum(const Apply<Scalar>& hamiltonian, Index size, const Target& target, bool persistent = true);
+Sketch sketch_spectrum(const Apply<Scalar>& hamiltonian, Index size, const Target& target);
 
 }  // namespace rholet::detail

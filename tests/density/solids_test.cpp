@@ -76,8 +76,7 @@ TEST_CASE("the sketch finds a clear gap by the count or by mu, and claims none i
   const Dense<double> h = insulator<double>(400, 1, 1);
   const RealVector values = hermitian_eigenpairs(h).values;
   const auto sketch = [&](const Target& target) {
-    return sketch_spectrum<double>([&](const Vectors<double>& x) -> Vectors<double> { return h * x; }, 800, target,
-                                   false);
+    return sketch_spectrum<double>([&](const Vectors<double>& x) -> Vectors<double> { return h * x; }, 800, target);
   };
   for (const Target& target : {Target{.states = 400}, Target{0.2}}) {
     const Sketch found = sketch(target);
