@@ -41,7 +41,9 @@ EngineResult<Scalar> recurse(const Job<Scalar>& job, const Coordinates<Scalar>& 
   const AnyCore core = coordinates.holds_frozen_core() ? frozen_core(job) : AnyCore{};
   try {
     return job.engine({projected.pencil, projected.request, job.options.energy_matrix, core,
-                       std::get<SharedFactor<Scalar>>(job.memory.factor)},
+                       std::get<SharedFactor<Scalar>>(job.memory.factor),
+                       job.attempt == 0 ? std::get<SharedAnchor<Scalar>>(job.memory.anchor) : nullptr,
+                       job.memory.anchor_error.value_or(0)},
                       job.context);
   } catch (const NoGap& refusal) {
     if (coordinates.may_hide_gap()) throw GapNotConfirmed({0, {0, refusal.resolution}});
@@ -75,6 +77,11 @@ Solution<Scalar> solve_by_recursion(const Job<Scalar>& job) {
 
   solution.count_is_exact = request.prior.gap_is_exact;
   std::get<SharedFactor<Scalar>>(solution.memory.factor) = result.factor;
+  std::get<SharedAnchor<Scalar>>(solution.memory.anchor) = result.anchor;
+  if (result.anchor && result.anchor == std::get<SharedAnchor<Scalar>>(job.memory.anchor)) {
+    solution.memory.anchor_error = job.memory.anchor_error;
+    solution.cost += tuning::product_cost * result.anchor->flops;  // so that the last stage may spend as much as it did
+  }
   solution.memory.frozen = core_to_freeze(job, result);
   return solution;
 }

@@ -19,6 +19,32 @@ FactorStart<Matrix> factor_start(const EngineRequest<Scalar>& request, const Con
   return cold_start(overlap, format.from_blocks(roots), norm);
 }
 
+/// P in blocks: by a correction of the request's anchor, or else by recurse(). Leaves in `result` what the next solve
+/// can use.
+template <class Scalar, class Recurse>
+Projection<BlockMatrix<Scalar>> correct_or_recurse(const EngineRequest<Scalar>& request, const Recurse& recurse,
+                                                   EngineResult<Scalar>& result, Context& context) {
+  const auto& [hamiltonian, overlap] = request.pencil;
+  if (request.anchor) {
+    if (auto projection = corrected(*request.anchor, request.anchor_error, hamiltonian, overlap ? &*overlap : nullptr,
+                                    request.projector, context)) {
+      std::tie(result.factor, result.anchor) = std::tie(request.factor, request.anchor);
+      return std::move(*projection);
+    }
+  }
+  ProjectorRequest projector = request.projector;
+  projector.wants_orthogonal_form = may_anchor(projector);
+  const double flops_before = context.flops();
+  Projection<BlockMatrix<Scalar>> projection = recurse(projector);
+  if (overlap && projection.factor)
+    result.factor = std::make_shared<KeptFactor<Scalar>>(KeptFactor<Scalar>{*overlap, *projection.factor});
+  // In a chain fewer digits save few blocks.
+  if (projection.orthogonal && projection.matrix.blocks_in_a_row() >= tuning::long_row)
+    result.anchor = std::make_shared<Anchor<Scalar>>(
+        Anchor<Scalar>{hamiltonian, overlap, projection, projector.tolerance, context.flops() - flops_before});
+  return projection;
+}
+
 /// The body of every Engine. A format gives from_blocks(BlockMatrix) and store(matrix); and, unless its store holds
 /// blocks, near(matrix). If it is copyable, its matrices may outlive the call.
 template <class Scalar, class Conversions>
@@ -33,24 +59,29 @@ EngineResult<Scalar> run_engine(const EngineRequest<Scalar>& request, const Conv
   const Core<Matrix>* frozen = nullptr;
   if constexpr (can_freeze) frozen = std::get_if<Core<Matrix>>(&request.frozen_core);
 
-  Projection<Matrix> projection =
-      overlap ? density_matrix(hamiltonian, *overlap, factor_start(request, format, *overlap, context),
-                               request.projector, context)
-              : density_matrix(hamiltonian, request.projector, frozen, context);
+  const auto recurse = [&](const ProjectorRequest& projector) {
+    return overlap ? density_matrix(hamiltonian, *overlap, factor_start(request, format, *overlap, context), projector,
+                                    context)
+                   : density_matrix(hamiltonian, projector, frozen, context);
+  };
+  EngineResult<Scalar> result;
+  Projection<Matrix> projection;
+  if constexpr (std::is_same_v<Matrix, BlockMatrix<Scalar>>) {
+    projection = correct_or_recurse(request, recurse, result, context);
+  } else {
+    projection = recurse(request.projector);
+  }
   const Matrix& density = projection.matrix;
-  EngineResult<Scalar> result{.outcome = with_band_energy(std::move(projection.outcome), density, hamiltonian,
-                                                          overlap_or_null, request.projector, context),
-                              .core_was_frozen = projection.core_was_frozen};
+  result.outcome = with_band_energy(std::move(projection.outcome), density, hamiltonian, overlap_or_null,
+                                    request.projector, context);
+  result.core_was_frozen = projection.core_was_frozen;
   if constexpr (can_freeze) {
     if (projection.core) result.core = std::move(*projection.core);
   }
-  if constexpr (std::is_same_v<Matrix, BlockMatrix<Scalar>>) {
-    if (overlap && projection.factor)
-      result.factor = std::make_shared<KeptFactor<Scalar>>(KeptFactor<Scalar>{*overlap, *projection.factor});
-  }
 
   const double tolerance = request.projector.tolerance;
-  const double states = overlap ? inner_product(density, *overlap) : density.trace();
+  const double states = result.outcome.gap ? as_real(result.outcome.gap->states)
+                                           : (overlap ? inner_product(density, *overlap) : density.trace());
   if (request.energy_matrix) {
     const auto [matrix, gain] =
         energy_matrix_for(result.outcome, states, density, hamiltonian, overlap_or_null,

@@ -8,7 +8,7 @@
 #include "density/matrix_store.hpp"
 #include "matrix/psvd_matrix.hpp"
 #include "problem/source.hpp"
-#include "projector/projection.hpp"
+#include "projector/correction.hpp"
 #include "rholet/density/density.hpp"
 
 namespace rholet::detail {
@@ -27,6 +27,9 @@ struct KeptFactor {
 };
 template <class Scalar>
 using SharedFactor = std::shared_ptr<const KeptFactor<Scalar>>;
+
+template <class Scalar>
+using SharedAnchor = std::shared_ptr<const Anchor<Scalar>>;
 
 /// What a solve hands to the next: to a retry on the same problem, or through a WarmStart to a nearby one.
 struct Memory {
@@ -48,6 +51,8 @@ struct Memory {
 
   Structure structure = {};
   std::tuple<SharedFactor<double>, SharedFactor<Complex>> factor = {};
+  std::tuple<SharedAnchor<double>, SharedAnchor<Complex>> anchor = {};
+  std::optional<double> anchor_error = {};  // as the last stage found it
 
   /// Of a solve with several channels: each one's own start, and the level that they shared.
   std::vector<WarmStart> channels = {};
@@ -86,6 +91,8 @@ struct EngineRequest {
   bool energy_matrix = false;
   AnyCore frozen_core = {};          // from a nearby problem, in the same coordinates
   SharedFactor<Scalar> factor = {};  // likewise
+  SharedAnchor<Scalar> anchor = {};  // likewise
+  double anchor_error = 0;
 };
 
 /// What a recursion found, in the coordinates and order that it was given.
@@ -98,6 +105,7 @@ struct EngineResult {
   AnyCore core = {};
   bool core_was_frozen = false;
   SharedFactor<Scalar> factor = {};
+  SharedAnchor<Scalar> anchor = {};
 };
 
 /// Runs the recursions in one matrix format.

@@ -135,7 +135,11 @@ std::vector<Candidate> candidate_methods(const Job<Scalar>& job) {
   double recursion =
       (thermal ? 8 : 1) * (grid != nullptr ? on_grid(*grid, states, options.tolerance) : cost_by_reach(job));
   // The reach of H is a poor guide to that of P. It decides only where it is clear, or where a sample would cost much.
-  const bool in_doubt = grid == nullptr && !thermal && recursion > dense / 10 && cost_of_sample(job) < dense / 10;
+  // An anchor shows what the recursion cost last time.
+  const auto& anchor = std::get<SharedAnchor<Scalar>>(job.memory.anchor);
+  if (anchor && !thermal && anchor->tolerance <= options.tolerance) recursion = tuning::product_cost * anchor->flops;
+  const bool in_doubt =
+      grid == nullptr && !anchor && !thermal && recursion > dense / 10 && cost_of_sample(job) < dense / 10;
   const bool samples_late = in_doubt && cost_of_sample(job) < tuning::early_sample_share * dense;
   if (in_doubt) recursion = samples_late ? dense / 10 : sampled_recursion_cost(job);
   const double subspace = cost_of_subspace(job, states);

@@ -64,6 +64,7 @@ Accepted<Scalar> solve_to_tolerance(Job<Scalar> job, Method method) {
     const Measurement measured = measure(job, solution, other_costs + products);
 
     solution.memory.gap = solution.outcome.gap;
+    if (!solution.memory.anchor_error) solution.memory.anchor_error = measured.matrix_error;
     job.memory = solution.memory;
     job.memory.lessons = {solution.outcome.mu, solution.outcome.norm};
     if (measured.excess.matrix <= 1 && (!best || measured.excess.energy < best->measurement.excess.energy))

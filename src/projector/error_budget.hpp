@@ -28,6 +28,10 @@ constexpr double truncation = 0.9;
 constexpr double bound_of_sp2 = 0.7;  // of the truncation: the bound that SP2 proves is above the sum of its allowances
 constexpr double stopping = 0.4;
 
+// A correction of an earlier solve: each of its truncations, of what that solve's error leaves of the tolerance. On
+// water they add up to six times one.
+constexpr double each_in_correction = 0.13;
+
 // A recursion at a temperature.
 constexpr double thermal_steps = 0.4;
 constexpr double series_products = 0.1;

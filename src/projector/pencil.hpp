@@ -18,6 +18,9 @@ Projection<Matrix> density_matrix(const Matrix& hamiltonian, const ProjectorRequ
                                       : zero_temperature_projector(hamiltonian, request, context);
   Outcome& outcome = projection.outcome;
   outcome.energy_bound.fixed += square(outcome.total_error() * projection.matrix.norm()) * outcome.spectrum.width() / 2;
+  if (request.wants_orthogonal_form && outcome.width(0) * tuning::slack_stiffness > outcome.spectrum.width() &&
+      std::isfinite(outcome.width(0)))
+    projection.orthogonal = {hamiltonian, projection.matrix};
   return projection;
 }
 
@@ -78,6 +81,13 @@ Projection<Matrix> density_matrix(const Matrix& hamiltonian, const Matrix& overl
   if (prior.norm) orthogonal.prior.norm = *prior.norm / mean_inverse;
   Projection<Matrix> x = density_matrix<Matrix>(f.matrix, orthogonal, nullptr, context);
   f.matrix = {};
+  if (auto& form = x.orthogonal) {
+    const double noise = tuning::anchor_noise * std::sqrt(request.tolerance);
+    const auto cut = [=](const Matrix& matrix, double scale) {
+      return combine(matrix, SumTerms<Matrix>{.allowance = noise * scale * std::sqrt(n)}).matrix;
+    };
+    form = {cut(form->hamiltonian, spread), cut(form->projector, 0.5), origin, noise, typical_gain};
+  }
 
   const double root_states = x.matrix.norm();
   const double last = share::way_back * request.tolerance * root_states / mean_overlap;
@@ -95,6 +105,7 @@ Projection<Matrix> density_matrix(const Matrix& hamiltonian, const Matrix& overl
     const double in_p = std::hypot(zx.error * factor.norm, p.error);
     // diag(PS) = diag(Z X Z^-1) has errors of its own size, however large P is.
     const double gain = std::max(square(factor.norm) * root_states / norm, root_mean * std::sqrt(overlap.trace() / n));
+    if (x.orthogonal) x.orthogonal->largest_gain = gain;
     outcome.error = std::hypot(gain * std::hypot(outcome.error, turn / root_states),
                                in_p / std::min(norm, root_states * std::sqrt(n) / overlap.norm()));
     outcome.rounding +=
@@ -104,7 +115,7 @@ Projection<Matrix> density_matrix(const Matrix& hamiltonian, const Matrix& overl
   outcome.mu = request.target.mu.value_or(outcome.mu + origin);
   outcome.spectrum = {outcome.spectrum.lower + origin, outcome.spectrum.upper + origin};
   if (outcome.gap) outcome.gap = outcome.gap->shifted_by(origin);
-  return {.matrix = p.matrix, .outcome = std::move(outcome), .factor = factor};
+  return {.matrix = p.matrix, .outcome = std::move(outcome), .factor = factor, .orthogonal = std::move(x.orthogonal)};
 }
 
 }  // namespace rholet::detail

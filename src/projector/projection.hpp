@@ -65,8 +65,9 @@ struct ProjectorRequest {
   Recursion recursion = Recursion::sp2;
   Prior prior = {};
   std::optional<double> split = {};
-  bool is_crude = false;        // only P matters, and not the edges of the gap or the energy
-  bool spends_slack = false;    // the last stage will measure P, so the thresholds may follow the typical error
+  bool is_crude = false;      // only P matters, and not the edges of the gap or the energy
+  bool spends_slack = false;  // the last stage will measure P, so the thresholds may follow the typical error
+  bool wants_orthogonal_form = false;
   double energy_origin = 0;     // the caller's energies are those of H plus this
   double energy_tolerance = 1;  // relative, like the promise's
 };
@@ -91,13 +92,23 @@ struct InverseFactor {
   [[nodiscard]] double typical_gain() const { return z.norm() / std::sqrt(as_real(z.size())); }
 };
 
+/// F = Z^H (H - origin S) Z and its projector X, with P = Z X Z^H, as a later correction needs them.
+template <class Matrix>
+struct OrthogonalForm {
+  Matrix hamiltonian, projector;
+  double origin = 0;
+  double noise = 0;                           // the share of their rows that has been cut
+  double typical_gain = 1, largest_gain = 1;  // from a relative error in X to one in P
+};
+
 template <class Matrix>
 struct Projection {
   Matrix matrix;
   Outcome outcome;
   std::optional<Core<Matrix>> core = {};  // after a split, unless a frozen one served
   bool core_was_frozen = false;
-  std::optional<InverseFactor<Matrix>> factor = {};  // of the overlap
+  std::optional<InverseFactor<Matrix>> factor = {};       // of the overlap
+  std::optional<OrthogonalForm<Matrix>> orthogonal = {};  // on request, if there is a gap
 };
 
 /// Throws the ToleranceError for an `error` that rounding keeps above the tolerance.

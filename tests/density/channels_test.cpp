@@ -114,6 +114,50 @@ TEST_CASE("a warm start reuses the factor of the same S, refines that of a nearb
   }
 }
 
+TEST_CASE_TEMPLATE("a warm start corrects P for a small change of H and S, and gives way after a large one", Scalar,
+                   double, Complex) {
+  constexpr Index cells = 420;
+  constexpr double tolerance = 1e-6;
+  const Dense<Scalar> ring = insulator<Scalar>(cells, 1, 5) + 2e-3 * decaying_matrix<Scalar>(2 * cells, 22, 6);
+  const Dense<Scalar> noise = decaying_matrix<Scalar>(2 * cells, 2, 7) / 4;
+  const Dense<Scalar> identity = Dense<Scalar>::Identity(2 * cells, 2 * cells);
+  const auto anchor = [](const WarmStart& start) {
+    return std::get<SharedAnchor<Scalar>>(Access::memory(start)->anchor);
+  };
+  struct Change {
+    double of_h, of_s, shift;
+    bool is_small;
+  };
+  for (const bool has_overlap : {false, true}) {
+    const Dense<Scalar> s =
+        has_overlap ? Dense<Scalar>(identity + 0.05 * decaying_matrix<Scalar>(2 * cells, 1, 8)) : identity;
+    const auto problem = [=](const Dense<Scalar>& h, const Dense<Scalar>& overlap) {
+      return has_overlap ? matrix_problem(h, overlap) : matrix_problem(h);
+    };
+    DensityOptions options{.filling = States{cells}, .tolerance = tolerance, .method = Method::sp2};
+    const auto first = compute_density(problem(ring, s), options);
+    REQUIRE(anchor(first.warm_start) != nullptr);
+    options.warm_start = first.warm_start;
+    for (const Change change : {Change{1e-4, 0, 3, true}, {5e-5, 1e-4, 0, true}, {0.1, 0, 0, false}}) {
+      CAPTURE(has_overlap);
+      CAPTURE(change.of_h);
+      const Dense<Scalar> new_s = s + (has_overlap ? change.of_s : 0) * noise.reverse();
+      const Dense<Scalar> h = ring + change.of_h * noise + change.shift * new_s;
+      const auto warm = compute_density(problem(h, new_s), options);
+      const Exact<Scalar> exact = exact_lowest(h, cells, new_s);
+      check_promise(warm, exact, tolerance);
+      CHECK((anchor(warm.warm_start) == anchor(first.warm_start)) == change.is_small);
+      const double gap = exact.values[cells] - exact.values[cells - 1];
+      CHECK(std::abs(warm.homo.value_or(infinity) - exact.values[cells - 1]) < 0.1 * gap);
+      CHECK(std::abs(warm.lumo.value_or(infinity) - exact.values[cells]) < 0.1 * gap);
+    }
+    // A uniform shift changes no state, but it takes the levels past a given mu.
+    options.filling = Mu{first.mu};
+    options.tolerance = 1e-3;
+    CHECK(compute_density(problem(ring + 9 * s, s), options).states == doctest::Approx(0));
+  }
+}
+
 TEST_CASE("a warm start keeps the symbolic analysis while the pattern stays") {
   DensityOptions options{
       .filling = Mu{0}, .temperature = 0.1, .method = Method::contour, .energy_matrix = true, .on_pattern = true};

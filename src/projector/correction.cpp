@@ -1,0 +1,257 @@
+#include "projector/correction.hpp"
+
+#include "matrix/row_builder.hpp"
+#include "projector/recursion.hpp"
+#include "projector/sylvester.hpp"
+
+namespace rholet::detail {
+namespace {
+
+/// With F = Z^H (H - origin S) Z and its sign T = I - 2X from the anchor, the new sign is T + Y - T Y^2 / 2 to second
+/// order, where A Y + Y A = dF - T dF T and 2A = (F + dF) T + T (F + dF).
+template <class Scalar>
+class Correction {
+ public:
+  using Matrix = BlockMatrix<Scalar>;
+  using Sum = SumTerms<Matrix>;
+
+  /// `room` is the relative error that it may add.
+  Correction(const Anchor<Scalar>& anchor, double room, const ProjectorRequest& request, Context& context)
+      : anchor_(anchor),
+        form_(anchor.projection.orthogonal.value()),
+        gap_(anchor.projection.outcome.gap.value()),
+        request_(request),
+        context_(context),
+        root_size_(std::sqrt(as_real(anchor.hamiltonian.size()))),
+        spread_(std::sqrt(square(form_.hamiltonian.norm() / root_size_) -
+                          square(form_.hamiltonian.trace() / square(root_size_)))),
+        each_(share::each_in_correction * room * std::sqrt(as_real(gap_.states)) / form_.typical_gain),
+        root_mean_(anchor.projection.factor ? anchor.projection.factor->typical_gain() : 1) {}
+
+  std::optional<Projection<Matrix>> run(const Matrix& hamiltonian, const Matrix* overlap) {
+    if (!take_differences(hamiltonian, overlap)) return {};
+    sign_ = combine(form_.projector, Sum{.scale = -2, .shift = 1, .allowance = noise_ * root_size_}).matrix;
+    if (sign_.stored() > tuning::widest_correction * anchor_.projection.matrix.stored()) return {};
+    f_ = combine(form_.hamiltonian,
+                 Sum{.shift = form_.origin - gap_.level(), .allowance = noise_ * root_size_ * spread_})
+             .matrix;
+    if (overlap != nullptr && !orthogonalise()) return {};
+    Outcome outcome = anchor_.projection.outcome;
+    if (!move_gap(outcome)) return {};
+    std::optional<Matrix> change = change_of_projector(outcome);
+    if (!change) return {};
+    if (overlap != nullptr) change = way_back(*change);
+
+    // The anchor's cuts are noise on every row of T, F and Z, which each meet the change about twice.
+    const double width = outcome.width(0);
+    const double turn = std::hypot(std::sqrt(in_x_), std::sqrt(in_f_) / width,
+                                   2 * std::hypot(noise_, form_.noise) * size_ * spread_ / width);
+    outcome.error = std::hypot(outcome.error, form_.largest_gain * turn / std::sqrt(as_real(gap_.states)));
+    outcome.energy_bound.fixed += square(turn) * outcome.spectrum.width() / 2;
+    return Projection<Matrix>{
+        .matrix = combine(anchor_.projection.matrix, Sum{.addend = &*change, .addend_scale = 1}).matrix,
+        .outcome = std::move(outcome),
+        .factor = anchor_.projection.factor};
+  }
+
+ private:
+  /// The result's matrix. Its error is added to `squares`, times `gain`.
+  static Matrix booked(Truncated<Matrix> result, double& squares, double gain = 1) {
+    squares += square(gain * result.error);
+    return std::move(result.matrix);
+  }
+  Truncated<Matrix> product(const Matrix& left, const Matrix& right, const ProductTerms<Matrix>& terms) {
+    return counted_product(left, right, terms, context_);
+  }
+
+  /// dS, and dH less the multiples of S that move no state. False if they are too large for the anchor's cuts.
+  bool take_differences(const Matrix& hamiltonian, const Matrix* overlap) {
+    const double level = gap_.level();
+    const double cut = each_ / square(2 * root_mean_);
+    ds_ = Matrix(hamiltonian.layout());
+    if (overlap != nullptr && distance(*overlap, anchor_.overlap.value()) > 0)
+      ds_ = booked(combine(*overlap, Sum{.addend = &*anchor_.overlap, .addend_scale = -1, .allowance = cut}), in_x_,
+                   square(root_mean_));
+    shift_ = (hamiltonian.trace() - anchor_.hamiltonian.trace() - level * ds_.trace()) /
+             (overlap != nullptr ? overlap->trace() : square(root_size_));
+    const double of_ds = ds_.norm() > 0 ? level : 0;
+    const auto fill = [&](Index i, RowBuilder<Scalar>& builder) {
+      builder.add_row(i, 1, hamiltonian);
+      builder.add_row(i, -1, anchor_.hamiltonian);
+      if (overlap == nullptr) return builder.add_identity(i, -shift_);
+      builder.add_row(i, -shift_ - of_ds, *overlap);
+      builder.add_row(i, of_ds, anchor_.overlap.value());
+    };
+    df_ = booked(build_by_rows<Scalar>(hamiltonian.layout(), cut * spread_, fill), in_f_, square(root_mean_));
+    size_ = square(root_mean_) * std::hypot(df_.norm() / spread_, ds_.norm()) / 2;
+    noise_ = std::min(each_ / (size_ + 1e-300), tuning::correction_noise_of_gap * gap_.free.width() / spread_);
+    return form_.noise * size_ <= 2 * each_;
+  }
+
+  /// Z^H M Z, or Z M Z^H on the way `back`.
+  Matrix congruence(const Matrix& matrix, bool back, double allowance, double& squares) {
+    const ProductTerms<Matrix> first{.shape = Shape::general, .allowance = allowance / root_mean_};
+    const Matrix half = booked(back ? product(z_, matrix, first) : product(matrix, z_, first), squares, root_mean_);
+    return booked(back ? product(half, z_, {.adjoint = Adjoint::right, .allowance = allowance})
+                       : product(z_, half, {.adjoint = Adjoint::left, .allowance = allowance}),
+                  squares);
+  }
+
+  /// (I + U) M (I + U) - M + addend, where M holds the addend and so needs only the accuracy of a cut.
+  Matrix stretched(const Matrix& matrix, const Matrix& addend, double allowance, double& squares) {
+    const Matrix middle = product(u_, matrix,
+                                  {.scale = 0.5,
+                                   .addend = &matrix,
+                                   .addend_scale = 1,
+                                   .shape = Shape::general,
+                                   .allowance = noise_ * matrix.norm() / 2})
+                              .matrix;
+    const Matrix half = booked(product(middle, u_, {.shape = Shape::general, .allowance = allowance / 2}), squares,
+                               std::numbers::sqrt2);
+    return booked(plus_adjoint(half, {.addend = &addend, .addend_scale = 1, .allowance = allowance / 2}), squares);
+  }
+
+  /// The Frobenius norms of M^2 and M^3, from probes.
+  static std::pair<double, double> norms_of_powers(const Matrix& matrix) {
+    const auto probes = random_vectors<Scalar>(matrix.size(), tuning::few_probes, 9);
+    const Vectors<Scalar> second = matrix.apply(matrix.apply(probes));
+    const double scale = few_states_margin(0) / std::sqrt(as_real(probes.cols()));
+    return {scale * second.norm(), scale * matrix.apply(second).norm()};
+  }
+
+  /// Takes dF to the anchor's coordinates, and then to those of Z (I + U), in which the new S is the identity.
+  bool orthogonalise() {
+    const Matrix& z = anchor_.projection.factor.value().z;
+    z_ = combine(z, Sum{.allowance = noise_ * z.norm() / 2}).matrix;
+    df_ = congruence(df_, false, each_ * spread_, in_f_);
+    if (ds_.norm() == 0) return true;
+    // U = (I + E)^(-1/2) - I = -E / 2 + 3 E^2 / 8 - 5 E^3 / 16 + ..., and it enters twice.
+    const Matrix e = congruence(ds_, false, each_, in_x_);
+    const double left_over = 0.625 * norms_of_powers(e).second;
+    if (!(left_over < each_)) return false;
+    in_x_ += square(left_over);
+    u_ = booked(product(e, e, {.scale = 0.375, .addend = &e, .addend_scale = -0.5, .allowance = each_ / 2}), in_x_, 2);
+    df_ = stretched(combine(f_, Sum{.addend = &df_, .addend_scale = 1}).matrix, df_, each_ * spread_, in_f_);
+    return true;
+  }
+
+  /// No level moves by more than dF's own eigenvalues (Weyl). Within that, the gap's edges are the ends of the spectrum
+  /// of c T - F. False unless the gap is sure to stay open, around mu if that is given.
+  bool move_gap(Outcome& outcome) const {
+    const Tridiagonal of_change = lanczos_on(df_, 2 * tuning::warm_factor_steps);
+    const double reach = tuning::warm_factor_margin * std::max(-of_change.lowest().value, of_change.highest().value);
+    const double level = gap_.level() + shift_;
+    const double half = gap_.free.width() / 2;
+    if (!(reach < tuning::largest_level_move * gap_.free.width())) return false;
+    outcome.spectrum = {outcome.spectrum.lower + shift_ - reach, outcome.spectrum.upper + shift_ + reach};
+    const double c = std::max(level - outcome.spectrum.lower, outcome.spectrum.upper - level);
+    Interval edges{-half, half};
+    if (reach > tuning::edge_accuracy * half) {
+      const double cut = tuning::edge_accuracy * half * root_size_;
+      const Matrix f = combine(f_, Sum{.addend = &df_, .addend_scale = 1, .allowance = cut}).matrix;
+      const Matrix folded = combine(sign_, Sum{.scale = c, .addend = &f, .addend_scale = -1, .allowance = cut}).matrix;
+      const Tridiagonal run = lanczos_on(folded, 2 * tuning::sketch_steps);
+      edges = {std::clamp(-c - run.lowest().value, -half - reach, reach - half),
+               std::clamp(c - run.highest().value, half - reach, half + reach)};
+    }
+    Gap gap{gap_.states, {level - half + reach, level + half - reach}};
+    if (gap_.homo) gap.homo = level + edges.lower;
+    if (gap_.lumo) gap.lumo = level + edges.upper;
+    outcome.gap = gap;
+    outcome.mu = request_.target.mu.value_or(level);
+    return gap.room_around(request_.target.mu) > 2 * tuning::edge_doubt * gap_.free.width();
+  }
+
+  /// dX = -Y / 2 + T Y^2 / 4. None if the third order matters.
+  std::optional<Matrix> change_of_projector(Outcome& outcome) {
+    const double in_b = 2 * each_ * spread_;  // an error in B is twice the one in F that it stands for
+    const double in_a = noise_ * root_size_ * spread_;
+    const Matrix half = booked(product(df_, sign_, {.shape = Shape::general, .allowance = in_b}), in_f_, 0.5);
+    Matrix b =
+        booked(product(sign_, half, {.scale = -1, .addend = &df_, .addend_scale = 1, .allowance = in_b}), in_f_, 0.5);
+    Matrix a = product(f_, sign_, {.allowance = in_a}).matrix;
+    a = plus_adjoint(half, {.scale = 0.5, .addend = &a, .addend_scale = 1, .allowance = in_a / 2}).matrix;
+
+    const auto solution =
+        solve_sylvester(a, std::move(b), tuning::sylvester_gain * in_b, tuning::most_sylvester_steps, context_);
+    if (!solution) return {};
+    in_f_ += square(solution->residual / 2);
+    outcome.iterations = static_cast<int>(solution->history.size());
+    outcome.history = solution->history;
+    for (double& residual : outcome.history) residual = square(residual / spread_) / as_real(gap_.states);
+
+    const Matrix y = booked(combine(solution->matrix, Sum{.scale = -0.5, .allowance = each_}), in_x_);
+    const auto [second, third] = norms_of_powers(y);
+    // Y^3 enters by way of the largest excitations over the smallest, which the root of their ratio stands for.
+    const double left_over = third * std::sqrt(outcome.spectrum.width() / outcome.width(0));
+    if (!(left_over < each_)) return {};
+    in_x_ += square(left_over);
+    if (second < each_) {
+      in_x_ += square(second);
+      return y;
+    }
+    const Matrix squared = booked(product(y, y, {.allowance = each_ / 2}), in_x_);
+    return booked(product(sign_, squared, {.addend = &y, .addend_scale = 1, .allowance = each_ / 2}), in_x_);
+  }
+
+  Matrix way_back(Matrix change) {
+    if (ds_.norm() > 0) {
+      const Matrix x = combine(sign_, Sum{.scale = -0.5,
+                                          .addend = &change,
+                                          .addend_scale = 1,
+                                          .shift = 0.5,
+                                          .allowance = noise_ * root_size_ / 4})
+                           .matrix;
+      change = stretched(x, change, each_, in_x_);
+    }
+    double in_p = 0;
+    change = congruence(change, true, each_ * square(root_mean_), in_p);
+    in_x_ += in_p / std::pow(root_mean_, 4);
+    return change;
+  }
+
+  const Anchor<Scalar>& anchor_;
+  const OrthogonalForm<Matrix>& form_;
+  const Gap& gap_;
+  const ProjectorRequest& request_;
+  Context& context_;
+  double root_size_;
+  double spread_;     // of F's eigenvalues; a filled and an empty state are typically this far apart
+  double each_;       // what one truncation may take from X
+  double root_mean_;  // what Z does to an error
+
+  double shift_ = 0;            // of every level
+  double size_ = 0;             // about ||dX||
+  double noise_ = 0;            // the share of their rows that is cut from T, F and Z
+  double in_f_ = 0, in_x_ = 0;  // squared errors so far
+  Matrix df_, ds_, u_, z_, sign_;
+  Matrix f_;  // with the middle of the gap as its origin
+};
+
+}  // namespace
+
+template <class Scalar>
+std::optional<Projection<BlockMatrix<Scalar>>> corrected(const Anchor<Scalar>& anchor, double anchor_error,
+                                                         const BlockMatrix<Scalar>& hamiltonian,
+                                                         const BlockMatrix<Scalar>* overlap,
+                                                         const ProjectorRequest& request, Context& context) {
+  const Outcome& outcome = anchor.projection.outcome;
+  if (!may_anchor(request) || request.tolerance < anchor.tolerance || hamiltonian.size() != anchor.hamiltonian.size() ||
+      (overlap != nullptr) != anchor.overlap.has_value() || !outcome.gap ||
+      (!request.target.mu && request.target.states != as_real(outcome.gap->states)))
+    return {};
+  const Context::Stage stage(context, "correction");
+  const double room = std::sqrt(std::max(square(request.tolerance) - square(anchor_error),
+                                         square(tuning::least_room_for_correction * request.tolerance)));
+  return Correction<Scalar>(anchor, room, request, context).run(hamiltonian, overlap);
+}
+
+#define RHOLET_INSTANTIATE(Scalar)                                                                                    \
+  template std::optional<Projection<BlockMatrix<Scalar>>> corrected(                                                  \
+      const Anchor<Scalar>&, double, const BlockMatrix<Scalar>&, const BlockMatrix<Scalar>*, const ProjectorRequest&, \
+      Context&);
+RHOLET_INSTANTIATE(double)
+RHOLET_INSTANTIATE(Complex)
+#undef RHOLET_INSTANTIATE
+
+}  // namespace rholet::detail
