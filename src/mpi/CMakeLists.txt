@@ -8,9 +8,12 @@ endif()
 
 # DBCSR is static and not position-independent, so this is a static library, for executables only.
 add_library(rholet_mpi_objects OBJECT
-  dbcsr_matrix.cpp dbcsr_product.cpp density.cpp engine.cpp library.cpp shared_rows.cpp)
+  bundle_kernel.cpp bundled_factor.cpp dbcsr_handle.cpp dbcsr_matrix.cpp density.cpp engine.cpp gemm_hook.cpp library.cpp product_by_blas.cpp
+  product_by_our_kernel.cpp shared_rows.cpp)
 rholet_compile_options(rholet_mpi_objects)
 target_link_libraries(rholet_mpi_objects PUBLIC rholet_ranks DBCSR::dbcsr_c MPI::MPI_Fortran OpenMP::OpenMP_CXX)
+set(gemm_hook LINKER:--wrap=sgemm_,--wrap=dgemm_,--wrap=__dbcsr_ptr_util_MOD_mem_copy_s,--wrap=__dbcsr_ptr_util_MOD_mem_copy_d)
+target_link_options(rholet_mpi_objects INTERFACE ${gemm_hook})
 target_sources(rholet_mpi_objects INTERFACE $<TARGET_OBJECTS:rholet_ranks>)
 
 add_executable(rholet_mpi_program main.cpp)
@@ -25,6 +28,7 @@ add_library(rholet::mpi ALIAS rholet_mpi)
 rholet_public_interface(rholet_mpi)
 target_compile_definitions(rholet_mpi INTERFACE OMPI_SKIP_MPICXX)
 target_link_libraries(rholet_mpi INTERFACE ${rholet_system_libraries} DBCSR::dbcsr_c MPI::MPI_CXX MPI::MPI_Fortran OpenMP::OpenMP_CXX)
+target_link_options(rholet_mpi INTERFACE ${gemm_hook})
 set_target_properties(rholet_mpi PROPERTIES EXPORT_NAME mpi LINKER_LANGUAGE CXX)
 
 install(TARGETS rholet_mpi EXPORT rholet-mpi-targets COMPONENT mpi)

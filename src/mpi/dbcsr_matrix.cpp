@@ -8,16 +8,23 @@ namespace {
 /// DBCSR keeps no account of what it skips, so this many random vectors measure it: for a large matrix, and a small
 /// one.
 constexpr Index few_product_probes = 2, many_product_probes = 8;
-/// A product is done again only if it misses its allowance by this much. A smaller miss corrects the next filter, and
+/// A product is done again only if it misses its allowance by this much. A smaller miss corrects the next product, and
 /// the last stage decides whether it mattered.
 constexpr double worth_repeating = 3;
-/// Of the allowance, for the blocks that are dropped after DBCSR has filtered its larger ones.
-constexpr double own_truncation = 0.5;
 /// A product runs in single precision if its allowance is this share of its norm, which is five times the rounding.
 constexpr double single_rounding = 1e-6;
-/// The filter follows the measured error, but it grows slowly and not past this, as a product without small blocks says
+/// The gain follows the measured error, but it falls slowly and not past this, as a product without small blocks says
 /// nothing about the next.
-constexpr double fastest_filter_growth = 0.7, least_filter_gain = 0.7;
+constexpr double fastest_fall_of_gain = 0.7, least_gain = 0.35;
+
+template <class Scalar>
+Truncated<BlockMatrix<Scalar>> fastest_product(DbcsrGrid& grid, const DbcsrProduct<Scalar>& product) {
+  if constexpr (!is_complex<Scalar>) {
+    if (auto found = grid.takes_our_kernel ? product_by_our_kernel(grid, product) : std::nullopt) return *found;
+    grid.takes_our_kernel = false;
+  }
+  return product_by_blas(grid, product);
+}
 
 }  // namespace
 
@@ -94,7 +101,7 @@ Truncated<DbcsrMatrix<Scalar>> DbcsrMatrix<Scalar>::times(const DbcsrMatrix& rig
                                                           const ProductTerms<DbcsrMatrix>& terms) const {
   const Vectors<Scalar> probes =
       random_vectors<Scalar>(size(), size() > tuning::large_problem ? few_product_probes : many_product_probes, 17);
-  const Vectors<Scalar> images = right.apply(probes, terms.adjoint == Adjoint::right);
+  const Vectors<Scalar> images = right.probed_ && terms.adjoint != Adjoint::right ? *right.probed_ : right.apply(probes, terms.adjoint == Adjoint::right);
   Vectors<Scalar> exact = terms.scale * apply(images, terms.adjoint == Adjoint::left) + terms.shift * probes;
   if (terms.addend != nullptr)
     exact += terms.addend_scale *
@@ -107,26 +114,27 @@ Truncated<DbcsrMatrix<Scalar>> DbcsrMatrix<Scalar>::times(const DbcsrMatrix& rig
 
   const double typical_norm = norm() * right.norm() * std::abs(terms.scale) / std::sqrt(as_real(size()));
   const double rounding = 16 * epsilon * typical_norm;
-  const double root_rows = std::sqrt(as_real(rows_.layout().block_rows()));
+  const double for_skipping = std::sqrt(tuning::skipped_share) * terms.allowance;
   DbcsrProduct<Scalar> request{rows_,       right.rows_, {norm(), right.norm()}, terms.adjoint, terms.shape,
                                terms.scale, add_rest};
-  request.allowance = own_truncation * terms.allowance;
+  request.droppable = std::sqrt(1 - tuning::skipped_share) * terms.allowance;
   request.single_precision = terms.allowance > single_rounding * typical_norm;
   Truncated<DbcsrMatrix> product;
   for (bool is_first = true;; is_first = false) {
     product.matrix = {};
-    double& gain = grid_->error_over_filter[terms.shape == Shape::hermitian ? 0 : 1];
-    request.filter = terms.allowance / (root_rows * gain);
-    const Truncated<BlockMatrix<Scalar>> found = dbcsr_product(*grid_, request);
+    double& gain = grid_->skipping_gain[terms.shape == Shape::hermitian ? 0 : 1];
+    request.skippable = for_skipping / gain;
+    const Truncated<BlockMatrix<Scalar>> found = fastest_product(*grid_, request);
     product.matrix = {found.matrix, grid_};
     product.flops += ranks().sum(found.flops);
     if (product.matrix.stored() * sizeof(Scalar) / ranks().size() > terms.byte_limit / 4)
       throw FillLimit();  // DBCSR's copies
+    product.matrix.probed_ = std::make_shared<const Vectors<Scalar>>(product.matrix.apply(probes));
     product.error =
-        std::max(0.0, (product.matrix.apply(probes) - exact).norm() / std::sqrt(as_real(probes.cols())) - rounding);
+        std::max(0.0, (*product.matrix.probed_ - exact).norm() / std::sqrt(as_real(probes.cols())) - rounding);
     if (!(terms.allowance > rounding)) return product;
-    gain = std::max(least_filter_gain,
-                    gain * std::clamp(product.error / terms.allowance, fastest_filter_growth, 1 / epsilon));
+    const double skipped = std::sqrt(std::max(0.0, square(product.error) - ranks().sum(square(found.error))));
+    gain = std::max(least_gain, gain * std::clamp(skipped / for_skipping, fastest_fall_of_gain, 1 / epsilon));
     if (!is_first || product.error <= worth_repeating * terms.allowance) return product;
     request.single_precision = false;
   }

@@ -26,7 +26,7 @@ class DbcsrMatrix {
 
   [[nodiscard]] Truncated<DbcsrMatrix> times(const DbcsrMatrix& right, const ProductTerms<DbcsrMatrix>& terms) const;
   [[nodiscard]] Truncated<DbcsrMatrix> sum(const SumTerms<DbcsrMatrix>& terms) const;
-  [[nodiscard]] const Ranks& ranks() const { return grid_->ranks(); }
+  [[nodiscard]] const Ranks& ranks() const { return grid_->ranks; }
 
  private:
   /// The rows with the blocks that a Hermitian matrix leaves to other ranks' mirrors, if `shape` needs them.
@@ -34,6 +34,7 @@ class DbcsrMatrix {
 
   BlockMatrix<Scalar> rows_;
   std::shared_ptr<DbcsrGrid> grid_;
+  std::shared_ptr<const Vectors<Scalar>> probed_;  // times the probes that measure a product, if it is one
   double norm_ = 0, stored_ = 0;
 };
 
