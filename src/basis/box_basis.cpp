@@ -1,6 +1,7 @@
 #include "basis/box_basis.hpp"
 
 #include "core/threads.hpp"
+#include "matrix/block_traffic.hpp"
 #include "matrix/row_builder.hpp"
 
 namespace rholet::detail {
@@ -10,17 +11,23 @@ constexpr Index coordinate_block = tuning::block_side;
 
 /// The stencil's weight between a point of one box and a point of another.
 struct Link {
-  Index own, other;
+  Index own;
+  const double* other;  // the values of that box's functions
   double weight;
 };
 
 }  // namespace
 
-BoxBasis::BoxBasis(const std::array<Index, 3>& shape, std::vector<Box> boxes, std::vector<Vectors<double>> functions)
-    : shape_(shape),
+BoxBasis::BoxBasis(const GridHamiltonian& grid, std::vector<Box> boxes, std::vector<Vectors<double>> functions)
+    : shape_(grid.own_shape()),
+      grid_size_(grid.size()),
       boxes_(std::move(boxes)),
       functions_(std::move(functions)),
-      places_(shape[0] * shape[1] * shape[2]) {
+      places_(grid.rows().own()) {
+  Index count = 0;
+  for (const Vectors<double>& own : functions_) count += own.cols();
+  rows_ = RowShare::from_counts(grid.rows().team(), count);
+  starts_ = {rows_.first()};
   for (std::int32_t b = 0; b < std::ssize(boxes_); ++b) {
     starts_.push_back(starts_.back() + functions_[b].cols());
     boxes_[b].for_each_point(shape_, [&](Index row, Index point, const auto&) {
@@ -30,19 +37,19 @@ BoxBasis::BoxBasis(const std::array<Index, 3>& shape, std::vector<Box> boxes, st
 }
 
 Vectors<double> BoxBasis::from_grid(const Vectors<double>& vectors) const {
-  Vectors<double> coordinates(size(), vectors.cols());
+  Vectors<double> coordinates(rows_.own(), vectors.cols());
   parallel_for(std::ssize(boxes_), [&](Index b) {
     Vectors<double> part(boxes_[b].points(), vectors.cols());
     boxes_[b].for_each_point(shape_, [&](Index row, Index point, const auto&) { part.row(row) = vectors.row(point); });
-    coordinates.middleRows(starts_[b], functions_[b].cols()).noalias() = functions_[b].transpose() * part;
+    coordinates.middleRows(starts_[b] - starts_[0], functions_[b].cols()).noalias() = functions_[b].transpose() * part;
   });
   return coordinates;
 }
 
 Vectors<double> BoxBasis::to_grid(const Vectors<double>& vectors) const {
-  Vectors<double> samples(grid_size(), vectors.cols());
+  Vectors<double> samples(std::ssize(places_), vectors.cols());
   parallel_for(std::ssize(boxes_), [&](Index b) {
-    const Vectors<double> part = functions_[b] * vectors.middleRows(starts_[b], functions_[b].cols());
+    const Vectors<double> part = functions_[b] * vectors.middleRows(starts_[b] - starts_[0], functions_[b].cols());
     boxes_[b].for_each_point(shape_, [&](Index row, Index point, const auto&) { samples.row(point) = part.row(row); });
   });
   return samples;
@@ -65,9 +72,18 @@ Dense<double> BoxBasis::between(const BlockMatrix<double>& matrix, Index first, 
 }
 
 RealVector BoxBasis::diagonal_on_grid(const BlockMatrix<double>& matrix) const {
-  RealVector diagonal(grid_size());
+  BlockMatrix<double> within_boxes = matrix;
+  if (!rows_.is_whole()) {
+    std::vector<std::pair<Index, Index>> wanted;
+    for (Index i = starts_[0] / coordinate_block; i * coordinate_block < starts_.back(); ++i) {
+      const Index end = *std::ranges::lower_bound(starts_, std::min(starts_.back(), (i + 1) * coordinate_block));
+      for (Index j = i; j * coordinate_block < end; ++j) wanted.emplace_back(i, j);
+    }
+    within_boxes = fetch_blocks(matrix, wanted, rows_.team());
+  }
+  RealVector diagonal(places_.size());
   parallel_for(std::ssize(boxes_), [&](Index b) {
-    const Vectors<double> images = functions_[b] * between(matrix, b, b);
+    const Vectors<double> images = functions_[b] * between(within_boxes, b, b);
     boxes_[b].for_each_point(shape_, [&](Index row, Index point, const auto&) {
       diagonal[point] = images.row(row).dot(functions_[b].row(row));
     });
@@ -97,52 +113,78 @@ BlockMatrix<double> BoxBasis::synthesis_matrix() const {
   return build_by_rows<double>({size(), grid_size(), coordinate_block, Shape::general}, 0, fill).matrix;
 }
 
-std::map<Index, Dense<double>> BoxBasis::couplings(const GridHamiltonian& hamiltonian, Index b) const {
+Vectors<double> BoxBasis::functions_on_edges(const GridHamiltonian& hamiltonian) const {
+  if (rows_.is_whole()) return {};
+  Index most = 0;
+  for (const Vectors<double>& own : functions_) most = std::max(most, own.cols());
+  const Index width = 2 + std::llround(rows_.team().largest(as_real(most)));
+  return hamiltonian.edges().gather_with<double>(width, [&](Halo::Run run, double* out) {
+    for (const auto [box, row] : std::span(places_).subspan(run.first, run.count)) {
+      const Index count = functions_[box].cols();
+      out[0] = as_real(starts_[box]);
+      out[1] = as_real(count);
+      std::copy_n(functions_[box].data() + row * count, count, out + 2);
+      out += width;
+    }
+  });
+}
+
+std::map<Index, Dense<double>> BoxBasis::couplings(const GridHamiltonian& hamiltonian, const Vectors<double>& edges,
+                                                   Index b) const {
   const Vectors<double>& own = functions_[b];
   if (own.cols() == 0) return {};
-  const std::array<Index, 3> strides = {shape_[1] * shape_[2], shape_[2], 1};
   Vectors<double> images(own.rows(), own.cols());
-  std::map<Index, std::vector<Link>> links;
+  std::map<std::pair<Index, Index>, std::vector<Link>> links;  // by the other box's first coordinate and its functions
+  const auto link = [&](Index first, Index count, const Link& between_points) {
+    if (first > starts_[b] && count > 0) links[{first, count}].push_back(between_points);
+  };
   boxes_[b].for_each_point(shape_, [&](Index row, Index point, const auto& position) {
     images.row(row) = hamiltonian.potential()[point] * own.row(row);
     for (int a = hamiltonian.first_axis(); a < 3; ++a) {
       for (Index step = -hamiltonian.reach(); step <= hamiltonian.reach(); ++step) {
-        const Index along = hamiltonian.neighbour(a, position[a], step);
-        if (along < 0) continue;
-        const auto [box, other] = places_[point + (along - position[a]) * strides[a]];
+        const Index next = hamiltonian.beside(a, point, position[a], step);
         const double weight = hamiltonian.axis(a).stencil[std::abs(step)];
-        if (box == b) images.row(row) += weight * own.row(other);
-        if (box > b) links[box].push_back({row, other, weight});
+        if (next >= std::ssize(places_)) {
+          const double* edge = &edges(next - std::ssize(places_), 0);
+          link(std::llround(edge[0]), std::llround(edge[1]), {row, edge + 2, weight});
+        } else if (next >= 0) {
+          const auto [box, other] = places_[next];
+          const Index count = functions_[box].cols();
+          if (box == b) images.row(row) += weight * own.row(other);
+          link(starts_[box], count, {row, functions_[box].data() + other * count, weight});
+        }
       }
     }
   });
 
   const Dense<double> inside = own.transpose() * images;
-  std::map<Index, Dense<double>> parts = {{b, (inside + inside.transpose()) / 2}};
+  std::map<Index, Dense<double>> parts = {{starts_[b], (inside + inside.transpose()) / 2}};
   for (const auto& [box, across] : links) {
     Vectors<double> near(std::ssize(across), own.cols());
-    Vectors<double> far(near.rows(), functions_[box].cols());
+    Vectors<double> far(near.rows(), box.second);
     for (Index k = 0; k < near.rows(); ++k) {
       near.row(k) = across[k].weight * own.row(across[k].own);
-      far.row(k) = functions_[box].row(across[k].other);
+      std::copy_n(across[k].other, far.cols(), &far(k, 0));
     }
-    parts[box] = near.transpose() * far;
+    parts[box.first] = near.transpose() * far;
   }
   return parts;
 }
 
 BlockMatrix<double> BoxBasis::project(const GridHamiltonian& hamiltonian, Context& context) const {
   const Context::Stage stage(context, "assembly");
+  const Vectors<double> edges = functions_on_edges(hamiltonian);
   std::vector<std::map<Index, Dense<double>>> parts(boxes_.size());
-  parallel_for(std::ssize(boxes_), [&](Index b) { parts[b] = couplings(hamiltonian, b); });
+  parallel_for(std::ssize(boxes_), [&](Index b) { parts[b] = couplings(hamiltonian, edges, b); });
   const auto fill = [&](Index block_row, RowBuilder<double>& builder) {
-    if (!context.team().owns(block_row)) return;
-    for (Index i = block_row * coordinate_block; i < std::min(size(), (block_row + 1) * coordinate_block); ++i) {
+    if (rows_.is_whole() && !context.team().owns(block_row)) return;
+    const Index end = std::min(starts_.back(), (block_row + 1) * coordinate_block);
+    for (Index i = std::max(starts_[0], block_row * coordinate_block); i < end; ++i) {
       const Index b = std::ranges::upper_bound(starts_, i) - starts_.begin() - 1;
-      for (const auto& [box, part] : parts[b]) {
-        for (Index j = std::max(i, starts_[box]); j < starts_[box + 1]; ++j) {
+      for (const auto& [first, part] : parts[b]) {
+        for (Index j = std::max(i, first); j < first + part.cols(); ++j) {
           double* values = builder.block(j / coordinate_block);
-          const double value = part(i - starts_[b], j - starts_[box]);
+          const double value = part(i - starts_[b], j - first);
           values[i % coordinate_block + j % coordinate_block * coordinate_block] = value;
           if (j / coordinate_block == block_row)
             values[j % coordinate_block + i % coordinate_block * coordinate_block] = value;
@@ -150,7 +192,8 @@ BlockMatrix<double> BoxBasis::project(const GridHamiltonian& hamiltonian, Contex
       }
     }
   };
-  return build_by_rows<double>({size(), size()}, 0, fill).matrix;
+  const BlockMatrix<double> own = build_by_rows<double>({size(), size()}, 0, fill).matrix;
+  return rows_.is_whole() ? own : deal_rows(own, rows_.team());
 }
 
 }  // namespace rholet::detail

@@ -9,11 +9,11 @@ namespace rholet::detail {
 
 class BoxBasis final : public GridBasis {
  public:
-  /// `functions` has, for each box, a row for each of its points and a column for each function.
-  BoxBasis(const std::array<Index, 3>& shape, std::vector<Box> boxes, std::vector<Vectors<double>> functions);
+  /// `functions` has, for each box of the own slab, a row for each of its points and a column for each function.
+  BoxBasis(const GridHamiltonian& grid, std::vector<Box> boxes, std::vector<Vectors<double>> functions);
 
-  [[nodiscard]] Index size() const override { return starts_.back(); }
-  [[nodiscard]] Index grid_size() const override { return std::ssize(places_); }
+  [[nodiscard]] const RowShare& rows() const override { return rows_; }
+  [[nodiscard]] Index grid_size() const override { return grid_size_; }
   [[nodiscard]] Vectors<double> from_grid(const Vectors<double>& vectors) const override;
   [[nodiscard]] Vectors<double> to_grid(const Vectors<double>& vectors) const override;
   [[nodiscard]] RealVector diagonal_on_grid(const BlockMatrix<double>& matrix) const override;
@@ -28,16 +28,22 @@ class BoxBasis final : public GridBasis {
     std::int32_t box, row;
   };
 
-  /// The parts of W H W^T between box `b` and each box from it on that the stencil reaches.
-  [[nodiscard]] std::map<Index, Dense<double>> couplings(const GridHamiltonian& hamiltonian, Index b) const;
+  /// For each point of the grid's edges: the first coordinate of its box, the number of its functions, and their
+  /// values.
+  [[nodiscard]] Vectors<double> functions_on_edges(const GridHamiltonian& hamiltonian) const;
+  /// The parts of W H W^T between box `b` and each box from it on that the stencil reaches, by their first column.
+  [[nodiscard]] std::map<Index, Dense<double>> couplings(const GridHamiltonian& hamiltonian,
+                                                         const Vectors<double>& edges, Index b) const;
   /// The part of a matrix between two boxes.
   [[nodiscard]] Dense<double> between(const BlockMatrix<double>& matrix, Index first, Index second) const;
 
-  std::array<Index, 3> shape_;
+  std::array<Index, 3> shape_;  // of the own slab
+  Index grid_size_;
+  RowShare rows_;
   std::vector<Box> boxes_;
   std::vector<Vectors<double>> functions_;
-  std::vector<Index> starts_ = {0};  // of each box's coordinates
-  std::vector<Place> places_;        // of each point
+  std::vector<Index> starts_;  // of each box's coordinates, among those of all members
+  std::vector<Place> places_;  // of each point
 };
 
 }  // namespace rholet::detail

@@ -52,24 +52,24 @@ class BoxSamples {
 };
 
 /// The largest loss for each box that keeps their sum within `allowed`.
-double loss_limit(const std::vector<BoxSamples>& boxes, double allowed) {
+double loss_limit(const std::vector<BoxSamples>& boxes, double allowed, const Team& team) {
   constexpr double step = 1.1;
   constexpr double after_more_samples = 0.1;  // of the limit: the loss falls steeply with each block of functions
   for (double limit = allowed;; limit /= step) {
     double sum = 0;
     for (const BoxSamples& box : boxes)
       sum += box.choose(limit).value_or(BoxSamples::Choice{0, after_more_samples * limit}).loss;
-    if (sum <= allowed) return limit;
+    if (team.sum(sum) <= allowed) return limit;
   }
 }
 
-/// Filters `groups` groups of random vectors, from group `first` on.
-Vectors<double> filtered_noise(Index size, const Apply<double>& filter, Index first, Index groups, const Team& team) {
+/// Filters `groups` groups of random vectors, from group `first` on. The members of `team` take turns.
+Vectors<double> filtered_noise(const RowShare& rows, const Apply<double>& filter, Index first, Index groups,
+                               const Team& team) {
   constexpr Index width = tuning::samples_at_once;
-  Vectors<double> filtered = Vectors<double>::Zero(size, groups * width);
+  Vectors<double> filtered = Vectors<double>::Zero(rows.own(), groups * width);
   for (Index g = 0; g < groups; ++g) {
-    if (team.takes(g))
-      filtered.middleCols(g * width, width) = filter(random_vectors<double>(size, width, 100 + first + g));
+    if (team.takes(g)) filtered.middleCols(g * width, width) = filter(rows.random<double>(width, 100 + first + g));
   }
   team.sum(filtered.data(), filtered.size());
   return filtered;
@@ -80,41 +80,45 @@ Vectors<double> filtered_noise(Index size, const Apply<double>& filter, Index fi
 Contraction contract_to_boxes(const GridHamiltonian& grid, const Apply<double>& filter, double accuracy,
                               std::optional<double> states, Context& context) {
   const Context::Stage stage(context, "rough projector");
+  const RowShare& rows = grid.rows();
+  const Team taking_turns = rows.is_whole() ? context.team() : Team();
   Index groups = 0;
   const auto more_samples = [&](Index count) {
     groups += count;
-    context.require_memory(2 * sizeof(double) * as_real(grid.size() * (groups + 2) * tuning::samples_at_once),
-                           "the local basis", "loosen the tolerance, or use a coarser grid");
+    context.require_memory(
+        2 * sizeof(double) * as_real(grid.size() * (groups + 2) * tuning::samples_at_once) / rows.team().size,
+        "the local basis", "loosen the tolerance, or use a coarser grid");
     context.report(1 - 1 / as_real(groups));
-    return filtered_noise(grid.size(), filter, groups - count, count, context.team());
+    return filtered_noise(rows, filter, groups - count, count, taking_turns);
   };
   Vectors<double> filtered =
       more_samples(divide_up(tuning::block_side + tuning::spare_samples, tuning::samples_at_once));
   const RealVector density = filtered.rowwise().squaredNorm() / as_real(filtered.cols());
   std::vector<Box> boxes = cut_into_boxes(grid, density);
 
-  Contraction result{nullptr, density.sum()};
+  Contraction result{nullptr, rows.sum(density)};
   const double allowed = square(accuracy) * std::max(std::min(result.states, states.value_or(infinity)), 1.0);
   std::vector<BoxSamples> samples(boxes.size());
   double limit = 0;
   const auto lacks_samples = [&limit](const BoxSamples& box) { return !box.choose(limit); };
-  for (;; filtered = more_samples(std::min(context.team().size, 2))) {
+  for (;; filtered = more_samples(std::min(taking_turns.size, 2))) {
     parallel_for(std::ssize(boxes), [&](Index b) {
-      if (lacks_samples(samples[b])) samples[b].add(boxes[b], grid.shape(), filtered);
+      if (lacks_samples(samples[b])) samples[b].add(boxes[b], grid.own_shape(), filtered);
     });
     filtered = {};
-    limit = loss_limit(samples, allowed);
-    if (std::ranges::none_of(samples, lacks_samples)) break;
+    limit = loss_limit(samples, allowed, rows.team());
+    if (!rows.team().any(std::ranges::any_of(samples, lacks_samples))) break;
   }
 
   std::vector<Vectors<double>> functions(boxes.size());
-  result.leak = std::sqrt(parallel_sum(std::ssize(boxes), [&](Index b) {
+  const double loss = parallel_sum(std::ssize(boxes), [&](Index b) {
     const auto choice = samples[b].choose(limit).value_or(BoxSamples::Choice());
-    functions[b] =
-        samples[b].functions(b == 0 ? std::max<Index>(choice.rank, 1) : choice.rank);  // never an empty basis
+    functions[b] = samples[b].functions(b == 0 && rows.first() == 0 ? std::max<Index>(choice.rank, 1)
+                                                                    : choice.rank);  // never an empty basis
     return choice.loss;
-  }));
-  result.basis = std::make_shared<const BoxBasis>(grid.shape(), std::move(boxes), std::move(functions));
+  });
+  result.leak = std::sqrt(rows.team().sum(loss));
+  result.basis = std::make_shared<const BoxBasis>(grid, std::move(boxes), std::move(functions));
   return result;
 }
 

@@ -17,7 +17,7 @@ struct Cut {
 Cut best_cut(const GridHamiltonian& grid, const RealVector& density, const Box& box) {
   std::array<RealVector, 3> profiles;
   for (int a = 0; a < 3; ++a) profiles[a] = RealVector::Zero(box.extent[a]);
-  box.for_each_point(grid.shape(), [&](Index, Index point, const auto& position) {
+  box.for_each_point(grid.own_shape(), [&](Index, Index point, const auto& position) {
     for (int a = 0; a < 3; ++a) profiles[a][position[a] - box.first[a]] += density[point];
   });
   const double states = profiles[0].sum();
@@ -60,7 +60,7 @@ std::vector<Box> bisect_box(const GridHamiltonian& grid, const RealVector& densi
 }  // namespace
 
 std::vector<Box> cut_into_boxes(const GridHamiltonian& grid, const RealVector& density) {
-  return bisect_box(grid, density, {{}, grid.shape()});
+  return bisect_box(grid, density, {{}, grid.own_shape()});
 }
 
 }  // namespace rholet::detail

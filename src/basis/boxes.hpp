@@ -24,7 +24,7 @@ struct Box {
   }
 };
 
-/// Bisects the grid again and again, along the valleys of a rough `density` that sums to the number of states.
+/// Bisects the own slab again and again, along the valleys of a rough `density` that sums to the number of states.
 /// Boxes that are near in the result are near in space.
 std::vector<Box> cut_into_boxes(const GridHamiltonian& grid, const RealVector& density);
 

@@ -10,7 +10,7 @@ constexpr int coarse_grid_coiflet = 4;  // as smooth as the best stencil is accu
 }  // namespace
 
 CoarseGrid::CoarseGrid(const GridHamiltonian& fine)
-    : fine_size_(fine.size()), transform_(coiflet_step(fine, coarse_grid_coiflet)), problem_(fine.problem()) {
+    : fine_size_(fine.rows().own()), transform_(coiflet_step(fine, coarse_grid_coiflet)), problem_(fine.problem()) {
   for (std::int32_t coordinate = 0; coordinate < fine_size_; ++coordinate) {
     if (transform_->is_coarse(coordinate)) corner_.push_back(coordinate);
   }
@@ -19,7 +19,8 @@ CoarseGrid::CoarseGrid(const GridHamiltonian& fine)
   problem_.potential.assign(potential.data(), potential.data() + potential.size());
   for (Index& points : problem_.grid.points) points /= 2;
   problem_.order = 8;
-  hamiltonian_.emplace(problem_);
+  const Team& team = fine.rows().team();
+  hamiltonian_.emplace(problem_, RowShare::from_counts(team, std::ssize(corner_)));
 }
 
 Vectors<double> CoarseGrid::contract(Vectors<double> vectors) const {
@@ -40,7 +41,7 @@ std::shared_ptr<const CoarseGrid> coarse_grid(const GridHamiltonian& fine, doubl
   const double wave_number = std::sqrt(std::max(0.0, level - fine.bounds().lower) / fine.problem().kinetic);
   for (int a = fine.first_axis(); a < 3; ++a) {
     const auto& axis = fine.axis(a);
-    if (axis.points % 2 != 0 || axis.points < least_points ||
+    if (axis.points % 2 != 0 || axis.points < least_points || fine.most_halvings(a) == 0 ||
         stencil_error * std::pow(2 * axis.spacing * wave_number, 8) > accuracy)
       return nullptr;
   }

@@ -17,7 +17,7 @@ class CoarseGrid {
   [[nodiscard]] Vectors<double> expand(const Vectors<double>& vectors) const;
 
  private:
-  Index fine_size_;
+  Index fine_size_;  // of the own slab
   std::shared_ptr<const Transform> transform_;
   Ordering corner_;
   GridProblem problem_;

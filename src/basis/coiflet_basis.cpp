@@ -2,7 +2,7 @@
 #include <map>
 #include <numbers>
 
-#include "basis/tensor_basis.hpp"
+#include "basis/slab_coiflets.hpp"
 #include "core/threads.hpp"
 #include "rholet/wavelets/coiflet.hpp"
 
@@ -125,16 +125,22 @@ struct CoifletFamily {
   std::vector<CoifletAxis> axes;
 };
 
+std::shared_ptr<const Transform> coiflets(const GridHamiltonian& grid, int order, AxisLevels levels) {
+  if (grid.rows().is_whole()) return std::make_shared<TensorBasis<CoifletFamily>>(order, grid.shape(), levels);
+  return std::make_shared<SlabCoiflets<CoifletFamily>>(
+      order, GridSlab{grid.shape(), grid.own_shape(), grid.first_axis(), grid.rows()}, levels);
+}
+
 }  // namespace
 
 std::shared_ptr<const Transform> coiflet_basis(const GridHamiltonian& hamiltonian, int order, double coarse_count) {
-  return tensor_basis<CoifletFamily>(hamiltonian, order, coarse_count, 2);
+  return coiflets(hamiltonian, order, levels_for(hamiltonian, coarse_count, 2));
 }
 
 std::shared_ptr<const Transform> coiflet_step(const GridHamiltonian& hamiltonian, int order) {
   AxisLevels levels{};
   std::fill(levels.begin() + hamiltonian.first_axis(), levels.end(), 1);
-  return std::make_shared<TensorBasis<CoifletFamily>>(order, hamiltonian.shape(), levels);
+  return coiflets(hamiltonian, order, levels);
 }
 
 }  // namespace rholet::detail

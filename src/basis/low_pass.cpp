@@ -47,8 +47,8 @@ class Quadrature {
   Quadrature(const GridHamiltonian& grid, int runs, int steps) : bounds_(grid.bounds()), steps_(steps), runs_(runs) {
     constexpr double ghost = 1e-3;  // states: a node on its way across a gap has less
     for (int run = 0; run < runs; ++run) {
-      const Tridiagonal found = lanczos<double>([&grid](const auto& x) { return grid.apply(x); },
-                                                random_vectors<double>(grid.size(), 1, 50 + run), steps);
+      const Tridiagonal found =
+          lanczos<double>([&grid](const auto& x) { return grid.apply(x); }, grid.rows(), steps, 50 + run);
       const auto [energies, weights] = found.nodes_and_weights();
       for (Index k = 0; k < energies.size(); ++k) {
         const double states = weights[k] * as_real(grid.size());
@@ -160,9 +160,11 @@ Apply<double> filter_on_coarsest(const GridHamiltonian& grid, const Passband& ba
       band.is_a_gap ? coarse_grid(grid, band.edge.lower, accuracy) : nullptr;
   if (!coarse) return fine;
   const Apply<double> cheap = filter_on_coarsest(coarse->hamiltonian(), band, accuracy / 2, stopped, context);
-  const Vectors<double> once = cheap(random_vectors<double>(coarse->hamiltonian().size(), 2, 3));
-  const double difference = (fine(coarse->expand(once)) - coarse->expand(cheap(once))).norm();
-  if (!(difference < tuning::coarse_grid_share * accuracy * once.norm())) return fine;
+  const RowShare& rows = coarse->hamiltonian().rows();
+  const Vectors<double> once = cheap(rows.random<double>(2, 3));
+  const Vectors<double> twice = fine(coarse->expand(once));
+  const double difference = grid.rows().norm(twice - coarse->expand(cheap(once)));
+  if (!(difference < tuning::coarse_grid_share * accuracy * rows.norm(once))) return fine;
   return [coarse, cheap](const Vectors<double>& x) { return coarse->expand(cheap(coarse->contract(x))); };
 }
 

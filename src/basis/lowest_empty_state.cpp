@@ -20,8 +20,9 @@ LowestEmptyState lowest_empty_state(const GridHamiltonian& hamiltonian, const Fi
   const double stiffness = std::sqrt(2 * hamiltonian.bounds().width() / solution.width);
   int steps = static_cast<int>(std::clamp<double>(
       solution.thoroughness * stiffness * (std::log(as_real(hamiltonian.size())) + 4) / 4, least_steps, most_steps));
-  const Vectors<double> start = random_vectors<double>(hamiltonian.size(), 1, 7);
-  RitzValue lowest = lanczos(lifted, start, steps).lowest();
+  const RowShare& rows = hamiltonian.rows();
+  constexpr std::uint64_t seed = 7;
+  RitzValue lowest = lanczos(lifted, rows, steps, seed).lowest();
   // A mu near the edge of the gap needs more steps, and a P whose errors do not move the lifted spectrum.
   const auto in_doubt = [&] {
     const double blur = lowest.residual + (purified ? 0 : solution.width / 8);
@@ -30,15 +31,15 @@ LowestEmptyState lowest_empty_state(const GridHamiltonian& hamiltonian, const Fi
   while (in_doubt() && (!purified || steps < most_steps)) {
     purified = true;
     steps = std::min(2 * steps, most_steps);
-    lowest = lanczos(lifted, start, steps).lowest();
+    lowest = lanczos(lifted, rows, steps, seed).lowest();
   }
   if (lowest.value > solution.level) return {lowest.value};
 
-  Vectors<double> state = Vectors<double>::Zero(hamiltonian.size(), 1);
+  Vectors<double> state = Vectors<double>::Zero(rows.own(), 1);
   Index next = 0;
-  lanczos<double>(lifted, start, steps,
+  lanczos<double>(lifted, rows, steps, seed,
                   [&](const Vectors<double>& vector) { state += lowest.coefficients[next++] * vector; });
-  return {lowest.value, state.normalized()};
+  return {lowest.value, state / rows.norm(state)};
 }
 
 }  // namespace rholet::detail

@@ -43,7 +43,8 @@ class MultiwaveletFamily {
 
 std::shared_ptr<const Transform> multiwavelet_basis(const GridHamiltonian& hamiltonian, int order,
                                                     double coarse_count) {
-  return tensor_basis<MultiwaveletFamily>(hamiltonian, order, coarse_count, order);
+  return std::make_shared<TensorBasis<MultiwaveletFamily>>(order, hamiltonian.shape(),
+                                                           levels_for(hamiltonian, coarse_count, order));
 }
 
 }  // namespace rholet::detail

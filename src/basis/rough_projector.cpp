@@ -38,17 +38,21 @@ double typical_energy(const GridHamiltonian& hamiltonian, double mu) {
     sum += std::max(0.0, mu - value);
     allowed += mu > value ? 1 : 0;
   }
-  return std::max(sum / allowed,
+  const Team& team = hamiltonian.rows().team();
+  sum = team.sum(sum);
+  return std::max(sum / team.sum(allowed),
                   hamiltonian.problem().kinetic * square(pi / std::ranges::max(hamiltonian.problem().grid.lengths)));
 }
 
+/// As far as the boxes lie in the own slab.
 double least_potential(const GridHamiltonian& hamiltonian, const std::array<PhaseBox, 3>& boxes) {
   std::array<Index, 3> first{};
   std::array<Index, 3> end{};
   for (int a = 0; a < 3; ++a) {
-    const Index points = hamiltonian.axis(a).points;
-    first[a] = std::clamp<Index>(static_cast<Index>(boxes[a].position.lower), 0, points - 1);
-    end[a] = std::clamp<Index>(std::llround(boxes[a].position.upper), first[a] + 1, points);
+    const Index points = hamiltonian.own_shape()[a];
+    const Index origin = a == hamiltonian.first_axis() ? hamiltonian.first_plane() : 0;
+    first[a] = std::clamp<Index>(static_cast<Index>(boxes[a].position.lower) - origin, 0, points - 1);
+    end[a] = std::clamp<Index>(std::llround(boxes[a].position.upper) - origin, first[a] + 1, points);
   }
   double least = infinity;
   for (Index x = first[0]; x < end[0]; ++x) {
@@ -84,10 +88,11 @@ RealVector row_sums(Index rows, Term term) {
 
 Weights seed_weights(const GridHamiltonian& hamiltonian, const Transform& transform, double mu, Context& context) {
   const Context::Stage stage(context, "rough projector");
-  const Index n = hamiltonian.size();
+  const RowShare& rows = hamiltonian.rows();
+  const Index n = rows.own();
   const double softness = typical_energy(hamiltonian, mu) / 8;
   const GridProblem folded = with_potential(hamiltonian, [&](double v) { return std::abs(v - mu) + softness; });
-  const GridHamiltonian damping(folded);
+  const GridHamiltonian damping(folded, rows);
   Apply<double> green;
   Weights weights{{}, std::vector<char>(n)};
   std::vector<char> classical(n);
@@ -101,14 +106,15 @@ Weights seed_weights(const GridHamiltonian& hamiltonian, const Transform& transf
     classical[j] = static_cast<char>(kinetic < room);
     weights.bound[j] = static_cast<char>(kinetic / 2 < room || transform.is_coarse(j));
   };
-  parallel_invoke([&] { green = grid_resolvent(damping, 0, 8 * softness, tuning::seed_solve_tolerance); },
-                  [&] { parallel_for(n, classify, 4096); });
+  rows.invoke([&] { green = grid_resolvent(damping, 0, 8 * softness, tuning::seed_solve_tolerance); },
+              [&] { parallel_for(n, classify, 4096); });
+  const RowShare noisy = RowShare::from_counts(rows.team(), std::ranges::count(classical, 1));
 
   // A state at mu solves (K + |V - mu|) u = 2 max(mu - V, 0) u, so repeating that map shapes noise like such states.
   std::vector<RealVector> sums(2);
-  parallel_for(2, [&](Index group) {
+  rows.for_each_task(2, [&](Index group) {
     Vectors<double> probes = Vectors<double>::Zero(n, probe_width);
-    const Vectors<double> noise = random_vectors<double>(std::ranges::count(classical, 1), probe_width, group);
+    const Vectors<double> noise = noisy.random<double>(probe_width, group);
     for (Index j = 0, next = 0; j < n; ++j) {
       if (classical[j] != 0) probes.row(j) = noise.row(next++);
     }
@@ -125,7 +131,7 @@ Weights seed_weights(const GridHamiltonian& hamiltonian, const Transform& transf
   return weights;
 }
 
-double weight_threshold(const Weights& weights, double droppable) {
+double weight_threshold(const Weights& weights, double droppable, const Team& team) {
   // A histogram over the leading bits of the squares: the exponent and three more.
   constexpr unsigned shift = 49;
   std::vector<double> mass(std::size_t{1} << (63 - shift));
@@ -133,6 +139,7 @@ double weight_threshold(const Weights& weights, double droppable) {
     if (weights.bound[j] == 0)
       mass[std::bit_cast<std::uint64_t>(std::abs(weights.squares[j])) >> shift] += weights.squares[j];
   }
+  team.sum(mass.data(), std::ssize(mass));
   double dropped = 0;
   for (std::uint64_t bin = 0; bin < mass.size(); ++bin) {
     if ((dropped += mass[bin]) > square(droppable)) return std::sqrt(std::bit_cast<double>(bin << shift));
@@ -156,10 +163,10 @@ Assessment assess(const GridHamiltonian& hamiltonian, const RoughSolution& solut
   const Context::Stage stage(context, "rough projector");
   const Subspace& subspace = solution.subspace;
   const Transform& transform = *subspace.transform();
-  const Index n = hamiltonian.size();
+  const RowShare& rows = hamiltonian.rows();
+  const Index n = rows.own();
   const Index groups = probe_groups(hamiltonian);
-  const Vectors<double> filled =
-      solution.apply(random_vectors<double>(subspace.size(), groups * probe_width, subspace.size()));
+  const Vectors<double> filled = solution.apply(subspace.rows().random<double>(groups * probe_width, subspace.size()));
 
   // Without a gap H - mu is singular. On the fast functions that are dropped, the clipped operator is nearly the same.
   const GridProblem clipped =
@@ -167,7 +174,7 @@ Assessment assess(const GridHamiltonian& hamiltonian, const RoughSolution& solut
           ? with_potential(hamiltonian, [&](double v) { return std::max(v, solution.level + solution.width); })
           : GridProblem{};
   const std::optional<GridHamiltonian> stand_in =
-      solution.thermal ? std::optional<GridHamiltonian>(clipped) : std::nullopt;
+      solution.thermal ? std::optional<GridHamiltonian>(std::in_place, clipped, rows) : std::nullopt;
   Apply<double> green = solution.green;
   if (stand_in)
     green = grid_resolvent(*stand_in, solution.level, typical_energy(hamiltonian, solution.level),
@@ -179,20 +186,20 @@ Assessment assess(const GridHamiltonian& hamiltonian, const RoughSolution& solut
   std::vector<RealVector> density_changes(groups);
   Eigen::ArrayXd leaks(groups * probe_width);
   Eigen::ArrayXd energy_shifts = Eigen::ArrayXd::Zero(leaks.size());
-  parallel_for(groups, [&](Index g) {
+  rows.for_each_task(groups, [&](Index g) {
     Vectors<double> probes = subspace.to_grid(filled.middleCols(g * probe_width, probe_width));
     Vectors<double> residuals = hamiltonian.apply(probes);
     transform.forward(residuals);
     for (const Index j : subspace.coordinates()) residuals.row(j).setZero();
     transform.inverse(residuals);
     Vectors<double> correction = green(residuals);
-    leaks.segment(g * probe_width, probe_width) = column_dots(correction, correction);
-    energy_shifts.segment(g * probe_width, probe_width) = column_dots(correction, residuals);
+    leaks.segment(g * probe_width, probe_width) = column_dots(correction, correction, rows.team());
+    energy_shifts.segment(g * probe_width, probe_width) = column_dots(correction, residuals, rows.team());
     density_changes[g] = row_sums(n, [d = correction.data(), y = probes.data()](Index i) { return 2 * d[i] * y[i]; });
     densities[g] = row_sums(n, [y = probes.data()](Index i) { return square(y[i]); });
     probes = residuals = {};
     transform.forward(correction);
-    for (Index k = 0; k < subspace.size(); ++k)
+    for (Index k = 0; k < subspace.rows().own(); ++k)
       correction.row(subspace.coordinates()[k]) -= filled.block(k, g * probe_width, 1, probe_width);
     squares[g] = row_sums(n, [y = correction.data()](Index i) { return square(y[i]); });
   });
@@ -206,7 +213,7 @@ Assessment assess(const GridHamiltonian& hamiltonian, const RoughSolution& solut
                             ? 4 * std::abs(energy_shifts.mean()) / solution.width / std::max(1.0, solution.norm / 2)
                             : 0;
   return {mean_of(squares), margin * std::sqrt(2 * leaks.mean()) + mixing,
-          tuning::leak_density_margin * margin * mean_of(density_changes).norm() + mixing / 4, energy_shift,
+          tuning::leak_density_margin * margin * rows.norm(mean_of(density_changes)) + mixing / 4, energy_shift,
           mean_of(densities)};
 }
 

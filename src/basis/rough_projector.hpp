@@ -18,8 +18,8 @@ struct Weights {
 /// are bound; noise in them, put through the Green's function, shows how cusps and walls spill into the rest.
 Weights seed_weights(const GridHamiltonian& hamiltonian, const Transform& transform, double mu, Context& context);
 
-/// The weight below which the coordinates together weigh at most `droppable`, as a root sum of squares.
-double weight_threshold(const Weights& weights, double droppable);
+/// The weight below which the coordinates of all of a team's slabs weigh at most `droppable`, as a root sum of squares.
+double weight_threshold(const Weights& weights, double droppable, const Team& team);
 std::vector<char> heavier_than(const Weights& weights, double threshold);
 
 /// A density matrix found in a subspace.

@@ -76,6 +76,21 @@ bool spans_meet(Subspace::Span a, Subspace::Span b, Index points) {
   return wrap(b.first - a.first, points) < a.length || wrap(a.first - b.first, points) < b.length;
 }
 
+/// The kept coordinates, and on all slabs but the last the heaviest others that fill the last block.
+Ordering chosen_coordinates(const std::vector<char>& kept, const RealVector& squares, const Team& team) {
+  std::array<Ordering, 2> by_flag;
+  auto& [dropped, chosen] = by_flag;
+  const bool fills = team.rank + 1 < team.size;
+  for (std::int32_t j = 0; j < std::ssize(kept); ++j) {
+    if (kept[j] != 0 || fills) by_flag[kept[j] != 0 ? 1 : 0].push_back(j);
+  }
+  if (!fills) return chosen;
+  const auto end = dropped.begin() + wrap(-std::ssize(chosen), Subspace::block);
+  if (squares.size() > 0) std::ranges::nth_element(dropped, end, {}, [&squares](Index j) { return -squares[j]; });
+  chosen.insert(chosen.end(), dropped.begin(), end);
+  return chosen;
+}
+
 }  // namespace
 
 Ordering space_filling_order(const std::vector<Position>& positions, int block) {
@@ -89,15 +104,14 @@ Subspace::Subspace(const GridHamiltonian& hamiltonian, std::shared_ptr<const Tra
     : first_axis_(hamiltonian.first_axis()),
       margin_(hamiltonian.reach()),
       trim_(trim),
-      transform_(std::move(transform)) {
+      transform_(std::move(transform)),
+      points_(hamiltonian.rows()) {
   for (int a = 0; a < 3; ++a) shape_[a] = hamiltonian.axis(a).points;
-  Ordering chosen;
+  const Ordering chosen = chosen_coordinates(kept, squares, points_.team());
   std::vector<Position> positions;
   std::vector<double> weights;
-  for (std::int32_t coordinate = 0; coordinate < grid_size(); ++coordinate) {
-    if (kept[coordinate] == 0) continue;
+  for (const Index coordinate : chosen) {
     const auto boxes = transform_->boxes(coordinate);
-    chosen.push_back(coordinate);
     positions.emplace_back();
     for (int a = 0; a < 3; ++a) positions.back()[a] = boxes[a].position.middle() * hamiltonian.axis(a).spacing;
     if (squares.size() > 0) weights.push_back(squares[coordinate]);
@@ -106,11 +120,24 @@ Subspace::Subspace(const GridHamiltonian& hamiltonian, std::shared_ptr<const Tra
   for (const std::int32_t k : weights.empty() || first_axis_ < 2 ? space_filling_order(positions, block)
                                                                  : blocked_by_weight(positions, weights, block))
     coordinates_.push_back(chosen[k]);
-  factors_.resize(size());
-  parallel_ranges(size(), 4096, [this](Index begin, Index end) {
+  rows_ = RowShare::from_counts(points_.team(), std::ssize(coordinates_));
+  Ordering labels = coordinates_;
+  for (std::int32_t& label : labels) label = static_cast<std::int32_t>(transform_->label(label));
+  add_functions(labels);
+  if (!rows_.is_whole()) {
+    find_region(hamiltonian);
+    borrow_blocks(labels);
+  }
+  find_neighbours();
+}
+
+void Subspace::add_functions(const Ordering& labels) {
+  const Index before = functions();
+  factors_.resize(before + labels.size());
+  parallel_ranges(std::ssize(labels), 4096, [&](Index begin, Index end) {
     std::unordered_map<const double*, std::span<const double>> trimmed;  // translates share their samples
     for (Index i = begin; i < end; ++i) {
-      for (Factor& factor : factors_[i] = transform_->factors(coordinates_[i])) {
+      for (Factor& factor : factors_[before + i] = transform_->factors(labels[i])) {
         const auto [place, is_new] = trimmed.try_emplace(factor.samples.data());
         if (is_new) place->second = without_tails(factor.samples, trim_);
         factor.first += place->second.data() - factor.samples.data();
@@ -118,19 +145,14 @@ Subspace::Subspace(const GridHamiltonian& hamiltonian, std::shared_ptr<const Tra
       }
     }
   });
-  find_windows();
-  find_neighbours();
-}
-
-void Subspace::find_windows() {
-  windows_.resize(blocks());
-  for (Index i = 0; i < blocks(); ++i) {
+  for (Index i = std::ssize(windows_); i * block < functions(); ++i) {
+    windows_.emplace_back();
     for (int a = first_axis_; a < 3; ++a) {
       const Index points = shape_[a];
       const Index anchor = factors_[i * block][a].first;
       Index first = anchor;
       Index end = anchor;
-      for (Index k = i * block; k < std::min(size(), (i + 1) * block); ++k) {
+      for (Index k = i * block; k < std::min(functions(), (i + 1) * block); ++k) {
         const Index start = anchor + wrap(factors_[k][a].first - anchor + points / 2, points) - points / 2;
         first = std::min(first, start - margin_);
         end = std::max(end, start + std::ssize(factors_[k][a].samples) + margin_);
@@ -140,13 +162,55 @@ void Subspace::find_windows() {
   }
 }
 
+void Subspace::find_region(const GridHamiltonian& hamiltonian) {
+  const Index planes = shape_[first_axis_];
+  const Index opposite = hamiltonian.first_plane() + hamiltonian.own_shape()[first_axis_] / 2 - planes / 2;
+  Index first = 2 * planes;
+  Index end = -planes;
+  for (const auto& window : windows_) {
+    const Span span = window[first_axis_];
+    const Index start = opposite + wrap(span.first + span.length / 2 - opposite, planes) - span.length / 2;
+    first = std::min(first, start);
+    end = std::max(end, start + span.length);
+  }
+  const Span region = region_[first_axis_] = {wrap(first, planes), std::min(end - first, planes)};
+  const Index before_seam = std::min(region.length, planes - region.first);
+  const Index area = hamiltonian.plane_points();
+  region_points_ = {points_, {{region.first * area, before_seam * area}, {0, (region.length - before_seam) * area}}};
+}
+
+void Subspace::borrow_blocks(const Ordering& own_labels) {
+  struct Loan {
+    std::int32_t block, label;
+  };
+  const Team& team = rows_.team();
+  const std::vector<double> firsts = team.gather(as_real(region_[first_axis_].first));
+  const std::vector<double> lengths = team.gather(as_real(region_[first_axis_].length));
+  std::vector<std::vector<Loan>> loans(team.size);
+  for (int other = 0; other < team.rank; ++other) {
+    const Span region{std::llround(firsts[other]), std::llround(lengths[other])};
+    if (!spans_meet(region, region_[first_axis_], shape_[first_axis_])) continue;
+    for (Index k = 0; k < rows_.own(); ++k) {
+      if (spans_meet(region, windows_[k / block][first_axis_], shape_[first_axis_]))
+        loans[other].push_back({static_cast<std::int32_t>(block_in_matrix(k / block)), own_labels[k]});
+    }
+  }
+  Ordering labels;
+  for (const Loan& loan : team.exchange(std::move(loans))) {
+    if (labels.size() % block == 0) borrowed_.push_back(loan.block);
+    labels.push_back(loan.label);
+  }
+  add_functions(labels);
+}
+
 /// Blocks are binned by where their windows start, in bins as long as most windows.
 void Subspace::find_neighbours() {
+  const Index blocks = std::ssize(windows_);
   std::array<Index, 3> bins{};
   for (int a = 0; a < 3; ++a) {
     double total = 0;
     for (const auto& window : windows_) total += as_real(window[a].length);
-    bins[a] = std::max<Index>(1, std::llround(as_real(shape_[a] * blocks()) / total));
+    bins[a] = std::max<Index>(1, std::llround(as_real(shape_[a] * blocks) / total));
   }
   const auto for_each_bin = [&](const std::array<Span, 3>& window, auto visit) {
     std::array<Index, 3> first{};
@@ -163,9 +227,9 @@ void Subspace::find_neighbours() {
     }
   };
   std::vector<std::vector<std::int32_t>> members(bins[0] * bins[1] * bins[2]);
-  for (std::int32_t i = 0; i < blocks(); ++i) for_each_bin(windows_[i], [&](Index bin) { members[bin].push_back(i); });
+  for (std::int32_t i = 0; i < blocks; ++i) for_each_bin(windows_[i], [&](Index bin) { members[bin].push_back(i); });
 
-  neighbours_.resize(blocks());
+  neighbours_.resize(own_blocks());
   const auto find = [&](Index i) {
     std::vector<std::int32_t> near;
     for_each_bin(windows_[i], [&](Index bin) {
@@ -179,13 +243,13 @@ void Subspace::find_neighbours() {
              spans_meet(windows_[i][0], windows_[j][0], shape_[0]);
     });
   };
-  parallel_for(blocks(), find, 64);
+  parallel_for(own_blocks(), find, 64);
 }
 
 double Subspace::overlapping_entries() const {
   double count = 0;
   for (const auto& near : neighbours_) count += as_real(near.size());
-  return count * block * block;
+  return rows_.team().sum(count) * block * block;
 }
 
 Vectors<double> Subspace::from_grid(const Vectors<double>& vectors) const {
@@ -195,7 +259,7 @@ Vectors<double> Subspace::from_grid(const Vectors<double>& vectors) const {
 }
 
 Vectors<double> Subspace::to_grid(const Vectors<double>& vectors) const {
-  Vectors<double> samples = scatter_rows(vectors, coordinates_, grid_size());
+  Vectors<double> samples = scatter_rows(vectors, coordinates_, points_.own());
   transform_->inverse(samples);
   return samples;
 }

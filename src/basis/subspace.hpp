@@ -23,10 +23,11 @@ class Subspace final : public GridBasis {
   /// `kept` has a flag for each coordinate. With `squares`, their squared weights, light coordinates get blocks of
   /// their own, which stay small in norm and so drop out of most products. The tails of each factor are cut where
   /// their norm is below `trim`, which halves a coiflet's length and leaves the functions orthonormal to about that.
+  /// On a slab a few more are kept, so that no block lies on two members.
   Subspace(const GridHamiltonian& hamiltonian, std::shared_ptr<const Transform> transform,
            const std::vector<char>& kept, const RealVector& squares = {}, double trim = 0);
 
-  [[nodiscard]] Index size() const override { return std::ssize(coordinates_); }
+  [[nodiscard]] const RowShare& rows() const override { return rows_; }
   [[nodiscard]] Index grid_size() const override { return shape_[0] * shape_[1] * shape_[2]; }
   [[nodiscard]] const std::shared_ptr<const Transform>& transform() const { return transform_; }
   /// The longest reach of a stencil that project() can take.
@@ -42,7 +43,7 @@ class Subspace final : public GridBasis {
                                                        Context& context) const;
   [[nodiscard]] RealVector diagonal_on_grid(const BlockMatrix<double>& matrix) const override;
   [[nodiscard]] BlockMatrix<double> synthesis_matrix() const override;
-  /// The numbers that project() would hold before truncation.
+  /// The numbers that project() would hold before truncation, on all members together.
   [[nodiscard]] double overlapping_entries() const;
 
   /// The points that a block's functions, and the stencil around them, cover along one axis.
@@ -53,9 +54,19 @@ class Subspace final : public GridBasis {
  private:
   class Window;
 
-  [[nodiscard]] Index blocks() const { return divide_up(size(), block); }
-  void find_windows();
+  /// The own blocks come first. Those that follow belong to later members, and meet the own ones.
+  [[nodiscard]] Index own_blocks() const { return divide_up(rows_.own(), block); }
+  [[nodiscard]] Index functions() const { return std::ssize(factors_); }
+  [[nodiscard]] Index block_in_matrix(Index k) const {
+    return k < own_blocks() ? rows_.first() / block + k : borrowed_[k - own_blocks()];
+  }
+
+  /// Appends functions, and the windows of their blocks.
+  void add_functions(const Ordering& labels);
+  void find_region(const GridHamiltonian& hamiltonian);
+  void borrow_blocks(const Ordering& own_labels);
   void find_neighbours();
+  [[nodiscard]] RealVector diagonal_in_region(const BlockMatrix<double>& matrix, Index points) const;
 
   std::array<Index, 3> shape_{};
   int first_axis_;
@@ -63,6 +74,10 @@ class Subspace final : public GridBasis {
   double trim_;
   std::shared_ptr<const Transform> transform_;
   Ordering coordinates_;
+  RowShare rows_, points_;
+  std::vector<Index> borrowed_;
+  std::array<Span, 3> region_;  // that the own windows cover, on a slab
+  Halo region_points_;
   std::vector<std::array<Factor, 3>> factors_;
   std::vector<std::array<Span, 3>> windows_;
   std::vector<std::vector<std::int32_t>>

@@ -4,6 +4,7 @@
 
 #include "basis/subspace.hpp"
 #include "core/threads.hpp"
+#include "matrix/block_traffic.hpp"
 #include "matrix/row_builder.hpp"
 #include "vectorised.hpp"
 
@@ -48,17 +49,19 @@ RHOLET_VECTORISED void spread_over_rows(const double* weights, Index count, doub
 }  // namespace
 
 /// The part of the grid under one block. A field on it has one number for each point and function of the block.
+/// Its points are numbered within the subspace's region.
 class Subspace::Window {
  public:
   explicit Window(const Subspace& subspace) : space_(subspace) {}
 
   void move_to(Index block_row) {
     spans_ = space_.windows_[block_row];
+    for (int a = 0; a < 3; ++a) in_region_[a] = wrap(spans_[a].first - space_.region_[a].first, space_.shape_[a]);
     widths_ = {spans_[1].length * spans_[2].length * block, spans_[2].length * block, block};
     for (int a = 0; a < 3; ++a) {
       own_[a].assign(spans_[a].length * block, 0);
       partial_[a].resize(widths_[a]);
-      for (Index c = 0; c < std::min<Index>(block, space_.size() - block_row * block); ++c) {
+      for (Index c = 0; c < std::min<Index>(block, space_.functions() - block_row * block); ++c) {
         for_each_run(a, space_.factors_[block_row * block + c][a], [&](const double* samples, Index count, Index at) {
           for (Index x = 0; x < count; ++x) own_[a][(at + x) * block + c] = samples[x];
         });
@@ -68,12 +71,11 @@ class Subspace::Window {
   }
 
   /// The field becomes H times the block's functions.
-  void apply(const GridHamiltonian& hamiltonian) {
+  void apply(const GridHamiltonian& hamiltonian, const double* potential) {
     for (int a = 0; a < 3; ++a) differentiate(hamiltonian, a);
-    const double* potential = hamiltonian.potential().data();
     for_each_line(
         [&](Index line, const Line& values, const Line& kinetic, double* out) {
-          for (Index z = 0, at = spans_[2].first; z < spans_[2].length;
+          for (Index z = 0, at = in_region_[2]; z < spans_[2].length;
                ++z, at = at + 1 == space_.shape_[2] ? 0 : at + 1) {
             for (Index c = 0, k = z * block; c < block; ++c, ++k) {
               out[k] = (kinetic[c] + potential[line + at] * values[c]) * own_[2][k] + values[c] * curved_[2][k];
@@ -103,7 +105,7 @@ class Subspace::Window {
   void for_each_point(Visit visit) {
     for_each_line(
         [&](Index line, const Line& values, const Line&, const double* field) {
-          for (Index z = 0, at = spans_[2].first; z < spans_[2].length;
+          for (Index z = 0, at = in_region_[2]; z < spans_[2].length;
                ++z, at = at + 1 == space_.shape_[2] ? 0 : at + 1) {
             Line here{};
             for (Index c = 0; c < block; ++c) here[c] = values[c] * own_[2][z * block + c];
@@ -140,7 +142,7 @@ class Subspace::Window {
           if (with_kinetic) kinetic[c] = curved_[0][i] * own_[1][j] + own_[0][i] * curved_[1][j];
         }
         const auto& shape = space_.shape_;
-        const Index line = ((spans_[0].first + x) % shape[0] * shape[1] + (spans_[1].first + y) % shape[1]) * shape[2];
+        const Index line = ((in_region_[0] + x) % shape[0] * shape[1] + (in_region_[1] + y) % shape[1]) * shape[2];
         visit(line, values, kinetic, &field_[x * widths_[0] + y * widths_[1]]);
       }
     }
@@ -172,7 +174,7 @@ class Subspace::Window {
   void list_functions(std::span<const std::int32_t> blocks) {
     functions_.clear();
     for (const std::int32_t j : blocks) {
-      for (std::int32_t k = j * block; k < std::min<Index>(space_.size(), Index{j + 1} * block); ++k) {
+      for (std::int32_t k = j * block; k < std::min<Index>(space_.functions(), Index{j + 1} * block); ++k) {
         bool meets = true;
         for (int a = space_.first_axis_; a < 3 && meets; ++a) {
           meets = false;
@@ -228,6 +230,7 @@ class Subspace::Window {
 
   const Subspace& space_;
   std::array<Span, 3> spans_;
+  std::array<Index, 3> in_region_{};              // where the spans start
   std::array<Index, 3> widths_{};                 // of the field's slices across each axis
   std::array<AlignedVector<double>, 3> own_;      // the block's factors, [point][function]
   std::array<AlignedVector<double>, 3> curved_;   // the same under the kinetic stencil
@@ -239,36 +242,52 @@ class Subspace::Window {
 Truncated<BlockMatrix<double>> Subspace::project(const GridHamiltonian& hamiltonian, double allowance,
                                                  Context& context) const {
   const Context::Stage stage(context, "assembly");
+  const Team& team = context.team();
+  const double* potential = hamiltonian.potential().data();
+  Vectors<double> in_region;
+  if (!rows_.is_whole()) potential = (in_region = region_points_.gather(1, potential)).data();
   PerThread<Window> windows;
-  auto result = build_by_rows<double>({size(), size(), block}, allowance, [&](Index i, RowBuilder<double>& builder) {
-    if (!context.team().owns(i)) return;
+  auto result = build_by_rows<double>({size(), size(), block}, allowance, [&](Index row, RowBuilder<double>& builder) {
+    const Index i = row - block_in_matrix(0);
+    if (rows_.is_whole() ? !team.owns(row) : i < 0 || i >= own_blocks()) return;
     Window& window = windows.local(*this);
     window.move_to(i);
-    window.apply(hamiltonian);
-    window.integrate(neighbours_[i], [&](Index j) { return builder.block(j / block) + j % block * block; });
+    window.apply(hamiltonian, potential);
+    window.integrate(neighbours_[i],
+                     [&](Index j) { return builder.block(block_in_matrix(j / block)) + j % block * block; });
   });
-  result.error = std::sqrt(context.team().sum(square(result.error)));
-  return result;
+  return {rows_.is_whole() ? result.matrix : deal_rows(result.matrix, team), std::sqrt(team.sum(square(result.error)))};
 }
 
 RealVector Subspace::diagonal_on_grid(const BlockMatrix<double>& matrix) const {
-  RealVector diagonal = RealVector::Zero(grid_size());
+  if (rows_.is_whole()) return diagonal_in_region(matrix, grid_size());
+  std::vector<std::pair<Index, Index>> wanted;
+  for (Index i = 0; i < own_blocks(); ++i) {
+    for (const Index j : neighbours_[i]) wanted.emplace_back(block_in_matrix(i), block_in_matrix(j));
+  }
+  return region_points_.add_back<double>(
+      diagonal_in_region(fetch_blocks(matrix, wanted, rows_.team()), region_points_.size()));
+}
+
+RealVector Subspace::diagonal_in_region(const BlockMatrix<double>& matrix, Index points) const {
+  const auto block_at = [&](Index i, Index j) { return matrix.find(block_in_matrix(i), block_in_matrix(j)); };
+  RealVector diagonal = RealVector::Zero(points);
   PerThread<Window> windows;
   // Rows are worked out in parallel, a batch at a time, and added in order.
   std::vector<std::vector<std::pair<Index, double>>> shares(Index{first_axis_ == 2 ? 64 : 8} * thread_count());
-  for (Index first = 0; first < blocks(); first += std::ssize(shares)) {
-    const Index count = std::min(std::ssize(shares), blocks() - first);
+  for (Index first = 0; first < own_blocks(); first += std::ssize(shares)) {
+    const Index count = std::min(std::ssize(shares), own_blocks() - first);
     parallel_for(count, [&](Index k) {
       const Index i = first + k;
       shares[k].clear();
       std::vector<std::int32_t> stored;
       std::ranges::copy_if(neighbours_[i], std::back_inserter(stored),
-                           [&](Index j) { return matrix.find(i, j) != nullptr; });
+                           [&](Index j) { return block_at(i, j) != nullptr; });
       if (stored.empty()) return;
       Window& window = windows.local(*this);
       window.move_to(i);
       window.synthesise(stored, [&](Index j, double* out) {
-        const double* column = matrix.find(i, j / block) + j % block * block;
+        const double* column = block_at(i, j / block) + j % block * block;
         for (Index c = 0; c < block; ++c) out[c] = matrix.layout().copies(i, j / block) * column[c];
       });
       window.for_each_point([&](Index point, const auto& values, const double* field) {

@@ -28,8 +28,8 @@ class TensorBasis final : public Transform {
     family_.transform.inverse({vectors.data(), static_cast<std::size_t>(vectors.size())}, vectors.cols());
   }
 
-  [[nodiscard]] std::array<Factor, 3> factors(Index coordinate) const override {
-    const Place at = place(coordinate);
+  [[nodiscard]] std::array<Factor, 3> factors(Index label) const override {
+    const Place at = place(label);
     const auto along = [&](int a) { return family_.factor(a, level(a, at.step), at.index[a]); };
     return {along(0), along(1), along(2)};
   }
@@ -43,15 +43,21 @@ class TensorBasis final : public Transform {
   [[nodiscard]] bool is_coarse(Index coordinate) const override { return in_corner(split(coordinate), steps_); }
 
   [[nodiscard]] std::shared_ptr<const Transform> shallower() const override {
-    if (steps_ == 0) return nullptr;
-    return std::make_shared<TensorBasis>(order_, shape_,
-                                         AxisLevels{level(0, steps_ - 1), level(1, steps_ - 1), level(2, steps_ - 1)});
+    return steps_ > 0 ? std::make_shared<TensorBasis>(order_, shape_, shallower_levels()) : nullptr;
+  }
+  [[nodiscard]] std::shared_ptr<const Transform> narrowed(const std::vector<char>& kept) const override {
+    return keeps_last_step(kept, {}) ? shallower() : nullptr;
   }
 
-  /// Undoes the last step if most of its wavelets are kept: the same space then has functions of half the width.
-  [[nodiscard]] std::shared_ptr<const Transform> narrowed(const std::vector<char>& kept) const override {
+  [[nodiscard]] AxisLevels shallower_levels() const {
+    return {level(0, steps_ - 1), level(1, steps_ - 1), level(2, steps_ - 1)};
+  }
+
+  /// True if most wavelets of the last step are kept, on all of a team's slabs together. Without that step the same
+  /// space then has functions of half the width.
+  [[nodiscard]] bool keeps_last_step(const std::vector<char>& kept, const Team& team) const {
     constexpr double few_missing = 0.02;  // of the kept coordinates
-    if (steps_ == 0) return nullptr;
+    if (steps_ == 0) return false;
     const AxisPoints& extent = corners_[steps_ - 1];
     double missing = 0;
     for (Index i = 0; i < extent[0]; ++i) {
@@ -62,10 +68,9 @@ class TensorBasis final : public Transform {
         }
       }
     }
-    return missing > few_missing * as_real(std::ranges::count(kept, 1)) ? nullptr : shallower();
+    return team.sum(missing - few_missing * as_real(std::ranges::count(kept, 1))) <= 0;
   }
 
- private:
   struct Place {
     AxisPoints index;
     int step;  // the last one that changed the coordinate
@@ -74,6 +79,13 @@ class TensorBasis final : public Transform {
   /// The level of an axis after `step` steps.
   [[nodiscard]] int level(int a, int step) const { return std::max(0, step - steps_ + levels_[a]); }
 
+  [[nodiscard]] Place place(Index coordinate) const {
+    Place at{split(coordinate), 0};
+    while (at.step < steps_ && in_corner(at.index, at.step)) ++at.step;
+    return at;
+  }
+
+ private:
   [[nodiscard]] AxisPoints split(Index coordinate) const {
     if (shape_[0] * shape_[1] == 1) return {0, 0, coordinate};
     return {coordinate / (shape_[1] * shape_[2]), coordinate / shape_[2] % shape_[1], coordinate % shape_[2]};
@@ -81,12 +93,6 @@ class TensorBasis final : public Transform {
 
   [[nodiscard]] bool in_corner(const AxisPoints& index, int step) const {
     return index[2] < corners_[step][2] && index[1] < corners_[step][1] && index[0] < corners_[step][0];
-  }
-
-  [[nodiscard]] Place place(Index coordinate) const {
-    Place at{split(coordinate), 0};
-    while (at.step < steps_ && in_corner(at.index, at.step)) ++at.step;
-    return at;
   }
 
   int order_;
@@ -97,23 +103,20 @@ class TensorBasis final : public Transform {
   std::vector<AxisPoints> corners_;  // after each step
 };
 
-/// Decomposes until there are about `coarse_count` scaling functions, at nearly equal spacing on all axes, and at least
+/// The levels that leave about `coarse_count` scaling functions, at nearly equal spacing on all axes, and at least
 /// `least_coarse` along each.
-template <class Family>
-std::shared_ptr<const Transform> tensor_basis(const GridHamiltonian& hamiltonian, int order, double coarse_count,
-                                              Index least_coarse) {
+inline AxisLevels levels_for(const GridHamiltonian& hamiltonian, double coarse_count, Index least_coarse) {
   double volume = 1;
   for (const double length : hamiltonian.problem().grid.lengths) volume *= length;
   const double spacing = std::pow(volume / std::max(coarse_count, 1.0), 1.0 / hamiltonian.dimensions());
-  AxisPoints shape{};
   AxisLevels levels{};
   for (int a = 0; a < 3; ++a) {
     const GridHamiltonian::Axis& axis = hamiltonian.axis(a);
-    shape[a] = axis.points;
-    while (axis.points >> (levels[a] + 1) >= least_coarse && std::ldexp(axis.spacing, levels[a] + 1) <= 1.001 * spacing)
+    while (levels[a] < hamiltonian.most_halvings(a) && axis.points >> (levels[a] + 1) >= least_coarse &&
+           std::ldexp(axis.spacing, levels[a] + 1) <= 1.001 * spacing)
       ++levels[a];
   }
-  return std::make_shared<TensorBasis<Family>>(order, shape, levels);
+  return levels;
 }
 
 }  // namespace rholet::detail

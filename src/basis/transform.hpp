@@ -33,8 +33,10 @@ class Transform {
   virtual void forward(Vectors<double>& vectors) const = 0;
   virtual void inverse(Vectors<double>& vectors) const = 0;
 
+  /// On a slab the coordinates count the member's own functions, and a label names one on every member.
+  [[nodiscard]] virtual Index label(Index coordinate) const { return coordinate; }
   /// Axes are padded in front to three, as in GridHamiltonian.
-  [[nodiscard]] virtual std::array<Factor, 3> factors(Index coordinate) const = 0;
+  [[nodiscard]] virtual std::array<Factor, 3> factors(Index label) const = 0;
   [[nodiscard]] virtual std::array<PhaseBox, 3> boxes(Index coordinate) const = 0;
   /// Smooth functions that are always kept, so that no part of the grid is left without any.
   [[nodiscard]] virtual bool is_coarse(Index coordinate) const = 0;
@@ -49,6 +51,7 @@ class Transform {
 };
 
 /// Coiflets, decomposed until there are about `coarse_count` scaling functions, at nearly equal spacing on all axes.
+/// Only coiflets can take a grid in slabs.
 std::shared_ptr<const Transform> coiflet_basis(const GridHamiltonian& hamiltonian, int order, double coarse_count);
 
 /// One step of coiflets along every axis.

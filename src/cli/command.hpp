@@ -16,6 +16,9 @@
 
 namespace rholet::cli {
 
+struct Report;
+class Outputs;
+
 /// Where a command runs: its streams and, for the distributed program, its team.
 struct Session {
   std::ostream& out;
@@ -27,6 +30,8 @@ struct Session {
   /// Runs a command with this member's share of the machine, and makes an error on one member an error on all.
   std::function<void(const Control&, const std::function<void(const Control&)>&)> together =
       [](const Control& control, const auto& work) { work(control); };
+  /// `density` for matrix files of which each member reads and holds its own rows.
+  std::function<Report(const Arguments&, const DensityOptions&, Outputs&, const Session&)> solve_shared_files = {};
 };
 
 /// A command's result. With a `failure` the tolerance was not met, and the exit status is 3.
@@ -56,14 +61,16 @@ OptionGroup problem_options();
 struct NamedProblem {
   std::variant<GridProblem, MatrixProblem<double>, MatrixProblem<detail::Complex>> problem;
   std::optional<detail::Frame> frame;
-  std::string subject;  // for titles
+  std::string subject;         // for titles
+  detail::RowShare rows = {};  // if a team shares them, `problem` has only this member's
 
   [[nodiscard]] const Grid* grid() const {
     const auto* on_grid = std::get_if<GridProblem>(&problem);
     return on_grid != nullptr ? &on_grid->grid : nullptr;
   }
 };
-NamedProblem load_problem(const Arguments& arguments, const Control& control);
+/// The members of a `team` get slabs of a grid, if it is large enough.
+NamedProblem load_problem(const Arguments& arguments, const Control& control, const detail::Team& team = {});
 
 /// Makes both complex if either is.
 NamedProblem matrix_problem(AnyMatrix hamiltonian, std::optional<AnyMatrix> overlap, std::string subject,

@@ -2,7 +2,7 @@
 
 #include "cli/density_options.hpp"
 #include "core/threads.hpp"
-#include "density/pipeline.hpp"
+#include "density/sharing.hpp"
 #include "io/plots.hpp"
 
 namespace rholet::cli {
@@ -12,31 +12,25 @@ template <class Problem>
 Report solve_and_write(const Problem& problem, const NamedProblem& named, const DensityOptions& options,
                        Outputs& outputs, const Session& session) {
   using Scalar = ScalarOf<Problem>;
-  const auto result = detail::detailed_density<Scalar>(problem, options, session.team,
-                                                       std::get<detail::Engine<Scalar>>(session.engines));
-  const bool recursion = result.method == Method::sign || result.method == Method::sp2;
-  if (!recursion &&
-      (options.basis > Basis::grid || options.format == Format::psvd || options.split || options.low_rank)) {
-    session.err << fmt::format(
-        "rholet: note: --basis, --format, --split and --low-rank shape the recursions only, and {} does without them\n",
-        name(result.method));
+  const auto solve = [&](const auto& own) {
+    return detail::detailed_density<Scalar>(own, options, session.team,
+                                            std::get<detail::Engine<Scalar>>(session.engines));
+  };
+  if constexpr (std::is_same_v<Problem, GridProblem>) {
+    return report_density(solve(detail::SlabProblem{problem, named.rows}), named, options, outputs, session);
+  } else {
+    return report_density(solve(problem), named, options, outputs, session);
   }
-  std::optional<detail::Chart> convergence;
-  if (outputs.wants("plot") && !result.outcome.history.empty())
-    convergence = detail::convergence_chart(
-        "step", recursion ? "trace(P − P²) / states" : "residual of the lowest open pair", result.outcome.history);
-  write_density_files<Scalar>(outputs, named, result, convergence, options, session);
-  outputs.commit();
+}
 
-  Report report{detail::fields_of(static_cast<const DensitySummary&>(result)), {}};
-  report.summary = summarise(report.fields, {"method", "basis", "n", "reduced_n", "states", "mu", "homo", "lumo",
-                                             "band_energy", "entropy", "free_energy", "iterations", "stored"});
-  report.summary += fmt::format("{:<21}{:.3g}% of n^2\n", "compression",
-                                100 * detail::as_real(result.stored) / detail::square(detail::as_real(result.n)));
-  report.summary += summarise(
-      report.fields, {"low_rank_ratio", "error_estimate", "energy_error", "entropy_error", "check", "seconds"});
-  report.fields["stage_seconds"] = result.stage_seconds;
-  return report;
+/// Whether slabs will do can depend on the potential, and so shows only once they have been read.
+NamedProblem load_slab_or_whole(const Arguments& arguments, const DensityOptions& options, const detail::Team& team) {
+  NamedProblem named =
+      load_problem(arguments, options.control, detail::may_run_on_slabs(options) ? team : detail::Team());
+  if (named.rows.is_whole() ||
+      detail::runs_on_slabs(options, detail::GridHamiltonian(std::get<GridProblem>(named.problem), named.rows)))
+    return named;
+  return load_problem(arguments, options.control);
 }
 
 Report run_density(const Arguments& arguments, const Control& control, const Session& session) {
@@ -44,7 +38,10 @@ Report run_density(const Arguments& arguments, const Control& control, const Ses
   const DensityOptions options = read_density_options(arguments, outputs, control, read_filling(arguments));
   if (arguments.all("matrix").size() > 1 || arguments.has("weights"))
     return run_channels(arguments, options, outputs, session);
-  const NamedProblem named = load_problem(arguments, control);
+  if (arguments.has("matrix") && detail::runs_on_shared_rows(options) &&
+      detail::FileParts::are_worthwhile(arguments.text("matrix"), session.team))
+    return session.solve_shared_files(arguments, options, outputs, session);
+  const NamedProblem named = load_slab_or_whole(arguments, options, session.team);
   arguments.require_all_read();
   check_file_names(outputs, named);
   return std::visit([&](const auto& problem) { return solve_and_write(problem, named, options, outputs, session); },
@@ -71,7 +68,8 @@ Outputs density_outputs(const Arguments& arguments, const Session& session) {
 
 void check_file_names(const Outputs& outputs, const NamedProblem& named) {
   if (outputs.wants("density")) detail::check_density_name(outputs.path("density"), named.grid() != nullptr);
-  const Index size = std::visit([](const auto& problem) { return size_of(problem); }, named.problem);
+  const Index size =
+      std::max(named.rows.size(), std::visit([](const auto& problem) { return size_of(problem); }, named.problem));
   for (const char* option : {"density-matrix", "energy-matrix"}) {
     if (outputs.wants(option)) detail::check_matrix_name(outputs.path(option), size);
   }
@@ -101,7 +99,11 @@ void write_density_files(Outputs& outputs, const NamedProblem& named, const Dens
       detail::write_matrix_file(outputs.open("energy-matrix"), outputs.path("energy-matrix"), result.energy_matrix,
                                 gather);
     if (!outputs.wants("plot")) return;
-    std::vector<detail::Chart> charts = detail::density_charts(named.grid(), named.frame, result.density);
+    std::vector<double> density;
+    named.rows.stream_to_first(
+        result.density, [&density](Index, auto part) { density.insert(density.end(), part.begin(), part.end()); });
+    std::vector<detail::Chart> charts;
+    if (!density.empty()) charts = detail::density_charts(named.grid(), named.frame, density);
     if (convergence) charts.push_back(*convergence);
     if (result.density_matrix.size() > 0) {
       const auto& matrix = detail::Access::store(result.density_matrix).working();
@@ -115,15 +117,48 @@ void write_density_files(Outputs& outputs, const NamedProblem& named, const Dens
       file->write(detail::svg_document(
           fmt::format("{}: {:.6g} states, by {}", named.subject, result.states, name(result.method)), charts));
   };
-  if (auto* file = outputs.open("density"))
-    detail::write_density(*file, outputs.path("density"), named.grid(), named.frame, result.density);
+  if (outputs.wants("density"))
+    detail::write_density(outputs.open("density"), outputs.path("density"), named.grid(), named.frame, result.density,
+                          named.rows);
   detail::run_with_threads(options.control.threads, write_matrices);
 }
 
-template void write_density_files(Outputs&, const NamedProblem&, const DensityResult<double>&,
-                                  const std::optional<detail::Chart>&, const DensityOptions&, const Session&);
-template void write_density_files(Outputs&, const NamedProblem&, const DensityResult<detail::Complex>&,
-                                  const std::optional<detail::Chart>&, const DensityOptions&, const Session&);
+template <class Scalar>
+Report report_density(const detail::DetailedResult<Scalar>& result, const NamedProblem& named,
+                      const DensityOptions& options, Outputs& outputs, const Session& session) {
+  const bool recursion = result.method == Method::sign || result.method == Method::sp2;
+  if (!recursion &&
+      (options.basis > Basis::grid || options.format == Format::psvd || options.split || options.low_rank)) {
+    session.err << fmt::format(
+        "rholet: note: --basis, --format, --split and --low-rank shape the recursions only, and {} does without them\n",
+        name(result.method));
+  }
+  std::optional<detail::Chart> convergence;
+  if (outputs.wants("plot") && !result.outcome.history.empty())
+    convergence = detail::convergence_chart(
+        "step", recursion ? "trace(P − P²) / states" : "residual of the lowest open pair", result.outcome.history);
+  write_density_files<Scalar>(outputs, named, result, convergence, options, session);
+  outputs.commit();
+
+  Report report{detail::fields_of(static_cast<const DensitySummary&>(result)), {}};
+  report.summary = summarise(report.fields, {"method", "basis", "n", "reduced_n", "states", "mu", "homo", "lumo",
+                                             "band_energy", "entropy", "free_energy", "iterations", "stored"});
+  report.summary += fmt::format("{:<21}{:.3g}% of n^2\n", "compression",
+                                100 * detail::as_real(result.stored) / detail::square(detail::as_real(result.n)));
+  report.summary += summarise(
+      report.fields, {"low_rank_ratio", "error_estimate", "energy_error", "entropy_error", "check", "seconds"});
+  report.fields["stage_seconds"] = result.stage_seconds;
+  return report;
+}
+
+#define RHOLET_INSTANTIATE(Scalar)                                                                                  \
+  template void write_density_files(Outputs&, const NamedProblem&, const DensityResult<Scalar>&,                    \
+                                    const std::optional<detail::Chart>&, const DensityOptions&, const Session&);    \
+  template Report report_density(const detail::DetailedResult<Scalar>&, const NamedProblem&, const DensityOptions&, \
+                                 Outputs&, const Session&);
+RHOLET_INSTANTIATE(double)
+RHOLET_INSTANTIATE(detail::Complex)
+#undef RHOLET_INSTANTIATE
 
 Command density_command() {
   return {"density",

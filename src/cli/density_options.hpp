@@ -2,6 +2,7 @@
 #pragma once
 
 #include "cli/command.hpp"
+#include "density/pipeline.hpp"
 #include "io/svg.hpp"
 
 namespace rholet::cli {
@@ -19,6 +20,11 @@ void check_file_names(const Outputs& outputs, const NamedProblem& named);
 /// `density` for several Hamiltonians.
 Report run_channels(const Arguments& arguments, const DensityOptions& options, Outputs& outputs,
                     const Session& session);
+
+/// Writes and commits the files of one problem, and reports on it.
+template <class Scalar>
+Report report_density(const detail::DetailedResult<Scalar>& result, const NamedProblem& named,
+                      const DensityOptions& options, Outputs& outputs, const Session& session);
 
 /// Writes every file that was asked for, and leaves them to be committed. `convergence` joins the plot, if there is
 /// one.

@@ -4,6 +4,7 @@
 #include "cli/command.hpp"
 #include "core/names.hpp"
 #include "core/threads.hpp"
+#include "problem/slabs.hpp"
 
 namespace rholet::cli {
 namespace {
@@ -28,23 +29,23 @@ NamedProblem load_matrices(const Arguments& arguments) {
   return matrix_problem(std::move(hamiltonian), has_overlap ? std::optional(std::move(overlap)) : std::nullopt, path);
 }
 
-NamedProblem load_potential(const Arguments& arguments) {
-  auto [problem, frame] =
-      detail::parse_potential(detail::Input(arguments.text("potential")), arguments.reals("length"));
+NamedProblem load_potential(const Arguments& arguments, const detail::Team& team) {
+  auto [problem, frame, rows] =
+      detail::read_potential_slab(arguments.text("potential"), arguments.reals("length"), team);
   problem.kinetic = arguments.real("kinetic", problem.kinetic);
   problem.order = arguments.small("order", problem.order);
   problem.grid.boundary = detail::boundary_from_name(arguments.text("boundary", "periodic"));
-  return {std::move(problem), std::move(frame), arguments.text("potential")};
+  return {std::move(problem), std::move(frame), arguments.text("potential"), rows};
 }
 
-NamedProblem load_model(const Arguments& arguments) {
+NamedProblem load_model(const Arguments& arguments, const detail::Team& team) {
   const std::string model = arguments.text("model");
   if (model == "oscillator") return {oscillator_model(), {}, "the oscillator"};
   if (model == "atom") {
-    GridProblem atom = atom_model(arguments.integer("points", 512));
+    auto [atom, rows] = detail::atom_slab(arguments.integer("points", 512), team);
     detail::Frame frame = detail::Frame::of(atom.grid);
     frame.origin[0] -= 0.5;
-    return {std::move(atom), std::move(frame), "the atom"};
+    return {std::move(atom), std::move(frame), "the atom", rows};
   }
   if (model != "chain" && model != "lattice") {
     throw InputError(
@@ -52,12 +53,13 @@ NamedProblem load_model(const Arguments& arguments) {
                     detail::excerpt(model)));
   }
   const Index atoms = arguments.integer("atoms");
-  if (model == "chain")
-    return {chain_model(atoms, arguments.integer("points", 512)), {}, fmt::format("a chain of {} atoms", atoms)};
+  if (model == "chain") {
+    auto [chain, rows] = detail::chain_slab(atoms, arguments.integer("points", 512), team);
+    return {std::move(chain), {}, fmt::format("a chain of {} atoms", atoms), rows};
+  }
   const int dimensions = arguments.small("dimensions", 2);
-  return {lattice_model(atoms, dimensions, arguments.integer("points", 32)),
-          {},
-          fmt::format("a lattice of {}^{} atoms", atoms, dimensions)};
+  auto [lattice, rows] = detail::lattice_slab(atoms, dimensions, arguments.integer("points", 32), team);
+  return {std::move(lattice), {}, fmt::format("a lattice of {}^{} atoms", atoms, dimensions), rows};
 }
 
 }  // namespace
@@ -88,7 +90,7 @@ OptionGroup problem_options() {
            {"dimensions", "2|3", "of a lattice (2)"}}};
 }
 
-NamedProblem load_problem(const Arguments& arguments, const Control& control) {
+NamedProblem load_problem(const Arguments& arguments, const Control& control, const detail::Team& team) {
   if (static_cast<int>(arguments.has("matrix")) + static_cast<int>(arguments.has("potential")) +
           static_cast<int>(arguments.has("model")) !=
       1) {
@@ -96,7 +98,7 @@ NamedProblem load_problem(const Arguments& arguments, const Control& control) {
   }
   return detail::with_threads(control.threads, [&] {
     if (arguments.has("matrix")) return load_matrices(arguments);
-    return arguments.has("potential") ? load_potential(arguments) : load_model(arguments);
+    return arguments.has("potential") ? load_potential(arguments, team) : load_model(arguments, team);
   });
 }
 

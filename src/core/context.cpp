@@ -29,7 +29,7 @@ Context::Stage::~Stage() { context_.switch_stage(std::move(outer_)); }
 
 void Context::report(double fraction) const {
   const bool declined = control_.progress && !as_host(control_.progress)({stage_, std::clamp(fraction, 0.0, 1.0)});
-  if (team_.sum(declined ? 1 : 0) > 0) throw Cancelled("cancelled");
+  if (team_.any(declined)) throw Cancelled("cancelled");
 }
 
 void Context::count_product(double flops) {

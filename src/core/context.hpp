@@ -7,8 +7,8 @@
 #include <string>
 #include <string_view>
 
-#include "core/dense.hpp"
 #include "core/memory.hpp"
+#include "core/row_share.hpp"
 #include "rholet/core/control.hpp"
 
 namespace rholet::detail {
@@ -21,30 +21,6 @@ class Stopwatch {
 
  private:
   std::chrono::steady_clock::time_point start_ = std::chrono::steady_clock::now();
-};
-
-/// The processes that share a solve. Each holds whole vectors, and its own block rows of every matrix.
-struct Team {
-  int rank = 0, size = 1;
-  std::function<void(std::span<double>)> add_across = {};
-
-  /// Block rows are dealt in runs of this many, so that neighbours stay together and make up DBCSR's larger blocks.
-  static constexpr Index run = 12;
-
-  [[nodiscard]] int owner(Index block_row) const { return static_cast<int>(block_row / run % size); }
-  [[nodiscard]] bool owns(Index block_row) const { return owner(block_row) == rank; }
-  /// Independent tasks, such as poles and channels, are dealt one by one.
-  [[nodiscard]] bool takes(Index task) const { return task % size == rank; }
-
-  /// Replaces each number by its sum over the team. Every member must call it.
-  template <class Scalar>
-  void sum(Scalar* values, Index count) const {
-    if (size > 1) add_across({reinterpret_cast<double*>(values), count * sizeof(Scalar) / sizeof(double)});
-  }
-  [[nodiscard]] double sum(double value) const {
-    sum(&value, 1);
-    return value;
-  }
 };
 
 /// What one call carries through its stages: progress, limits and counts.

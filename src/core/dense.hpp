@@ -61,13 +61,15 @@ inline std::uint64_t scramble(std::uint64_t bits) {
   return bits ^ (bits >> 31U);
 }
 
-/// Independent entries of mean 0 and variance 1, the same on every machine for a given seed.
+/// Independent entries of mean 0 and variance 1, the same on every machine for a given seed. They are the rows
+/// from `first_row` on of longer vectors.
 template <class Scalar>
-Vectors<Scalar> random_vectors(Index rows, Index count, std::uint64_t seed) {
+Vectors<Scalar> random_vectors(Index rows, Index count, std::uint64_t seed, Index first_row = 0) {
+  constexpr std::uint64_t step = 0x9e3779b97f4a7c15U;
   Vectors<Scalar> vectors(rows, count);
-  std::uint64_t state = scramble(seed + 1);
+  std::uint64_t state = scramble(seed + 1) + step * (first_row * count * (is_complex<Scalar> ? 2 : 1));
   const auto next = [&state] {
-    state += 0x9e3779b97f4a7c15U;
+    state += step;
     return (as_real(static_cast<std::int64_t>(scramble(state) >> 11U)) * 0x1p-52 - 1) * std::sqrt(3.0);
   };
   for (Index i = 0; i < vectors.size(); ++i) {

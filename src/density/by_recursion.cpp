@@ -10,7 +10,7 @@ template <class Scalar>
 std::unique_ptr<Coordinates<Scalar>> choose_basis(const Job<Scalar>& job, const Prior& prior) {
   if constexpr (!is_complex<Scalar>) {
     const DensityOptions& options = job.options;
-    if (takes_local_basis(job)) return std::make_unique<LocalCoordinates>(job);
+    if (takes_local_basis(options, job.source.grid())) return std::make_unique<LocalCoordinates>(job);
     const bool open = options.basis == Basis::automatic;
     if (job.source.grid() != nullptr && options.basis != Basis::grid &&
         (!open || (options.rough && options.format == Format::blocks))) {

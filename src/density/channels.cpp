@@ -47,7 +47,7 @@ struct ChannelRecord {
 template <class Scalar>
 ChannelRecord record_of(const DetailedResult<Scalar>& result, double weight) {
   const Outcome& outcome = result.outcome;
-  const double density_norm = RealVector::Map(result.density.data(), std::ssize(result.density)).norm();
+  const double density_norm = result.density_norm;
   const auto& gap = outcome.gap;
   const Filled filled{.weight = weight,
                       .states = gap ? as_real(gap->states) : result.states,

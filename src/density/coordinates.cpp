@@ -2,21 +2,44 @@
 
 #include "basis/subspace.hpp"
 #include "matrix/block_conversion.hpp"
+#include "matrix/block_traffic.hpp"
+#include "problem/slab_band.hpp"
 
 namespace rholet::detail {
 namespace {
 
+/// Of the own points. The last few go first, to fill the block that the member before has begun.
 Ordering grid_order(const GridHamiltonian& grid) {
   if (grid.dimensions() == 1) return {};
-  std::vector<Position> positions(grid.size());
-  for (Index point = 0; point < grid.size(); ++point) {
+  std::vector<Position> positions(grid.rows().own());
+  for (Index point = 0; point < std::ssize(positions); ++point) {
     for (Index a = 2, rest = point; a >= 0; --a) {
       const auto& axis = grid.axis(static_cast<int>(a));
       positions[point][a] = as_real(rest % axis.points) * axis.spacing;
       rest /= axis.points;
     }
   }
-  return space_filling_order(positions, tuning::block_side);
+  Ordering order = space_filling_order(positions, tuning::block_side);
+  std::ranges::rotate(order, order.end() - wrap(-grid.rows().first(), tuning::block_side));
+  return order;
+}
+
+BlockPencil<double> slab_in_blocks(const GridHamiltonian& grid, const Ordering& order) {
+  Ordering positions = positions_of(order, grid.rows().own());
+  for (std::int32_t& position : positions) position += static_cast<std::int32_t>(grid.rows().first());
+  return {blocks_from_shared_rows(grid.own_rows(Triangles::both), grid.rows(), positions), {}, grid.rows()};
+}
+
+/// Sets the gap, if the counts are reliable, and then raises the lower bound.
+template <class AnyBand>
+void locate_by_inertia(const AnyBand& band, const Target& target, Interval bounds, Context& context, Prior& prior) {
+  const auto gap = gap_by_inertia(band, target, bounds, context, prior.gap);
+  if (!gap) return;
+  prior.gap = gap;
+  prior.gap_is_exact = true;
+  // The bottom of a Coulomb well lies far below its lowest state, and a loose bound costs steps.
+  if (const Interval filled{bounds.lower, gap->free.lower}; filled.width() > 0)
+    prior.bounds.lower = bracket_eigenvalue(band, 1, filled, filled.width() / 8).lower;
 }
 
 }  // namespace
@@ -26,12 +49,16 @@ Projected<Scalar> OwnCoordinates<Scalar>::project(const ProjectorRequest& reques
   Projected<Scalar> projected{{}, request};
   projected.request.spends_slack = true;
   if (const auto* shared = job_.source.shared()) {
-    projected.pencil = {shared->hamiltonian, shared->overlap};
+    projected.pencil = {shared->hamiltonian.own(), {}, job_.source.rows()};
+    if (shared->overlap) projected.pencil.overlap = shared->overlap->own();
     return projected;
   }
   const Context::Stage stage(job_.context, "ordering");
-  const Pencil<Scalar> pencil = job_.source.pencil();
   order_ = job_.source.grid() != nullptr ? grid_order(*job_.source.grid()) : job_.source.block_ordering().order;
+  if constexpr (!is_complex<Scalar>) {
+    if (job_.source.is_shared()) return {slab_in_blocks(*job_.source.grid(), order_), projected.request};
+  }
+  const Pencil<Scalar> pencil = job_.source.pencil();
   const auto in_blocks = [this](const CsrMatrix<Scalar>& matrix) {
     return blocks_from_csr(matrix, tuning::block_side, order_, job_.context.team());
   };
@@ -46,13 +73,14 @@ template <class Scalar>
 Solution<Scalar> OwnCoordinates<Scalar>::expand(const Projected<Scalar>& projected,
                                                 const EngineResult<Scalar>& result) {
   const auto& overlap = projected.pencil.overlap;
-  const Index n = job_.source.size();
-  Vectors<double> density = diagonal_of_product(result.near, overlap ? &*overlap : nullptr);
-  job_.context.team().sum(density.data(), density.size());
+  const RowShare& rows = job_.source.rows();
+  const Index n = rows.own();
+  const Vectors<double> density =
+      SharedBlocks<Scalar>(result.near, job_.context.team(), rows).diagonal_times(overlap ? &*overlap : nullptr);
   Solution<Scalar> solution{
       result.outcome, scatter_rows(density, order_, n),
       result.matrices.wrapped([this](const auto& store) { return reordered_store(store, order_); })};
-  solution.outcome.error *= density_sensitivity(solution.density);
+  solution.outcome.error *= density_sensitivity(solution.density, rows);
   if (result.inverse_overlap) {
     solution.inverse_overlap = [inverse = result.inverse_overlap, order = order_, n](const Vectors<Scalar>& x) {
       return scatter_rows(inverse(gather_rows(x, order)), order, n);
@@ -71,23 +99,23 @@ Prior locate_gap(const Job<Scalar>& job) {
   }
   if (source.has_overlap()) return prior;
   if (source.grid() != nullptr) prior.bounds = source.bounds();
-  if (job.target.temperature > 0 || !source.is_narrow()) return prior;
+  const bool is_shared_line = source.is_shared() && source.grid() != nullptr && source.grid()->dimensions() == 1;
+  if (job.target.temperature > 0 || !(is_shared_line || source.is_narrow())) return prior;
 
   const Context::Stage stage(job.context, "gap");
-  if (const auto gap = gap_by_inertia(source.band(), job.target, source.bounds(), job.context, prior.gap)) {
-    prior.gap = gap;
-    prior.gap_is_exact = true;
-    // The bottom of a Coulomb well lies far below its lowest state, and a loose bound costs steps.
-    if (const Interval filled{source.bounds().lower, gap->free.lower}; filled.width() > 0)
-      prior.bounds.lower = bracket_eigenvalue(source.band(), 1, filled, filled.width() / 8).lower;
+  if (is_shared_line) {
+    locate_by_inertia(SlabBand(*source.grid()), job.target, source.bounds(), job.context, prior);
+  } else {
+    locate_by_inertia(source.band(), job.target, source.bounds(), job.context, prior);
+    source.drop_band();
   }
-  source.drop_band();
   return prior;
 }
 
-double density_sensitivity(const RealVector& density) {
-  const double norm = density.norm();
-  return norm > 0 ? std::max(1.0, std::sqrt(density.cwiseAbs().maxCoeff() * std::abs(density.sum()) / 2) / norm) : 1;
+double density_sensitivity(const RealVector& density, const RowShare& rows) {
+  const double norm = rows.norm(density);
+  const double largest = rows.team().largest(density.lpNorm<Eigen::Infinity>());
+  return norm > 0 ? std::max(1.0, std::sqrt(largest * std::abs(rows.sum(density)) / 2) / norm) : 1;
 }
 
 template class OwnCoordinates<double>;

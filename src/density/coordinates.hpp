@@ -59,6 +59,6 @@ Prior locate_gap(const Job<Scalar>& job);
 
 /// The relative error of the density over that of P. A turn of the filled states changes rho_i by at most
 /// 2 sqrt(rho_i) times the turn's row i. Half of that bound is taken, as truncation never aims at the diagonal.
-double density_sensitivity(const RealVector& density);
+double density_sensitivity(const RealVector& density, const RowShare& rows);
 
 }  // namespace rholet::detail

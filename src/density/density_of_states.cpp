@@ -28,8 +28,7 @@ class SpectralMoments {
 
   SpectralMoments(Source<Scalar>& source, const Context& context) : source_(source) {
     if (!source.has_overlap()) return;
-    const Operation<Scalar> overlap{[&source](const Block& x) { return source.overlap_times(x, {}); },
-                                    source.entries()};
+    const Operation<Scalar> overlap{[&source](const Block& x) { return source.overlap_times(x); }, source.entries()};
     series_.emplace(source.size(), overlap, Operation<Scalar>{});
     constexpr double most_products = 60;  // with S; a factorisation of S is then usually cheaper
     const Operation<Scalar> by_series = series_->to_accuracy(1e-7);
@@ -45,7 +44,7 @@ class SpectralMoments {
 
   /// About the ends of the spectrum, by Lanczos in the inner product of S.
   [[nodiscard]] Interval ends() const {
-    const auto dot = [this](const Block& x, const Block& y) { return column_dots(x, source_.overlap_times(y, {}))[0]; };
+    const auto dot = [this](const Block& x, const Block& y) { return column_dots(x, source_.overlap_times(y))[0]; };
     Tridiagonal run;
     Block current = random_vectors<Scalar>(source_.size(), 1, 1);
     current /= std::sqrt(dot(current, current));
@@ -86,7 +85,7 @@ class SpectralMoments {
 
  private:
   [[nodiscard]] Block times(const Block& x) const {
-    return inverse_overlap_ ? inverse_overlap_(source_.hamiltonian_times(x, {})) : source_.hamiltonian_times(x, {});
+    return inverse_overlap_ ? inverse_overlap_(source_.hamiltonian_times(x)) : source_.hamiltonian_times(x);
   }
 
   Source<Scalar>& source_;

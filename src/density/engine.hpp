@@ -24,7 +24,7 @@ FactorStart<Matrix> factor_start(const EngineRequest<Scalar>& request, const Con
 template <class Scalar, class Recurse>
 Projection<BlockMatrix<Scalar>> correct_or_recurse(const EngineRequest<Scalar>& request, const Recurse& recurse,
                                                    EngineResult<Scalar>& result, Context& context) {
-  const auto& [hamiltonian, overlap] = request.pencil;
+  const auto& [hamiltonian, overlap, vector_rows] = request.pencil;
   if (request.anchor) {
     if (auto projection = corrected(*request.anchor, request.anchor_error, hamiltonian, overlap ? &*overlap : nullptr,
                                     request.projector, context)) {

@@ -82,6 +82,7 @@ template <class Scalar>
 struct BlockPencil {
   BlockMatrix<Scalar> hamiltonian;
   std::optional<BlockMatrix<Scalar>> overlap = {};
+  RowShare vector_rows = {};  // whole, unless the problem is shared
 };
 
 template <class Scalar>
@@ -147,7 +148,7 @@ struct Job {
 template <class Scalar>
 struct Solution {
   Outcome outcome;     // its errors cover the density too
-  RealVector density;  // diag(PS)
+  RealVector density;  // diag(PS), on the member's own rows
   Matrices<Scalar> matrices = {};
   Basis basis = Basis::grid;
   Index reduced_size = 0;

@@ -50,7 +50,7 @@ Prior LocalCoordinates::adapt(const ProjectorRequest& request) {
 }
 
 Projected<double> LocalCoordinates::project(const ProjectorRequest& request) {
-  Projected<double> projected{{basis()->project(grid_, job_.context)}, request};
+  Projected<double> projected{{basis()->project(grid_, job_.context), {}, basis()->rows()}, request};
   projected.request.tolerance *= share::in_subspace;
   return projected;
 }
@@ -97,8 +97,7 @@ Solution<double> LocalCoordinates::expand(const Projected<double>& projected, co
   }
   require_coverage(outcome);
   const Context::Stage stage(job_.context, "way back");
-  solution.density = basis()->diagonal_on_grid(result.near);
-  job_.context.team().sum(solution.density.data(), solution.density.size());
+  solution.density = basis()->density_of(result.near, job_.context.team());
 
   // A leak d raises the energy by at most d^2 times the width of the spectrum, and that over the gap bounds the square
   // of the turn. Only the last stage can show that the error is less.
@@ -107,7 +106,7 @@ Solution<double> LocalCoordinates::expand(const Projected<double>& projected, co
       tuning::leak_margin * (local_->contraction.leak + outcome.norm * drift_ / local_->band.edge.width());
   const double rise = square(leak) * grid_.bounds().width();
   const double turn = outcome.norm > 0 ? std::sqrt(2 * (square(leak) + rise / width)) / outcome.norm : 0;
-  outcome.error = density_sensitivity(solution.density) * std::hypot(outcome.error, turn);
+  outcome.error = density_sensitivity(solution.density, grid_.rows()) * std::hypot(outcome.error, turn);
   outcome.energy_bound.fixed += rise * (outcome.gap ? 1 : 1 + (std::abs(outcome.mu) + width) / job_.target.temperature);
   if (!outcome.gap && basis()->size() < grid_.size()) {  // of the faintly filled states that the filter has stopped
     outcome.entropy_error +=
@@ -117,7 +116,7 @@ Solution<double> LocalCoordinates::expand(const Projected<double>& projected, co
                       grid_.bounds().upper};
 
   const double allowance = share::writing_out * job_.aim * outcome.norm;
-  const double mean_energy = std::abs(outcome.band_energy) / std::max(solution.density.sum(), 1.0);
+  const double mean_energy = std::abs(outcome.band_energy) / std::max(grid_.rows().sum(solution.density), 1.0);
   solution.matrices = {expanded_store(result.matrices.density, basis(), allowance),
                        expanded_store(result.matrices.energy, basis(), allowance * mean_energy)};
   solution.writing_error = job_.options.density_matrix ? share::writing_out * job_.aim : 0;

@@ -10,49 +10,26 @@
 namespace rholet::detail {
 namespace {
 
-/// Calls visit(column, value) for the nonzero entries of one row.
-template <class Scalar, class Visit>
-void for_each_in_line(const BlockMatrix<Scalar>& matrix, Index row, Visit visit) {
-  const Index b = matrix.layout().block;
-  matrix.for_each_in_row(row / b, false, [&](const auto& block, bool mirrored) {
-    for (Index k = 0; k < std::min(b, matrix.layout().columns - block.index * b); ++k) {
-      const Scalar value = mirrored ? conjugate(block.values[k + row % b * b]) : block.values[row % b + k * b];
-      if (value != 0.0) visit(block.index * b + k, value);
-    }
-  });
-}
-
-template <class Scalar>
-void add_if_lower(std::vector<Entry<Scalar>>& entries, Index row, Index column, Scalar value) {
-  if (column > row || value == 0.0) return;
-  entries.push_back(
-      {static_cast<std::int32_t>(row), static_cast<std::int32_t>(column), column == row ? std::real(value) : value});
-}
-
-constexpr Index sparse_rows_at_once = Index{128} * tuning::block_side;
-
 template <class Scalar>
 class BlockStore final : public MatrixStore<Scalar> {
  public:
-  BlockStore(BlockMatrix<Scalar> matrix, Team team)
-      : matrix_(std::move(matrix)), team_(std::move(team)), stored_(team_.sum(matrix_.stored())) {}
+  explicit BlockStore(SharedBlocks<Scalar> matrix)
+      : matrix_(std::move(matrix)), stored_(matrix_.team().sum(matrix_.own().stored())) {}
 
-  [[nodiscard]] Index size() const override { return matrix_.size(); }
+  [[nodiscard]] Index size() const override { return matrix_.own().size(); }
   [[nodiscard]] double stored() const override { return stored_; }
-  [[nodiscard]] const BlockMatrix<Scalar>* blocks() const override { return &matrix_; }
+  [[nodiscard]] RowShare vector_rows() const override { return matrix_.vector_rows(); }
+  [[nodiscard]] const BlockMatrix<Scalar>* blocks() const override { return &matrix_.own(); }
   [[nodiscard]] Store<Scalar> truncated(double allowance) const override {
-    return block_store(combine(matrix_, {.allowance = allowance}).matrix, team_);
+    return block_store(matrix_.with(combine(matrix_.own(), {.allowance = allowance}).matrix));
   }
-  [[nodiscard]] Vectors<Scalar> apply(const Vectors<Scalar>& vectors) const override {
-    return apply_across(matrix_, vectors, team_);
-  }
+  [[nodiscard]] Vectors<Scalar> apply(const Vectors<Scalar>& vectors) const override { return matrix_.apply(vectors); }
   [[nodiscard]] EntryReader<Scalar> entry_reader() const override {
-    return [this](Index row, Index column) { return matrix_.at(row, column); };
+    return [this](Index row, Index column) { return matrix_.own().at(row, column); };
   }
 
  private:
-  BlockMatrix<Scalar> matrix_;
-  Team team_;
+  SharedBlocks<Scalar> matrix_;
   double stored_;
 };
 
@@ -110,14 +87,16 @@ template <class Scalar>
 class ReorderedStore final : public OuterStore<Scalar> {
  public:
   ReorderedStore(Store<Scalar> inner, Ordering order)
-      : OuterStore<Scalar>(std::move(inner)), order_(std::move(order)), positions_(positions_of(order_, size())) {}
+      : OuterStore<Scalar>(std::move(inner)),
+        order_(std::move(order)),
+        positions_(positions_of(order_, this->working().vector_rows().own())) {}
 
   [[nodiscard]] Index size() const override { return this->working().size(); }
   [[nodiscard]] Store<Scalar> with_working(Store<Scalar> working) const override {
     return reordered_store(std::move(working), order_);
   }
   [[nodiscard]] Vectors<Scalar> apply(const Vectors<Scalar>& vectors) const override {
-    return scatter_rows(this->working().apply(gather_rows(vectors, order_)), order_, size());
+    return scatter_rows(this->working().apply(gather_rows(vectors, order_)), order_, vectors.rows());
   }
   [[nodiscard]] EntryReader<Scalar> entry_reader() const override {
     const EntryReader<Scalar> inner = this->working().entry_reader();
@@ -130,7 +109,7 @@ class ReorderedStore final : public OuterStore<Scalar> {
     matrix->index_columns();
     std::vector<Entry<Scalar>> entries;
     for (Index row = first; row < end; ++row) {
-      for_each_in_line(*matrix, positions_[row], [&](Index j, Scalar value) {
+      matrix->for_each_in_line(positions_[row], [&](Index j, Scalar value) {
         add_if_lower(entries, row, order_.empty() ? j : order_[j], value);
       });
     }
@@ -209,8 +188,8 @@ class ExpandedStore final : public OuterStore<double> {
     rows = multiply(multiply(rows, *matrix, terms).matrix, synthesis_, terms).matrix;
     std::vector<Entry<double>> entries;
     for (Index row = first; row < end; ++row) {
-      for_each_in_line(rows, row - first,
-                       [&](Index column, double value) { add_if_lower(entries, row, column, value); });
+      rows.for_each_in_line(row - first,
+                            [&](Index column, double value) { add_if_lower(entries, row, column, value); });
     }
     return entries;
   }
@@ -237,8 +216,8 @@ std::vector<Entry<Scalar>> MatrixStore<Scalar>::lower_rows(Index first, Index en
 }
 
 template <class Scalar>
-Store<Scalar> block_store(BlockMatrix<Scalar> matrix, const Team& team) {
-  return std::make_shared<BlockStore<Scalar>>(std::move(matrix), team);
+Store<Scalar> block_store(SharedBlocks<Scalar> matrix) {
+  return std::make_shared<BlockStore<Scalar>>(std::move(matrix));
 }
 
 template <class Scalar>
@@ -262,24 +241,29 @@ Store<double> expanded_store(Store<double> inner, std::shared_ptr<const GridBasi
 
 template <class Scalar>
 Dense<double> magnitude_picture(const MatrixStore<Scalar>& matrix, Index cells) {
-  const Index n = matrix.size();
+  const RowShare rows = matrix.vector_rows();
+  const Index n = rows.size();
   cells = std::min(cells, n);
   Dense<double> picture = Dense<double>::Zero(cells, cells);
   for (Index first = 0; first < cells; first += 16) {
-    Vectors<Scalar> units = Vectors<Scalar>::Zero(n, std::min<Index>(16, cells - first));
-    for (Index k = 0; k < units.cols(); ++k) units((2 * (first + k) + 1) * n / (2 * cells), k) = 1;
+    Vectors<Scalar> units = Vectors<Scalar>::Zero(rows.own(), std::min<Index>(16, cells - first));
+    for (Index k = 0; k < units.cols(); ++k) {
+      const Index sample = (2 * (first + k) + 1) * n / (2 * cells) - rows.first();
+      if (sample >= 0 && sample < rows.own()) units(sample, k) = 1;
+    }
     const Vectors<double> columns = matrix.apply(units).cwiseAbs();
-    for (Index i = 0; i < n; ++i) {
-      auto part = picture.row((2 * i + 1) * cells / (2 * n)).segment(first, units.cols());
+    for (Index i = 0; i < rows.own(); ++i) {
+      auto part = picture.row((2 * (rows.first() + i) + 1) * cells / (2 * n)).segment(first, units.cols());
       part = part.cwiseMax(columns.row(i));
     }
   }
+  rows.team().sum(picture.data(), picture.size());  // few cells lie on two members
   return picture.cwiseMax(picture.transpose());
 }
 
 #define RHOLET_INSTANTIATE(Scalar)                                                       \
   template class MatrixStore<Scalar>;                                                    \
-  template Store<Scalar> block_store(BlockMatrix<Scalar>, const Team&);                  \
+  template Store<Scalar> block_store(SharedBlocks<Scalar>);                              \
   template Store<Scalar> factor_store(std::shared_ptr<const Dense<Scalar>>, RealVector); \
   template Store<Scalar> reordered_store(Store<Scalar>, Ordering);                       \
   template Store<Scalar> scaled_store(Store<Scalar>, RealVector);                        \

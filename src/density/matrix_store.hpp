@@ -8,7 +8,7 @@
 
 #include "core/context.hpp"
 #include "core/threads.hpp"
-#include "matrix/block_matrix.hpp"
+#include "matrix/shared_blocks.hpp"
 #include "matrix/sparse.hpp"
 #include "rholet/density/density.hpp"
 
@@ -21,6 +21,16 @@ using Store = std::shared_ptr<const MatrixStore<Scalar>>;
 
 template <class Scalar>
 using EntryReader = std::function<Scalar(Index row, Index column)>;
+
+/// The rows that a sparse matrix writes out at a time.
+constexpr Index sparse_rows_at_once = Index{128} * tuning::block_side;
+
+template <class Scalar>
+void add_if_lower(std::vector<Entry<Scalar>>& entries, Index row, Index column, Scalar value) {
+  if (column > row || value == 0.0) return;
+  entries.push_back(
+      {static_cast<std::int32_t>(row), static_cast<std::int32_t>(column), column == row ? std::real(value) : value});
+}
 
 template <class Scalar>
 class MatrixStore {
@@ -50,6 +60,8 @@ class MatrixStore {
   [[nodiscard]] virtual Store<Scalar> truncated(double /*allowance*/) const { return nullptr; }
   /// The same matrix with another in the place of working().
   [[nodiscard]] virtual Store<Scalar> with_working(Store<Scalar> working) const { return working; }
+  /// For working(): the rows of its vectors that this member holds.
+  [[nodiscard]] virtual RowShare vector_rows() const { return size(); }
   /// The team member's blocks, if that is the form.
   [[nodiscard]] virtual const BlockMatrix<Scalar>* blocks() const { return nullptr; }
   /// The same, or a copy in blocks without the negligible ones. Null if the matrix is nearly full.
@@ -83,7 +95,12 @@ class FormatStore : public MatrixStore<typename Matrix::Scalar> {
 
 /// A team member's share of the blocks. Making the store, and apply(), are collective.
 template <class Scalar>
-Store<Scalar> block_store(BlockMatrix<Scalar> matrix, const Team& team = {});
+Store<Scalar> block_store(SharedBlocks<Scalar> matrix);
+
+template <class Scalar>
+Store<Scalar> block_store(BlockMatrix<Scalar> matrix) {
+  return block_store(SharedBlocks<Scalar>(std::move(matrix)));
+}
 
 /// vectors diag(weights) vectors^H
 template <class Scalar>
@@ -93,7 +110,8 @@ Store<Scalar> factor_store(std::shared_ptr<const Dense<Scalar>> vectors, RealVec
 template <class Scalar>
 Store<Scalar> deferred_store(Index size, std::function<Store<Scalar>(Context&)> make);
 
-/// `inner` has its rows and columns in `order`. Null stays null, here and below.
+/// `inner` has its rows and columns in `order`, which on a slab moves the own points alone. Null stays null, here and
+/// below.
 template <class Scalar>
 Store<Scalar> reordered_store(Store<Scalar> inner, Ordering order);
 
@@ -132,6 +150,13 @@ struct Access {
   template <class Scalar>
   static void scale(CompressedMatrix<Scalar>& matrix, double factor) {
     matrix.factor_ *= factor;
+  }
+
+  /// Puts wrap(store) in the place of the store, if there is one.
+  template <class Scalar, class Wrap>
+  static void rewrap(CompressedMatrix<Scalar>& matrix, const Wrap& wrap) {
+    if (matrix.store_) matrix.store_ = wrap(matrix.store_);
+    matrix.weighted_ = nullptr;
   }
 
   /// Throws InputError if the matrix is empty.

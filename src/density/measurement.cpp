@@ -10,12 +10,12 @@ namespace {
 
 /// The 2-norm of the mean over the columns of `terms`, with a margin. The mean's own scatter adds to its norm, and is
 /// taken out again.
-double norm_of_mean(const Vectors<double>& terms) {
+double norm_of_mean(const Vectors<double>& terms, const Team& team) {
   const double count = as_real(terms.cols());
   const Eigen::ArrayXd mean = terms.rowwise().mean();
   const Eigen::ArrayXd scatter = (terms.array().colwise() - mean).square().rowwise().mean() / (count - 1);
-  const double squared = std::max(0.0, (mean.square() - scatter).sum());
-  const double variance = (2 * scatter.square() + 4 * (mean.square() - scatter).max(0) * scatter).sum();
+  const double squared = std::max(0.0, team.sum((mean.square() - scatter).sum()));
+  const double variance = team.sum((2 * scatter.square() + 4 * (mean.square() - scatter).max(0) * scatter).sum());
   return std::sqrt(squared + tuning::confidence * std::sqrt(variance));
 }
 
@@ -33,17 +33,17 @@ class Examination {
       : job_(job),
         solution_(solution),
         outcome_(solution.outcome),
-        n_(as_real(job.source.size())),
-        states_(solution.density.sum()),
-        density_norm_(solution.density.norm()),
+        rows_(job.source.rows()),
+        n_(as_real(rows_.size())),
+        states_(rows_.sum(solution.density)),
+        density_norm_(rows_.norm(solution.density)),
         specimen_(specimen_of(job, solution)) {}
 
   Measurement run(double cost_so_far) {
-    if (!solution_.density.allFinite() || !std::isfinite(outcome_.band_energy + outcome_.mu + outcome_.total_error()))
-      return {};
+    if (!std::isfinite(states_ + outcome_.band_energy + outcome_.mu + outcome_.total_error())) return {};
     result_.matrix_error = outcome_.total_error();
     if (solution_.matrices.density && outcome_.norm > 0) {
-      if (job_.source.scaling().size() > 0) probe_scaled_norm();
+      if (job_.source.is_scaled()) probe_scaled_norm();
       if (const auto action = affordable_action(cost_so_far); action.apply) probe_error(action);
       defect_ = result_.matrix_error * outcome_.norm;
       const double energy_error = std::min(own_energy_error(result_.matrix_error), energy_limits_.upper);
@@ -89,19 +89,24 @@ class Examination {
 
   static Specimen<Scalar> specimen_of(const Job<Scalar>& job, const Solution<Scalar>& solution) {
     Source<Scalar>& source = job.source;
-    const Team& team = job.context.team();
-    Specimen<Scalar> specimen{source.size(), {}, {}, {}, solution.outcome, job.target.temperature};
-    if (source.grid() == nullptr && source.shared() == nullptr) {
+    Specimen<Scalar> specimen{source.rows(), {}, {}, {}, solution.outcome, job.target.temperature};
+    if (const auto* shared = source.shared()) {
+      specimen.h = operation_of(block_store(shared->hamiltonian), false);
+      if (shared->overlap) specimen.s = operation_of(block_store(*shared->overlap), false);
+    } else if (source.grid() != nullptr) {
+      specimen.h = {[&](const Block& x) { return source.hamiltonian_times(x); }, entry_cost * source.entries()};
+    } else {
       specimen.h = operation_of(source.pencil().hamiltonian);
       if (source.has_overlap()) specimen.s = operation_of(*source.pencil().overlap);
-    } else {
-      specimen.h = {[&](const Block& x) { return source.hamiltonian_times(x, team); }, entry_cost * source.entries()};
-      if (source.has_overlap())
-        specimen.s = {[&](const Block& x) { return source.overlap_times(x, team); }, specimen.h.cost};
     }
     if (solution.matrices.density) specimen.p = operation_of(solution.matrices.density, solution.basis != Basis::grid);
     return specimen;
   }
+
+  [[nodiscard]] Sample squared_norms(const Block& images) const {
+    return Sample::of_squared_norms(images, rows_.team());
+  }
+  [[nodiscard]] Sample dots(const Block& x, const Block& y) const { return Sample(column_dots(x, y, rows_.team())); }
 
   /// The count that the filling asks for, if it is known.
   [[nodiscard]] std::optional<double> wanted_states() const {
@@ -116,7 +121,7 @@ class Examination {
     const double accuracy = gap.room_around(level) / 4;
     if (source.is_narrow()) return reliable_count(source.band(), level, accuracy);
     const double limit = tuning::counting_cost * cost_so_far;
-    if (job_.context.team().size > 1 || source.shared() != nullptr || source.entries() > tuning::sparse_row * n_ ||
+    if (job_.context.team().size > 1 || source.is_shared() || source.entries() > tuning::sparse_row * n_ ||
         source.analysis_cost() > limit / 2 || source.sparse().count_cost() > limit ||
         source.sparse().factor_bytes() > job_.context.memory_limit() / 4) {
       return {};
@@ -137,10 +142,10 @@ class Examination {
 
   void probe_scaled_norm() {
     const auto scaling = job_.source.scaling().asDiagonal();
-    const Block images =
-        scaling * specimen_.p.apply(scaling * random_signs<Scalar>(specimen_.size, tuning::many_probes, 4));
-    scaled_norm_ = std::sqrt(Sample::of_squared_norms(images).lower());
-    result_.scaling_gain = std::max(1.0, square(scaling.diagonal().maxCoeff()) * outcome_.norm / scaled_norm_);
+    const Block images = scaling * specimen_.p.apply(scaling * random_signs<Scalar>(rows_, tuning::many_probes, 4));
+    scaled_norm_ = std::sqrt(squared_norms(images).lower());
+    const double largest = rows_.team().largest(scaling.diagonal().template lpNorm<Eigen::Infinity>());
+    result_.scaling_gain = std::max(1.0, square(largest) * outcome_.norm / scaled_norm_);
     result_.matrix_error *= result_.scaling_gain;
   }
 
@@ -148,9 +153,9 @@ class Examination {
   /// PSP - P = E S P + P S E - E to first order.
   void probe_residuals() {
     const Index count = tuning::residual_probes * (n_ > tuning::large_problem ? 1 : 4);
-    const Block x = random_signs<Scalar>(specimen_.size, count, 1);
+    const Block x = random_signs<Scalar>(rows_, count, 1);
     const Block px = specimen_.p.apply(x);
-    Block both(specimen_.size, 2 * count);
+    Block both(x.rows(), 2 * count);
     both << specimen_.overlap_times(px), specimen_.h.apply(px);
     const Block images = specimen_.p.apply(both);
     if (!outcome_.gap) {
@@ -161,7 +166,7 @@ class Examination {
       return;
     }
     const Block defect = images.leftCols(count) - px;
-    const Sample defects = Sample::of_squared_norms(defect);
+    const Sample defects = squared_norms(defect);
     defect_ = std::sqrt(defects.upper());
     const Block commutator = both.rightCols(count) - specimen_.overlap_times(images.rightCols(count));
     least_error_ = std::max(limit_from(commutator), std::sqrt(defects.lower()) / outcome_.norm / slack());
@@ -174,8 +179,7 @@ class Examination {
   [[nodiscard]] double limit_from(const Block& commutator) const {
     const double largest =
         outcome_.spectrum.magnitude() * (specimen_.s.apply ? square(job_.source.overlap_bound()) : 1);
-    return largest > 0 ? std::sqrt(Sample::of_squared_norms(commutator).lower()) / (slack() * largest) / outcome_.norm
-                       : 0;
+    return largest > 0 ? std::sqrt(squared_norms(commutator).lower()) / (slack() * largest) / outcome_.norm : 0;
   }
 
   [[nodiscard]] double occupation_error_of(const ErrorAction<Scalar>& action) const {
@@ -204,12 +208,13 @@ class Examination {
                               ? n_ > tuning::large_problem
                               : solution_.basis == Basis::local && states_ > tuning::many_states;
     probes_ = averages && outcome_.gap ? tuning::few_probes : tuning::many_probes;
-    const Index columns = probes_ * (job_.source.scaling().size() > 0 ? 2 : 1);
+    const Index columns = probes_ * (job_.source.is_scaled() ? 2 : 1);
     constexpr double vectors_held = 64;
     constexpr double least_applications = 3;
-    const bool fits = vectors_held * sizeof(Scalar) * n_ * as_real(columns) < job_.context.memory_limit();
+    const bool fits =
+        vectors_held * sizeof(Scalar) * n_ * as_real(columns) < job_.context.memory_limit() * rows_.team().size;
     if (!fits || as_real(columns) * (specimen_.p.cost + specimen_.h.cost) * least_applications > limit) return {};
-    inverse_.emplace(specimen_.size, specimen_.s, Operation<Scalar>{solution_.inverse_overlap, 2 * specimen_.p.cost});
+    inverse_.emplace(rows_, specimen_.s, Operation<Scalar>{solution_.inverse_overlap, 2 * specimen_.p.cost});
     const double for_matrix =
         std::min(outcome_.norm * inverse_->spectrum().lower, density_norm_) / std::sqrt(n_) / result_.scaling_gain;
     const double for_energy = scale() / (n_ * outcome_.spectrum.magnitude() + 1e-300);
@@ -231,8 +236,8 @@ class Examination {
   /// The errors of P, of the density and of the energy, from E x.
   void probe_error(const ErrorAction<Scalar>& action) {
     const RealVector& scaling = job_.source.scaling();
-    const bool scaled = scaling.size() > 0;
-    Block all = random_signs<Scalar>(specimen_.size, probes_ * (scaled ? 2 : 1), 2);
+    const bool scaled = job_.source.is_scaled();
+    Block all = random_signs<Scalar>(rows_, probes_ * (scaled ? 2 : 1), 2);
     if (scaled) all.rightCols(probes_) = scaling.asDiagonal() * all.rightCols(probes_);
     const Block p_all = specimen_.p.apply(all);
     const Block e_all = action.apply(all, p_all);
@@ -241,17 +246,17 @@ class Examination {
     const Block se = specimen_.overlap_times(e);
     const Block weighted = scaled ? Block(scaling.asDiagonal() * e_all.rightCols(probes_)) : e;
 
-    const Sample squares = Sample::of_squared_norms(weighted);
+    const Sample squares = squared_norms(weighted);
     if (probes_ < tuning::many_probes && squares.upper() > square(tuning::widest_margin) * squares.mean()) {
       probes_ = tuning::many_probes;
       return probe_error(action);
     }
     const double of_matrix = std::sqrt(squares.upper()) / (scaled ? scaled_norm_ : outcome_.norm);
-    const double of_density = norm_of_mean(x.conjugate().cwiseProduct(se).real()) / density_norm_;
+    const double of_density = norm_of_mean(x.conjugate().cwiseProduct(se).real(), rows_.team()) / density_norm_;
     double measured = (1 + action.relative_error) * std::max(of_matrix, of_density);
     double count_error = 0;
     if (!outcome_.gap && !job_.target.mu) {
-      const Sample excess(column_dots(x, se));
+      const Sample excess = dots(x, se);
       count_error = std::abs(states_ - excess.mean() - job_.target.states) + excess.margin();
       measured = std::hypot(measured, count_error * change_with_count(x, p_all.leftCols(probes_)));
     }
@@ -267,10 +272,10 @@ class Examination {
     result_.is_from_probes = true;
 
     if (!outcome_.plain_energy) return;
-    const Sample energy(column_dots(specimen_.h.apply(x), e));
+    const Sample energy = dots(specimen_.h.apply(x), e);
     const double magnitude = outcome_.spectrum.magnitude();
     const double second_order =
-        action.is_first_order ? column_dots(e, se).mean() * overlaps.upper * outcome_.spectrum.width() : 0;
+        action.is_first_order ? dots(e, se).mean() * overlaps.upper * outcome_.spectrum.width() : 0;
     const double distance = std::abs(outcome_.band_energy - (*outcome_.plain_energy - energy.mean()));
     const double margin = energy.margin() + second_order + (occupations * n_ + 4 * epsilon * states_) * magnitude +
                           count_error * (std::abs(outcome_.mu) + tuning::thermal_reach * job_.target.temperature);
@@ -280,8 +285,7 @@ class Examination {
   /// The relative change of P for each state that a move of mu adds: ||f'|| / (trace(f') ||f||). With
   /// V = sum f (1 - f), that is at most 1 / V, and at most min(1, 1 / (2 sqrt(V))) / ||f||.
   [[nodiscard]] double change_with_count(const Block& x, const Block& px) const {
-    const Sample variance(
-        column_dots<Scalar>(specimen_.overlap_times(x), px - specimen_.p.apply(specimen_.overlap_times(px))));
+    const Sample variance = dots(specimen_.overlap_times(x), px - specimen_.p.apply(specimen_.overlap_times(px)));
     const double least = std::max(variance.lower(), 1e-300);
     const double squares =
         specimen_.s.apply ? std::max(states_ - variance.upper(), square(states_) / n_) : square(outcome_.norm);
@@ -328,6 +332,7 @@ class Examination {
   const Job<Scalar>& job_;
   const Solution<Scalar>& solution_;
   const Outcome& outcome_;
+  RowShare rows_;
   double n_, states_, density_norm_;
   Specimen<Scalar> specimen_;
   std::optional<OverlapInverse<Scalar>> inverse_;

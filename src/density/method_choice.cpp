@@ -131,7 +131,7 @@ std::vector<Candidate> candidate_methods(const Job<Scalar>& job) {
   const double states =
       grid != nullptr ? expected_states(*grid, job.target) : (job.target.mu ? n / 2 : job.target.states);
   const double dense = cost_of_dense(job);
-  const auto on_grid = takes_local_basis(job) ? local_recursion_cost : grid_recursion_cost;
+  const auto on_grid = takes_local_basis(options, grid) ? local_recursion_cost : grid_recursion_cost;
   double recursion =
       (thermal ? 8 : 1) * (grid != nullptr ? on_grid(*grid, states, options.tolerance) : cost_by_reach(job));
   // The reach of H is a poor guide to that of P. It decides only where it is clear, or where a sample would cost much.

@@ -26,10 +26,7 @@ template <class Scalar>
 bool contour_takes_band(const Job<Scalar>& job);
 
 /// Whether a recursion runs in the local basis.
-template <class Scalar>
-bool takes_local_basis(const Job<Scalar>& job) {
-  const DensityOptions& options = job.options;
-  const GridHamiltonian* grid = job.source.grid();
+inline bool takes_local_basis(const DensityOptions& options, const GridHamiltonian* grid) {
   return options.basis == Basis::local ||
          (options.basis == Basis::automatic && options.rough && options.wavelet == 0 &&
           options.format == Format::blocks && grid != nullptr && grid->dimensions() > 1 &&

@@ -96,9 +96,9 @@ void restrict_to_pattern(const Job<Scalar>& job, Solution<Scalar>& solution) {
   const Team& team = job.context.team();
   if (const auto* shared = job.source.shared()) {
     // Each member keeps its own part, and trace(PS) <= ||P on the pattern|| ||S||.
-    solution.pattern_norm = shared->overlap
-                                ? solution.density.sum() / std::sqrt(team.sum(square(shared->overlap->norm())))
-                                : solution.density.norm();
+    const RowShare& rows = job.source.rows();
+    solution.pattern_norm =
+        shared->overlap ? rows.sum(solution.density) / shared->overlap_norm : rows.norm(solution.density);
     return;
   }
   const CsrMatrix<Scalar> pattern = JointPattern<Scalar>(job.source.pencil()).hamiltonian;

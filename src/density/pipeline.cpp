@@ -62,7 +62,7 @@ Target checked_target(const DensityOptions& options, Index size) {
 template <class Scalar>
 void share_out(Job<Scalar>& job, const Engine<Scalar>& engine) {
   DensityOptions& options = job.options;
-  const bool has_poles = job.source.shared() == nullptr && !wants_whole_matrix(options);
+  const bool has_poles = !job.source.is_shared() && !wants_whole_matrix(options);
   if (options.method == Method::automatic) {
     const bool takes_poles =
         has_poles && options.temperature > 0 && candidate_methods(job)[0].method == Method::contour;
@@ -125,7 +125,7 @@ DetailedResult<Scalar> present(const Job<Scalar>& job, Accepted<Scalar> accepted
   result.reduced_n = solution.reduced_size > 0 ? solution.reduced_size : result.n;
   result.method = accepted.method;
   if (grid != nullptr) result.basis = solution.basis;
-  result.states = solution.density.sum();
+  result.states = job.source.rows().sum(solution.density);
   result.mu = outcome.mu;
   result.band_energy = occupancy * outcome.band_energy;
   result.energy_error = occupancy * measured.energy_error;
@@ -151,10 +151,11 @@ DetailedResult<Scalar> present(const Job<Scalar>& job, Accepted<Scalar> accepted
   }
 
   solution.density *= occupancy / (grid != nullptr ? cell_volume(grid->problem().grid) : 1);
+  result.density_norm = job.source.rows().norm(solution.density);
   result.density.assign(solution.density.begin(), solution.density.end());
   const RealVector& scaling = job.source.scaling();
   const Matrices<Scalar> matrices = solution.matrices.wrapped(
-      [&](const Store<Scalar>& store) { return scaling.size() > 0 ? scaled_store(store, scaling) : store; });
+      [&](const Store<Scalar>& store) { return job.source.is_scaled() ? scaled_store(store, scaling) : store; });
   Store<Scalar> energy = options.low_rank && !options.energy_matrix ? nullptr : matrices.energy;
   if (options.density_matrix && !options.low_rank && !energy && solve_again) energy = solve_again(outcome.mu);
   if (options.density_matrix)
@@ -231,6 +232,8 @@ RHOLET_INSTANTIATE(double)
 RHOLET_INSTANTIATE(Complex)
 #undef RHOLET_INSTANTIATE
 template DetailedResult<double> detailed_density(const GridProblem&, const DensityOptions&, const Team&,
+                                                 const Engine<double>&);
+template DetailedResult<double> detailed_density(const SlabProblem&, const DensityOptions&, const Team&,
                                                  const Engine<double>&);
 
 }  // namespace detail

@@ -11,6 +11,7 @@ namespace rholet::detail {
 template <class Scalar>
 struct DetailedResult : DensityResult<Scalar> {
   Outcome outcome;
+  double density_norm = 0;  // `density` has only the own rows of a shared problem
   std::map<std::string, double> stage_seconds;
 };
 

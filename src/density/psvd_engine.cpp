@@ -15,7 +15,7 @@ struct PsvdFormat {
 
   [[nodiscard]] BlockMatrix<Scalar> near(const PsvdMatrix<Scalar>& matrix) const {
     // An odd factor keeps blocks of H and S from cancelling.
-    const auto& [hamiltonian, overlap] = request.pencil;
+    const auto& [hamiltonian, overlap, vector_rows] = request.pencil;
     return matrix.on_pattern(
         combine(hamiltonian, {.addend = overlap ? &*overlap : nullptr, .addend_scale = std::numbers::e}).matrix);
   }

@@ -4,10 +4,10 @@
 
 namespace rholet::detail {
 
-std::vector<char> RoughMemory::needed_for(double wanted) const {
+std::vector<char> RoughMemory::needed_for(double wanted, const Team& slab_holders) const {
   // Dropping weight w from the filled states changes P by sqrt(2) w.
   const double droppable = wanted * std::sqrt(states) / (std::numbers::sqrt2 * calibration);
-  return heavier_than(weights, weight_threshold(weights, droppable));
+  return heavier_than(weights, weight_threshold(weights, droppable, slab_holders));
 }
 
 RoughMemory seed_basis(const Job<double>& job, Basis basis, const Prior& prior) {
@@ -40,8 +40,9 @@ RoughMemory seed_basis(const Job<double>& job, Basis basis, const Prior& prior) 
   } else {
     rough.transform = local_cosine_basis(grid, rough.level, rough.states, job.options.tolerance);
   }
-  rough.weights = job.options.rough ? seed_weights(grid, *rough.transform, rough.level, job.context)
-                                    : Weights{RealVector::Zero(grid.size()), std::vector<char>(grid.size(), 1)};
+  rough.weights = job.options.rough
+                      ? seed_weights(grid, *rough.transform, rough.level, job.context)
+                      : Weights{RealVector::Zero(grid.rows().own()), std::vector<char>(grid.rows().own(), 1)};
   return rough;
 }
 

@@ -19,7 +19,7 @@ struct RoughMemory {
   double level = 0, states = 0;                    // estimates, until a pass measures them
 
   /// The coordinates to keep for a relative error of `wanted`.
-  [[nodiscard]] std::vector<char> needed_for(double wanted) const;
+  [[nodiscard]] std::vector<char> needed_for(double wanted, const Team& slab_holders) const;
 };
 
 /// The basis stage: a transform with weights from the potential alone, or those that the job remembers.

@@ -5,12 +5,11 @@
 #include <algorithm>
 
 #include "basis/lowest_empty_state.hpp"
-#include "core/threads.hpp"
 
 namespace rholet::detail {
 
 double RoughCoordinates::expected_share() const {
-  return as_real(std::ranges::count(rough_.needed_for(share::dropped_coordinates * job_.aim), 1)) /
+  return grid_.rows().team().sum(as_real(std::ranges::count(needed_for(share::dropped_coordinates * job_.aim), 1))) /
          as_real(grid_.size());
 }
 
@@ -28,7 +27,7 @@ void RoughCoordinates::select(std::vector<char> kept, const Prior& prior) {
     if (!narrower) break;
     rough_.transform = std::move(narrower);
   }
-  for (Index j = 0; rough_.transform != before && j < grid_.size(); ++j) {
+  for (Index j = 0; rough_.transform != before && j < grid_.rows().own(); ++j) {
     if (rough_.transform->is_coarse(j)) rough_.weights.squares[j] = rough_.weights.bound[j] = kept[j] = 1;
   }
   const RealVector none;
@@ -39,7 +38,7 @@ void RoughCoordinates::select(std::vector<char> kept, const Prior& prior) {
                                                  job_.options.rough ? rough_.weights.squares : none, trim);
   };
   // Both are mostly serial. A gap that is known exactly fixes the level for every pass.
-  parallel_invoke(arrange, [&] {
+  grid_.rows().invoke(arrange, [&] {
     if (!green_ && job_.options.rough && prior.gap_is_exact && prior.gap_width())
       green_ = leak_resolvent(grid_, prior.gap->level());
   });
@@ -53,11 +52,11 @@ void RoughCoordinates::enlarge(const Prior& prior) {
   const Weights seed =
       seed_weights(grid_, *rough_.transform, std::max(rough_.level, classical_level(grid_, states)), job_.context);
   rough_.weights.squares = rough_.weights.squares.cwiseMax(seed.squares);
-  for (Index j = 0; j < grid_.size(); ++j) {
+  for (Index j = 0; j < grid_.rows().own(); ++j) {
     if (seed.bound[j] != 0 || enlargements_ > tuning::most_enlargements) rough_.weights.bound[j] = 1;
   }
   rough_.accuracy /= 4;
-  select(rough_.needed_for(rough_.accuracy), prior);
+  select(needed_for(rough_.accuracy), prior);
 }
 
 Prior RoughCoordinates::crude_pass(ProjectorRequest request) {
@@ -94,7 +93,7 @@ Prior RoughCoordinates::sharpen_weights(ProjectorRequest request, double accurac
         rough_.subspace
             ? std::max(tuning::gain_per_pass * rough_.accuracy, tuning::later_pass_factor * accuracy)
             : std::clamp(tuning::first_pass_factor * accuracy, tuning::finest_first_pass, tuning::crudest_first_pass);
-    select(rough_.needed_for(rough_.accuracy), request.prior);
+    select(needed_for(rough_.accuracy), request.prior);
     request.tolerance = std::max(rough_.accuracy / 4, tuning::crude_recursion_factor * accuracy) / share::in_subspace;
     request.energy_tolerance = infinity;
     request.prior = crude_pass(request);
@@ -109,14 +108,15 @@ Prior RoughCoordinates::adapt(const ProjectorRequest& request) {
   const bool seed_serves = !earlier && job_.attempt == 0 && job_.options.rough && request.prior.gap_is_exact &&
                            grid_.dimensions() == 1 && rough_.basis == Basis::coiflet && accuracy >= tuning::finest_seed;
   if (seed_serves)
-    rough_.calibration = tuning::seed_calibration * std::sqrt(rough_.states / (rough_.weights.squares.sum() + 1e-300));
+    rough_.calibration =
+        tuning::seed_calibration * std::sqrt(rough_.states / (grid_.rows().sum(rough_.weights.squares) + 1e-300));
   Prior prior = seed_serves ? request.prior : sharpen_weights(request, accuracy);
   // A subspace that served a somewhat tighter tolerance is kept, and with it a frozen core.
   const bool serves = earlier && earlier == rough_.subspace && !job_.memory.lessons &&
                       Interval{accuracy / tuning::warm_subspace_range, accuracy * (1 + 1e-9)}.contains(rough_.accuracy);
   if (serves) return prior;
   rough_.accuracy = accuracy;
-  std::vector<char> kept = rough_.needed_for(accuracy);
+  std::vector<char> kept = needed_for(accuracy);
   if (earlier && job_.memory.lessons) {  // a retry only adds
     for (const Index j : earlier->coordinates()) kept[j] = 1;
   }
@@ -130,7 +130,7 @@ Projected<double> RoughCoordinates::project(const ProjectorRequest& request) {
   // H, three iterates and their product's scratch are at least as large as the overlaps, in practice.
   constexpr double bytes_for_each_point = 300;  // the probes and the weights
   context.require_memory(2 * sizeof(double) * subspace.overlapping_entries() / context.team().size +
-                             bytes_for_each_point * as_real(grid_.size()),
+                             bytes_for_each_point * as_real(grid_.size()) / grid_.rows().team().size,
                          fmt::format("the recursion in {} coordinates", subspace.size()),
                          "loosen the tolerance, use a shorter wavelet or a coarser grid, or try the method subspace");
   const double tolerance = share::in_subspace * request.tolerance;
@@ -140,7 +140,7 @@ Projected<double> RoughCoordinates::project(const ProjectorRequest& request) {
       job_.options.format == Format::psvd ? 0 : share::assembly * tolerance * std::sqrt(rough_.states) * gap;
   const auto hamiltonian = subspace.project(grid_, allowance, context);
 
-  Projected<double> projected{{hamiltonian.matrix}, request, hamiltonian.error};
+  Projected<double> projected{{hamiltonian.matrix, {}, subspace.rows()}, request, hamiltonian.error};
   projected.request.tolerance = share::subspace_recursion * tolerance;
   Prior& prior = projected.request.prior;
   const double slack = hamiltonian.error + tuning::least_relative_gap * prior.bounds.width();
@@ -179,7 +179,7 @@ auto RoughCoordinates::measure_leak(const EngineResult<double>& result, const Pr
       rough_.transform->forward(lowest.vector);
       const Weights own{lowest.vector.array().square(), rough_.weights.bound};
       const double droppable = std::min(rough_.accuracy, tuning::crudest_first_pass / 2) * std::pow(0.1, enlargements_);
-      rough_.weights.bound = heavier_than(own, weight_threshold(own, droppable));
+      rough_.weights.bound = heavier_than(own, weight_threshold(own, droppable, grid_.rows().team()));
       if (outcome.gap->states > 0 || job_.target.mu) return {infinity};
     }
     leak.lowest_empty = lowest.energy;
@@ -188,14 +188,15 @@ auto RoughCoordinates::measure_leak(const EngineResult<double>& result, const Pr
 
   Assessment assessment = assess(grid_, solution, job_.context);
   leak.energy = assessment.energy_shift;
-  leak.error = std::max(assessment.matrix_error / outcome.norm,
-                        assessment.density_error / (density != nullptr ? *density : assessment.density).norm());
+  leak.error =
+      std::max(assessment.matrix_error / outcome.norm,
+               assessment.density_error / grid_.rows().norm(density != nullptr ? *density : assessment.density));
   rough_.weights.squares = std::move(assessment.squares);
   RealVector dropped = rough_.weights.squares;
   for (const Index j : subspace.coordinates()) dropped[j] = 0;
   // In a crude subspace second-order terms swell the estimate, so only the density's share carries over from there.
   const bool crude = leak.error > tuning::crude_leak * job_.aim;
-  const double predicted = crude ? assessment.matrix_error : std::sqrt(2 * dropped.sum());
+  const double predicted = crude ? assessment.matrix_error : std::sqrt(2 * grid_.rows().sum(dropped));
   rough_.calibration = (crude && grid_.dimensions() == 1 ? tuning::crude_calibration : tuning::calibration_margin) *
                        std::clamp(leak.error * outcome.norm / (predicted + 1e-300), 1.0, tuning::largest_calibration);
   return leak;
@@ -207,8 +208,7 @@ Solution<double> RoughCoordinates::expand(const Projected<double>& projected, co
       .outcome = result.outcome, .density = {}, .basis = rough_.basis, .reduced_size = subspace->size()};
   {
     const Context::Stage stage(job_.context, "way back");
-    solution.density = subspace->diagonal_on_grid(result.near);
-    job_.context.team().sum(solution.density.data(), solution.density.size());
+    solution.density = subspace->density_of(result.near, job_.context.team());
   }
   const Prior& prior = projected.request.prior;
   const Leak leak = measure_leak(result, prior, &solution.density);
@@ -220,8 +220,8 @@ Solution<double> RoughCoordinates::expand(const Projected<double>& projected, co
       outcome.norm > 0 ? projected.error / outcome.width(job_.target.temperature) / outcome.norm : 0;
   const double trimming = 4 * subspace->trim() * overlap_gain(prior);
   const double leak_margin = outcome.gap ? 1 : tuning::thermal_leak_margin;
-  outcome.error = std::hypot(leak_margin * leak.error,
-                             density_sensitivity(solution.density) * std::hypot(outcome.error, assembly, trimming));
+  outcome.error = std::hypot(leak_margin * leak.error, density_sensitivity(solution.density, grid_.rows()) *
+                                                           std::hypot(outcome.error, assembly, trimming));
   outcome.energy_bound.fixed +=
       leak_margin * leak.energy + projected.error * outcome.norm + 4 * subspace->trim() * std::abs(outcome.band_energy);
   outcome.plain_energy.reset();  // the trace was taken with the truncated H

@@ -37,6 +37,9 @@ class RoughCoordinates final : public Coordinates<double> {
     std::optional<double> lowest_empty = {};
   };
 
+  [[nodiscard]] std::vector<char> needed_for(double accuracy) const {
+    return rough_.needed_for(accuracy, grid_.rows().team());
+  }
   /// What an overlap between the basis functions does to P, for its size.
   [[nodiscard]] double overlap_gain(const Prior& prior) const;
   void select(std::vector<char> kept, const Prior& prior);

@@ -91,7 +91,7 @@ EigenOperator<Scalar> eigen_operator(const OperatorProblem<Scalar>& problem) {
                                  max_size, problem.size));
   }
   EigenOperator<Scalar> result{problem.size, adapted(problem.hamiltonian), adapted(problem.overlap)};
-  const Tridiagonal run = lanczos(result.h, random_vectors<Scalar>(problem.size, 1, 1), 8);
+  const Tridiagonal run = lanczos(result.h, problem.size, 8);
   result.norm = Interval{run.lowest().value, run.highest().value}.magnitude();
   if (problem.preconditioner)
     result.preconditioner = [&problem](double, double) { return adapted(problem.preconditioner); };

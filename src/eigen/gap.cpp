@@ -9,6 +9,7 @@
 #include "core/tuning.hpp"
 #include "factor/sparse_pencil.hpp"
 #include "matrix/band_counts.hpp"
+#include "problem/slab_band.hpp"
 
 namespace rholet::detail {
 namespace {
@@ -19,6 +20,10 @@ std::array<Inertia, 2> inertia_at_both(const AnyPencil& pencil, std::array<doubl
   parallel_for(
       2, [&](Index i) { counts[i] = inertia_at(pencil, levels[i]); }, pencil.size() < 2000 ? 2 : 1);
   return counts;
+}
+
+std::array<Inertia, 2> inertia_at_both(const SlabBand& band, std::array<double, 2> levels) {
+  return {inertia_at(band, levels[0]), inertia_at(band, levels[1])};
 }
 
 template <class AnyPencil>
@@ -194,6 +199,7 @@ Interval bracket_eigenvalue(const AnyPencil& pencil, Index count, Interval brack
   template Interval bracket_eigenvalue(const AnyPencil&, Index, Interval, double);
 RHOLET_INSTANTIATE(BandPencil<double>)
 RHOLET_INSTANTIATE(BandPencil<Complex>)
+RHOLET_INSTANTIATE(SlabBand)
 RHOLET_INSTANTIATE(SparsePencil<double>)
 RHOLET_INSTANTIATE(SparsePencil<Complex>)
 #undef RHOLET_INSTANTIATE

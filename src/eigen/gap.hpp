@@ -1,4 +1,4 @@
-// Which states are filled, and the gap above them. AnyPencil is a BandPencil or a SparsePencil.
+// Which states are filled, and the gap above them. AnyPencil is a BandPencil, a SlabBand or a SparsePencil.
 #pragma once
 
 #include <optional>

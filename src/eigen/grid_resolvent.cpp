@@ -3,22 +3,25 @@
 #include <fmt/core.h>
 
 #include "eigen/linear_solvers.hpp"
+#include "problem/slab_band.hpp"
 #include "problem/spectral_filter.hpp"
 
 namespace rholet::detail {
 
 Apply<double> kinetic_preconditioner(const GridHamiltonian& hamiltonian, double offset) {
-  return SpectralFilter(hamiltonian.problem().grid,
+  return SpectralFilter(hamiltonian.own_grid(),
                         [&](double k2) { return 1 / (hamiltonian.problem().kinetic * k2 + offset); });
 }
 
 Apply<double> grid_resolvent(const GridHamiltonian& hamiltonian, double shift, double offset, double tolerance,
                              int most_steps) {
   if (hamiltonian.dimensions() == 1) {
+    if (!hamiltonian.rows().is_whole()) return SlabBand(hamiltonian).resolvent(shift);
     const auto solver = std::make_shared<const BandSolver<double>>(hamiltonian.band(), shift);
     return [solver](const Vectors<double>& b) { return solver->solve(b); };
   }
-  const LinearControl<double> options{tolerance, most_steps, kinetic_preconditioner(hamiltonian, offset)};
+  const LinearControl<double> options{tolerance, most_steps, kinetic_preconditioner(hamiltonian, offset),
+                                      hamiltonian.rows().team()};
   return [&hamiltonian, shift, options](const Vectors<double>& b) {
     auto solution = minres<double>(
         [&](const Vectors<double>& x) { return Vectors<double>(hamiltonian.apply(x) - shift * x); }, b, options);

@@ -7,7 +7,7 @@
 
 namespace rholet::detail {
 
-/// An approximate inverse of H - shift: the inverse of the kinetic term plus `offset`, by FFT.
+/// An approximate inverse of H - shift: the inverse of the kinetic term plus `offset`, by FFT on each slab.
 Apply<double> kinetic_preconditioner(const GridHamiltonian& hamiltonian, double offset);
 
 /// (H - shift)^-1: a band factorisation on one axis, and preconditioned MINRES to `tolerance` on more.

@@ -43,11 +43,10 @@ class ShiftInvert {
 
   /// (H - shift S)^-1 S x. Refinement wins back what small pivots have cost.
   [[nodiscard]] Block operator()(const Block& x) const {
-    const Block right = source_.overlap_times(x, {});
+    const Block right = source_.overlap_times(x);
     Block solution = factor_.solve(right);
     for (double before = infinity;;) {
-      const Block residual =
-          right - source_.hamiltonian_times(solution, {}) + shift_ * source_.overlap_times(solution, {});
+      const Block residual = right - source_.hamiltonian_times(solution) + shift_ * source_.overlap_times(solution);
       const double size = residual.norm() / solution.norm();
       if (!(size < before / 4 && size > 16 * epsilon * norm_)) return solution;
       before = size;
@@ -67,7 +66,7 @@ template <class Scalar>
 Dense<Scalar> orthonormalised(Source<Scalar>& source, Dense<Scalar> block,
                               const Eigen::Ref<const Dense<Scalar>>& basis) {
   const auto times_s = [&source](const Dense<Scalar>& x) {
-    return source.has_overlap() ? Dense<Scalar>(source.overlap_times(x, {})) : x;
+    return source.has_overlap() ? Dense<Scalar>(source.overlap_times(x)) : x;
   };
   for (int pass = 0; pass < 3 && block.cols() > 0; ++pass) {
     if (basis.cols() > 0) block -= basis * Dense<Scalar>(basis.adjoint() * times_s(block));
@@ -96,7 +95,7 @@ Dense<Scalar> dominant_vectors(Source<Scalar>& source, const ShiftInvert<Scalar>
     images.middleCols(used, start.cols()) = start;
     used += start.cols();
   }
-  if (source.has_overlap()) basis = source.overlap_times(basis.leftCols(used), {});
+  if (source.has_overlap()) basis = source.overlap_times(basis.leftCols(used));
   const Dense<Scalar> projected = basis.leftCols(used).adjoint() * images.leftCols(used);
   const auto ritz = hermitian_eigenpairs<Scalar>((projected + projected.adjoint()) / 2);
   const Dense<Scalar> chosen = ritz.vectors(Eigen::all, least_of(-ritz.values.cwiseAbs(), wanted));
@@ -109,8 +108,8 @@ template <class Scalar>
 InteriorPairs<Scalar> nearest_pairs(Source<Scalar>& source, double energy, const IterativeRequest<Scalar>& request,
                                     const RealVector& values, const Vectors<Scalar>& vectors) {
   const double norm = source.bounds().magnitude();
-  const Residuals<Scalar> residuals = residuals_of<Scalar>(vectors, source.hamiltonian_times(vectors, {}),
-                                                           source.overlap_times(vectors, {}), values, norm);
+  const Residuals<Scalar> residuals =
+      residuals_of<Scalar>(vectors, source.hamiltonian_times(vectors), source.overlap_times(vectors), values, norm);
   const RealVector lengths = vectors.colwise().norm().transpose();
   const RealVector scales = residuals.scales.cwiseMax(least_residual_scale * norm * lengths);
   const std::vector<Index> chosen = least_of(
@@ -158,7 +157,7 @@ InteriorPairs<Scalar> interior_eigenpairs(Source<Scalar>& source, double energy,
       step_aside(0);
       continue;
     }
-    const auto ritz = hermitian_eigenpairs<Scalar>(found.adjoint() * source.hamiltonian_times(found, {}));
+    const auto ritz = hermitian_eigenpairs<Scalar>(found.adjoint() * source.hamiltonian_times(found));
     vectors = found * ritz.vectors;
     const Eigen::ArrayXd distances = (ritz.values.array() - invert->shift()).abs();
     if (distances.minCoeff() < std::max(least_clearance * distances.maxCoeff(), 16 * (rounding + epsilon * norm))) {

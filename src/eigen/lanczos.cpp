@@ -62,11 +62,11 @@ Interval Tridiagonal::neighbours_of(double level) const {
 }
 
 template <class Scalar>
-Tridiagonal lanczos(const Apply<Scalar>& apply, Vectors<Scalar> start, int steps,
+Tridiagonal lanczos(const Apply<Scalar>& apply, const RowShare& rows, int steps, std::uint64_t seed,
                     const std::function<void(const Vectors<Scalar>&)>& visit) {
   Tridiagonal t;
-  Vectors<Scalar> current = std::move(start);
-  current.normalize();
+  Vectors<Scalar> current = rows.random<Scalar>(1, seed);
+  current *= 1 / rows.norm(current);
   Vectors<Scalar> previous;
   for (int step = 0; step < steps; ++step) {
     if (visit) visit(current);
@@ -76,9 +76,9 @@ Tridiagonal lanczos(const Apply<Scalar>& apply, Vectors<Scalar> start, int steps
     auto* y = reinterpret_cast<double*>(next.data());
     const auto* x = reinterpret_cast<const double*>(current.data());
     const double before = step > 0 ? t.below.back() : 0;
-    t.diagonal.push_back(
-        subtract_and_dot(before, step > 0 ? reinterpret_cast<const double*>(previous.data()) : x, x, y, count));
-    t.below.push_back(std::sqrt(subtract_and_dot(t.diagonal.back(), x, y, y, count)));
+    t.diagonal.push_back(rows.team().sum(
+        subtract_and_dot(before, step > 0 ? reinterpret_cast<const double*>(previous.data()) : x, x, y, count)));
+    t.below.push_back(std::sqrt(rows.team().sum(subtract_and_dot(t.diagonal.back(), x, y, y, count))));
     if (!(t.below.back() > 1e-12 * std::hypot(before, t.diagonal.back(), t.below.back()))) break;
     next *= 1 / t.below.back();
     previous = std::exchange(current, std::move(next));
@@ -86,9 +86,9 @@ Tridiagonal lanczos(const Apply<Scalar>& apply, Vectors<Scalar> start, int steps
   return t;
 }
 
-template Tridiagonal lanczos(const Apply<double>&, Vectors<double>, int,
+template Tridiagonal lanczos(const Apply<double>&, const RowShare&, int, std::uint64_t,
                              const std::function<void(const Vectors<double>&)>&);
-template Tridiagonal lanczos(const Apply<Complex>&, Vectors<Complex>, int,
+template Tridiagonal lanczos(const Apply<Complex>&, const RowShare&, int, std::uint64_t,
                              const std::function<void(const Vectors<Complex>&)>&);
 
 }  // namespace rholet::detail

@@ -4,7 +4,7 @@
 #include <functional>
 #include <vector>
 
-#include "core/dense.hpp"
+#include "core/row_share.hpp"
 
 namespace rholet::detail {
 
@@ -37,18 +37,17 @@ struct Tridiagonal {
   [[nodiscard]] Interval neighbours_of(double level) const;
 };
 
-/// Runs from `start` without reorthogonalisation, and stops early in an invariant subspace.
+/// Runs from the random vector of a `seed` without reorthogonalisation, and stops early in an invariant subspace.
 /// `visit`, if given, sees each Lanczos vector.
 template <class Scalar>
-Tridiagonal lanczos(const Apply<Scalar>& apply, Vectors<Scalar> start, int steps,
+Tridiagonal lanczos(const Apply<Scalar>& apply, const RowShare& rows, int steps, std::uint64_t seed = 1,
                     const std::function<void(const Vectors<Scalar>&)>& visit = {});
 
-/// lanczos() from a random vector, on anything with apply() and size().
+/// lanczos() on anything with apply() and size().
 template <class Matrix>
 Tridiagonal lanczos_on(const Matrix& matrix, int steps) {
   using Scalar = typename Matrix::Scalar;
-  return lanczos<Scalar>([&](const Vectors<Scalar>& x) { return matrix.apply(x); },
-                         random_vectors<Scalar>(matrix.size(), 1, 1), steps);
+  return lanczos<Scalar>([&](const Vectors<Scalar>& x) { return matrix.apply(x); }, vector_rows(matrix), steps);
 }
 
 }  // namespace rholet::detail

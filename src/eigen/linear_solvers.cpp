@@ -36,18 +36,18 @@ LinearSolution<Scalar> descend(const Apply<Scalar>& a, const Vectors<Scalar>& b,
   const Numbers ones = Numbers::Ones(b.cols());
   Vectors<Scalar> residual = b;
   Vectors<Scalar> direction = preconditioned(options, residual);
-  Numbers size = column_dots(residual, direction);
+  Numbers size = column_dots(residual, direction, options.team);
   const Numbers goal = square(options.tolerance) * size;
   for (; !(solution.converged = (size <= goal).all()) && solution.iterations < options.max_iterations;
        ++solution.iterations) {
     const Vectors<Scalar> image = a(direction);
-    const Numbers curvature = column_dots(direction, image);
+    const Numbers curvature = column_dots(direction, image, options.team);
     if ((curvature <= 0 && size > goal).any()) break;
     const Numbers step = (size > goal).select(safe_ratio(size, curvature), 0);
     mix_columns(solution.x, ones, direction, step);
     mix_columns(residual, ones, image, -step);
     const Vectors<Scalar> gradient = preconditioned(options, residual);
-    const Numbers previous = std::exchange(size, column_dots(residual, gradient));
+    const Numbers previous = std::exchange(size, column_dots(residual, gradient, options.team));
     mix_columns(direction, safe_ratio(size, previous) * (conjugate_directions ? 1 : 0), gradient, ones);
   }
   return solution;
@@ -56,7 +56,7 @@ LinearSolution<Scalar> descend(const Apply<Scalar>& a, const Vectors<Scalar>& b,
 }  // namespace
 
 template <class Scalar>
-Eigen::ArrayXd column_dots(const Vectors<Scalar>& x, const Vectors<Scalar>& y) {
+Eigen::ArrayXd column_dots(const Vectors<Scalar>& x, const Vectors<Scalar>& y, const Team& team) {
   constexpr Index piece = 4096;
   Eigen::ArrayXXd sums = Eigen::ArrayXXd::Zero(x.cols(), divide_up(x.rows(), piece));
   parallel_for(sums.cols(), [&](Index part) {
@@ -66,7 +66,9 @@ Eigen::ArrayXd column_dots(const Vectors<Scalar>& x, const Vectors<Scalar>& y) {
     }
     sums.col(part) = sum;
   });
-  return sums.rowwise().sum();
+  Numbers dots = sums.rowwise().sum();
+  team.sum(dots.data(), dots.size());
+  return dots;
 }
 
 template <class Scalar>
@@ -92,7 +94,7 @@ LinearSolution<Scalar> minres(const Apply<Scalar>& a, const Vectors<Scalar>& b, 
   Vectors<Scalar> old_u = solution.x;
   Vectors<Scalar> w = solution.x;
   Vectors<Scalar> old_w = solution.x;
-  Numbers beta = column_dots(u, v).max(0).sqrt();
+  Numbers beta = column_dots(u, v, options.team).max(0).sqrt();
   Numbers old_beta = zeros;
   Numbers residual = beta;
   const Numbers goal = options.tolerance * beta;
@@ -105,11 +107,11 @@ LinearSolution<Scalar> minres(const Apply<Scalar>& a, const Vectors<Scalar>& b, 
     mix_columns(v, safe_ratio(ones, beta), v, zeros);
     const Vectors<Scalar> image = a(v);
     mix_columns(old_u, -safe_ratio(beta, old_beta), image, ones);
-    const Numbers alpha = column_dots(v, old_u);
+    const Numbers alpha = column_dots(v, old_u, options.team);
     mix_columns(old_u, ones, u, -safe_ratio(alpha, beta));
     u.swap(old_u);
     Vectors<Scalar> next_v = preconditioned(options, u);
-    old_beta = std::exchange(beta, column_dots(u, next_v).max(0).sqrt());
+    old_beta = std::exchange(beta, column_dots(u, next_v, options.team).max(0).sqrt());
 
     const Numbers above = cosine * next_above + sine * alpha;
     const Numbers unrotated = sine * next_above - cosine * alpha;
@@ -130,7 +132,7 @@ LinearSolution<Scalar> minres(const Apply<Scalar>& a, const Vectors<Scalar>& b, 
 }
 
 #define RHOLET_INSTANTIATE(Scalar)                                                                  \
-  template Eigen::ArrayXd column_dots(const Vectors<Scalar>&, const Vectors<Scalar>&);              \
+  template Eigen::ArrayXd column_dots(const Vectors<Scalar>&, const Vectors<Scalar>&, const Team&); \
   template LinearSolution<Scalar> steepest_descent(const Apply<Scalar>&, const Vectors<Scalar>&,    \
                                                    const LinearControl<Scalar>&);                   \
   template LinearSolution<Scalar> conjugate_gradients(const Apply<Scalar>&, const Vectors<Scalar>&, \

@@ -10,6 +10,7 @@ struct LinearControl {
   double tolerance = 1e-10;  // on each residual over its first, in the preconditioner's norm
   int max_iterations = 1000;
   Apply<Scalar> preconditioner = {};  // positive definite; none is the identity
+  Team team = {};                     // that shares the rows of the vectors
 };
 
 template <class Scalar>
@@ -19,9 +20,9 @@ struct LinearSolution {
   bool converged = false;
 };
 
-/// Re(x_k^H y_k) for each column k.
+/// Re(x_k^H y_k) for each column k, of vectors whose rows a team shares.
 template <class Scalar>
-Eigen::ArrayXd column_dots(const Vectors<Scalar>& x, const Vectors<Scalar>& y);
+Eigen::ArrayXd column_dots(const Vectors<Scalar>& x, const Vectors<Scalar>& y, const Team& team = {});
 
 /// These two need a positive definite A, and stop unconverged on a direction that shows otherwise.
 template <class Scalar>

@@ -17,10 +17,10 @@ struct OverlapSpectrum {
 
 /// None if the run shows that S is not positive definite.
 template <class Scalar>
-std::optional<OverlapSpectrum> definite_spectrum(const Apply<Scalar>& overlap, Index size) {
+std::optional<OverlapSpectrum> definite_spectrum(const Apply<Scalar>& overlap, const RowShare& rows) {
   constexpr double converged_residual = 0.2;  // of the Ritz value; the steps that use it forgive that much
   for (int steps = tuning::short_lanczos;; steps = tuning::long_lanczos) {
-    const Tridiagonal run = lanczos(overlap, random_vectors<Scalar>(size, 1, 1), steps);
+    const Tridiagonal run = lanczos(overlap, rows, steps);
     const RitzValue lowest = run.lowest();
     const RitzValue highest = run.highest();
     if (!(lowest.value > 8 * epsilon * highest.value)) return {};
@@ -35,8 +35,8 @@ std::optional<OverlapSpectrum> definite_spectrum(const Apply<Scalar>& overlap, I
 
 /// The same, but it throws InputError.
 template <class Scalar>
-OverlapSpectrum overlap_spectrum(const Apply<Scalar>& overlap, Index size) {
-  const auto spectrum = definite_spectrum(overlap, size);
+OverlapSpectrum overlap_spectrum(const Apply<Scalar>& overlap, const RowShare& rows) {
+  const auto spectrum = definite_spectrum(overlap, rows);
   if (!spectrum) throw_not_positive_definite();
   return *spectrum;
 }

@@ -36,19 +36,19 @@ std::optional<Gap> settled_gap(const Tridiagonal& run, Index size, const Target&
 }  // namespace
 
 template <class Scalar>
-Sketch sketch_spectrum(const Apply<Scalar>& hamiltonian, Index size, const Target& target) {
+Sketch sketch_spectrum(const Apply<Scalar>& hamiltonian, const RowShare& rows, const Target& target) {
   for (int steps = tuning::sketch_steps;; steps = tuning::long_sketch_steps) {
-    const Tridiagonal run = lanczos(hamiltonian, random_vectors<Scalar>(size, 1, 1), steps);
+    const Tridiagonal run = lanczos(hamiltonian, rows, steps);
     const RitzValue lowest = run.lowest();
     const RitzValue highest = run.highest();
     const double padding = tuning::sketch_padding * (highest.value - lowest.value);
     const Sketch sketch{{lowest.value - lowest.residual - padding, highest.value + highest.residual + padding},
-                        settled_gap(run, size, target)};
+                        settled_gap(run, rows.size(), target)};
     if (sketch.gap || steps == tuning::long_sketch_steps || std::ssize(run.diagonal) < steps) return sketch;
   }
 }
 
-template Sketch sketch_spectrum(const Apply<double>&, Index, const Target&);
-template Sketch sketch_spectrum(const Apply<Complex>&, Index, const Target&);
+template Sketch sketch_spectrum(const Apply<double>&, const RowShare&, const Target&);
+template Sketch sketch_spectrum(const Apply<Complex>&, const RowShare&, const Target&);
 
 }  // namespace rholet::detail

@@ -14,6 +14,6 @@ struct Sketch {
 
 /// It runs longer if the short run shows no gap.
 template <class Scalar>
-Sketch sketch_spectrum(const Apply<Scalar>& hamiltonian, Index size, const Target& target);
+Sketch sketch_spectrum(const Apply<Scalar>& hamiltonian, const RowShare& rows, const Target& target);
 
 }  // namespace rholet::detail

@@ -35,7 +35,7 @@ class Routing {
       }
     }
     for (int holder = 0; holder < group.size(); ++holder) counts_[holder] = std::ssize(outgoing[holder]);
-    arrived_ = group.exchange(std::move(outgoing));
+    arrived_ = group.team().exchange(std::move(outgoing));
 
     const Index first = std::min(size, group.rank() * share);
     row_starts_.assign(std::min(size - first, share) + 1, 0);
@@ -51,7 +51,7 @@ class Routing {
     // A rank's columns ascend, so its entries are already in the order of their holders.
     std::vector<std::vector<Scalar>> outgoing;
     for (const Index count : counts_) outgoing.emplace_back(values, values + count), values += count;
-    const std::vector<Scalar> incoming = group_.exchange(std::move(outgoing));
+    const std::vector<Scalar> incoming = group_.team().exchange(std::move(outgoing));
     CsrMatrix<Scalar> rows{std::ssize(row_starts_) - 1, row_starts_, std::vector<std::int32_t>(slots_.size()),
                            incoming};
     for (std::size_t k = 0; k < slots_.size(); ++k)
@@ -64,7 +64,7 @@ class Routing {
   void to_host(const std::vector<Scalar>& values, double factor, Scalar* out) const {
     std::vector<std::vector<Scalar>> outgoing(group_.size());
     for (std::size_t k = 0; k < slots_.size(); ++k) outgoing[arrived_[k].sender].push_back(factor * values[slots_[k]]);
-    std::ranges::copy(group_.exchange(std::move(outgoing)), out);
+    std::ranges::copy(group_.team().exchange(std::move(outgoing)), out);
   }
 
  private:

@@ -86,12 +86,7 @@ class ElsiSolve {
 
   ChannelTask<Scalar> distributed_task([[maybe_unused]] Index channel) {
 #ifdef RHOLET_HAS_DBCSR
-    const auto rows = [](const CsrMatrix<Scalar>& own) {
-      return mpi::LocalRows<Scalar>{own.row_starts, own.columns, own.values};
-    };
-    if (!shared_)
-      shared_ = std::make_unique<SharedRows<Scalar>>(
-          group_, rows(problem_.hamiltonian), problem_.overlap ? std::optional(rows(*problem_.overlap)) : std::nullopt);
+    if (!shared_) shared_ = std::make_unique<SharedRows<Scalar>>(group_, problem_);
     return shared_->task(channel);
 #else
     throw InputError("this build has no distributed engine");
@@ -103,7 +98,12 @@ class ElsiSolve {
     std::vector<Scalar> values;
     if (!is_distributed_ && group_.rank() == 0) values = matrix.on_pattern(problem_.hamiltonian);
 #ifdef RHOLET_HAS_DBCSR
-    if (is_distributed_) values = shared_->on_pattern(matrix, problem_.hamiltonian);
+    if (is_distributed_) {
+      const auto found = shared_->on_pattern(matrix, joint_pattern(problem_, shared_->rows().first()));
+      for (Index row = 0; row < found.size; ++row)
+        for_each_entry(problem_.hamiltonian, row,
+                       [&](Index column, Scalar) { values.push_back(entry_at(found, row, column)); });
+    }
 #endif
     routing_.to_host(values, factor, out);
   }

@@ -39,6 +39,17 @@ class MetisTurn {
   std::array<struct sigaction, 2> host_actions_{};
 };
 
+template <class Call>
+void call_metis(Call call, const char* failure) {
+  for (int status = METIS_ERROR, tries = 0; status != METIS_OK; ++tries) {
+    if (status == METIS_ERROR_MEMORY) throw std::bad_alloc();
+    if (tries > 1) throw ResourceError(failure);
+    if (tries > 0) static_cast<void>(std::raise(SIGTERM));  // METIS catches that signal, and reports it as this error
+    const MetisTurn turn;
+    status = call();
+  }
+}
+
 Ordering nested_dissection(const Pattern& pattern) {
   if (std::ssize(pattern.columns) > std::numeric_limits<idx_t>::max())
     throw ResourceError("a sparse factorisation takes at most 2^31 entries of H and S; use the method sp2");
@@ -52,13 +63,11 @@ Ordering nested_dissection(const Pattern& pattern) {
   if (neighbours.empty()) return positions_of({}, size);
   std::vector<idx_t> order(size);
   std::vector<idx_t> positions(size);
-  for (int status = METIS_ERROR, tries = 0; status != METIS_OK; ++tries) {
-    if (status == METIS_ERROR_MEMORY) throw std::bad_alloc();
-    if (tries > 1) throw ResourceError("METIS could not order the matrix; use the method sp2");
-    if (tries > 0) static_cast<void>(std::raise(SIGTERM));  // METIS catches that signal, and reports it as this error
-    const MetisTurn turn;
-    status = METIS_NodeND(&size, starts.data(), neighbours.data(), nullptr, nullptr, order.data(), positions.data());
-  }
+  call_metis(
+      [&] {
+        return METIS_NodeND(&size, starts.data(), neighbours.data(), nullptr, nullptr, order.data(), positions.data());
+      },
+      "METIS could not order the matrix; use the method sp2");
   return {order.begin(), order.end()};
 }
 
@@ -94,6 +103,38 @@ EliminationTree dissect(const Pattern& pattern) {
     tree.below.push_back(counts.get()[column] - 1);
   }
   return tree;
+}
+
+Ordering partition(const CsrMatrix<double>& graph, int parts) {
+  constexpr double all_ties = 1e8;  // METIS sums whole numbers of 32 bits
+  double total = 1e-300;
+  for (Index node = 0; node < graph.size; ++node)
+    for_each_entry(graph, node, [&](Index other, double tie) { total += other != node ? tie : 0; });
+  std::vector<idx_t> starts = {0};
+  std::vector<idx_t> neighbours;
+  std::vector<idx_t> ties;
+  std::vector<idx_t> weights;
+  for (Index node = 0; node < graph.size; ++node) {
+    weights.push_back(static_cast<idx_t>(entry_at(graph, node, node)));
+    for_each_entry(graph, node, [&](Index other, double tie) {
+      if (other == node) return;
+      neighbours.push_back(static_cast<idx_t>(other));
+      ties.push_back(1 + static_cast<idx_t>(tie / total * all_ties));
+    });
+    starts.push_back(static_cast<idx_t>(neighbours.size()));
+  }
+  auto size = static_cast<idx_t>(graph.size);
+  idx_t count = parts;
+  idx_t constraints = 1;
+  idx_t cut = 0;
+  std::vector<idx_t> found(size);
+  call_metis(
+      [&] {
+        return METIS_PartGraphRecursive(&size, &constraints, starts.data(), neighbours.data(), weights.data(), nullptr,
+                                        ties.data(), &count, nullptr, nullptr, nullptr, &cut, found.data());
+      },
+      "METIS could not share the rows among the ranks");
+  return {found.begin(), found.end()};
 }
 
 }  // namespace rholet::detail

@@ -1,4 +1,5 @@
-// The order of elimination for a sparse factorisation: METIS's nested dissection, and CXSparse's elimination tree.
+// Cuts graphs with METIS: into equal parts, or by nested dissection for a sparse factorisation, whose elimination tree
+// comes from CXSparse.
 #pragma once
 
 #include <span>
@@ -25,5 +26,9 @@ struct EliminationTree {
 
 /// Throws ResourceError for a pattern of more than 2^31 entries.
 EliminationTree dissect(const Pattern& pattern);
+
+/// The part of each node, such that the parts weigh about the same and the ties between them are weak. The diagonal of
+/// the symmetric `graph` has the weights, which are whole numbers.
+Ordering partition(const CsrMatrix<double>& graph, int parts);
 
 }  // namespace rholet::detail

@@ -29,33 +29,36 @@ bool starts_with_record(std::string_view bytes) {
 
 /// The size is the largest index, and the entries show whether both triangles are there.
 template <class Scalar>
-CsrMatrix<Scalar> matrix_of_listed(const Input& input, const std::vector<Entry<Scalar>>& entries) {
+Listing<Scalar> listing_of(const Input& input, std::vector<Entry<Scalar>> entries, const Team& team) {
   Index size = 0;
   std::array<bool, 2> has_side{};
   for (const auto& [row, column, value] : entries) {
     size = std::max<Index>(size, std::max(row, column) + 1);
     if (row != column && value != 0.0) has_side[row < column ? 1 : 0] = true;
   }
-  checked_matrix_size(input, {size, size}, std::ssize(entries));
-  return make_canonical(
-      csr_from_entries<Scalar>(size, entries, has_side[0] && has_side[1] ? Triangles::both : Triangles::one),
-      input.name());
+  size = std::llround(team.largest(as_real(size)));
+  checked_matrix_size(input, {size, size}, std::llround(team.sum(as_real(entries.size()))));
+  return {size, team.any(has_side[0]) && team.any(has_side[1]) ? Triangles::both : Triangles::one, std::move(entries)};
 }
 
 template <class Scalar>
-CsrMatrix<Scalar> read_records(const Input& input) {
+Listing<Scalar> read_records(const Input& input, const ReadBytes& read, const Team& team) {
+  constexpr Index length = 8 + record_length<Scalar>;
+  const RowShare records = RowShare::even(team, divide_up(input.whole_size(), length), 1);
+  const std::string bytes = read(std::min(records.first() * length, input.whole_size()), records.own() * length);
   std::vector<Entry<Scalar>> entries;
-  for (std::string_view rest = input.bytes(); !rest.empty(); rest.remove_prefix(8 + record_length<Scalar>)) {
+  for (std::string_view rest = bytes; !rest.empty(); rest.remove_prefix(length)) {
+    const Index number = records.first() + std::ssize(entries) + 1;
     if (!starts_with_record<Scalar>(rest))
-      input.fail(fmt::format("record {} of CP2K's binary file is damaged or cut short", entries.size() + 1));
+      input.fail(fmt::format("record {} of CP2K's binary file is damaged or cut short", number));
     const auto row = record_field<std::int32_t>(rest, 4);
     const auto column = record_field<std::int32_t>(rest, 8);
     if (std::min(row, column) < 1)
-      input.fail(fmt::format("record {} has the place ({}, {}), which is out of range; indices count from 1",
-                             entries.size() + 1, row, column));
+      input.fail(fmt::format("record {} has the place ({}, {}), which is out of range; indices count from 1", number,
+                             row, column));
     entries.push_back({row - 1, column - 1, record_field<Scalar>(rest, 12)});
   }
-  return matrix_of_listed(input, entries);
+  return listing_of(input, std::move(entries), team);
 }
 
 std::vector<std::string_view> fields_of_line(std::string_view line) {
@@ -75,7 +78,7 @@ std::vector<std::string_view> first_fields(std::string_view text) {
 }
 
 template <class Scalar>
-CsrMatrix<Scalar> read_lines(const Input& text) {
+Listing<Scalar> read_lines(const Input& text, const Team& team) {
   const auto index = [&text](std::string_view word, std::string_view what) {
     const Index value = text.integer(word, what);
     if (value < 1 || value > max_size)
@@ -100,7 +103,7 @@ CsrMatrix<Scalar> read_lines(const Input& text) {
     entries.push_back({index(words[0], "the row index"), index(words[1], "the column index"), text.real(words[2])});
     if constexpr (is_complex<Scalar>) entries.back().value.imag(text.real(words[3]));
   }
-  return matrix_of_listed(text, entries);
+  return listing_of(text, std::move(entries), team);
 }
 
 }  // namespace
@@ -109,9 +112,9 @@ bool is_cp2k_binary(const Input& input) {
   return starts_with_record<double>(input.bytes()) || starts_with_record<Complex>(input.bytes());
 }
 
-AnyMatrix parse_cp2k_binary(const Input& input) {
-  if (starts_with_record<double>(input.bytes())) return read_records<double>(input);
-  return read_records<Complex>(input);
+AnyListing list_cp2k_binary(const Input& head, const ReadBytes& read, const Team& team) {
+  if (starts_with_record<double>(head.bytes())) return read_records<double>(head, read, team);
+  return read_records<Complex>(head, read, team);
 }
 
 /// The point in the value tells the first entry from the sizes of a Matrix Market file that has lost its banner.
@@ -124,9 +127,9 @@ bool is_cp2k_text(const Input& text) {
          words[2].find('.') != std::string_view::npos;
 }
 
-AnyMatrix parse_cp2k_text(const Input& text) {
-  if (first_fields(text.bytes()).size() == 3) return read_lines<double>(text);
-  return read_lines<Complex>(text);
+AnyListing list_cp2k_text(const Input& head, const Input& own, const Team& team) {
+  if (first_fields(head.bytes()).size() == 3) return read_lines<double>(own, team);
+  return read_lines<Complex>(own, team);
 }
 
 }  // namespace rholet::detail

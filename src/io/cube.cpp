@@ -123,7 +123,7 @@ PotentialFile parse_cube(const Input& text) {
   return {std::move(problem), std::move(frame)};
 }
 
-void write_cube(OutputFile& file, const Grid& grid, const Frame& frame, std::span<const double> values) {
+void write_cube_header(OutputFile& file, const Grid& grid, const Frame& frame) {
   std::vector<Index> points = grid.points;
   points.resize(3, 1);
   file.write("Density from Rholet\nOUTER LOOP: X, MIDDLE LOOP: Y, INNER LOOP: Z\n");
@@ -132,9 +132,13 @@ void write_cube(OutputFile& file, const Grid& grid, const Frame& frame, std::spa
     file.write(fmt::format("{:5} {:17.12f}\n", points[a], fmt::join(frame.steps[a], " ")));
   for (const Frame::Atom& atom : frame.atoms)
     file.write(fmt::format("{:5} {:11.6f} {:17.12f}\n", atom.number, atom.charge, fmt::join(atom.position, " ")));
+}
+
+void write_cube_values(OutputFile& file, const Grid& grid, Index first, std::span<const double> values) {
+  const Index length = grid.points.size() == 3 ? grid.points[2] : 1;
   for (Index i = 0; i < std::ssize(values); ++i) {
-    const Index along = i % points[2] + 1;
-    file.write(fmt::format(" {: .14E}{}", values[i], along % 6 == 0 || along == points[2] ? "\n" : ""));
+    const Index along = (first + i) % length + 1;
+    file.write(fmt::format(" {: .14E}{}", values[i], along % 6 == 0 || along == length ? "\n" : ""));
   }
 }
 

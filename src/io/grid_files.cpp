@@ -4,15 +4,14 @@
 
 #include "core/thread_settings.hpp"
 #include "io/npy.hpp"
-#include "problem/grid_hamiltonian.hpp"
+#include "problem/slabs.hpp"
 #include "rholet/io/files.hpp"
 
 namespace rholet {
 namespace detail {
 namespace {
 
-PotentialFile potential_from_npy(const Input& input) {
-  NpyArray array = parse_npy(input);
+PotentialFile potential_from_npy(const Input& input, NpyArray array) {
   if (!array.imaginary.empty()) input.fail("the array is complex; a potential must be real");
   if (array.shape.empty() || array.shape.size() > 3)
     input.fail(fmt::format("the array has {} axes; a potential must have 1 to 3", array.shape.size()));
@@ -37,15 +36,34 @@ void settle_lengths(const Input& input, Grid& grid, std::vector<double> given) {
   grid.lengths = std::move(given);
 }
 
-void write_density_table(OutputFile& file, const Grid* grid, const Frame& frame, std::span<const double> density) {
+/// Gives every member the first one's grid and its own slab. The potential stays whole if the grid is too small.
+void deal_slabs(PotentialFile& file, const Team& team) {
+  const auto from_first = [&team]<class Value>(const std::vector<Value>& values) {
+    return team.exchange(std::vector(team.size, values));
+  };
+  Grid& grid = file.problem.grid;
+  grid = {from_first(grid.points), from_first(grid.lengths)};
+  file.rows = cut_into_slabs(grid, team);
+  std::vector<double>& potential = file.problem.potential;
+  std::vector<std::vector<double>> outgoing(team.size);
+  for (int rank = 0; team.rank == 0 && rank < team.size; ++rank) {
+    const int part = file.rows.is_whole() ? 0 : rank;
+    outgoing[rank].assign(potential.begin() + file.rows.start(part), potential.begin() + file.rows.start(part + 1));
+  }
+  potential = team.exchange(std::move(outgoing));
+}
+
+void write_density_table(OutputFile& file, const Grid* grid, const Frame& frame, Index first,
+                         std::span<const double> density) {
   const std::size_t axes = grid != nullptr ? grid->points.size() : 0;
-  file.write(std::string(axes == 0 ? "index," : std::string_view("x,y,z,").substr(0, 2 * axes)) + "density\n");
+  if (first == 0 && !density.empty())
+    file.write(std::string(axes == 0 ? "index," : std::string_view("x,y,z,").substr(0, 2 * axes)) + "density\n");
   for (Index i = 0; i < std::ssize(density); ++i) {
     Frame::Vector position = frame.origin;
-    for (Index a = static_cast<Index>(axes) - 1, rest = i; a >= 0; rest /= grid->points[a--]) {
+    for (Index a = static_cast<Index>(axes) - 1, rest = first + i; a >= 0; rest /= grid->points[a--]) {
       for (int k = 0; k < 3; ++k) position[k] += as_real(rest % grid->points[a]) * frame.steps[a][k];
     }
-    file.write(axes == 0 ? fmt::format("{},{}\n", i + 1, density[i])
+    file.write(axes == 0 ? fmt::format("{},{}\n", first + i + 1, density[i])
                          : fmt::format("{},{}\n", fmt::join(std::span(position).first(axes), ","), density[i]));
   }
 }
@@ -64,7 +82,7 @@ Frame Frame::of(const Grid& grid) {
 PotentialFile parse_potential(Input input, const std::vector<double>& lengths) {
   PotentialFile file;
   if (is_npy(input)) {
-    file = potential_from_npy(input);
+    file = potential_from_npy(input, parse_npy(input));
   } else {
     input.decode_text();
     if (input.bytes().find('\0') != std::string_view::npos)
@@ -76,6 +94,26 @@ PotentialFile parse_potential(Input input, const std::vector<double>& lengths) {
   return file;
 }
 
+PotentialFile read_potential_slab(const std::filesystem::path& path, const std::vector<double>& lengths,
+                                  const Team& team) {
+  if (!FileParts::are_worthwhile(path, team)) return parse_potential(Input(path), lengths);
+  FileParts parts(path);
+  const Input head = parts.head();
+  Grid grid{is_npy(head) ? shape_for_parts(head) : std::vector<Index>(), {}};
+  PotentialFile file;
+  if (grid.points.empty() || grid.points.size() > 3) {
+    if (team.rank == 0) file = parse_potential(Input(path), lengths);
+    deal_slabs(file, team);
+    return file;
+  }
+  settle_lengths(head, grid, lengths);
+  const RowShare rows = cut_into_slabs(grid, team);
+  const Index area = rows.size() / grid.points[0];
+  file = potential_from_npy(head, read_npy_planes(parts, rows.first() / area, rows.own() / area));
+  std::tie(file.problem.grid, file.rows) = std::tie(grid, rows);
+  return file;
+}
+
 void check_density_name(const std::filesystem::path& path, bool on_grid) {
   const std::string extension = format_extension(path);
   if (extension == ".npy" || extension == ".csv" || (extension == ".cube" && on_grid)) return;
@@ -83,17 +121,26 @@ void check_density_name(const std::filesystem::path& path, bool on_grid) {
                                on_grid ? ".npy, .csv or .cube" : ".npy or .csv (a cube file needs a grid)"));
 }
 
-void write_density(OutputFile& file, const std::filesystem::path& path, const Grid* grid,
-                   const std::optional<Frame>& frame, std::span<const double> density) {
+void write_density(OutputFile* file, const std::filesystem::path& path, const Grid* grid,
+                   const std::optional<Frame>& frame, std::span<const double> density, const RowShare& rows) {
   check_density_name(path, grid != nullptr);
+  if (file == nullptr && rows.is_whole()) return;
   const Frame place = frame.value_or(grid != nullptr ? Frame::of(*grid) : Frame{});
-  if (format_extension(path) == ".npy") {
-    write_npy(file, grid != nullptr ? grid->points : std::vector{std::ssize(density)}, density);
-  } else if (grid != nullptr && format_extension(path) == ".cube") {
-    write_cube(file, *grid, place, density);
-  } else {
-    write_density_table(file, grid, place, density);
-  }
+  const bool is_array = format_extension(path) == ".npy";
+  const bool is_cube = grid != nullptr && format_extension(path) == ".cube";
+  const Index size = rows.is_whole() ? std::ssize(density) : rows.size();
+  if (file != nullptr && is_array)
+    file->write(npy_header(npy_type<double>, grid != nullptr ? grid->points : std::vector{size}));
+  if (file != nullptr && is_cube) write_cube_header(*file, *grid, place);
+  rows.stream_to_first(density, [&](Index first, std::span<const double> values) {
+    if (is_array) {
+      file->write({reinterpret_cast<const char*>(values.data()), values.size_bytes()});
+    } else if (is_cube) {
+      write_cube_values(*file, *grid, first, values);
+    } else {
+      write_density_table(*file, grid, place, first, values);
+    }
+  });
 }
 
 }  // namespace detail

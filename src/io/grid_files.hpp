@@ -6,6 +6,7 @@
 #include <span>
 #include <vector>
 
+#include "core/row_share.hpp"
 #include "io/input.hpp"
 #include "io/output.hpp"
 #include "rholet/problem/problem.hpp"
@@ -32,22 +33,30 @@ struct Frame {
 struct PotentialFile {
   GridProblem problem;         // without lengths if the file has none
   std::optional<Frame> frame;  // if the file places its samples
+  RowShare rows = {};          // of the points that `problem` has the potential for
 };
 
 /// Tells the format, and settles the lengths between the file and the caller.
 PotentialFile parse_potential(Input input, const std::vector<double>& lengths);
+
+/// The member's slab of the potential, or the whole of one that is too small to share. Each member reads its own part
+/// of a .npy file. The first reads any other, deals it out, and alone gets its frame. It is collective.
+PotentialFile read_potential_slab(const std::filesystem::path& path, const std::vector<double>& lengths,
+                                  const Team& team);
 
 /// One column (V), one row, or two columns (x, V). Whether a length was given helps to tell what a comma means.
 PotentialFile parse_potential_table(const Input& text, bool has_length);
 
 bool is_cube(const Input& text);
 PotentialFile parse_cube(const Input& text);
-void write_cube(OutputFile& file, const Grid& grid, const Frame& frame, std::span<const double> values);
+void write_cube_header(OutputFile& file, const Grid& grid, const Frame& frame);
+/// The values from point `first` on.
+void write_cube_values(OutputFile& file, const Grid& grid, Index first, std::span<const double> values);
 
 /// Throws InputError unless the name's extension is one that write_density() has for such a problem.
 void check_density_name(const std::filesystem::path& path, bool on_grid);
-/// `grid` is null for a matrix problem.
-void write_density(OutputFile& file, const std::filesystem::path& path, const Grid* grid,
-                   const std::optional<Frame>& frame, std::span<const double> density);
+/// `grid` is null for a matrix problem. If a team shares the `rows`, `file` is null on all members but the first.
+void write_density(OutputFile* file, const std::filesystem::path& path, const Grid* grid,
+                   const std::optional<Frame>& frame, std::span<const double> density, const RowShare& rows = {});
 
 }  // namespace rholet::detail

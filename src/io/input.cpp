@@ -99,6 +99,14 @@ Input::Input(std::string name, std::string bytes, double byte_limit)
   if (bytes_.empty()) fail("the file is empty");
 }
 
+Input Input::part_of_file(std::string name, std::string bytes, Index file_size) {
+  Input part;
+  part.bytes_elsewhere_ = file_size - std::ssize(bytes);
+  part.name_ = std::move(name);
+  part.bytes_ = std::move(bytes);
+  return part;
+}
+
 void Input::require_within_limit(double bytes) const {
   if (bytes > byte_limit_) throw_too_large(name_, byte_limit_);
 }
@@ -141,18 +149,23 @@ void Input::decode_text() {
   } else if (head.starts_with("\xFE\xFF") || (head.size() == 4 && head[0] == 0 && head[1] != 0 && head[2] == 0)) {
     bytes_ = narrowed_text(bytes_, 2, true);
   }
+  simplify_text();
+  std::string_view rest = bytes_;
+  if (take_word(rest).empty()) fail("the file is empty");
+}
+
+void Input::simplify_text() {
   unsigned char unusual = 0;
   for (const char c : bytes_)
     unusual |= static_cast<unsigned char>(static_cast<unsigned char>(c) & 128U) | static_cast<unsigned char>(c == '\r');
   if (unusual != 0) replace_typography(bytes_);
-  std::string_view rest = bytes_;
-  if (take_word(rest).empty()) fail("the file is empty");
 }
 
 void Input::fail(std::string_view problem) const { throw InputError(fmt::format("{}: {}", name_, problem)); }
 
 void Input::fail_at(std::string_view where, std::string_view problem) const {
-  throw InputError(fmt::format("{}, line {}: {}", name_, 1 + std::count(bytes_.data(), where.data(), '\n'), problem));
+  throw InputError(
+      fmt::format("{}, line {}: {}", name_, first_line_ + std::count(bytes_.data(), where.data(), '\n'), problem));
 }
 
 double Input::real(std::string_view word) const {

@@ -17,13 +17,21 @@ class Input {
   /// Throws InputError if it cannot be read or is empty, and ResourceError if it is past a quarter of the memory.
   explicit Input(const std::filesystem::path& path);
   Input(std::string name, std::string bytes, double byte_limit);
+  /// Some bytes of a larger file, as they are.
+  static Input part_of_file(std::string name, std::string bytes, Index file_size);
 
   /// Makes the content ASCII-compatible text with \n line ends: decodes UTF-16 and UTF-32, drops a byte-order mark,
   /// and turns no-break spaces and typographic minus signs into plain ones.
   void decode_text();
+  /// The same for text that is known to be ASCII-compatible, and may be blank.
+  void simplify_text();
 
   [[nodiscard]] const std::string& name() const { return name_; }
   [[nodiscard]] std::string_view bytes() const { return bytes_; }
+
+  /// Of the whole content, if this is a part.
+  [[nodiscard]] Index whole_size() const { return std::ssize(bytes_) + bytes_elsewhere_; }
+  void count_lines_from(Index first) { first_line_ = first; }
 
   /// Throws ResourceError if unpacking the content would take more than its limit.
   void require_within_limit(double bytes) const;
@@ -37,10 +45,12 @@ class Input {
   [[nodiscard]] Index integer(std::string_view word, std::string_view what) const;
 
  private:
+  Input() = default;
   void gunzip();
 
   std::string name_, bytes_;
-  double byte_limit_;
+  double byte_limit_ = 0;
+  Index bytes_elsewhere_ = 0, first_line_ = 1;
 };
 
 /// Each removes what it returns from the front of `text`. A word is empty only at the end.

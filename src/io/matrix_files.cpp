@@ -50,6 +50,15 @@ void write_matrix_market(OutputFile* file, const CompressedMatrix<Scalar>& matri
   });
 }
 
+AnyMatrix canonical_matrix(AnyListing listing, const Input& input) {
+  const auto convert = [&]<class Scalar>(Listing<Scalar>& list) -> AnyMatrix {
+    auto rows = csr_from_entries<Scalar>(list.size, list.entries, list.triangles);
+    list = {};
+    return make_canonical(std::move(rows), input.name());
+  };
+  return std::visit(convert, listing);
+}
+
 }  // namespace
 
 std::vector<AnyMatrix> parse_matrices(Input input) {
@@ -58,13 +67,14 @@ std::vector<AnyMatrix> parse_matrices(Input input) {
     matrices.push_back(std::move(matrix));
     return matrices;
   };
-  if (is_elsi(input)) return alone(parse_elsi(input));
+  const auto read = [&input](Index first, Index count) { return std::string(input.bytes().substr(first, count)); };
+  if (is_elsi(input)) return alone(canonical_matrix(list_elsi(input, read, {}), input));
   if (is_npy(input)) return alone(parse_npy_matrix(input));
   if (is_zip(input)) return alone(parse_npz_matrix(input));
-  if (is_cp2k_binary(input)) return alone(parse_cp2k_binary(input));
+  if (is_cp2k_binary(input)) return alone(canonical_matrix(list_cp2k_binary(input, read, {}), input));
   input.decode_text();
   if (is_dftb(input)) return parse_dftb(input);
-  return alone(is_cp2k_text(input) ? parse_cp2k_text(input) : parse_matrix_market(input));
+  return alone(canonical_matrix((is_cp2k_text(input) ? list_cp2k_text : list_matrix_market)(input, input, {}), input));
 }
 
 AnyMatrix parse_matrix(Input input) {

@@ -3,7 +3,7 @@
 #include <functional>
 
 #include "density/matrix_store.hpp"
-#include "io/input.hpp"
+#include "io/file_parts.hpp"
 #include "io/output.hpp"
 #include "matrix/sparse.hpp"
 #include "rholet/io/files.hpp"
@@ -14,17 +14,32 @@ namespace rholet::detail {
 std::vector<AnyMatrix> parse_matrices(Input input);
 AnyMatrix parse_matrix(Input input);
 
-AnyMatrix parse_matrix_market(const Input& text);
 AnyMatrix parse_npy_matrix(const Input& input);
 AnyMatrix parse_npz_matrix(const Input& input);
 bool is_elsi(const Input& input);
-AnyMatrix parse_elsi(const Input& input);
 bool is_cp2k_binary(const Input& input);
-AnyMatrix parse_cp2k_binary(const Input& input);
 bool is_cp2k_text(const Input& text);
-AnyMatrix parse_cp2k_text(const Input& text);
 bool is_dftb(const Input& text);
 std::vector<AnyMatrix> parse_dftb(const Input& text);
+
+/// The entries in a file, or in a team member's part of it.
+template <class Scalar>
+struct Listing {
+  Index size = 0;
+  Triangles triangles = Triangles::both;
+  std::vector<Entry<Scalar>> entries = {};
+};
+using AnyListing = std::variant<Listing<double>, Listing<Complex>>;
+
+/// These formats are lists, which a team can read in parts. `head` is the start of the file, and `own` this member's
+/// lines. For a team of one, both are the whole file.
+AnyListing list_matrix_market(const Input& head, const Input& own, const Team& team);
+AnyListing list_cp2k_text(const Input& head, const Input& own, const Team& team);
+using ReadBytes = std::function<std::string(Index first, Index count)>;
+AnyListing list_cp2k_binary(const Input& head, const ReadBytes& read, const Team& team);
+AnyListing list_elsi(const Input& head, const ReadBytes& read, const Team& team);
+/// True if `head` holds the whole header of a Matrix Market file with coordinates. An array has no parts.
+bool lists_market_coordinates(const Input& head);
 
 /// A few bytes could else declare a matrix that fills the memory.
 constexpr Index most_empty_rows = 100000;

@@ -82,10 +82,11 @@ Header read_header(const Input& input) {
   }
   if (const auto extra = take_word(rest); !extra.empty() && !is_comment(extra))
     refuse(fmt::format("{} follows the sizes", excerpt(extra)));
-  if (header.entries < 0 || header.entries > std::ssize(header.body)) {
+  const Index following = input.whole_size() - (header.body.data() - input.bytes().data());
+  if (header.entries < 0 || header.entries > following) {
     refuse(
         fmt::format("{} entries are declared, but only {} bytes follow; the file is cut short, or the count is wrong",
-                    header.entries, header.body.size()));
+                    header.entries, following));
   }
   if (header.size > 2 * header.entries + most_empty_rows) {
     refuse(fmt::format("the size is {} but there are only {} entries; the limit is {} rows without any", header.size,
@@ -130,9 +131,10 @@ std::vector<Entry<Scalar>> read_coordinates(const Input& input, std::string_view
 
 /// Pieces of the text are parsed in parallel. The error reported is the first in the file.
 template <class Scalar>
-std::vector<Entry<Scalar>> read_coordinates(const Input& input, const Header& header) {
+std::vector<Entry<Scalar>> read_coordinates(const Input& input, const Header& header, const Team& team) {
   std::vector<std::string_view> pieces;
-  for (std::string_view rest = header.body; !rest.empty(); rest.remove_prefix(pieces.back().size())) {
+  for (std::string_view rest = team.rank == 0 ? header.body : input.bytes(); !rest.empty();
+       rest.remove_prefix(pieces.back().size())) {
     pieces.push_back(rest.substr(0, rest.find('\n', std::size_t{1} << 17U)));
   }
   std::vector<std::vector<Entry<Scalar>>> parts(pieces.size());
@@ -148,8 +150,8 @@ std::vector<Entry<Scalar>> read_coordinates(const Input& input, const Header& he
   for (std::size_t k = 0; k < parts.size(); count += parts[k++].size()) {
     if (errors[k]) std::rethrow_exception(errors[k]);
   }
-  if (static_cast<Index>(count) != header.entries)
-    input.fail_at(header.size_line, fmt::format("{} entries are declared, but the file has {}", header.entries, count));
+  if (const Index found = std::llround(team.sum(as_real(count))); found != header.entries && team.rank == 0)
+    input.fail_at(header.size_line, fmt::format("{} entries are declared, but the file has {}", header.entries, found));
   std::vector<Entry<Scalar>> entries;
   entries.reserve(count);
   for (auto& part : parts) entries.insert(entries.end(), part.begin(), part.end());
@@ -181,8 +183,8 @@ std::vector<Entry<Scalar>> read_array(const Input& input, const Header& header) 
 }
 
 template <class Scalar>
-CsrMatrix<Scalar> read_body(const Input& input, const Header& header) {
-  const auto entries = header.array ? read_array<Scalar>(input, header) : read_coordinates<Scalar>(input, header);
+Listing<Scalar> read_body(const Input& input, const Header& header, const Team& team) {
+  auto entries = header.array ? read_array<Scalar>(input, header) : read_coordinates<Scalar>(input, header, team);
   if (is_complex<Scalar> && header.symmetry.ends_with("symmetric")) {
     const bool skew = header.symmetry != "symmetric";
     const auto twisted = std::ranges::find_if(entries, [skew](const auto& entry) {
@@ -196,17 +198,22 @@ CsrMatrix<Scalar> read_body(const Input& input, const Header& header) {
                       header.symmetry, twisted->row + 1, twisted->column + 1, skew ? "imaginary" : "real"));
     }
   }
-  return make_canonical(
-      csr_from_entries<Scalar>(header.size, entries, header.symmetry == "general" ? Triangles::both : Triangles::one),
-      input.name());
+  return {header.size, header.symmetry == "general" ? Triangles::both : Triangles::one, std::move(entries)};
 }
 
 }  // namespace
 
-AnyMatrix parse_matrix_market(const Input& text) {
-  const Header header = read_header(text);
-  if (header.complex) return read_body<Complex>(text, header);
-  return read_body<double>(text, header);
+bool lists_market_coordinates(const Input& head) {
+  std::string_view rest = head.bytes();
+  const std::string banner = lower_case(take_content_line(rest, false));
+  const auto words = words_of(banner);
+  return words.size() > 2 && words[2] == "coordinate" && !take_content_line(rest, true).empty();
+}
+
+AnyListing list_matrix_market(const Input& head, const Input& own, const Team& team) {
+  const Header header = read_header(team.rank == 0 ? own : head);
+  if (header.complex) return read_body<Complex>(own, header, team);
+  return read_body<double>(own, header, team);
 }
 
 }  // namespace rholet::detail

@@ -100,11 +100,16 @@ ElementType read_type(const Input& input, std::string_view text) {
   return {code[1], code[1] == 'c' ? width / 2 : width, code[0] == '>'};
 }
 
-}  // namespace
+struct NpyLayout {
+  ElementType type;
+  bool column_major = false;
+  std::vector<Index> shape;
+  Index data_start = 0;
 
-bool is_npy(const Input& input) { return input.bytes().starts_with(magic); }
+  [[nodiscard]] Index stride() const { return static_cast<Index>(type.width) * (type.kind == 'c' ? 2 : 1); }
+};
 
-NpyArray parse_npy(const Input& input, bool may_be_empty) {
+NpyLayout read_layout(const Input& input, bool may_be_empty) {
   std::string_view bytes = input.bytes();
   if (!is_npy(input) || bytes.size() < 12) input.fail("this is not a .npy file, or it is cut short");
   const std::size_t length_width = bytes[6] == 1 ? 2 : 4;
@@ -114,20 +119,29 @@ NpyArray parse_npy(const Input& input, bool may_be_empty) {
   const std::string_view header = bytes.substr(0, length);
   bytes.remove_prefix(length);
 
-  ElementType type = read_type(input, header_field(input, header, "descr"));
-  const bool column_major = header_field(input, header, "fortran_order").starts_with("True");
-  NpyArray array{read_shape(input, header_field(input, header, "shape")), {}, {}};
-  const std::size_t stride = type.width * (type.kind == 'c' ? 2 : 1);
-  if (!may_be_empty && std::ranges::count(array.shape, 0) > 0) input.fail("the array is empty");
+  NpyLayout layout{read_type(input, header_field(input, header, "descr")),
+                   header_field(input, header, "fortran_order").starts_with("True"),
+                   read_shape(input, header_field(input, header, "shape")), bytes.data() - input.bytes().data()};
+  if (!may_be_empty && std::ranges::count(layout.shape, 0) > 0) input.fail("the array is empty");
   double declared = 1;
-  for (const Index extent : array.shape) declared *= as_real(extent);
-  if (declared * as_real(stride) != as_real(bytes.size())) {
+  for (const Index extent : layout.shape) declared *= as_real(extent);
+  if (const Index following = input.whole_size() - layout.data_start;
+      declared * as_real(layout.stride()) != as_real(following)) {
     input.fail(
         fmt::format("the shape ({}) has {} entries, but {} bytes of data follow; the file is cut short or damaged",
-                    fmt::join(array.shape, ", "), declared, bytes.size()));
+                    fmt::join(layout.shape, ", "), declared, following));
   }
+  return layout;
+}
+
+/// Messages count the entries from `first_entry`.
+NpyArray read_values(const Input& input, const NpyLayout& layout, std::string_view bytes, Index first_entry) {
+  ElementType type = layout.type;
   type.tell_long_format(bytes);
-  const auto count = static_cast<Index>(bytes.size() / stride);
+  const bool column_major = layout.column_major;
+  const Index stride = layout.stride();
+  const Index count = std::ssize(bytes) / stride;
+  NpyArray array{layout.shape, {}, {}};
   array.real.resize(count);
   array.imaginary.resize(type.kind == 'c' ? count : 0);
   for (Index stored = 0; stored < count; ++stored, bytes.remove_prefix(stride)) {
@@ -137,10 +151,39 @@ NpyArray parse_npy(const Input& input, bool may_be_empty) {
     array.real[place] = type(bytes);
     if (type.kind == 'c') array.imaginary[place] = type(bytes.substr(type.width));
     if (!std::isfinite(array.real[place]) || (type.kind == 'c' && !std::isfinite(array.imaginary[place]))) {
-      input.fail(fmt::format("entry {} (from 0) is {}; every value must be finite", place, array.real[place]));
+      input.fail(
+          fmt::format("entry {} (from 0) is {}; every value must be finite", first_entry + place, array.real[place]));
     }
   }
   return array;
+}
+
+}  // namespace
+
+bool is_npy(const Input& input) { return input.bytes().starts_with(magic); }
+
+NpyArray parse_npy(const Input& input, bool may_be_empty) {
+  const NpyLayout layout = read_layout(input, may_be_empty);
+  return read_values(input, layout, input.bytes().substr(layout.data_start), 0);
+}
+
+std::vector<Index> shape_for_parts(const Input& head) {
+  const NpyLayout layout = read_layout(head, false);
+  return layout.type.width < 16 ? layout.shape : std::vector<Index>();
+}
+
+NpyArray read_npy_planes(FileParts& file, Index first, Index count) {
+  const Input head = file.head();
+  NpyLayout layout = read_layout(head, false);
+  const Index planes = std::exchange(layout.shape[0], count);
+  const Index area = (file.size() - layout.data_start) / layout.stride() / planes;
+  // The planes lie together or, in Fortran's order, in one run for each point of a plane.
+  const Index runs = layout.column_major ? area : 1;
+  const Index step = area / runs * layout.stride();
+  std::string bytes;
+  for (Index run = 0; run < runs; ++run)
+    bytes += file.read(layout.data_start + (run * planes + first) * step, count * step);
+  return read_values(head, layout, bytes, first * area);
 }
 
 std::string npy_header(std::string_view type, const std::vector<Index>& shape, bool column_major) {

@@ -4,7 +4,7 @@
 #include <span>
 #include <vector>
 
-#include "io/input.hpp"
+#include "io/file_parts.hpp"
 #include "io/output.hpp"
 
 namespace rholet::detail {
@@ -18,6 +18,11 @@ bool is_npy(const Input& input);
 
 /// Takes floats, their complex forms, integers and booleans, in either byte order and either axis order.
 NpyArray parse_npy(const Input& input, bool may_be_empty = false);
+
+/// The shape, from the start of a file. It is empty for long doubles, whose format only all the data can tell.
+std::vector<Index> shape_for_parts(const Input& head);
+/// `count` planes across the first axis, from plane `first` on.
+NpyArray read_npy_planes(FileParts& file, Index first, Index count);
 
 /// All that stands before the data, which has NumPy's type `type`, such as "<f8".
 std::string npy_header(std::string_view type, const std::vector<Index>& shape, bool column_major = false);

@@ -69,28 +69,32 @@ template <class Scalar, class Width>
 }
 
 template <class Scalar, class Width>
-RHOLET_VECTORISED Inertia count_negative_pivots(const BandPencil<Scalar>& pencil, double level, Width b) {
+RHOLET_VECTORISED Inertia count_negative_pivots(const BandPencil<Scalar>& pencil, double level, Width b,
+                                                Band<Scalar>* rest) {
   const Index n = pencil.size();
+  const Index pivots = rest != nullptr ? n - b : n;
   const Index stride = std::max<Index>(256, 2 * b);
   Band<Scalar> window = Band<Scalar>::Zero(b + 1, stride + b);
   Index count = 0;
   double growth = 0;
-  for (Index first = 0, loaded = 0; first < n; first += stride) {
+  for (Index first = 0, loaded = 0; first < pivots; first += stride) {
     for (; loaded < std::min(n, first + stride + b); ++loaded) {
       load_column(pencil, level, loaded, b, false, &window(0, loaded - first));
     }
-    for (Index j = 0; j < std::min(stride, n - first); ++j)
-      count += eliminate_hermitian(&window(0, j), b, growth) < 0 ? 1 : 0;
-    window.leftCols(b) = window.rightCols(b);
+    const Index done = std::min(stride, pivots - first);
+    for (Index j = 0; j < done; ++j) count += eliminate_hermitian(&window(0, j), b, growth) < 0 ? 1 : 0;
+    std::copy_n(&window(0, done), b * (b + 1), window.data());
   }
+  if (rest != nullptr) *rest = window.leftCols(b);
   return {count, b > 1 ? epsilon * growth : 0};  // growth does not harm a tridiagonal count
 }
 
 template <class Scalar, class Width>
-RHOLET_VECTORISED void factor_hermitian(const BandPencil<Scalar>& pencil, double shift, Width b, Band<Scalar>& factor) {
+RHOLET_VECTORISED void factor_hermitian(const BandPencil<Scalar>& pencil, double shift, Width b, Index pivots,
+                                        Band<Scalar>& factor) {
   factor.rightCols(b).setZero();
   double growth = 0;
-  for (Index j = 0, loaded = 0; j < pencil.size(); ++j) {
+  for (Index j = 0, loaded = 0; j < pivots; ++j) {
     for (; loaded < std::min(pencil.size(), j + b + 1); ++loaded) {
       load_column(pencil, shift, loaded, b, false, &factor(0, loaded));
     }
@@ -101,7 +105,8 @@ RHOLET_VECTORISED void factor_hermitian(const BandPencil<Scalar>& pencil, double
 
 /// Solves in place. Unknown j is row order[j] of `rows`, which have `count` numbers each.
 template <class Scalar>
-RHOLET_VECTORISED void substitute(const Band<Scalar>& factor, const std::int32_t* order, Scalar* rows, Index count) {
+RHOLET_VECTORISED void substitute(const Band<Scalar>& factor, const std::int32_t* order, Scalar* rows, Index count,
+                                  const std::function<void()>& midway) {
   const Index b = factor.rows() - 1;
   const auto row = [=](Index j) { return rows + order[j] * count; };
   const auto subtract = [count](Scalar* __restrict to, Scalar weight, const Scalar* __restrict from) {
@@ -117,6 +122,7 @@ RHOLET_VECTORISED void substitute(const Band<Scalar>& factor, const std::int32_t
     const double reciprocal = 1 / std::real(column[0]);
     for (Index v = 0; v < count; ++v) x[v] *= reciprocal;
   }
+  midway();
   for (Index j = n - 1; j >= 0; --j) {
     const Scalar* column = &factor(0, j);
     Scalar* x = row(j);
@@ -128,7 +134,8 @@ RHOLET_VECTORISED void substitute(const Band<Scalar>& factor, const std::int32_t
 
 /// The same for four real vectors and a stencil's band, with the rows in reach held in registers.
 template <Index b>
-RHOLET_VECTORISED void substitute_four(const Band<double>& factor, const std::int32_t* order, QuadInMemory* x) {
+RHOLET_VECTORISED void substitute_four(const Band<double>& factor, const std::int32_t* order, QuadInMemory* x,
+                                       const std::function<void()>& midway) {
   const Index n = factor.cols();
   std::array<Quad, b + 1> near{};
   for (Index k = 0; k < std::min(b, n); ++k) near[k] = x[order[k]];
@@ -140,6 +147,7 @@ RHOLET_VECTORISED void substitute_four(const Band<double>& factor, const std::in
     for (Index k = 1; k <= b; ++k) near[k - 1] = near[k] - column[k] * solved;
     x[order[j]] = solved * (1 / column[0]);
   }
+  midway();
   near = {};
   for (Index j = n - 1; j >= 0; --j) {
     const double* column = &factor(0, j);
@@ -258,30 +266,38 @@ BandPencil<Scalar> band_pencil(const Pencil<Scalar>& pencil, BandOrdering orderi
 }
 
 template <class Scalar>
-Inertia inertia_at(const BandPencil<Scalar>& pencil, double level) {
-  return with_width(pencil.bandwidth(), [&](auto b) { return count_negative_pivots(pencil, level, b); });
+Inertia inertia_at(const BandPencil<Scalar>& pencil, double level, Band<Scalar>* rest) {
+  return with_width(pencil.bandwidth(), [&](auto b) { return count_negative_pivots(pencil, level, b, rest); });
 }
 
 template <class Scalar>
-BandSolver<Scalar>::BandSolver(const BandPencil<Scalar>& pencil, double shift)
+BandSolver<Scalar>::BandSolver(const BandPencil<Scalar>& pencil, double shift, Band<Scalar>* rest)
     : order_(pencil.order.empty() ? positions_of({}, pencil.size()) : pencil.order),
       factor_(pencil.bandwidth() + 1, pencil.size() + pencil.bandwidth()) {
-  with_width(pencil.bandwidth(), [&](auto b) { factor_hermitian(pencil, shift, b, factor_); });
+  const Index kept = rest != nullptr ? pencil.bandwidth() : 0;
+  with_width(pencil.bandwidth(), [&](auto b) { factor_hermitian(pencil, shift, b, pencil.size() - kept, factor_); });
   factor_.conservativeResize(Eigen::NoChange, pencil.size());
+  if (rest == nullptr) return;
+  *rest = factor_.rightCols(kept);
+  factor_.rightCols(kept).setZero().row(0).setOnes();
 }
 
 template <class Scalar>
-Vectors<Scalar> BandSolver<Scalar>::solve(Vectors<Scalar> vectors) const {
+Vectors<Scalar> BandSolver<Scalar>::solve(Vectors<Scalar> vectors,
+                                          const std::function<void(Vectors<Scalar>&)>& solve_rest) const {
+  const std::function<void()> midway = [&] {
+    if (solve_rest) solve_rest(vectors);
+  };
   const Index bandwidth = factor_.rows() - 1;
   if constexpr (!is_complex<Scalar>) {
     if (vectors.cols() == 4 && (bandwidth == 3 || bandwidth == 6)) {  // the rough projector's probes
       auto* rows = reinterpret_cast<QuadInMemory*>(vectors.data());
-      bandwidth == 3 ? substitute_four<3>(factor_, order_.data(), rows)
-                     : substitute_four<6>(factor_, order_.data(), rows);
+      bandwidth == 3 ? substitute_four<3>(factor_, order_.data(), rows, midway)
+                     : substitute_four<6>(factor_, order_.data(), rows, midway);
       return vectors;
     }
   }
-  substitute(factor_, order_.data(), vectors.data(), vectors.cols());
+  substitute(factor_, order_.data(), vectors.data(), vectors.cols(), midway);
   return vectors;
 }
 
@@ -304,10 +320,10 @@ SelectedInverse<Scalar> selected_inverse(const BandPencil<Scalar>& pencil, Compl
   return inverse;
 }
 
-#define RHOLET_INSTANTIATE(Scalar)                                              \
-  template BandPencil<Scalar> band_pencil(const Pencil<Scalar>&, BandOrdering); \
-  template Inertia inertia_at(const BandPencil<Scalar>&, double);               \
-  template class BandSolver<Scalar>;                                            \
+#define RHOLET_INSTANTIATE(Scalar)                                               \
+  template BandPencil<Scalar> band_pencil(const Pencil<Scalar>&, BandOrdering);  \
+  template Inertia inertia_at(const BandPencil<Scalar>&, double, Band<Scalar>*); \
+  template class BandSolver<Scalar>;                                             \
   template SelectedInverse<Scalar> selected_inverse(const BandPencil<Scalar>&, Complex, Index);
 RHOLET_INSTANTIATE(double)
 RHOLET_INSTANTIATE(Complex)

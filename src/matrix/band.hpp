@@ -1,6 +1,7 @@
 // Band matrices: factorisation without pivoting, inertia, solves and selected inversion.
 #pragma once
 
+#include <functional>
 #include <optional>
 
 #include "matrix/ordering.hpp"
@@ -41,17 +42,21 @@ struct Inertia {
 };
 
 /// The number of eigenvalues below `level`, by Sylvester's law from the signs of the pivots of H - level S.
-/// It keeps only a moving window of the factor.
+/// It keeps only a moving window of the factor. If `rest` is given, the last bandwidth() rows are not eliminated, and
+/// it gets their Schur complement.
 template <class Scalar>
-Inertia inertia_at(const BandPencil<Scalar>& pencil, double level);
+Inertia inertia_at(const BandPencil<Scalar>& pencil, double level, Band<Scalar>* rest = nullptr);
 
 /// H - shift S = L D L^H for a real shift.
 template <class Scalar>
 class BandSolver {
  public:
-  BandSolver(const BandPencil<Scalar>& pencil, double shift);
-  /// (H - shift S)^-1 vectors, in the order from before the pencil's.
-  [[nodiscard]] Vectors<Scalar> solve(Vectors<Scalar> vectors) const;
+  /// `rest` is as in inertia_at().
+  BandSolver(const BandPencil<Scalar>& pencil, double shift, Band<Scalar>* rest = nullptr);
+  /// (H - shift S)^-1 vectors, in the order from before the pencil's. Between the two substitutions solve_rest(vectors)
+  /// must solve for the rows that were not eliminated, in place.
+  [[nodiscard]] Vectors<Scalar> solve(Vectors<Scalar> vectors,
+                                      const std::function<void(Vectors<Scalar>&)>& solve_rest = {}) const;
   [[nodiscard]] bool is_positive_definite() const { return factor_.row(0).real().minCoeff() > 0; }
 
  private:

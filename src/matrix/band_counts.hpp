@@ -11,8 +11,9 @@ namespace rholet::detail {
 template <class Scalar>
 int levels_at_once(const BandPencil<Scalar>& pencil);
 
-/// The number of eigenvalues below each level.
+/// The number of eigenvalues below each level. `rests`, if given, has room for inertia_at()'s `rest` at each.
 template <class Scalar>
-std::vector<Index> counts_below(const BandPencil<Scalar>& pencil, const std::vector<double>& levels);
+std::vector<Index> counts_below(const BandPencil<Scalar>& pencil, const std::vector<double>& levels,
+                                Band<Scalar>* rests = nullptr);
 
 }  // namespace rholet::detail

@@ -17,14 +17,6 @@ BlockMatrix<Scalar> blocks_from_csr(const CsrMatrix<Scalar>& matrix, int block, 
 template <class Scalar>
 std::pair<BlockMatrix<Scalar>, double> inverse_diagonal_roots(const BlockMatrix<Scalar>& matrix, const Team& team = {});
 
-/// The product of a matrix whose block rows a team shares. Every member must call it.
-template <class Scalar>
-Vectors<Scalar> apply_across(const BlockMatrix<Scalar>& share, const Vectors<Scalar>& vectors, const Team& team) {
-  Vectors<Scalar> product = share.apply(vectors);
-  team.sum(product.data(), product.size());
-  return product;
-}
-
 /// Row i of the result is row order[i] of `vectors`.
 template <class Scalar>
 Vectors<Scalar> gather_rows(const Vectors<Scalar>& vectors, const Ordering& order) {

@@ -109,6 +109,26 @@ const Scalar* BlockMatrix<Scalar>::find(Index i, Index j) const {
 }
 
 template <class Scalar>
+BlockMatrix<Scalar> BlockMatrix<Scalar>::restricted_to(const IndexSet& blocks) const {
+  const Index size = blocks.size() * layout().block;
+  BlockMatrix part({size, size, layout().block, layout().shape});
+  Storage& storage = *part.storage_;
+  storage.lender = storage_;
+  storage.borrowed_rows.resize(blocks.size());
+  for (Index k = 0; k < blocks.size(); ++k) {
+    const Index i = blocks.members()[k];
+    storage.borrowed_rows[k].reserve(row(i).size());
+    for (const Block& block : row(i)) {
+      if (!blocks.contains(block.index)) continue;
+      storage.borrowed_rows[k].push_back({blocks.place(block.index), block.norm, block.values});
+      storage.row_squares[k] += layout().copies(i, block.index) * square(block.norm);
+    }
+    storage.rows[k] = storage.borrowed_rows[k];
+  }
+  return part;
+}
+
+template <class Scalar>
 double BlockMatrix<Scalar>::trace() const {
   const auto block_trace = [this](Index i) {
     const Scalar* values = find(i, i);

@@ -7,6 +7,7 @@
 #include <span>
 #include <vector>
 
+#include "core/index_set.hpp"
 #include "core/memory.hpp"
 #include "core/tuning.hpp"
 #include "matrix/algebra.hpp"
@@ -82,6 +83,21 @@ class BlockMatrix {
     }
   }
 
+  /// Calls visit(column, value) for the nonzero entries of one row. It needs index_columns().
+  template <class Visit>
+  void for_each_in_line(Index line, Visit visit) const {
+    const Index b = layout().block;
+    for_each_in_row(line / b, false, [&](const Block& block, bool mirrored) {
+      for (Index k = 0; k < std::min(b, layout().columns - block.index * b); ++k) {
+        const Scalar value = mirrored ? conjugate(block.values[k + line % b * b]) : block.values[line % b + k * b];
+        if (value != 0.0) visit(block.index * b + k, value);
+      }
+    });
+  }
+
+  /// The square matrix of these block rows and columns. It shares the numbers of this one.
+  [[nodiscard]] BlockMatrix restricted_to(const IndexSet& blocks) const;
+
   [[nodiscard]] double trace() const;
   [[nodiscard]] double norm() const;
   [[nodiscard]] double stored() const;
@@ -110,6 +126,8 @@ class BlockMatrix {
     std::once_flag columns_indexed;
     std::vector<std::span<const Block>> columns;
     std::vector<Blocks> column_blocks;
+    std::shared_ptr<const Storage> lender;  // of the numbers, if this is a restriction
+    std::vector<std::vector<Block>> borrowed_rows;
   };
   std::shared_ptr<Storage> storage_;
 };

@@ -91,32 +91,6 @@ Ordering clustered(const Pencil<Scalar>& pencil, int block, const Ordering& swee
   return order;
 }
 
-/// The strongest ties of each row. They tell which rows belong together, at a small part of the work that all would.
-template <class Scalar>
-CsrMatrix<Scalar> strong_ties(const CsrMatrix<Scalar>& matrix) {
-  RealVector thresholds = RealVector::Zero(matrix.size);
-  parallel_ranges(matrix.size, 256, [&](Index begin, Index end) {
-    std::vector<double> squares;
-    double guess = 0;  // from the row before: most entries are then passed over without being sorted
-    for (Index row = begin; row < end; ++row) {
-      const Index entries = matrix.row_starts[row + 1] - matrix.row_starts[row];
-      const Index kept = std::max<Index>(tuning::strong_ties, std::llround(tuning::strong_share * as_real(entries)));
-      if (entries <= 2 * kept) continue;
-      squares.resize(entries + 1);
-      Index count = 0;
-      for (const double least : {guess / 16, 0.0}) {
-        if (count > kept) break;
-        count = 0;
-        for_each_entry(matrix, row,
-                       [&](Index, Scalar value) { count += (squares[count] = std::norm(value)) >= least ? 1 : 0; });
-      }
-      std::nth_element(squares.begin(), squares.begin() + kept, squares.begin() + count, std::greater{});
-      thresholds[row] = std::sqrt(guess = squares[kept]);
-    }
-  });
-  return entries_above(matrix, thresholds);
-}
-
 /// The ties between the whole runs of `run` rows in `order`.
 template <class Scalar>
 CsrMatrix<double> ties_between_runs(const CsrMatrix<Scalar>& matrix, const Ordering& order, int run) {
@@ -203,8 +177,37 @@ BandOrdering band_ordering(const Pencil<Scalar>& pencil) {
 }
 
 template <class Scalar>
+RealVector tie_thresholds(const CsrMatrix<Scalar>& matrix) {
+  RealVector thresholds = RealVector::Zero(matrix.size);
+  parallel_ranges(matrix.size, 256, [&](Index begin, Index end) {
+    std::vector<double> squares;
+    double guess = 0;  // from the row before: most entries are then passed over without being sorted
+    for (Index row = begin; row < end; ++row) {
+      const Index entries = matrix.row_starts[row + 1] - matrix.row_starts[row];
+      const Index kept = std::max<Index>(tuning::strong_ties, std::llround(tuning::strong_share * as_real(entries)));
+      if (entries <= 2 * kept) continue;
+      squares.resize(entries + 1);
+      Index count = 0;
+      for (const double least : {guess / 16, 0.0}) {
+        if (count > kept) break;
+        count = 0;
+        for_each_entry(matrix, row,
+                       [&](Index, Scalar value) { count += (squares[count] = std::norm(value)) >= least ? 1 : 0; });
+      }
+      std::nth_element(squares.begin(), squares.begin() + kept, squares.begin() + count, std::greater{});
+      thresholds[row] = std::sqrt(guess = squares[kept]);
+    }
+  });
+  return thresholds;
+}
+
+template <class Scalar>
 BlockOrdering block_ordering(const Pencil<Scalar>& pencil, int block) {
-  const CsrMatrix<Scalar> ties = strong_ties(pencil.hamiltonian);
+  return ordering_of_ties(entries_above(pencil.hamiltonian, tie_thresholds(pencil.hamiltonian)), block);
+}
+
+template <class Scalar>
+BlockOrdering ordering_of_ties(const CsrMatrix<Scalar>& ties, int block) {
   Candidate given;
   std::array<Candidate, 2> found;
   parallel_invoke([&] { given = with_reach(ties, block, {}); },
@@ -217,7 +220,7 @@ BlockOrdering block_ordering(const Pencil<Scalar>& pencil, int block) {
                   });
   // Where three steps reach nearly every row the measure is blind, and round blocks are the safer choice.
   const auto beats = [&](const Candidate& a, const Candidate& b) {
-    return a.reach[2] <= 1.05 * b.reach[2] && a.reach[2] * block < 0.7 * as_real(pencil.size());
+    return a.reach[2] <= 1.05 * b.reach[2] && a.reach[2] * block < 0.7 * as_real(ties.size);
   };
   const auto is_spatial = [](const Candidate& candidate) {
     return candidate.reach[2] > tuning::spatial_growth * candidate.reach[0];
@@ -225,7 +228,7 @@ BlockOrdering block_ordering(const Pencil<Scalar>& pencil, int block) {
   const Candidate& grown = beats(found[1], found[0]) && !is_spatial(found[0]) ? found[1] : found[0];
   const Candidate& best = beats(given, grown) ? given : grown;
   if (!is_spatial(best)) return {best.order, best.reach[2] * block};
-  return {in_panels(best.order.empty() ? positions_of({}, pencil.size()) : best.order, block, best.blocks),
+  return {in_panels(best.order.empty() ? positions_of({}, ties.size) : best.order, block, best.blocks),
           best.reach[2] * block};
 }
 
@@ -233,5 +236,8 @@ template BandOrdering band_ordering(const Pencil<double>&);
 template BandOrdering band_ordering(const Pencil<Complex>&);
 template BlockOrdering block_ordering(const Pencil<double>&, int);
 template BlockOrdering block_ordering(const Pencil<Complex>&, int);
+template RealVector tie_thresholds(const CsrMatrix<double>&);
+template RealVector tie_thresholds(const CsrMatrix<Complex>&);
+template BlockOrdering ordering_of_ties(const CsrMatrix<double>&, int);
 
 }  // namespace rholet::detail

@@ -26,4 +26,11 @@ struct BlockOrdering {
 template <class Scalar>
 BlockOrdering block_ordering(const Pencil<Scalar>& pencil, int block);
 
+/// Its two halves. The entries of a row that reach its threshold are its strongest ties. They tell which rows belong
+/// together, at a small part of the work that all would. Ties must be symmetric.
+template <class Scalar>
+RealVector tie_thresholds(const CsrMatrix<Scalar>& matrix);
+template <class Scalar>
+BlockOrdering ordering_of_ties(const CsrMatrix<Scalar>& ties, int block);
+
 }  // namespace rholet::detail

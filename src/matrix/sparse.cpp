@@ -28,7 +28,7 @@ double taxicab(Scalar value) {
 
 /// Returns the size of the largest entry.
 template <class Scalar>
-double check_values(const CsrMatrix<Scalar>& matrix, std::string_view name) {
+double check_values(const CsrMatrix<Scalar>& matrix, std::string_view name, const Excerpt& excerpt = {}) {
   if (matrix.values.size() != matrix.columns.size()) {
     throw InputError(fmt::format("{} has {} values for {} columns", name, matrix.values.size(), matrix.columns.size()));
   }
@@ -39,9 +39,11 @@ double check_values(const CsrMatrix<Scalar>& matrix, std::string_view name) {
       largest = taxicab(value);
       if (largest <= largest_entry) return;
       throw InputError(fmt::format("{} has {} in row {}, column {} (from 1); entries must be finite and at most {}",
-                                   name, show_value(value), row + 1, column + 1, largest_entry));
+                                   name, show_value(value), excerpt.number(row), excerpt.number(column),
+                                   largest_entry));
     });
   }
+  largest = std::max(largest, excerpt.largest);
   if (largest > 0 && largest < 1 / largest_entry) {
     throw InputError(
         fmt::format("the largest entry of {} is {}; rescale it above {}", name, largest, 1 / largest_entry));
@@ -149,8 +151,9 @@ namespace {
 template <class Scalar>
 class SingleRounding {
  public:
-  explicit SingleRounding(const CsrMatrix<Scalar>& matrix) : row_norms_(matrix.size) {
-    for (Index row = 0; row < matrix.size; ++row) {
+  SingleRounding(const CsrMatrix<Scalar>& matrix, const Excerpt& excerpt)
+      : row_norms_(RealVector::Constant(matrix.size, infinity)) {
+    for (Index row = excerpt.first; row < std::min(excerpt.end, matrix.size); ++row) {
       row_norms_[row] = Dense<Scalar>::Map(matrix.values.data() + matrix.row_starts[row],
                                            matrix.row_starts[row + 1] - matrix.row_starts[row], 1)
                             .norm();
@@ -179,9 +182,9 @@ class SingleRounding {
 }  // namespace
 
 template <class Scalar>
-CsrMatrix<Scalar> make_canonical(CsrMatrix<Scalar> matrix, std::string_view name) {
+CsrMatrix<Scalar> make_canonical(CsrMatrix<Scalar> matrix, std::string_view name, const Excerpt& excerpt) {
   check_pattern(matrix, name);
-  const double largest = check_values(matrix, name);
+  const double largest = check_values(matrix, name, excerpt);
   if (is_canonical(matrix)) return matrix;
   const bool one_triangle = matrix.triangles == Triangles::one;
   const CsrMatrix<Scalar> adjoint = sorted_adjoint(matrix);
@@ -194,21 +197,21 @@ CsrMatrix<Scalar> make_canonical(CsrMatrix<Scalar> matrix, std::string_view name
       throw InputError(fmt::format(
           "{0} is marked as one triangle of a symmetric matrix, but has both ({1}, {2}) and ({2}, {1}), counting from "
           "1; drop one triangle, or mark it as general",
-          name, row + 1, column + 1));
+          name, excerpt.number(row), excerpt.number(column)));
     }
     if (taxicab(own - mirror) <= 1e-7 * taxicab(own) + 1e-11 * largest) return (own + mirror) / 2.0;
-    if (!single_rounding) single_rounding.emplace(matrix);
+    if (!single_rounding) single_rounding.emplace(matrix, excerpt);
     if (single_rounding->explains(row, column, own, mirror)) return (own + mirror) / 2.0;
     throw InputError(fmt::format("{0} is not {1}: entry ({2}, {3}) is {4} and entry ({3}, {2}) is {5}, counting from 1",
-                                 name, is_complex<Scalar> ? "Hermitian" : "symmetric", row + 1, column + 1,
-                                 show_value(own), show_value(conjugate(mirror))));
+                                 name, is_complex<Scalar> ? "Hermitian" : "symmetric", excerpt.number(row),
+                                 excerpt.number(column), show_value(own), show_value(conjugate(mirror))));
   };
   CsrMatrix<Scalar> result{matrix.size};
   result.columns.reserve(matrix.columns.size() * (one_triangle ? 2 : 1));
   result.values.reserve(result.columns.capacity());
   for (Index row = 0; row < matrix.size; ++row) {
-    const Index own_end = matrix.row_starts[row + 1];
-    const Index mirror_end = adjoint.row_starts[row + 1];
+    const Index own_end = excerpt.has_all_of(row) ? matrix.row_starts[row + 1] : 0;
+    const Index mirror_end = excerpt.has_all_of(row) ? adjoint.row_starts[row + 1] : 0;
     for (Index own = matrix.row_starts[row], mirror = adjoint.row_starts[row]; own < own_end || mirror < mirror_end;) {
       const Index own_column = own < own_end ? matrix.columns[own] : matrix.size;
       const Index mirror_column = mirror < mirror_end ? adjoint.columns[mirror] : matrix.size;
@@ -288,15 +291,15 @@ CsrMatrix<Complex> complex_copy(const CsrMatrix<double>& matrix) {
       matrix.size, matrix.row_starts, matrix.columns, {matrix.values.begin(), matrix.values.end()}, matrix.triangles};
 }
 
-#define RHOLET_INSTANTIATE(Scalar)                                                               \
-  template CsrMatrix<Scalar> csr_from_entries(Index, std::span<const Entry<Scalar>>, Triangles); \
-  template void check_pattern(const CsrMatrix<Scalar>&, std::string_view);                       \
-  template CsrMatrix<Scalar> make_canonical(CsrMatrix<Scalar>, std::string_view);                \
-  template class Canonical<Scalar>;                                                              \
-  template Scalar entry_at(const CsrMatrix<Scalar>&, Index, Index);                              \
-  template RealVector real_diagonal(const CsrMatrix<Scalar>&);                                   \
-  template Interval gershgorin_bounds(const CsrMatrix<Scalar>&);                                 \
-  template Dense<Scalar> dense_from_csr(const CsrMatrix<Scalar>&);                               \
+#define RHOLET_INSTANTIATE(Scalar)                                                                \
+  template CsrMatrix<Scalar> csr_from_entries(Index, std::span<const Entry<Scalar>>, Triangles);  \
+  template void check_pattern(const CsrMatrix<Scalar>&, std::string_view);                        \
+  template CsrMatrix<Scalar> make_canonical(CsrMatrix<Scalar>, std::string_view, const Excerpt&); \
+  template class Canonical<Scalar>;                                                               \
+  template Scalar entry_at(const CsrMatrix<Scalar>&, Index, Index);                               \
+  template RealVector real_diagonal(const CsrMatrix<Scalar>&);                                    \
+  template Interval gershgorin_bounds(const CsrMatrix<Scalar>&);                                  \
+  template Dense<Scalar> dense_from_csr(const CsrMatrix<Scalar>&);                                \
   template CsrMatrix<Scalar> csr_from_dense(const Dense<Scalar>&);
 RHOLET_INSTANTIATE(double)
 RHOLET_INSTANTIATE(Complex)

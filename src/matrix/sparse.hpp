@@ -32,9 +32,21 @@ CsrMatrix<Scalar> csr_from_entries(Index size, std::span<const Entry<Scalar>> en
 template <class Scalar>
 void check_pattern(const CsrMatrix<Scalar>& matrix, std::string_view name);
 
-/// Throws InputError, naming the matrix as `name`, if there is no canonical form.
+/// Some rows and the same columns of a larger matrix, in which the rows and columns [first, end) are complete.
+struct Excerpt {
+  Index first = 0, end = max_size;
+  std::span<const std::int32_t> labels = {};  // of each row in the larger matrix
+  double largest = 0;                         // of all its entries
+
+  [[nodiscard]] bool has_all_of(Index row) const { return first <= row && row < end; }
+  /// From 1, for messages.
+  [[nodiscard]] Index number(Index row) const { return (labels.empty() ? row : labels[row]) + 1; }
+};
+
+/// Throws InputError, naming the matrix as `name`, if there is no canonical form. Of an `excerpt` only the complete
+/// rows are checked, and only they count in the result.
 template <class Scalar>
-CsrMatrix<Scalar> make_canonical(CsrMatrix<Scalar> matrix, std::string_view name);
+CsrMatrix<Scalar> make_canonical(CsrMatrix<Scalar> matrix, std::string_view name, const Excerpt& excerpt = {});
 
 /// The canonical form of a caller's matrix, which is copied only if it has to change.
 template <class Scalar>

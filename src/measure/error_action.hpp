@@ -11,7 +11,7 @@ namespace rholet::detail {
 /// A result, as the last stage sees it.
 template <class Scalar>
 struct Specimen {
-  Index size = 0;
+  RowShare rows;
   Operation<Scalar> h, s, p;  // `s` is empty for the identity
   const Outcome& outcome;
   double temperature = 0;

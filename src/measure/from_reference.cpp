@@ -24,17 +24,17 @@ ErrorAction<Scalar> error_from_series(const Specimen<Scalar>& specimen, const Ov
       std::abs(std::acos(Complex(mu - range.middle(), std::numbers::pi * kt) / (range.width() / 2)).imag());
   const double terms = 2 + std::ceil(std::log(2 / accuracy) / decay);
   const Operation<Scalar> solve = inverse.to_accuracy(std::max(epsilon, accuracy * std::min(1.0, decay)));
-  return {
-      .cost = as_real(columns) * terms * (specimen.h.cost + solve.cost + vector_entry_cost * as_real(specimen.size)),
-      .apply = [=, &specimen](const auto& x, const auto& px) -> Vectors<Scalar> {
-        const RealVector series =
-            chebyshev_fit([=](double energy) { return fermi((energy - mu) / kt); }, range, std::llround(terms));
-        const Vectors<Scalar> start = solve.apply(x);
-        return px - clenshaw<Vectors<Scalar>>([&](const auto& y) { return solve.apply(specimen.h.apply(y)); }, range,
-                                              series.size(), [&](Index k) { return series[k] * start; });
-      },
-      .occupation_error = accuracy + 4 * epsilon,
-      .rounding = epsilon* spectrum.magnitude() / kt};
+  return {.cost = as_real(columns) * terms *
+                  (specimen.h.cost + solve.cost + vector_entry_cost * as_real(specimen.rows.size())),
+          .apply = [=, &specimen](const auto& x, const auto& px) -> Vectors<Scalar> {
+            const RealVector series =
+                chebyshev_fit([=](double energy) { return fermi((energy - mu) / kt); }, range, std::llround(terms));
+            const Vectors<Scalar> start = solve.apply(x);
+            return px - clenshaw<Vectors<Scalar>>([&](const auto& y) { return solve.apply(specimen.h.apply(y)); },
+                                                  range, series.size(), [&](Index k) { return series[k] * start; });
+          },
+          .occupation_error = accuracy + 4 * epsilon,
+          .rounding = epsilon* spectrum.magnitude() / kt};
 }
 
 template <class Scalar>
@@ -47,10 +47,10 @@ ErrorAction<Scalar> error_from_poles(const Specimen<Scalar>& specimen, Source<Sc
   const double largest = (1 + tuning::kernel_accuracy) *
                          std::max({centre - outcome.spectrum.lower, outcome.spectrum.upper - centre, width});
   const double stiffness = largest / width;
-  if (source.shared() != nullptr || std::isinf(width) || !(stiffness * epsilon < 1)) return {};
+  if (source.is_shared() || std::isinf(width) || !(stiffness * epsilon < 1)) return {};
 
   // A fit to LAPACK's band routines: the factor, the solves, the calls for each row, and Fermi's quadrature.
-  const double n = as_real(specimen.size);
+  const double n = as_real(specimen.rows.size());
   const double count = 2 + std::log(4 / accuracy) * std::log(8 * stiffness) / square(std::numbers::pi);
   const auto cost_at = [&](Index bandwidth) {
     const double b = as_real(bandwidth);

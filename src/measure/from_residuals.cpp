@@ -89,12 +89,13 @@ class Residuals {
 
     // The polynomials are bounded on the range. A few more, on two probes, let an eigenvalue of B at -range.lower
     // outgrow all the others together, and a Rayleigh quotient then shows it.
-    const double growth = std::sqrt(square(tuning::confidence) * as_real(x.rows()) * range.upper / range.lower);
+    const double growth =
+        std::sqrt(square(tuning::confidence) * as_real(rough_.rows.size()) * range.upper / range.lower);
     const double degree = std::acosh(growth) / std::acosh(1 + 4 * range.lower / range.width());
     current = current.leftCols(tuning::residual_probes).eval();
     before = before.leftCols(tuning::residual_probes).eval();
     for (Index k = kernel.series.rows(); as_real(k) < degree + 1; ++k) advance(k);
-    if ((column_dots(rough_.overlap_times(current), distance(current)) < 0).any())
+    if ((column_dots(rough_.overlap_times(current), distance(current), rough_.rows.team()) < 0).any())
       return Block::Constant(x.rows(), count, infinity);
 
     const Block coupled = coupling(shaped);
@@ -162,7 +163,7 @@ ErrorAction<Scalar> error_from_residuals(const Specimen<Scalar>& specimen, const
   const double in_h = tuning::rough_operator_noise * gap * inverse.spectrum().lower;
   const bool cut_overlap_serves = std::abs(outcome.level()) * tuning::rough_overlap_noise < 2 * in_h;
   const Specimen<Scalar> rough{
-      specimen.size, specimen.h.roughly(in_h),
+      specimen.rows, specimen.h.roughly(in_h),
       cut_overlap_serves ? inverse.rough_overlap() : specimen.s.roughly(in_h / std::abs(outcome.level())),
       specimen.p.roughly(tuning::rough_operator_noise / inverse.spectrum().upper), outcome};
   const Residuals<Scalar> residuals(specimen, rough, solve.apply);
@@ -171,7 +172,7 @@ ErrorAction<Scalar> error_from_residuals(const Specimen<Scalar>& specimen, const
   const Interval range{gap / 2 / padding, std::max(farthest, gap) * padding};
   const auto [rank, degree] = kernel_size(range);
   const double each = rough.h.cost + rough.s.cost + rough.p.cost + solve.cost +
-                      vector_entry_cost * as_real(specimen.size) * (1 + rank / 2);
+                      vector_entry_cost * as_real(specimen.rows.size()) * (1 + rank / 2);
   return {.cost = as_real(columns) *
                   (each * (2 * degree + rank + 2) + 4 * rank * (specimen.h.cost + specimen.s.cost + specimen.p.cost)),
           .apply = [residuals, range](const auto& x, const auto& px) -> Vectors<Scalar> {

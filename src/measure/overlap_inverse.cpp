@@ -26,17 +26,17 @@ Vectors<Scalar> chebyshev_solve(const Apply<Scalar>& a, Interval spectrum, int p
 }  // namespace
 
 template <class Scalar>
-OverlapInverse<Scalar>::OverlapInverse(Index size, Operation<Scalar> overlap, Operation<Scalar> likeness)
-    : size_(size), overlap_(std::move(overlap)), likeness_(std::move(likeness)) {
+OverlapInverse<Scalar>::OverlapInverse(RowShare rows, Operation<Scalar> overlap, Operation<Scalar> likeness)
+    : rows_(std::move(rows)), overlap_(std::move(overlap)), likeness_(std::move(likeness)) {
   if (!overlap_.apply) return;
   constexpr double noise = tuning::rough_overlap_noise / 2;  // of one row, and not of a block row
   rough_overlap_ = overlap_.roughly(noise);
-  const auto spectrum = definite_spectrum(rough_overlap_.apply, size);
+  const auto spectrum = definite_spectrum(rough_overlap_.apply, rows_);
   if (spectrum && tuning::rough_inverse_tolerance * spectrum->least > 2 * noise) {
     spectrum_ = *spectrum;
     return;
   }
-  spectrum_ = overlap_spectrum(overlap_.apply, size);
+  spectrum_ = overlap_spectrum(overlap_.apply, rows_);
   rough_overlap_ = overlap_.roughly(tuning::rough_inverse_tolerance * spectrum_.least / 2);
 }
 
@@ -44,7 +44,7 @@ template <class Scalar>
 Operation<Scalar> OverlapInverse<Scalar>::to_accuracy(double accuracy) const {
   if (!overlap_.apply) return {std::identity{}, 0};
   const Operation<Scalar>& overlap = accuracy < tuning::rough_inverse_tolerance ? overlap_ : rough_overlap_;
-  const double each = overlap.cost + vector_entry_cost * as_real(size_);
+  const double each = overlap.cost + vector_entry_cost * as_real(rows_.size());
   Operation<Scalar> best{{}, infinity};
   if (spectrum_.least_converged) {
     constexpr double padding = tuning::rough_inverse_tolerance;  // Lanczos sees the ends from inside
@@ -58,9 +58,10 @@ Operation<Scalar> OverlapInverse<Scalar>::to_accuracy(double accuracy) const {
   if (!likeness_.apply || best.cost < likeness_.cost) return best;
 
   // Each step of iterative refinement gains the factor ||I - S likeness||, which is at most its Frobenius norm.
-  const Vectors<Scalar> probes = random_signs<Scalar>(size_, tuning::residual_probes, 3);
+  const Vectors<Scalar> probes = random_signs<Scalar>(rows_, tuning::residual_probes, 3);
   const Vectors<Scalar> defect = probes - overlap_.apply(likeness_.apply(probes));
-  const double contraction = std::min(defect.norm(), 2 * defect.cwiseAbs().maxCoeff());
+  const double contraction =
+      std::min(rows_.norm(defect), 2 * rows_.team().largest(defect.template lpNorm<Eigen::Infinity>()));
   if (!(contraction < 0.5)) return best;
   const int steps = static_cast<int>(std::ceil(std::log(accuracy) / std::log(contraction + 1e-300)));
   if (steps * (likeness_.cost + each) > best.cost) return best;

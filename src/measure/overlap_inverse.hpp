@@ -23,7 +23,7 @@ template <class Scalar>
 class OverlapInverse {
  public:
   /// `overlap` is empty for the identity. A `likeness` of S^-1 may be empty too, and is tested before it is used.
-  OverlapInverse(Index size, Operation<Scalar> overlap, Operation<Scalar> likeness);
+  OverlapInverse(RowShare rows, Operation<Scalar> overlap, Operation<Scalar> likeness);
 
   /// With a relative error of `accuracy` in every direction. Its cost is infinite if that cannot be assured.
   [[nodiscard]] Operation<Scalar> to_accuracy(double accuracy) const;
@@ -34,7 +34,7 @@ class OverlapInverse {
   [[nodiscard]] const Operation<Scalar>& rough_overlap() const { return rough_overlap_; }
 
  private:
-  Index size_;
+  RowShare rows_;
   Operation<Scalar> overlap_, rough_overlap_, likeness_;
   OverlapSpectrum spectrum_{1, 1, true, 1};
 };

@@ -5,15 +5,15 @@
 #include <algorithm>
 #include <span>
 
-#include "core/dense.hpp"
+#include "core/row_share.hpp"
 #include "core/tuning.hpp"
 
 namespace rholet::detail {
 
 /// Entries of modulus 1 and mean 0, the same on every machine for a given seed.
 template <class Scalar>
-Vectors<Scalar> random_signs(Index rows, Index count, std::uint64_t seed) {
-  Vectors<Scalar> signs = random_vectors<Scalar>(rows, count, seed);
+Vectors<Scalar> random_signs(const RowShare& rows, Index count, std::uint64_t seed) {
+  Vectors<Scalar> signs = rows.random<Scalar>(count, seed);
   for (Scalar& value : std::span(signs.data(), signs.size())) value = value / std::abs(value);
   return signs;
 }
@@ -29,8 +29,9 @@ class Sample {
   /// The squared norms of the columns of A x. Their variance is 2 ||A^H A||^2, which is also twice the mean square of
   /// the inner products between the columns. Those are far more, and show a low rank even among few probes.
   template <class Scalar>
-  static Sample of_squared_norms(const Vectors<Scalar>& images) {
-    const Dense<Scalar> gram = images.adjoint() * images;
+  static Sample of_squared_norms(const Vectors<Scalar>& images, const Team& team) {
+    Dense<Scalar> gram = images.adjoint() * images;
+    team.sum(gram.data(), gram.size());
     const Eigen::ArrayXd squares = gram.diagonal().real();
     Sample sample(squares);
     const double own = squares.square().sum();

@@ -8,8 +8,9 @@ endif()
 
 # DBCSR is static and not position-independent, so this is a static library, for executables only.
 add_library(rholet_mpi_objects OBJECT
-  bundle_kernel.cpp bundled_factor.cpp dbcsr_handle.cpp dbcsr_matrix.cpp density.cpp engine.cpp gemm_hook.cpp library.cpp product_by_blas.cpp
-  product_by_our_kernel.cpp shared_rows.cpp)
+  bundle_kernel.cpp bundled_factor.cpp dbcsr_handle.cpp dbcsr_matrix.cpp density.cpp engine.cpp gemm_hook.cpp library.cpp
+  product_by_blas.cpp product_by_our_kernel.cpp shared_files.cpp shared_order.cpp shared_rows.cpp shared_stores.cpp)
+rholet_unit(rholet_mpi_objects shared -O2 shared_*.cpp density.cpp)
 rholet_compile_options(rholet_mpi_objects)
 target_link_libraries(rholet_mpi_objects PUBLIC rholet_ranks DBCSR::dbcsr_c MPI::MPI_Fortran OpenMP::OpenMP_CXX)
 set(gemm_hook LINKER:--wrap=sgemm_,--wrap=dgemm_,--wrap=__dbcsr_ptr_util_MOD_mem_copy_s,--wrap=__dbcsr_ptr_util_MOD_mem_copy_d)

@@ -77,7 +77,8 @@ void BundleKernel<Number>::multiply_bundles(const Bundle<Number>& left, const Bu
       for (Term& term : terms) {
         const double* once = prepared;
         Lookahead none;
-        kernel_.evaluate({&once, &term.right, 1, 1, 1, term.before, 1, term.sum}, none, &scratch[2 * single_kernel::area]);
+        kernel_.evaluate({&once, &term.right, 1, 1, 1, term.before, 1, term.sum}, none,
+                         &scratch[2 * single_kernel::area]);
       }
     }
   }

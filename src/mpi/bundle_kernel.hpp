@@ -1,5 +1,6 @@
-// Our kernel inside DBCSR. DBCSR carries bundles of blocks as plain runs of numbers, finds the pairs of bundles that meet, and
-// filters them. The kernel skips the small products of a pair, and keeps the sums itself, so that DBCSR has almost no result to grow, sort and copy.
+// Our kernel inside DBCSR. DBCSR carries bundles of blocks as plain runs of numbers, finds the pairs of bundles that
+// meet, and filters them. The kernel skips the small products of a pair, and keeps the sums itself, so that DBCSR has
+// almost no result to grow, sort and copy.
 #pragma once
 
 #include "matrix/block_kernel.hpp"
@@ -10,7 +11,8 @@
 
 namespace rholet::detail {
 
-/// Blocks from neighbouring rows in one column of the left factor; or from one row of the right factor, by falling norm. They are in the layout of single_kernel, or column-major in double precision.
+/// Blocks from neighbouring rows in one column of the left factor; or from one row of the right factor, by falling
+/// norm. They are in the layout of single_kernel, or column-major in double precision.
 template <class Number>
 struct Bundle {
   /// DBCSR takes a bundle's norm over all of its numbers, so those that are no entries carry this factor.
@@ -19,7 +21,8 @@ struct Bundle {
   struct Header {
     std::array<Number, blocks_in_a_bundle> indices;  // the rows of left blocks, or the columns of right ones
     std::array<Number, blocks_in_a_bundle> norms;    // 0 for a block that is not there
-    /// A left bundle that stays on its rank gives DBCSR only its header, with its place in our own list and, without the factor, its largest norm.
+    /// A left bundle that stays on its rank gives DBCSR only its header, with its place in our own list and, without
+    /// the factor, its largest norm.
     Number place, norm;
     std::array<Number, 14 - 2 * blocks_in_a_bundle> padding;
   } header;
@@ -98,7 +101,9 @@ class BundleKernel final : public GemmHook<Number> {
     Slab slab;
     Counts counts;
     std::exception_ptr error;
-    std::array<std::conditional_t<std::is_same_v<Number, float>, single_kernel::Term, Term>, blocks_in_a_bundle * blocks_in_a_bundle + single_kernel::terms_fetched_ahead> terms{};
+    std::array<std::conditional_t<std::is_same_v<Number, float>, single_kernel::Term, Term>,
+               blocks_in_a_bundle * blocks_in_a_bundle + single_kernel::terms_fetched_ahead>
+        terms{};
   };
 
   void multiply(const Number* left, const Number* right) noexcept override;

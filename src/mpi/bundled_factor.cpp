@@ -5,7 +5,8 @@
 namespace rholet::detail {
 
 template <class Number>
-BundledFactor<Number>::BundledFactor(const DbcsrGrid& grid, Side side, const BlockMatrix<double>& rows, bool adjoint, double factor, double least)
+BundledFactor<Number>::BundledFactor(const DbcsrGrid& grid, Side side, const BlockMatrix<double>& rows, bool adjoint,
+                                     double factor, double least)
     : distribution_(side == Side::left ? grid.left_bundles : grid.right_bundles),
       side_(side),
       left_stays_(grid.ranks.grid_columns() == 1),
@@ -26,7 +27,7 @@ BundledFactor<Number>::BundledFactor(const DbcsrGrid& grid, Side side, const Blo
       if (rows.is_hermitian() ? i != j : adjoint) send({j, i, norm, true, block.values});
     }
   }
-  arrived_ = ranks.exchange(parcels_of(leaving));
+  arrived_ = ranks.team().exchange(parcels_of(leaving));
   for (const Parcel& parcel : arrived_)
     rows_[row_of(parcel.row)].push_back({parcel.row, parcel.column, parcel.norm, false, nullptr, parcel.values.data()});
   const auto sort_row = [this](Index i) {
@@ -52,13 +53,15 @@ void BundledFactor<Number>::pack(const Source& block, Number* out) const {
 }
 
 template <class Number>
-auto BundledFactor<Number>::parcels_of(const std::vector<std::vector<Source>>& leaving) const -> std::vector<std::vector<Parcel>> {
+auto BundledFactor<Number>::parcels_of(const std::vector<std::vector<Source>>& leaving) const
+    -> std::vector<std::vector<Parcel>> {
   std::vector<std::vector<Parcel>> outgoing;
   for (const std::vector<Source>& blocks : leaving) {
     std::vector<Parcel>& parcels = outgoing.emplace_back(blocks.size());
     const auto wrap = [&](Index k) {
       if (k + 2 < std::ssize(blocks)) prefetch_block(blocks[k + 2].values, single_kernel::area);
-      std::tie(parcels[k].row, parcels[k].column, parcels[k].norm) = std::tie(blocks[k].row, blocks[k].column, blocks[k].norm);
+      std::tie(parcels[k].row, parcels[k].column, parcels[k].norm) =
+          std::tie(blocks[k].row, blocks[k].column, blocks[k].norm);
       pack(blocks[k], parcels[k].values.data());
     };
     parallel_for(std::ssize(blocks), wrap, 256);
@@ -72,8 +75,10 @@ void BundledFactor<Number>::for_each_bundle(std::span<const Source> row, Visit v
   const int columns = distribution_.ranks().grid_columns();
   int next_column = distribution_.ranks().rank() % columns;
   for (auto first = row.begin(); first != row.end(); next_column += columns) {
-    const auto end = side_ == Side::left ? std::find_if(first, row.end(), [first](const Source& block) { return block.column != first->column; })
-                                         : first + std::min<Index>(blocks_in_a_bundle, row.end() - first);
+    const auto end =
+        side_ == Side::left
+            ? std::find_if(first, row.end(), [first](const Source& block) { return block.column != first->column; })
+            : first + std::min<Index>(blocks_in_a_bundle, row.end() - first);
     visit(side_ == Side::left ? first->column : next_column, std::span(first, end));
     first = end;
   }
@@ -83,7 +88,9 @@ template <class Number>
 void BundledFactor<Number>::fill(Bundle<Number>& bundle, std::span<const Source> blocks, Index place) const {
   constexpr Number faint = Bundle<Number>::faint;
   bundle.header = {};
-  for (const Source& block : blocks) block.values != nullptr ? prefetch_block(block.values, single_kernel::area) : prefetch_block(block.packed, single_kernel::area);
+  for (const Source& block : blocks)
+    block.values != nullptr ? prefetch_block(block.values, single_kernel::area)
+                            : prefetch_block(block.packed, single_kernel::area);
   for (std::size_t k = 0; k < blocks.size(); ++k) {
     bundle.header.indices[k] = faint * static_cast<Number>(side_ == Side::left ? blocks[k].row : blocks[k].column);
     bundle.header.norms[k] = faint * blocks[k].norm;
@@ -98,7 +105,8 @@ template <class Number>
 const DbcsrHandle<Number>& BundledFactor<Number>::load(Index first, Index end) {
   const auto wanted = [&](Index i) -> std::span<const Source> {
     if (side_ == Side::right) return std::span(rows_[i]).first(i >= first && i < end ? rows_[i].size() : 0);
-    return {std::ranges::lower_bound(rows_[i], first, {}, &Source::column), std::ranges::lower_bound(rows_[i], end, {}, &Source::column)};
+    return {std::ranges::lower_bound(rows_[i], first, {}, &Source::column),
+            std::ranges::lower_bound(rows_[i], end, {}, &Source::column)};
   };
   std::vector<typename DbcsrHandle<Number>::Place> places;
   std::vector<Index> starts;
@@ -114,7 +122,8 @@ const DbcsrHandle<Number>& BundledFactor<Number>::load(Index first, Index end) {
     own_.resize(places.size() + 1);
   }
   const int inner = Bundle<Number>::inner(left_stays_);
-  handle_.emplace(distribution_, side_ == Side::left ? 1 : inner, side_ == Side::left ? inner : Bundle<Number>::width(left_stays_));
+  handle_.emplace(distribution_, side_ == Side::left ? 1 : inner,
+                  side_ == Side::left ? inner : Bundle<Number>::width(left_stays_));
   const auto in_dbcsr = handle_->reserve(std::move(places));
 
   const auto fill_row = [&](Index i) {

@@ -12,9 +12,11 @@ template <class Number>
 class BundledFactor {
  public:
   /// Collective. Takes `factor` times the matrix or its transpose, less the blocks that then fall under `least`.
-  BundledFactor(const DbcsrGrid& grid, Side side, const BlockMatrix<double>& rows, bool adjoint, double factor, double least);
+  BundledFactor(const DbcsrGrid& grid, Side side, const BlockMatrix<double>& rows, bool adjoint, double factor,
+                double least);
 
-  /// Collective. Puts into DBCSR the columns of a left factor, or the rows of a right one, from `first` up to `end`. They take the place of the last ones.
+  /// Collective. Puts into DBCSR the columns of a left factor, or the rows of a right one, from `first` up to `end`.
+  /// They take the place of the last ones.
   const DbcsrHandle<Number>& load(Index first, Index end);
 
   /// Of all blocks on this rank.
@@ -55,7 +57,7 @@ class BundledFactor {
   double bytes_ = 0;
   std::vector<Parcel> arrived_;
   std::vector<std::vector<Source>> rows_;  // DBCSR's, sorted
-  std::array<double, 2> loaded_{};  // bundles, and rows that have any
+  std::array<double, 2> loaded_{};         // bundles, and rows that have any
   std::optional<DbcsrHandle<Number>> handle_;
   std::vector<Bundle<Number>, boost::noinit_adaptor<std::allocator<Bundle<Number>>>> own_;
 };

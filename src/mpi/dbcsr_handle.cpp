@@ -20,7 +20,8 @@ DbcsrDistribution::DbcsrDistribution(const Ranks& ranks, Index block_rows, Index
   for (int i = 0; i < rows(); ++i) by_row_[i] = team.owner(i * height) / ranks.grid_columns();
   for (int j = 0; j < columns; ++j) by_column_[j] = j % ranks.grid_columns();
   ranks.agree();
-  c_dbcsr_distribution_new(&handle_, ranks.grid(), by_row_.data(), rows(), by_column_.data(), static_cast<int>(columns));
+  c_dbcsr_distribution_new(&handle_, ranks.grid(), by_row_.data(), rows(), by_column_.data(),
+                           static_cast<int>(columns));
 }
 
 DbcsrDistribution::~DbcsrDistribution() {
@@ -29,16 +30,22 @@ DbcsrDistribution::~DbcsrDistribution() {
 }
 
 template <class Number>
-DbcsrHandle<Number>::DbcsrHandle(const DbcsrDistribution& distribution, int height, int width, bool is_symmetric) : ranks_(distribution.ranks()), is_symmetric_(is_symmetric) {
-  const int type = is_complex<Number> ? dbcsr_type_complex_8 : (sizeof(Number) == 4 ? dbcsr_type_real_4 : dbcsr_type_real_8);
+DbcsrHandle<Number>::DbcsrHandle(const DbcsrDistribution& distribution, int height, int width, bool is_symmetric)
+    : ranks_(distribution.ranks()), is_symmetric_(is_symmetric) {
+  const int type =
+      is_complex<Number> ? dbcsr_type_complex_8 : (sizeof(Number) == 4 ? dbcsr_type_real_4 : dbcsr_type_real_8);
   const std::vector<int> heights(distribution.rows(), height);
   const std::vector<int> widths(distribution.columns(), width);
   ranks_.agree();
-  c_dbcsr_create_new(&matrix_, "rholet", distribution.handle(), is_symmetric ? dbcsr_type_symmetric : dbcsr_type_no_symmetry, heights.data(), distribution.rows(), widths.data(), distribution.columns(), nullptr, &type, nullptr, nullptr, nullptr, nullptr);
+  c_dbcsr_create_new(&matrix_, "rholet", distribution.handle(),
+                     is_symmetric ? dbcsr_type_symmetric : dbcsr_type_no_symmetry, heights.data(), distribution.rows(),
+                     widths.data(), distribution.columns(), nullptr, &type, nullptr, nullptr, nullptr, nullptr);
 }
 
 template <class Number>
-DbcsrHandle<Number>::~DbcsrHandle() { c_dbcsr_release(&matrix_); }
+DbcsrHandle<Number>::~DbcsrHandle() {
+  c_dbcsr_release(&matrix_);
+}
 
 template <class Number>
 int DbcsrHandle<Number>::owner(Place place) const {
@@ -69,7 +76,8 @@ auto DbcsrHandle<Number>::blocks() const -> std::vector<LocalBlock> {
     std::array<int, 7> found{};
     Native<Number>* values = nullptr;
     bool transposed = false;
-    c_dbcsr_iterator_next_2d_block(iterator, found.data(), &found[1], &values, &transposed, &found[2], &found[3], &found[4], &found[5], &found[6]);
+    c_dbcsr_iterator_next_2d_block(iterator, found.data(), &found[1], &values, &transposed, &found[2], &found[3],
+                                   &found[4], &found[5], &found[6]);
     local.push_back({{found[0], found[1]}, reinterpret_cast<Number*>(values), transposed});
   }
   c_dbcsr_iterator_stop(&iterator);
@@ -78,7 +86,8 @@ auto DbcsrHandle<Number>::blocks() const -> std::vector<LocalBlock> {
 }
 
 template <class Number>
-double DbcsrHandle<Number>::multiply(const DbcsrHandle& left, const DbcsrHandle& right, Adjoint adjoint, double filter) {
+double DbcsrHandle<Number>::multiply(const DbcsrHandle& left, const DbcsrHandle& right, Adjoint adjoint,
+                                     double filter) {
   const auto operation = [](const DbcsrHandle& factor, bool is_adjoint) {
     if (!is_adjoint || factor.is_symmetric_) return dbcsr_no_transpose;
     return is_complex<Number> ? dbcsr_conjugate_transpose : dbcsr_transpose;
@@ -86,7 +95,9 @@ double DbcsrHandle<Number>::multiply(const DbcsrHandle& left, const DbcsrHandle&
   c_dbcsr_finalize(matrix_);
   long long flops = 0;
   ranks_.agree();
-  c_dbcsr_multiply(operation(left, adjoint == Adjoint::left), operation(right, adjoint == Adjoint::right), Native<Number>(1), left.matrix_, right.matrix_, Native<Number>(0), matrix_, nullptr, nullptr, nullptr, nullptr, nullptr, nullptr, nullptr, filter > 0 ? &filter : nullptr, &flops);
+  c_dbcsr_multiply(operation(left, adjoint == Adjoint::left), operation(right, adjoint == Adjoint::right),
+                   Native<Number>(1), left.matrix_, right.matrix_, Native<Number>(0), matrix_, nullptr, nullptr,
+                   nullptr, nullptr, nullptr, nullptr, nullptr, filter > 0 ? &filter : nullptr, &flops);
   return as_real(flops);
 }
 

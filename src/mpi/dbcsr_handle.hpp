@@ -9,14 +9,16 @@
 
 namespace rholet::detail {
 
-/// DBCSR spends time on each of its blocks, so these hold several of ours. A dense tile has the first number along a side, and a bundle for our kernel holds the second.
+/// DBCSR spends time on each of its blocks, so these hold several of ours. A dense tile has the first number along a
+/// side, and a bundle for our kernel holds the second.
 constexpr Index blocks_along_a_tile = 2, blocks_in_a_bundle = 6;
 static_assert(Team::run % blocks_along_a_tile == 0 && Team::run % blocks_in_a_bundle == 0);
 
 /// How DBCSR's blocks are dealt over the grid of ranks. Making and destroying it are collective.
 class DbcsrDistribution {
  public:
-  /// Each row stands for `height` of our block rows, and lies in the grid's row of the rank that owns them. Columns are dealt one by one, or a narrow band would load only the grid's diagonal.
+  /// Each row stands for `height` of our block rows, and lies in the grid's row of the rank that owns them. Columns are
+  /// dealt one by one, or a narrow band would load only the grid's diagonal.
   DbcsrDistribution(const Ranks& ranks, Index block_rows, Index height, Index columns);
   DbcsrDistribution(const DbcsrDistribution&) = delete;
   DbcsrDistribution& operator=(const DbcsrDistribution&) = delete;
@@ -25,7 +27,9 @@ class DbcsrDistribution {
   [[nodiscard]] const Ranks& ranks() const { return ranks_; }
   [[nodiscard]] int rows() const { return static_cast<int>(by_row_.size()); }
   [[nodiscard]] int columns() const { return static_cast<int>(by_column_.size()); }
-  [[nodiscard]] int owner(Index row, Index column) const { return by_row_[row] * ranks_.grid_columns() + by_column_[column]; }
+  [[nodiscard]] int owner(Index row, Index column) const {
+    return by_row_[row] * ranks_.grid_columns() + by_column_[column];
+  }
   [[nodiscard]] void* handle() const { return handle_; }
 
  private:
@@ -58,7 +62,8 @@ class DbcsrHandle {
   /// This rank's, sorted by place.
   [[nodiscard]] std::vector<LocalBlock> blocks() const;
 
-  /// Becomes op(left) op(right), and returns the mean of the ranks' flops. DBCSR drops the blocks of the result under the norm `filter`, and skips the products under that over the blocks in the left factor's row.
+  /// Becomes op(left) op(right), and returns the mean of the ranks' flops. DBCSR drops the blocks of the result under
+  /// the norm `filter`, and skips the products under that over the blocks in the left factor's row.
   double multiply(const DbcsrHandle& left, const DbcsrHandle& right, Adjoint adjoint, double filter);
 
  private:

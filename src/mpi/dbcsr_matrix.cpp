@@ -1,6 +1,6 @@
 #include "mpi/dbcsr_matrix.hpp"
 
-#include "mpi/block_parcels.hpp"
+#include "matrix/block_traffic.hpp"
 
 namespace rholet::detail {
 namespace {
@@ -29,61 +29,31 @@ Truncated<BlockMatrix<Scalar>> fastest_product(DbcsrGrid& grid, const DbcsrProdu
 }  // namespace
 
 template <class Scalar>
-DbcsrMatrix<Scalar>::DbcsrMatrix(BlockMatrix<Scalar> rows, std::shared_ptr<DbcsrGrid> grid)
-    : rows_(std::move(rows)), grid_(std::move(grid)) {
-  std::array<double, 2> totals = {square(rows_.norm()), rows_.stored()};
+DbcsrMatrix<Scalar>::DbcsrMatrix(SharedBlocks<Scalar> blocks, std::shared_ptr<DbcsrGrid> grid)
+    : blocks_(std::move(blocks)), grid_(std::move(grid)) {
+  std::array<double, 2> totals = {square(rows().norm()), rows().stored()};
   ranks().sum(totals);
   std::tie(norm_, stored_) = std::pair(std::sqrt(totals[0]), totals[1]);
 }
 
 template <class Scalar>
-Interval DbcsrMatrix<Scalar>::bounds() const {
-  constexpr Index side = tuning::block_side;
-  Dense<double> discs = Dense<double>::Zero(rows_.layout().block_rows() * side, 2);  // centres, and sums of magnitudes
-  for (Index i = 0; i < rows_.layout().block_rows(); ++i) {
-    for (const auto& block : rows_.row(i)) {
-      const auto entries = Eigen::Matrix<Scalar, side, side>::Map(block.values);
-      const Eigen::Matrix<double, side, side> sizes = entries.cwiseAbs();
-      discs.block<side, 1>(i * side, 1) += sizes.rowwise().sum();
-      if (block.index == i) discs.block<side, 1>(i * side, 0) = entries.diagonal().real();
-      if (rows_.layout().copies(i, block.index) > 1)
-        discs.block<side, 1>(block.index * side, 1) += sizes.colwise().sum().transpose();
-    }
-  }
-  ranks().team().sum(discs.data(), discs.size());
-  const RealVector radii = discs.col(1) - discs.col(0).cwiseAbs();
-  return {(discs.col(0) - radii).head(size()).minCoeff(), (discs.col(0) + radii).head(size()).maxCoeff()};
-}
-
-template <class Scalar>
-Vectors<Scalar> DbcsrMatrix<Scalar>::apply(const Vectors<Scalar>& vectors, bool adjoint) const {
-  Vectors<Scalar> product = rows_.apply(vectors, adjoint);
-  ranks().team().sum(product.data(), product.size());
-  return product;
-}
-
-template <class Scalar>
 BlockMatrix<Scalar> DbcsrMatrix<Scalar>::rows_for(Shape shape) const {
-  if (shape == Shape::hermitian || !rows_.is_hermitian()) return rows_;
+  if (shape == Shape::hermitian || !rows().is_hermitian()) return rows();
   const Team team = ranks().team();
   std::vector<std::vector<BlockParcel<Scalar>>> outgoing(team.size);
-  for (std::int32_t i = 0; i < rows_.layout().block_rows(); ++i) {
-    for (const auto& block : rows_.row(i)) {
-      const auto j = static_cast<std::int32_t>(block.index);
-      std::copy_n(block.values, rows_.layout().area(),
-                  outgoing[team.rank].emplace_back(BlockParcel<Scalar>{i, j}).values.begin());
-      if (j != i)
-        copy_adjoint(block.values, outgoing[team.owner(j)].emplace_back(BlockParcel<Scalar>{j, i}).values.data(),
-                     tuning::block_side);
+  for (Index i = 0; i < rows().layout().block_rows(); ++i) {
+    for (const auto& [j, norm, values] : rows().row(i)) {
+      outgoing[team.rank].emplace_back(i, j, values);
+      if (j != i) copy_adjoint(values, outgoing[team.owner(j)].emplace_back(j, i).values.data(), tuning::block_side);
     }
   }
-  return blocks_from_parcels(size(), ranks().exchange(std::move(outgoing)), shape);
+  return deliver_blocks({size(), size(), tuning::block_side, shape}, std::move(outgoing), team);
 }
 
 template <class Scalar>
 Truncated<DbcsrMatrix<Scalar>> DbcsrMatrix<Scalar>::sum(const SumTerms<DbcsrMatrix>& terms) const {
-  BlockLayout layout = rows_.layout();
-  if (terms.addend != nullptr && !terms.addend->rows_.is_hermitian()) layout.shape = Shape::general;
+  BlockLayout layout = rows().layout();
+  if (terms.addend != nullptr && !terms.addend->rows().is_hermitian()) layout.shape = Shape::general;
   const BlockMatrix<Scalar> own = rows_for(layout.shape);
   const BlockMatrix<Scalar> addend = terms.addend != nullptr ? terms.addend->rows_for(layout.shape) : own;
   const Team team = ranks().team();
@@ -93,20 +63,22 @@ Truncated<DbcsrMatrix<Scalar>> DbcsrMatrix<Scalar>::sum(const SumTerms<DbcsrMatr
     builder.add_row(i, terms.addend != nullptr ? terms.addend_scale : 0, addend);
     builder.add_identity(i, terms.shift);
   });
-  return {{sum.matrix, grid_}, std::sqrt(team.sum(square(sum.error)))};
+  return {{blocks_.with(sum.matrix), grid_}, std::sqrt(team.sum(square(sum.error)))};
 }
 
 template <class Scalar>
 Truncated<DbcsrMatrix<Scalar>> DbcsrMatrix<Scalar>::times(const DbcsrMatrix& right,
                                                           const ProductTerms<DbcsrMatrix>& terms) const {
-  const Vectors<Scalar> probes =
-      random_vectors<Scalar>(size(), size() > tuning::large_problem ? few_product_probes : many_product_probes, 17);
-  const Vectors<Scalar> images = right.probed_ && terms.adjoint != Adjoint::right ? *right.probed_ : right.apply(probes, terms.adjoint == Adjoint::right);
+  const Vectors<Scalar> probes = vector_rows().template random<Scalar>(
+      size() > tuning::large_problem ? few_product_probes : many_product_probes, 17);
+  const Vectors<Scalar> images = right.probed_ && terms.adjoint != Adjoint::right
+                                     ? *right.probed_
+                                     : right.apply(probes, terms.adjoint == Adjoint::right);
   Vectors<Scalar> exact = terms.scale * apply(images, terms.adjoint == Adjoint::left) + terms.shift * probes;
   if (terms.addend != nullptr)
     exact += terms.addend_scale *
              (terms.addend == &right && terms.adjoint != Adjoint::right ? images : terms.addend->apply(probes));
-  const BlockMatrix<Scalar> addend = terms.addend != nullptr ? terms.addend->rows_for(terms.shape) : rows_;
+  const BlockMatrix<Scalar> addend = terms.addend != nullptr ? terms.addend->rows_for(terms.shape) : rows();
   const auto add_rest = [&](Index i, RowBuilder<Scalar>& builder) {
     builder.add_row(i, terms.addend != nullptr ? terms.addend_scale : 0, addend);
     builder.add_identity(i, terms.shift);
@@ -115,7 +87,7 @@ Truncated<DbcsrMatrix<Scalar>> DbcsrMatrix<Scalar>::times(const DbcsrMatrix& rig
   const double typical_norm = norm() * right.norm() * std::abs(terms.scale) / std::sqrt(as_real(size()));
   const double rounding = 16 * epsilon * typical_norm;
   const double for_skipping = std::sqrt(tuning::skipped_share) * terms.allowance;
-  DbcsrProduct<Scalar> request{rows_,       right.rows_, {norm(), right.norm()}, terms.adjoint, terms.shape,
+  DbcsrProduct<Scalar> request{rows(),      right.rows(), {norm(), right.norm()}, terms.adjoint, terms.shape,
                                terms.scale, add_rest};
   request.droppable = std::sqrt(1 - tuning::skipped_share) * terms.allowance;
   request.single_precision = terms.allowance > single_rounding * typical_norm;
@@ -125,13 +97,13 @@ Truncated<DbcsrMatrix<Scalar>> DbcsrMatrix<Scalar>::times(const DbcsrMatrix& rig
     double& gain = grid_->skipping_gain[terms.shape == Shape::hermitian ? 0 : 1];
     request.skippable = for_skipping / gain;
     const Truncated<BlockMatrix<Scalar>> found = fastest_product(*grid_, request);
-    product.matrix = {found.matrix, grid_};
+    product.matrix = {blocks_.with(found.matrix), grid_};
     product.flops += ranks().sum(found.flops);
     if (product.matrix.stored() * sizeof(Scalar) / ranks().size() > terms.byte_limit / 4)
       throw FillLimit();  // DBCSR's copies
     product.matrix.probed_ = std::make_shared<const Vectors<Scalar>>(product.matrix.apply(probes));
-    product.error =
-        std::max(0.0, (*product.matrix.probed_ - exact).norm() / std::sqrt(as_real(probes.cols())) - rounding);
+    product.error = std::max(
+        0.0, vector_rows().norm(*product.matrix.probed_ - exact) / std::sqrt(as_real(probes.cols())) - rounding);
     if (!(terms.allowance > rounding)) return product;
     const double skipped = std::sqrt(std::max(0.0, square(product.error) - ranks().sum(square(found.error))));
     gain = std::max(least_gain, gain * std::clamp(skipped / for_skipping, fastest_fall_of_gain, 1 / epsilon));

@@ -1,6 +1,7 @@
 // A matrix whose block rows the ranks share, and whose products DBCSR computes. Every operation is collective.
 #pragma once
 
+#include "matrix/shared_blocks.hpp"
 #include "mpi/dbcsr_product.hpp"
 
 namespace rholet::detail {
@@ -13,16 +14,20 @@ class DbcsrMatrix {
 
   DbcsrMatrix() = default;
   /// From each team member's rows.
-  DbcsrMatrix(BlockMatrix<Scalar> rows, std::shared_ptr<DbcsrGrid> grid);
+  DbcsrMatrix(SharedBlocks<Scalar> blocks, std::shared_ptr<DbcsrGrid> grid);
 
-  [[nodiscard]] const BlockMatrix<Scalar>& rows() const { return rows_; }
+  [[nodiscard]] const SharedBlocks<Scalar>& blocks() const { return blocks_; }
+  [[nodiscard]] const BlockMatrix<Scalar>& rows() const { return blocks_.own(); }
+  [[nodiscard]] const RowShare& vector_rows() const { return blocks_.vector_rows(); }
 
-  [[nodiscard]] Index size() const { return rows_.size(); }
-  [[nodiscard]] double trace() const { return ranks().sum(rows_.trace()); }
+  [[nodiscard]] Index size() const { return rows().size(); }
+  [[nodiscard]] double trace() const { return ranks().sum(rows().trace()); }
   [[nodiscard]] double norm() const { return norm_; }
   [[nodiscard]] double stored() const { return stored_; }
-  [[nodiscard]] Interval bounds() const;
-  [[nodiscard]] Vectors<Scalar> apply(const Vectors<Scalar>& vectors, bool adjoint = false) const;
+  [[nodiscard]] Interval bounds() const { return blocks_.bounds(); }
+  [[nodiscard]] Vectors<Scalar> apply(const Vectors<Scalar>& vectors, bool adjoint = false) const {
+    return blocks_.apply(vectors, adjoint);
+  }
 
   [[nodiscard]] Truncated<DbcsrMatrix> times(const DbcsrMatrix& right, const ProductTerms<DbcsrMatrix>& terms) const;
   [[nodiscard]] Truncated<DbcsrMatrix> sum(const SumTerms<DbcsrMatrix>& terms) const;
@@ -32,7 +37,7 @@ class DbcsrMatrix {
   /// The rows with the blocks that a Hermitian matrix leaves to other ranks' mirrors, if `shape` needs them.
   [[nodiscard]] BlockMatrix<Scalar> rows_for(Shape shape) const;
 
-  BlockMatrix<Scalar> rows_;
+  SharedBlocks<Scalar> blocks_;
   std::shared_ptr<DbcsrGrid> grid_;
   std::shared_ptr<const Vectors<Scalar>> probed_;  // times the probes that measure a product, if it is one
   double norm_ = 0, stored_ = 0;

@@ -13,13 +13,14 @@ struct DbcsrGrid {
   const Ranks& ranks;
   Index block_rows;
   /// The most bundles that one block row of a right factor can fill.
-  Index bundles = ranks.grid_columns() * divide_up(block_rows, blocks_in_a_bundle * ranks.grid_columns());
+  Index bundles = ranks.grid_columns() * divide_up(block_rows, blocks_in_a_bundle* ranks.grid_columns());
   DbcsrDistribution tiles{ranks, block_rows, blocks_along_a_tile, divide_up(block_rows, blocks_along_a_tile)};
   DbcsrDistribution left_bundles{ranks, block_rows, blocks_in_a_bundle, block_rows};
   DbcsrDistribution right_bundles{ranks, block_rows, 1, bundles};
   DbcsrDistribution pairs_of_bundles{ranks, block_rows, blocks_in_a_bundle, bundles};
 
-  /// What the last Hermitian and the last general product have shown: the error of the skipped products, over the root of the sum of their squares.
+  /// What the last Hermitian and the last general product have shown: the error of the skipped products, over the root
+  /// of the sum of their squares.
   std::array<double, 2> skipping_gain = {0.7, 0.7};
   /// False once DBCSR has shown that it does not call our kernel.
   bool takes_our_kernel = true;
@@ -48,6 +49,7 @@ struct DbcsrProduct {
 template <class Scalar>
 Truncated<BlockMatrix<Scalar>> product_by_blas(const DbcsrGrid& grid, const DbcsrProduct<Scalar>& product);
 /// Several times faster. None if DBCSR does not call our kernel.
-std::optional<Truncated<BlockMatrix<double>>> product_by_our_kernel(const DbcsrGrid& grid, const DbcsrProduct<double>& product);
+std::optional<Truncated<BlockMatrix<double>>> product_by_our_kernel(const DbcsrGrid& grid,
+                                                                    const DbcsrProduct<double>& product);
 
 }  // namespace rholet::detail

@@ -1,8 +1,6 @@
 // The distributed library's entry point.
 #include "rholet/mpi/density.hpp"
 
-#include <set>
-
 #include "core/threads.hpp"
 #include "mpi/shared_rows.hpp"
 
@@ -10,25 +8,14 @@ namespace rholet {
 namespace detail {
 namespace {
 
-/// The rows without the entries where neither H nor S has one.
 template <class Scalar>
-mpi::LocalRows<Scalar> on_own_pattern(const mpi::LocalRows<Scalar>& rows, Index first_row,
-                                      const mpi::LocalRows<Scalar>& hamiltonian,
-                                      const std::optional<mpi::LocalRows<Scalar>>& overlap) {
-  mpi::LocalRows<Scalar> kept;
-  for (Index row = 0; row + 1 < std::ssize(rows.row_starts); ++row) {
-    std::set<Index> wanted = {first_row + row};
-    for (const auto* given : {&hamiltonian, overlap ? &*overlap : &hamiltonian})
-      wanted.insert(given->columns.begin() + given->row_starts[row],
-                    given->columns.begin() + given->row_starts[row + 1]);
-    for (Index k = rows.row_starts[row]; k < rows.row_starts[row + 1]; ++k) {
-      if (!wanted.contains(rows.columns[k])) continue;
-      kept.columns.push_back(rows.columns[k]);
-      kept.values.push_back(rows.values[k]);
-    }
-    kept.row_starts.push_back(std::ssize(kept.values));
-  }
-  return kept;
+MatrixProblem<Scalar> own_problem(const mpi::LocalRows<Scalar>& hamiltonian,
+                                  const std::optional<mpi::LocalRows<Scalar>>& overlap) {
+  const auto copy = [](const mpi::LocalRows<Scalar>& rows) {
+    return CsrMatrix<Scalar>{std::max<Index>(0, std::ssize(rows.row_starts) - 1), rows.row_starts, rows.columns,
+                             rows.values};
+  };
+  return {copy(hamiltonian), overlap ? std::optional(copy(*overlap)) : std::nullopt};
 }
 
 }  // namespace
@@ -43,13 +30,21 @@ DensityResult<Scalar> compute_density(MPI_Comm communicator, const LocalRows<Sca
   const detail::Ranks ranks(communicator);
   DensityResult<Scalar> result;
   const auto solve = [&](const DensityOptions& shared) {
-    const detail::SharedRows<Scalar> problem(ranks, hamiltonian, overlap);
-    auto found = problem.solve(shared);
-    result = {found, std::move(found.density), problem.own_rows(found.density_matrix),
-              problem.own_rows(found.energy_matrix), found.warm_start};
-    if (!options.on_pattern) return;
-    for (auto* rows : {&result.density_matrix, &result.energy_matrix})
-      *rows = detail::on_own_pattern(*rows, problem.first_row(), hamiltonian, overlap);
+    const detail::SharedRows<Scalar> problem(ranks, detail::own_problem(hamiltonian, overlap), shared.control.threads);
+    const detail::RowShare& rows = problem.rows();
+    const auto found = problem.solve(shared);
+    const auto own_rows = [&](const CompressedMatrix<Scalar>& matrix) -> LocalRows<Scalar> {
+      if (matrix.size() == 0) return {};
+      CsrMatrix<Scalar> own =
+          options.on_pattern ? problem.on_pattern(matrix, detail::joint_pattern(
+                                                              detail::own_problem(hamiltonian, overlap), rows.first()))
+                             : problem.own_rows(matrix);
+      return {std::move(own.row_starts), std::move(own.columns), std::move(own.values)};
+    };
+    result = {found, std::vector<double>(rows.size()), own_rows(found.density_matrix), own_rows(found.energy_matrix),
+              found.warm_start};
+    std::ranges::copy(found.density, result.density.begin() + rows.first());
+    rows.team().sum(result.density.data(), rows.size());
   };
   ranks.together([&] {
     DensityOptions shared = options;

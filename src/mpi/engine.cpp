@@ -1,7 +1,5 @@
 #include "mpi/engine.hpp"
 
-#include <algorithm>
-
 #include "core/threads.hpp"
 #include "density/engine.hpp"
 #include "mpi/dbcsr_matrix.hpp"
@@ -13,27 +11,22 @@ namespace {
 template <class Scalar>
 class DbcsrFormat {
  public:
-  explicit DbcsrFormat(const Ranks& ranks) : ranks_(ranks) {}
+  DbcsrFormat(const Ranks& ranks, RowShare vector_rows) : ranks_(ranks), vector_rows_(std::move(vector_rows)) {}
 
   [[nodiscard]] DbcsrMatrix<Scalar> from_blocks(const BlockMatrix<Scalar>& rows) const {
     if (!grid_) grid_ = std::make_shared<DbcsrGrid>(ranks_, rows.size());
-    return {rows, grid_};
+    return {{rows, ranks_.team(), vector_rows_}, grid_};
   }
-  [[nodiscard]] Store<Scalar> store(const DbcsrMatrix<Scalar>& matrix) const {
-    return block_store(matrix.rows(), ranks_.team());
-  }
+  [[nodiscard]] Store<Scalar> store(const DbcsrMatrix<Scalar>& matrix) const { return block_store(matrix.blocks()); }
 
   /// Z Z^H from the ranks' rows alone, which outlive DBCSR.
   [[nodiscard]] Apply<Scalar> inverse_overlap(const DbcsrMatrix<Scalar>& z) const {
-    return [rows = z.rows(), team = ranks_.team()](const Vectors<Scalar>& x) {
-      Vectors<Scalar> half = rows.apply(x, true);
-      team.sum(half.data(), half.size());
-      return apply_across(rows, half, team);
-    };
+    return [blocks = z.blocks()](const Vectors<Scalar>& x) { return blocks.apply(blocks.apply(x, true)); };
   }
 
  private:
   const Ranks& ranks_;
+  RowShare vector_rows_;
   DbcsrThreads threads_{thread_count()};
   mutable std::shared_ptr<DbcsrGrid> grid_;
 };
@@ -43,28 +36,11 @@ class DbcsrFormat {
 template <class Scalar>
 Engine<Scalar> dbcsr_engine(const Ranks& ranks) {
   return [&ranks](const EngineRequest<Scalar>& request, Context& context) {
-    return run_engine(request, DbcsrFormat<Scalar>(ranks), context);
+    return run_engine(request, DbcsrFormat<Scalar>(ranks, request.pencil.vector_rows), context);
   };
-}
-
-template <class Scalar>
-void merge_entries(std::vector<Entry<Scalar>>& entries) {
-  const auto place = [](const Entry<Scalar>& entry) { return std::pair(entry.row, entry.column); };
-  std::ranges::stable_sort(entries, {}, place);
-  std::size_t kept = 0;
-  for (const Entry<Scalar>& entry : entries) {
-    if (kept > 0 && place(entries[kept - 1]) == place(entry)) {
-      entries[kept - 1].value += entry.value;
-    } else {
-      entries[kept++] = entry;
-    }
-  }
-  entries.resize(kept);
 }
 
 template Engine<double> dbcsr_engine(const Ranks&);
 template Engine<Complex> dbcsr_engine(const Ranks&);
-template void merge_entries(std::vector<Entry<double>>&);
-template void merge_entries(std::vector<Entry<Complex>>&);
 
 }  // namespace rholet::detail

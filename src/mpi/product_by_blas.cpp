@@ -1,5 +1,5 @@
 // The product as DBCSR does it unaided: each tile is a dense block, and BLAS or LIBXSMM multiplies each pair.
-#include "mpi/block_parcels.hpp"
+#include "mpi/collect_rows.hpp"
 #include "mpi/dbcsr_product.hpp"
 
 namespace rholet::detail {
@@ -11,7 +11,9 @@ class DenseTiles {
  public:
   /// Only a real Hermitian matrix is held by one triangle.
   DenseTiles(const DbcsrGrid& grid, Shape shape)
-      : ranks_(grid.ranks), is_symmetric_(shape == Shape::hermitian && !is_complex<Number>), handle_(grid.tiles, side, side, is_symmetric_) {}
+      : ranks_(grid.ranks),
+        is_symmetric_(shape == Shape::hermitian && !is_complex<Number>),
+        handle_(grid.tiles, side, side, is_symmetric_) {}
 
   [[nodiscard]] DbcsrHandle<Number>& handle() { return handle_; }
 
@@ -32,7 +34,8 @@ class DenseTiles {
     const auto send = [&](const Placed& block) {
       const int owner = handle_.owner(place_of(block));
       if (owner == ranks_.rank()) return staying.push_back(block);
-      Block<Number>::Map(outgoing[owner].emplace_back(BlockParcel<Number>{block.row, block.column}).values.data()) = converted(block);
+      Block<Number>::Map(outgoing[owner].emplace_back(BlockParcel<Number>{block.row, block.column}).values.data()) =
+          converted(block);
     };
     for (std::int32_t i = 0; i < rows.layout().block_rows(); ++i) {
       for (const auto& block : rows.row(i)) {
@@ -42,7 +45,7 @@ class DenseTiles {
           send({j, i, block.values, true});
       }
     }
-    const std::vector<BlockParcel<Number>> arrived = ranks_.exchange(std::move(outgoing));
+    const std::vector<BlockParcel<Number>> arrived = ranks_.team().exchange(std::move(outgoing));
 
     std::vector<Place> places;
     const auto list = [&places](const auto& blocks) {
@@ -66,7 +69,9 @@ class DenseTiles {
       if (tile.transposed) Eigen::Matrix<Number, side, side>::Map(tile.values).transposeInPlace();
     }
     const auto for_each_in_row = [&](Index i, auto visit) {
-      const auto row_start = [&local](Index row) { return std::ranges::lower_bound(local, Place(row, 0), {}, &Tile::place); };
+      const auto row_start = [&local](Index row) {
+        return std::ranges::lower_bound(local, Place(row, 0), {}, &Tile::place);
+      };
       for (const Tile& tile : std::span(row_start(i / blocks_along_a_tile), row_start(i / blocks_along_a_tile + 1))) {
         const Index first = tile.place.second * blocks_along_a_tile;
         for (Index j = first; j < std::min(layout.block_rows(), first + blocks_along_a_tile); ++j) {
@@ -87,10 +92,13 @@ class DenseTiles {
   using Tile = typename DbcsrHandle<Number>::LocalBlock;
   using Place = typename DbcsrHandle<Number>::Place;
 
-  static Place place_of(const auto& block) { return {block.row / blocks_along_a_tile, block.column / blocks_along_a_tile}; }
+  static Place place_of(const auto& block) {
+    return {block.row / blocks_along_a_tile, block.column / blocks_along_a_tile};
+  }
   static auto part(const Tile& tile, Index i, Index j) {
-    return Eigen::Matrix<Number, side, side>::Map(tile.values).template block<tuning::block_side, tuning::block_side>(
-        i % blocks_along_a_tile * tuning::block_side, j % blocks_along_a_tile * tuning::block_side);
+    return Eigen::Matrix<Number, side, side>::Map(tile.values)
+        .template block<tuning::block_side, tuning::block_side>(i % blocks_along_a_tile * tuning::block_side,
+                                                                j % blocks_along_a_tile * tuning::block_side);
   }
 
   const Ranks& ranks_;

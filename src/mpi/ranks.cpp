@@ -119,12 +119,6 @@ double Ranks::sum(double value) const {
   return value;
 }
 
-double Ranks::least(double value) const {
-  agree();
-  MPI_Allreduce(MPI_IN_PLACE, &value, 1, MPI_DOUBLE, MPI_MIN, grid_);
-  return value;
-}
-
 std::vector<Index> Ranks::gather(Index value) const {
   std::vector<Index> values(size_);
   agree();
@@ -132,8 +126,8 @@ std::vector<Index> Ranks::gather(Index value) const {
   return values;
 }
 
-void Ranks::exchange_bytes(const std::vector<std::span<const std::byte>>& parcels, std::size_t record_size,
-                           const std::function<std::byte*(std::size_t)>& make_room) const {
+void Ranks::exchange_bytes(const Team::Parcels& parcels, std::size_t record_size,
+                           const Team::MakeRoom& make_room) const {
   std::vector<int> sending;
   for (const auto& parcel : parcels) {
     if (parcel.size() / record_size > INT_MAX)
@@ -141,7 +135,7 @@ void Ranks::exchange_bytes(const std::vector<std::span<const std::byte>>& parcel
     sending.push_back(static_cast<int>(parcel.size() / record_size));
   }
   std::vector<int> arriving(size_);
-  std::vector<MPI_Request> requests(2 * parcels.size());
+  std::vector<MPI_Request> requests(2 * parcels.size(), MPI_REQUEST_NULL);
   agree();
   MPI_Alltoall(sending.data(), 1, MPI_INT, arriving.data(), 1, MPI_INT, grid_);
   std::byte* next = make_room(std::accumulate(arriving.begin(), arriving.end(), std::size_t{0}));
@@ -150,15 +144,19 @@ void Ranks::exchange_bytes(const std::vector<std::span<const std::byte>>& parcel
   MPI_Type_contiguous(static_cast<int>(record_size), MPI_BYTE, &record);
   MPI_Type_commit(&record);
   for (int other = 0; other < size_; next += arriving[other++] * record_size) {
-    MPI_Irecv(next, arriving[other], record, other, 0, grid_, &requests[other]);
-    MPI_Isend(parcels[other].data(), sending[other], record, other, 0, grid_, &requests[size_ + other]);
+    if (arriving[other] > 0) MPI_Irecv(next, arriving[other], record, other, 0, grid_, &requests[other]);
+    if (sending[other] > 0)
+      MPI_Isend(parcels[other].data(), sending[other], record, other, 0, grid_, &requests[size_ + other]);
   }
   MPI_Waitall(2 * size_, requests.data(), MPI_STATUSES_IGNORE);
   MPI_Type_free(&record);
 }
 
 Team Ranks::team() const {
-  return {rank_, size_, [this](std::span<double> values) { sum(values); }};
+  return {rank_, size_, [this](std::span<double> values) { sum(values); },
+          [this](const Team::Parcels& parcels, std::size_t record_size, const Team::MakeRoom& make_room) {
+            exchange_bytes(parcels, record_size, make_room);
+          }};
 }
 
 Control Ranks::share(Control control) const {
@@ -169,7 +167,7 @@ Control Ranks::share(Control control) const {
                         on_machine_);
   // Every rank must take the same decisions, so all work to the smallest limit.
   control.memory_limit =
-      least(control.memory_limit != 0 ? control.memory_limit : 0.75 * available_memory() / on_machine_);
+      team().least(control.memory_limit != 0 ? control.memory_limit : 0.75 * available_memory() / on_machine_);
   return control;
 }
 

@@ -36,22 +36,7 @@ class Ranks {
 
   void sum(std::span<double> values) const;
   [[nodiscard]] double sum(double value) const;
-  [[nodiscard]] double least(double value) const;
   [[nodiscard]] std::vector<Index> gather(Index value) const;
-
-  /// Sends outgoing[r] to rank r, and returns what arrived, in the order of the senders.
-  template <class Record>
-  std::vector<Record> exchange(std::vector<std::vector<Record>> outgoing) const {
-    std::vector<std::span<const std::byte>> parcels;
-    parcels.reserve(outgoing.size());
-    for (const auto& records : outgoing) parcels.push_back(std::as_bytes(std::span(records)));
-    std::vector<Record> incoming;
-    exchange_bytes(parcels, sizeof(Record), [&](std::size_t count) {
-      incoming.resize(count);
-      return reinterpret_cast<std::byte*>(incoming.data());
-    });
-    return incoming;
-  }
 
   /// These refer to this object.
   [[nodiscard]] Team team() const;
@@ -60,8 +45,7 @@ class Ranks {
 
  private:
   void settle(const std::exception_ptr& error) const;
-  void exchange_bytes(const std::vector<std::span<const std::byte>>& parcels, std::size_t record_size,
-                      const std::function<std::byte*(std::size_t)>& make_room) const;
+  void exchange_bytes(const Team::Parcels& parcels, std::size_t record_size, const Team::MakeRoom& make_room) const;
 
   MPI_Comm grid_ = MPI_COMM_NULL, machine_ = MPI_COMM_NULL;
   int rank_ = 0, size_ = 1, grid_columns_ = 1, on_machine_ = 1;

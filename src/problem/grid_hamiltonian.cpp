@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 
 #include <algorithm>
+#include <bit>
 #include <numbers>
 
 #include "core/threads.hpp"
@@ -102,7 +103,8 @@ double potential_drift(const GridProblem& first, const GridProblem& second) {
       .maxCoeff();
 }
 
-GridHamiltonian::GridHamiltonian(const GridProblem& problem) : problem_(problem) {
+GridHamiltonian::GridHamiltonian(const GridProblem& problem, const RowShare& rows)
+    : problem_(problem), rows_(rows.is_whole() ? std::ssize(problem.potential) : rows) {
   if (real_transform_library().empty())
     throw InputError("this build of Rholet is for matrices alone; a potential on a grid needs one with FFTW");
   if (const Index points = checked_size(problem.grid); points != size()) {
@@ -111,15 +113,15 @@ GridHamiltonian::GridHamiltonian(const GridProblem& problem) : problem_(problem)
   if (!(problem.kinetic > 1e-50 && problem.kinetic < 1e50)) {
     throw InputError(fmt::format("the kinetic factor is {}; it must be positive, from 1e-50 to 1e50", problem.kinetic));
   }
-  for (Index i = 0; i < size(); ++i) {
+  for (Index i = 0; i < rows_.own(); ++i) {
     const double value = problem.potential[i];
     if (!(std::abs(value) <= 1e100)) {
-      throw InputError(
-          fmt::format("value {} of the potential is {}; it must be finite, and at most 1e100", i + 1, value));
+      throw InputError(fmt::format("value {} of the potential is {}; it must be finite, and at most 1e100",
+                                   rows_.first() + i + 1, value));
     }
   }
-  const auto values = RealVector::Map(problem.potential.data(), size());
-  bounds_ = {values.minCoeff(), values.maxCoeff()};
+  const auto values = RealVector::Map(problem.potential.data(), rows_.own());
+  bounds_ = {rows_.team().least(values.minCoeff()), rows_.team().largest(values.maxCoeff())};
   for (int a = first_axis(); a < 3; ++a) {
     Axis& axis = axes_[a];
     axis.points = problem.grid.points[a - first_axis()];
@@ -132,10 +134,39 @@ GridHamiltonian::GridHamiltonian(const GridProblem& problem) : problem_(problem)
     kinetic_bound_ -= axis.stencil[0];
   }
   bounds_.upper += kinetic_bound_;
+  strides_ = {axes_[1].points * axes_[2].points, axes_[2].points, 1};
+  own_shape_ = shape();
+  if (rows_.is_whole()) return;
+
+  const Index planes = own_shape_[first_axis()] = rows_.own() / plane_points();
+  std::vector<Halo::Run> wanted;
+  for (Index k = -reach(); k < reach(); ++k)
+    wanted.push_back({neighbour(first_axis(), first_plane(), k < 0 ? k : planes + k) * plane_points(), plane_points()});
+  edges_ = {rows_, wanted};
+}
+
+Grid GridHamiltonian::own_grid() const {
+  Grid grid = problem_.grid;
+  grid.points[0] = own_shape_[first_axis()];
+  grid.lengths[0] *= as_real(rows_.own()) / as_real(size());
+  return grid;
+}
+
+int GridHamiltonian::most_halvings(int a) const {
+  const auto halvings_of = [](Index length) {
+    return static_cast<int>(std::bit_width(static_cast<std::uint64_t>(length))) - 1;
+  };
+  int most = halvings_of(axes_[a].points);
+  for (int rank = 0; a == first_axis() && rank < rows_.team().size; ++rank) {
+    const Index first = rows_.start(rank) / plane_points();
+    most = std::min({most, std::countr_zero(static_cast<std::uint64_t>(first)),
+                     halvings_of(rows_.start(rank + 1) / plane_points() - first)});
+  }
+  return most;
 }
 
 Vectors<double> GridHamiltonian::apply(const Vectors<double>& vectors) const {
-  Vectors<double> result(size(), vectors.cols());
+  Vectors<double> result(rows_.own(), vectors.cols());
   update(result, vectors, {});
   return result;
 }
@@ -143,7 +174,11 @@ Vectors<double> GridHamiltonian::apply(const Vectors<double>& vectors) const {
 void GridHamiltonian::update(Vectors<double>& result, const Vectors<double>& vectors, const Update& terms) const {
   const Index count = vectors.cols();
   if (count == 0) return;
-  const Index length = axes_[2].points;
+  const Vectors<double> edges = rows_.is_whole() ? Vectors<double>() : edges_.gather(vectors);
+  const auto numbers_at = [&](Index point) {
+    return point < rows_.own() ? &vectors(point, 0) : &edges(point - rows_.own(), 0);
+  };
+  const Index length = own_shape_[2];
   const Index piece = std::min(length, std::max<Index>(64, 1024 / count));
   const Index pieces = divide_up(length, piece);
   const double centre = axes_[0].stencil[0] + axes_[1].stencil[0] + axes_[2].stencil[0] - terms.shift;
@@ -168,45 +203,44 @@ void GridHamiltonian::update(Vectors<double>& result, const Vectors<double>& vec
       for (Index step = -reach(); step <= reach(); ++step) {
         if (step == 0) continue;
         const Index end = step < 0 ? 0 : points - 1;
-        const Index beyond = neighbour(2, begin + end, step);
+        const Index beyond = beside(2, at + end, begin + end, step);
         for (Index k = 0; k < count; ++k)
-          padded[(reach() + end + step) * count + k] = beyond < 0 ? 0 : vectors(line * length + beyond, k);
+          padded[(reach() + end + step) * count + k] = beyond < 0 ? 0 : numbers_at(beyond)[k];
         runs.add(terms.scale * axes_[2].stencil[std::abs(step)], &padded[(reach() + step) * count]);
         for (int a = first_axis(); a < 2; ++a) {
-          const Index here = a == 0 ? line / axes_[1].points : line % axes_[1].points;
-          const Index other = neighbour(a, here, step);
-          if (other >= 0)
-            runs.add(terms.scale * axes_[a].stencil[std::abs(step)],
-                     &vectors(at + (other - here) * (a == 0 ? axes_[1].points : 1) * length, 0));
+          const Index other = beside(a, at, a == 0 ? line / own_shape_[1] : line % own_shape_[1], step);
+          if (other >= 0) runs.add(terms.scale * axes_[a].stencil[std::abs(step)], numbers_at(other));
         }
       }
       sum_runs(runs, diagonal.data(), &vectors(at, 0), &result(at, 0), points * count);
     }
   };
-  parallel_ranges(size() / length * pieces, 1 + 32768 / (piece * count), update_pieces);
+  parallel_ranges(rows_.own() / length * pieces, 1 + 32768 / (piece * count), update_pieces);
 }
 
-CsrMatrix<double> GridHamiltonian::csr() const {
-  CsrMatrix<double> matrix{size()};
-  matrix.triangles = Triangles::one;
+CsrMatrix<double> GridHamiltonian::own_rows(Triangles triangles) const {
+  CsrMatrix<double> matrix{rows_.own()};
+  matrix.triangles = triangles;
   const auto add = [&matrix](Index column, double value) {
     matrix.columns.push_back(static_cast<std::int32_t>(column));
     matrix.values.push_back(value);
   };
-  for (Index row = 0; row < size(); ++row) {
-    add(row, problem_.potential[row]);
-    Index stride = 1;
-    for (int a = 2; a >= first_axis(); stride *= axes_[a--].points) {
-      const Index here = row / stride % axes_[a].points;
+  for (Index row = rows_.first(); row < rows_.first() + rows_.own(); ++row) {
+    add(row, problem_.potential[row - rows_.first()]);
+    for (int a = 2; a >= first_axis(); --a) {
+      const Index here = row / strides_[a] % axes_[a].points;
       for (Index step = -reach(); step <= reach(); ++step) {
         const Index other = neighbour(a, here, step);
-        if (other >= here) add(row + (other - here) * stride, axes_[a].stencil[std::abs(step)]);
+        if (other >= (triangles == Triangles::one ? here : 0))
+          add(row + (other - here) * strides_[a], axes_[a].stencil[std::abs(step)]);
       }
     }
     matrix.row_starts.push_back(std::ssize(matrix.columns));
   }
-  return make_canonical(std::move(matrix), "the Hamiltonian");
+  return matrix;
 }
+
+CsrMatrix<double> GridHamiltonian::csr() const { return make_canonical(own_rows(Triangles::one), "the Hamiltonian"); }
 
 BandPencil<double> GridHamiltonian::band() const {
   const Index n = size();
@@ -240,7 +274,7 @@ double classical_states(const GridHamiltonian& hamiltonian, double mu) {
     if (mu > value)
       states += std::min(1.0, factor * (d % 2 == 1 ? std::sqrt(mu - value) : 1) * (d > 1 ? mu - value : 1));
   }
-  return states;
+  return hamiltonian.rows().team().sum(states);
 }
 
 double classical_level(const GridHamiltonian& hamiltonian, double states) {

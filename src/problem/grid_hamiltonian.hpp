@@ -4,6 +4,7 @@
 #include <span>
 #include <vector>
 
+#include "core/halo.hpp"
 #include "matrix/band.hpp"
 #include "matrix/sparse.hpp"
 #include "rholet/problem/problem.hpp"
@@ -19,6 +20,9 @@ double cell_volume(const Grid& grid);
 double potential_drift(const GridProblem& first, const GridProblem& second);
 
 /// The operator of a GridProblem, which must outlive it. Axes are padded in front to three.
+///
+/// A team may share the grid in slabs of whole planes across the first axis. The potential and all vectors then have
+/// the own points alone, and making the operator, applying it and counting its states are collective.
 class GridHamiltonian {
  public:
   struct Axis {
@@ -28,9 +32,10 @@ class GridHamiltonian {
   };
 
   /// Throws InputError unless the problem is sound.
-  explicit GridHamiltonian(const GridProblem& problem);
+  explicit GridHamiltonian(const GridProblem& problem, const RowShare& rows = {});
 
-  [[nodiscard]] Index size() const { return std::ssize(problem_.potential); }
+  [[nodiscard]] Index size() const { return rows_.size(); }
+  [[nodiscard]] const RowShare& rows() const { return rows_; }
   [[nodiscard]] int dimensions() const { return static_cast<int>(problem_.grid.points.size()); }
   [[nodiscard]] int first_axis() const { return 3 - dimensions(); }
   [[nodiscard]] const Axis& axis(int a) const { return axes_[a]; }
@@ -45,6 +50,26 @@ class GridHamiltonian {
     const Index other = point + step;
     if (other >= 0 && other < axes_[a].points) return other;
     return is_periodic() ? wrap(other, axes_[a].points) : -1;
+  }
+
+  /// The own slab.
+  [[nodiscard]] Index plane_points() const { return strides_[first_axis()]; }
+  [[nodiscard]] Index first_plane() const { return rows_.first() / plane_points(); }
+  [[nodiscard]] const std::array<Index, 3>& own_shape() const { return own_shape_; }
+  [[nodiscard]] Grid own_grid() const;
+  /// How often every slab can be halved along an axis.
+  [[nodiscard]] int most_halvings(int a) const;
+
+  /// The planes that the stencil reaches before a shared slab, and then those after it.
+  [[nodiscard]] const Halo& edges() const { return edges_; }
+  /// The point `step` away from an own `point`, which lies at `position` along that axis of the slab. From rows().own()
+  /// on the result counts the points of edges(). It is -1, or an edge of zeros, past a Dirichlet wall.
+  [[nodiscard]] Index beside(int a, Index point, Index position, Index step) const {
+    const Index other = position + step;
+    if (other >= 0 && other < own_shape_[a]) return point + step * strides_[a];
+    if (a == first_axis() && !rows_.is_whole())
+      return rows_.own() + (reach() + (other < 0 ? other : other - own_shape_[a])) * strides_[a] + point % strides_[a];
+    return is_periodic() ? point + (wrap(other, own_shape_[a]) - position) * strides_[a] : -1;
   }
 
   /// Holds the spectrum of H, and of its projection on any subspace.
@@ -62,13 +87,18 @@ class GridHamiltonian {
   };
   void update(Vectors<double>& result, const Vectors<double>& vectors, const Update& terms) const;
 
+  /// The own rows, with columns that count in the whole grid. They are not canonical.
+  [[nodiscard]] CsrMatrix<double> own_rows(Triangles triangles) const;
+  /// These two need the whole grid, and the band one axis.
   [[nodiscard]] CsrMatrix<double> csr() const;
-  /// For one axis only.
   [[nodiscard]] BandPencil<double> band() const;
 
  private:
   const GridProblem& problem_;
+  RowShare rows_;
   std::array<Axis, 3> axes_;
+  std::array<Index, 3> strides_{}, own_shape_{};
+  Halo edges_;
   Interval bounds_;
   double kinetic_bound_ = 0;
 };

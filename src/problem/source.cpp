@@ -6,16 +6,25 @@
 
 #include "core/lapack.hpp"
 #include "core/threads.hpp"
-#include "matrix/block_conversion.hpp"
 
 namespace rholet::detail {
 
+void require_equal_sizes(Index of_hamiltonian, Index of_overlap) {
+  if (of_hamiltonian == of_overlap) return;
+  throw InputError(
+      fmt::format("the Hamiltonian has size {}, and the overlap {}; they must be equal", of_hamiltonian, of_overlap));
+}
+
+std::optional<RealVector> overlap_scaling(const RealVector& diagonal, const Team& team) {
+  const auto values = diagonal.array();
+  if (team.any(!(values > 0).all())) throw_not_positive_definite();
+  if (!team.any((values.max(values.inverse()) > tuning::normalised_diagonal).any())) return {};
+  return values.sqrt().inverse();
+}
+
 template <class Scalar>
-Source<Scalar>::Source(const MatrixProblem<Scalar>& problem) : size_(problem.hamiltonian.size) {
-  if (problem.overlap && problem.overlap->size != size_) {
-    throw InputError(fmt::format("the Hamiltonian has size {}, and the overlap {}; they must be equal", size_,
-                                 problem.overlap->size));
-  }
+Source<Scalar>::Source(const MatrixProblem<Scalar>& problem) : rows_(problem.hamiltonian.size) {
+  if (problem.overlap) require_equal_sizes(size(), problem.overlap->size);
   parallel_invoke([&] { hamiltonian_.emplace(problem.hamiltonian, "the Hamiltonian"); },
                   [&] {
                     if (problem.overlap) overlap_.emplace(*problem.overlap, "the overlap");
@@ -23,7 +32,16 @@ Source<Scalar>::Source(const MatrixProblem<Scalar>& problem) : size_(problem.ham
 }
 
 template <class Scalar>
-Source<Scalar>::Source(const GridProblem& problem) : size_(std::ssize(problem.potential)), grid_(problem) {}
+Source<Scalar>::Source(const SlabProblem& slab) : grid_(std::in_place, slab.problem, slab.rows) {
+  rows_ = grid_->rows();
+}
+
+template <class Scalar>
+Source<Scalar>::Source(const BlockProblem<Scalar>& problem)
+    : rows_(problem.hamiltonian.vector_rows()),
+      shared_(&problem),
+      scaling_(problem.scaling.value_or(RealVector())),
+      is_scaled_(problem.scaling) {}
 
 template <class Scalar>
 Interval Source<Scalar>::bounds() {
@@ -53,37 +71,34 @@ double Source<Scalar>::low_scale() {
 template <class Scalar>
 double Source<Scalar>::overlap_bound() {
   if (!has_overlap()) return 1;
-  return shared_ != nullptr ? shared_->overlap_bound : gershgorin_bounds(*pencil().overlap).upper;
+  return shared_ != nullptr ? shared_->overlap->bounds().upper : gershgorin_bounds(*pencil().overlap).upper;
 }
 
 template <class Scalar>
 double Source<Scalar>::entries() {
-  if (grid_) return as_real(size_ * (1 + 2 * grid_->reach() * grid_->dimensions()));
-  return shared_ != nullptr ? shared_->entries : as_real(pencil().hamiltonian.values.size());
+  if (grid_) return as_real(size() * (1 + 2 * grid_->reach() * grid_->dimensions()));
+  return as_real(pencil().hamiltonian.values.size());
 }
 
 template <class Scalar>
 void Source<Scalar>::normalise_overlap() {
   if (!overlap_) return;
-  const RealVector diagonal = real_diagonal(**overlap_);
-  if (!(diagonal.minCoeff() > 0)) throw_not_positive_definite();
-  if (std::max(diagonal.maxCoeff(), 1 / diagonal.minCoeff()) <= tuning::normalised_diagonal) return;
-  scaling_ = diagonal.cwiseSqrt().cwiseInverse();
+  scaling_ = overlap_scaling(real_diagonal(**overlap_)).value_or(RealVector());
+  is_scaled_ = scaling_.size() > 0;
+  if (!is_scaled_) return;
   parallel_invoke([&] { hamiltonian_->scale(scaling_); }, [&] { overlap_->scale(scaling_); });
 }
 
 template <class Scalar>
-Vectors<Scalar> Source<Scalar>::hamiltonian_times(const Vectors<Scalar>& vectors, const Team& team) {
+Vectors<Scalar> Source<Scalar>::hamiltonian_times(const Vectors<Scalar>& vectors) {
   if constexpr (!is_complex<Scalar>) {
     if (grid_) return grid_->apply(vectors);
   }
-  return shared_ != nullptr ? apply_across(shared_->hamiltonian, vectors, team)
-                            : apply_sparse(pencil().hamiltonian, vectors);
+  return apply_sparse(pencil().hamiltonian, vectors);
 }
 
 template <class Scalar>
-Vectors<Scalar> Source<Scalar>::overlap_times(const Vectors<Scalar>& vectors, const Team& team) {
-  if (shared_ != nullptr) return shared_->overlap ? apply_across(*shared_->overlap, vectors, team) : vectors;
+Vectors<Scalar> Source<Scalar>::overlap_times(const Vectors<Scalar>& vectors) {
   return overlap_ ? apply_sparse(**overlap_, vectors) : vectors;
 }
 
@@ -105,16 +120,16 @@ bool Source<Scalar>::confirm_block_ordering(double blocked_numbers) {
 
 template <class Scalar>
 Index Source<Scalar>::least_bandwidth() {
-  if (grid_) return size_ / std::ranges::max(grid_->problem().grid.points);
+  if (grid_) return size() / std::ranges::max(grid_->problem().grid.points);
   const auto& starts = pencil().hamiltonian.row_starts;
   Index longest = 0;
-  for (Index row = 0; row < size_; ++row) longest = std::max(longest, starts[row + 1] - starts[row]);
+  for (Index row = 0; row < size(); ++row) longest = std::max(longest, starts[row + 1] - starts[row]);
   return longest / 2;
 }
 
 template <class Scalar>
 bool Source<Scalar>::is_narrow() {
-  return shared_ == nullptr && least_bandwidth() <= tuning::narrow_band && bandwidth() <= tuning::narrow_band;
+  return !is_shared() && least_bandwidth() <= tuning::narrow_band && bandwidth() <= tuning::narrow_band;
 }
 
 template <class Scalar>
@@ -146,7 +161,7 @@ template <class Scalar>
 double Source<Scalar>::analysis_cost() {
   constexpr double for_each_row = 5e5;  // most of it is METIS's
   constexpr double for_each_entry = 5e4;
-  return structure_.analysis ? 0 : for_each_row * as_real(size_) + for_each_entry * entries();
+  return structure_.analysis ? 0 : for_each_row * as_real(size()) + for_each_entry * entries();
 }
 
 template class Source<double>;

@@ -5,7 +5,7 @@
 #include "core/context.hpp"
 #include "factor/sparse_pencil.hpp"
 #include "matrix/band.hpp"
-#include "matrix/block_matrix.hpp"
+#include "matrix/shared_blocks.hpp"
 #include "problem/grid_hamiltonian.hpp"
 
 namespace rholet::detail {
@@ -13,11 +13,24 @@ namespace rholet::detail {
 /// A team member's block rows of a problem that no member holds whole. Only the recursions can take it.
 template <class Scalar>
 struct BlockProblem {
-  BlockMatrix<Scalar> hamiltonian;
-  std::optional<BlockMatrix<Scalar>> overlap;
-  double entries = 0;        // of H, on all members
-  double overlap_bound = 1;  // on ||S||
+  SharedBlocks<Scalar> hamiltonian;
+  std::optional<SharedBlocks<Scalar>> overlap;
+  std::optional<RealVector> scaling;  // the own rows of D, if these are D H D and D S D
+  double overlap_norm = 0;            // of S as it was given
 };
+
+/// A team member's planes of a grid: `problem` has the potential on its `rows` of the points alone.
+struct SlabProblem {
+  const GridProblem& problem;
+  RowShare rows;
+};
+
+/// Throws InputError unless H and S have one size.
+void require_equal_sizes(Index of_hamiltonian, Index of_overlap);
+
+/// The D that gives D S D a unit diagonal, from the own rows of the diagonal of S. None if that is near 1 already.
+/// Throws InputError unless it is positive.
+std::optional<RealVector> overlap_scaling(const RealVector& diagonal, const Team& team = {});
 
 /// What a problem's pattern alone decides, and so serves the next problem too.
 struct Structure {
@@ -32,13 +45,18 @@ class Source {
  public:
   /// These throw InputError unless the problem is sound.
   explicit Source(const MatrixProblem<Scalar>& problem);
-  explicit Source(const GridProblem& problem);  // for real scalars
-  explicit Source(const BlockProblem<Scalar>& problem) : size_(problem.hamiltonian.size()), shared_(&problem) {}
+  explicit Source(const SlabProblem& slab);  // for real scalars, like the next
+  explicit Source(const GridProblem& problem) : Source(SlabProblem{problem, {}}) {}
+  explicit Source(const BlockProblem<Scalar>& problem);
 
-  [[nodiscard]] Index size() const { return size_; }
+  [[nodiscard]] Index size() const { return rows_.size(); }
+  /// The rows of its vectors that this member holds.
+  [[nodiscard]] const RowShare& rows() const { return rows_; }
+  /// True if no member holds the whole problem. Its forms as a pencil, a band and a factor then do not exist.
+  [[nodiscard]] bool is_shared() const { return shared_ != nullptr || !rows_.is_whole(); }
   /// Null for a matrix problem.
   [[nodiscard]] const GridHamiltonian* grid() const { return grid_ ? &*grid_ : nullptr; }
-  /// Null unless the problem came in blocks; the forms below then do not exist.
+  /// Null unless the problem came in blocks.
   [[nodiscard]] const BlockProblem<Scalar>* shared() const { return shared_; }
   [[nodiscard]] bool has_overlap() const { return overlap_ || (shared_ != nullptr && shared_->overlap); }
   /// Holds the spectrum of H alone.
@@ -53,12 +71,13 @@ class Source {
 
   /// From here on the problem is D H D and D S D, if the diagonal of S is far from the 1 that D makes it.
   void normalise_overlap();
-  /// That diagonal D; empty if the problem is as it was given.
+  [[nodiscard]] bool is_scaled() const { return is_scaled_; }
+  /// The own rows of that diagonal D; empty if the problem is as it was given.
   [[nodiscard]] const RealVector& scaling() const { return scaling_; }
 
-  /// Products with vectors. For a shared problem they are collective.
-  [[nodiscard]] Vectors<Scalar> hamiltonian_times(const Vectors<Scalar>& vectors, const Team& team);
-  [[nodiscard]] Vectors<Scalar> overlap_times(const Vectors<Scalar>& vectors, const Team& team);
+  /// Products with vectors, for a problem that did not come in blocks.
+  [[nodiscard]] Vectors<Scalar> hamiltonian_times(const Vectors<Scalar>& vectors);
+  [[nodiscard]] Vectors<Scalar> overlap_times(const Vectors<Scalar>& vectors);
 
   [[nodiscard]] Pencil<Scalar> pencil();
   [[nodiscard]] const BlockOrdering& block_ordering();
@@ -81,12 +100,13 @@ class Source {
   void drop_band() { band_.reset(); }
 
  private:
-  Index size_ = 0;
+  RowShare rows_;
   const BlockProblem<Scalar>* shared_ = nullptr;
   std::optional<GridHamiltonian> grid_;
   std::optional<CsrMatrix<Scalar>> assembled_;
   std::optional<Canonical<Scalar>> hamiltonian_, overlap_;
   RealVector scaling_;
+  bool is_scaled_ = false;
   Structure structure_;
   std::optional<BandOrdering> band_ordering_;
   std::optional<BandPencil<Scalar>> band_;

@@ -50,9 +50,11 @@ Outcome with_band_energy(Outcome outcome, const Matrix& density, const Matrix& h
           .matrix;
   // To first order the error is 2 trace((P - P_exact) S P A), and ||S P A|| is taken from probes.
   constexpr Index probes = Index{2} * tuning::few_probes;
-  auto images = density.apply(shifted.apply(random_vectors<typename Matrix::Scalar>(density.size(), probes, 5)));
-  const double of_pa = few_states_margin(states) * images.norm() / std::sqrt(as_real(probes));
-  bound.slope += 2 * (overlap != nullptr ? of_pa * overlap->apply(images).norm() / (images.norm() + 1e-300) : of_pa);
+  const RowShare rows = vector_rows(density);
+  const auto images = density.apply(shifted.apply(rows.random<typename Matrix::Scalar>(probes, 5)));
+  const double of_images = rows.norm(images);
+  const double of_pa = few_states_margin(states) * of_images / std::sqrt(as_real(probes));
+  bound.slope += 2 * (overlap != nullptr ? of_pa * rows.norm(overlap->apply(images)) / (of_images + 1e-300) : of_pa);
 
   const double allowed = share::energy_products * request.energy_tolerance * std::max(least_scale, scale / 2);
   Truncated<Matrix> right{density};

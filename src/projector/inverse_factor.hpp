@@ -47,9 +47,10 @@ std::optional<InverseFactor<Matrix>> refine_factor(const Matrix& overlap, Invers
       update =
           counted_product(d.matrix, d.matrix,
                           {.scale = 0.375, .addend = &d.matrix, .addend_scale = 0.5, .allowance = noise / 8}, context);
-      auto probes = random_vectors<typename Matrix::Scalar>(overlap.size(), 4, 6);
+      const RowShare rows = vector_rows(overlap);
+      auto probes = rows.random<typename Matrix::Scalar>(4, 6);
       for (int power = 0; power < 3; ++power) probes = d.matrix.apply(probes);
-      left_over = std::min(0.625 * probes.norm() * few_states_margin(0) / 2, std::pow(size, 3));
+      left_over = std::min(0.625 * rows.norm(probes) * few_states_margin(0) / 2, std::pow(size, 3));
     } else {
       update.matrix = scaled_and_shifted(d.matrix, -step.cubic, step.linear + step.cubic - 1);
     }
@@ -88,9 +89,9 @@ OverlapSpectrum spectrum_from(const Matrix& overlap, const InverseFactor<Matrix>
   const double noise = tuning::rough_overlap_noise / square(start.typical_gain());
   const Matrix rough =
       combine(overlap, SumTerms<Matrix>{.allowance = noise * std::sqrt(independent_parts(overlap.size()))}).matrix;
-  const auto spectrum = definite_spectrum(transformed(rough), overlap.size());
+  const auto spectrum = definite_spectrum(transformed(rough), vector_rows(overlap));
   if (spectrum && tuning::rough_inverse_tolerance * spectrum->least > tuning::rough_overlap_noise) return *spectrum;
-  return overlap_spectrum(transformed(overlap), overlap.size());
+  return overlap_spectrum(transformed(overlap), vector_rows(overlap));
 }
 
 /// start p(start^H S start) for a Chebyshev series p of the inverse root, so close that one refinement is left, and the
@@ -164,9 +165,8 @@ std::optional<FactorStart<Matrix>> warm_start(const Matrix& overlap, const Matri
   if (distance(overlap, earlier_overlap) == 0)
     return {{earlier, around_one(std::min(earlier.residual, tuning::warm_factor_defect)), true}};
 
-  const Block start = random_vectors<typename Matrix::Scalar>(overlap.size(), 1, 8);
-  const auto ends = [&start](const Apply<typename Matrix::Scalar>& apply) {
-    const Tridiagonal run = lanczos(apply, start, tuning::warm_factor_steps);
+  const auto ends = [&overlap](const Apply<typename Matrix::Scalar>& apply) {
+    const Tridiagonal run = lanczos(apply, vector_rows(overlap), tuning::warm_factor_steps, 8);
     return Interval{run.lowest().value, run.highest().value};
   };
   const Matrix& z = earlier.z;

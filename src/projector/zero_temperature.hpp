@@ -156,7 +156,8 @@ Sketch sketch_of(const Matrix& hamiltonian, const Target& target, Context& conte
   const double spread =
       std::sqrt(std::max(0.0, square(hamiltonian.norm()) - square(hamiltonian.trace()) / as_real(hamiltonian.size())));
   const Matrix rough = combine(hamiltonian, SumTerms<Matrix>{.allowance = tuning::sketch_truncation * spread}).matrix;
-  return sketch_spectrum<typename Matrix::Scalar>([&](const auto& x) { return rough.apply(x); }, rough.size(), target);
+  return sketch_spectrum<typename Matrix::Scalar>([&](const auto& x) { return rough.apply(x); }, vector_rows(rough),
+                                                  target);
 }
 
 /// Runs for the prior's gap or for a sketched one, and else, or if that proves wrong, for a surveyed one.

@@ -199,7 +199,7 @@ TEST_CASE("a cube file keeps its atoms through a round trip, in Bohr") {
   CHECK(file.problem.grid.lengths[0] == doctest::Approx(2));
   const TemporaryFolder folder;
   OutputFile out(folder.path("rho.cube"));
-  write_density(out, "rho.cube", &file.problem.grid, file.frame, file.problem.potential);
+  write_density(&out, "rho.cube", &file.problem.grid, file.frame, file.problem.potential);
   out.commit();
   const PotentialFile again = parse_potential(Input(folder.path("rho.cube")), {});
   CHECK(again.problem.potential == std::vector<double>{1, 2, 3, 0.4});

@@ -40,8 +40,7 @@ class Library {
 };
 
 /// Collective, with the same options on every rank. An error on any rank is thrown on all of them.
-/// The method must be automatic, sign or sp2, on blocks, without a check. Rows are not reordered, so number the atoms
-/// such that neighbours in space are mostly neighbours in the matrix.
+/// The method must be automatic, sign or sp2, on blocks, without a check. The rows may come in any order.
 template <class Scalar>
 DensityResult<Scalar> compute_density(MPI_Comm communicator, const LocalRows<Scalar>& hamiltonian,
                                       const std::optional<LocalRows<Scalar>>& overlap, const DensityOptions& options);
