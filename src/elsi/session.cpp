@@ -75,7 +75,7 @@ class ElsiSolve {
         !is_within(settings_.i_kpoint, settings_.n_kpoint))
       throw InputError("a spin or a k-point is out of range; there are one or two spins, and both count from 1");
     std::vector<double> weights(Index{settings_.n_spin} * settings_.n_kpoint);
-    if (world.least(as_real(weights.size())) != world.sum(group_.rank() == 0 ? 1 : 0))
+    if (world.team().least(as_real(weights.size())) != world.sum(group_.rank() == 0 ? 1 : 0))
       throw InputError(
           "each spin and k-point needs its own group of ranks, and all of them the communicator of "
           "elsi_set_mpi_global");

@@ -12,6 +12,10 @@
 namespace rholet::detail {
 namespace {
 
+/// On a grid of one column the left factor and the product never travel, which saves a third of the memory. On more
+/// ranks a square grid moves less.
+constexpr int most_ranks_in_one_column = 4;
+
 enum class ErrorKind : int { input, tolerance, cancelled, resource };
 
 struct ErrorNote {
@@ -64,7 +68,7 @@ void wait_without_spinning(MPI_Request& request) {
 
 Ranks::Ranks(MPI_Comm communicator) {
   MPI_Comm_size(communicator, &size_);
-  std::array<int, 2> shape{};
+  std::array<int, 2> shape = {0, size_ <= most_ranks_in_one_column ? 1 : 0};
   const std::array<int, 2> periodic = {1, 1};
   MPI_Dims_create(size_, 2, shape.data());
   MPI_Cart_create(communicator, 2, shape.data(), periodic.data(), 0, &grid_);
