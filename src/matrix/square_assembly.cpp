@@ -116,8 +116,11 @@ double SquareAssembly::finish_upper_blocks(Index i, Scratch& scratch) {
                                               second != nullptr ? second->values : nullptr);
     if (second != nullptr) second->square = first->square;
     scratch.counts.add(first->square);
-    change += scratch.earlier[k] != nullptr ? single_kernel::distance_squared(first->values, scratch.earlier[k])
-                                            : first->square;
+    const float* earlier = scratch.earlier[k];
+    alignas(Arena::alignment) std::array<float, single_kernel::area> turned;
+    if (earlier != nullptr && own == nullptr)
+      single_kernel::transpose(std::exchange(earlier, turned.data()), turned.data());
+    change += earlier != nullptr ? single_kernel::distance_squared(first->values, earlier) : first->square;
   }
   return 2 * change + single_kernel::distance_squared(rows_[i].sums[0].values, matrix_.row(i)[0].values);
 }

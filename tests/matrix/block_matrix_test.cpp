@@ -184,6 +184,21 @@ TEST_CASE(
   }
 }
 
+TEST_CASE("the square in single precision leaves a converged sign as it is, and says so") {
+  const Dense<double> sign =
+      Dense<double>::Identity(240, 240) - 2 * exact_lowest(insulator<double>(120, 2, 1), 3).projector;
+  const Dense<double> sparse =
+      Dense<double>::Identity(240, 240) -
+      2 * exact_lowest<double>(
+              Dense<double>(RealVector::LinSpaced(240, 0, 9).asDiagonal()) + decaying_matrix<double>(240, 4, 1) / 9, 3)
+              .projector;
+  for (const Dense<double>& t : {sign, sparse}) {
+    const SingleMatrix single(blocks_from_csr(csr_from_dense<double>((t + t.transpose()) / 2), tuning::block_side));
+    for (const double end : {-1, 1})  // one of the two halves of a block's sum then nearly cancels, and is dropped
+      CHECK(single_square(single, {-end / 2, 1, end / 2, 1e-4, infinity, true}).change < 2e-4);
+  }
+}
+
 TEST_CASE("a product that consumes its right factor is the same, on a ring with a far coupling too") {
   constexpr Index n = 40000;
   const Vectors<double> noise = random_vectors<double>(n, 2, 8);
