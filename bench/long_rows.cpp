@@ -1,11 +1,11 @@
-// The product of long rows on a problem's own P. Prints one JSON object.
+// The step of SP2 in single precision, on a problem's own P. Prints one JSON object.
 // Usage: rholet_bench_long_rows H.mtx S.mtx STATES LANES, with 16 lanes for AVX-512 and 8 for AVX2.
 #include <iostream>
 
 #include "cli/process.hpp"
 #include "density/matrix_store.hpp"
 #include "io/fields.hpp"
-#include "matrix/long_row_product.hpp"
+#include "matrix/single_square.hpp"
 #include "product.hpp"
 #include "rholet/io/files.hpp"
 
@@ -22,11 +22,11 @@ detail::Fields measure_square(const std::vector<std::string>& words) {
     const auto result = compute_density(
         problem, {.filling = States{std::stod(words[2])}, .tolerance = tolerance, .method = Method::sp2});
     const Blocks& p = *detail::Access::store(result.density_matrix).working().blocks();
-    p.index_columns();
+    const detail::SingleMatrix single(p);
     const detail::ChunkReuse reuse;
     double flops = 0;
     const double seconds = best_seconds([&] {
-      flops = detail::multiply_long_rows(p, p, {.allowance = 0.2 * tolerance * p.norm()}, p.layout(), lanes).flops;
+      flops = detail::single_square(single, {.allowance = 0.2 * tolerance * p.norm(), .lanes = lanes}).flops;
     });
     cases.push_back({{"tolerance", tolerance},
                      {"row_width", 2 * p.stored() / detail::as_real(p.size())},

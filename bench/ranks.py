@@ -15,10 +15,12 @@ def mpi() -> None:
     def rows(folder: str) -> Iterator[list[object]]:
         write_lattice(f"{folder}/sheet.mtx", 256, 2)
         for name, command in (
-                ("the chain of 1,024 atoms, 1e-5",
-                 "density --model chain --atoms 1024 --mu -100 --tolerance 1e-5 --method sp2 --basis coiflet"),
-                ("water, 6,144 rows, 1e-3",
-                 WaterCell().write((2, 2, 2), f"{folder}/water") + "--tolerance 1e-3 --method sp2"),
+                ("the chain of 2,048 atoms, 1e-5",
+                 "density --model chain --atoms 2048 --mu -100 --tolerance 1e-5 --method sp2 --basis coiflet"),
+                ("water, 20,736 rows, 1e-3",
+                 WaterCell().write((3, 3, 3), f"{folder}/water") + "--tolerance 1e-3 --method sp2"),
+                ("the local basis for 6 x 6 x 6 atoms, 1e-3",
+                 "density --model lattice --atoms 6 --dimensions 3 --points 16 --mu -200 --tolerance 1e-3"),
                 ("the poles of a sheet of 65,536 sites",
                  f"density {folder}/sheet.mtx --mu -0.4 --temperature 0.025 --tolerance 1e-5 --method contour")):
             threaded = run(command + " --threads 2", 2)

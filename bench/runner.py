@@ -17,8 +17,22 @@ from numpy.typing import NDArray
 BUILD = Path(os.environ.get("RHOLET_BUILD", "build")).resolve()
 MPIRUN = ["mpirun", "--allow-run-as-root", "--oversubscribe", "--mca", "btl", "self,vader", "-np"]
 
-# These two hold OpenBLAS to older kernels, which would flatter every ratio to dgemm and to LAPACK.
-TIMED = {name: value for name, value in os.environ.items() if name not in ("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE")}
+
+def timed_environment() -> dict[str, str]:
+    """OpenBLAS with its best kernels. Older ones would flatter every ratio to dgemm and to LAPACK.
+
+    Two variables can hold it back, and it takes a processor that is newer than itself for its oldest, a Prescott.
+    """
+    free = {name: value for name, value in os.environ.items() if name not in ("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE")}
+    if "Prescott" in subprocess.check_output([BUILD / "rholet", "--version"], env=free, text=True):
+        flags = Path("/proc/cpuinfo").read_text().split()
+        for flag, kernels in (("avx512vl", "SkylakeX"), ("avx2", "Haswell")):
+            if flag in flags:
+                return {**free, "OPENBLAS_CORETYPE": kernels}
+    return free
+
+
+TIMED = timed_environment()
 
 
 @dataclass

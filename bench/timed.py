@@ -1,6 +1,6 @@
-"""Work that is timed inside Python. Usage: timed.py dgemm | lanczos ATOMS FILE | water PREFIX STATES TOLERANCE [CHANGE]
+"""Work that is timed inside Python. Each use prints one number.
 
-Each prints one number.
+Usage: timed.py dgemm | lanczos ATOMS FILE | water PREFIX STATES TOLERANCE [H|HS SIZE]
 """
 import sys
 import time
@@ -27,7 +27,7 @@ def shift_invert_lanczos(atoms: int) -> tuple[float, NDArray[np.float64]]:
     return time.perf_counter() - start, 512 * (vectors**2).sum(1)
 
 
-def in_the_library(prefix: str, states: float, tolerance: float, change: str = "") -> float:
+def in_the_library(prefix: str, states: float, tolerance: float, change: str = "", size: str = "0") -> float:
     """A cold solve; or, with a change of "H" or "HS", the time of a warm one over that of a cold one."""
     sys.path.insert(0, str(BUILD / "python"))
     import rholet
@@ -35,8 +35,8 @@ def in_the_library(prefix: str, states: float, tolerance: float, change: str = "
     first = rholet.density(h, s, states=states, tolerance=tolerance)
     if not change:
         return first.seconds
-    # A potential of a millihartree on each orbital, and overlaps that differ by as much as in a step of dynamics.
-    noise = scipy.sparse.diags(np.random.default_rng(0).normal(0, 1e-3, h.shape[0])) @ s
+    # A random potential of this size on each orbital, and overlaps that differ by as much.
+    noise = scipy.sparse.diags(np.random.default_rng(0).normal(0, float(size), h.shape[0])) @ s
     h = h + (noise + noise.T) / 2
     if "S" in change:
         s = s + (noise + noise.T) / 2

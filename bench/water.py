@@ -73,9 +73,10 @@ def warm() -> None:
     with tempfile.TemporaryDirectory() as folder:
         cell.write((2, 2, 2), f"{folder}/water")
         table("A warm solve's time over a cold one's, on 6,144 rows of water",
-              ["tolerance", "with the same S", "with a nearby S"],
-              ([tolerance, *(timed_python("water", f"{folder}/water", str(8 * cell.states), tolerance, change)
-                             for change in ("H", "HS"))] for tolerance in ("1e-3", "1e-5")))
+              ["tolerance", "change, in hartree", "with the same S", "with a nearby S"],
+              ([tolerance, size, *(timed_python("water", f"{folder}/water", str(8 * cell.states), tolerance, kind, size)
+                                   for kind in ("H", "HS"))]
+               for tolerance in ("1e-3", "1e-5") for size in ("1e-4", "1e-3", "1e-2")))
 
 
 def plot_times(curves: dict[str, dict[int, float]]) -> None:
