@@ -20,7 +20,7 @@ Ordering grid_order(const GridHamiltonian& grid) {
     }
   }
   Ordering order = space_filling_order(positions, tuning::block_side);
-  std::ranges::rotate(order, order.end() - wrap(-grid.rows().first(), tuning::block_side));
+  std::rotate(order.begin(), order.end() - wrap(-grid.rows().first(), tuning::block_side), order.end());
   return order;
 }
 

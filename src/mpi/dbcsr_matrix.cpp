@@ -12,7 +12,7 @@ constexpr Index few_product_probes = 2, many_product_probes = 8;
 /// the last stage decides whether it mattered.
 constexpr double worth_repeating = 3;
 /// A product runs in single precision if its allowance is this share of its norm, which is five times the rounding.
-constexpr double single_rounding = 1e-6;
+constexpr double single_precision_share = 1e-6;
 /// The gain follows the measured error, but it falls slowly and not past this, as a product without small blocks says
 /// nothing about the next.
 constexpr double fastest_fall_of_gain = 0.7, least_gain = 0.35;
@@ -90,7 +90,7 @@ Truncated<DbcsrMatrix<Scalar>> DbcsrMatrix<Scalar>::times(const DbcsrMatrix& rig
   DbcsrProduct<Scalar> request{rows(),      right.rows(), {norm(), right.norm()}, terms.adjoint, terms.shape,
                                terms.scale, add_rest};
   request.droppable = std::sqrt(1 - tuning::skipped_share) * terms.allowance;
-  request.single_precision = terms.allowance > single_rounding * typical_norm;
+  request.single_precision = terms.allowance > single_precision_share * typical_norm;
   Truncated<DbcsrMatrix> product;
   for (bool is_first = true;; is_first = false) {
     product.matrix = {};
