@@ -113,15 +113,15 @@ CsrMatrix<double> ties_between_runs(const CsrMatrix<Scalar>& matrix, const Order
   return graph;
 }
 
-struct Candidate {
+struct TriedOrdering {
   Ordering order;
   CsrMatrix<double> blocks;       // the ties between them
   std::array<double, 3> reach{};  // the blocks within one, two and three steps of a typical one
 };
 
 template <class Scalar>
-Candidate with_reach(const CsrMatrix<Scalar>& ties, int block, Ordering order) {
-  Candidate candidate{{}, ties_between_runs(ties, order, block)};
+TriedOrdering with_reach(const CsrMatrix<Scalar>& ties, int block, Ordering order) {
+  TriedOrdering candidate{{}, ties_between_runs(ties, order, block)};
   candidate.order = std::move(order);
   const Index blocks = candidate.blocks.size;
   const Index samples = std::min<Index>(blocks, 64);
@@ -208,8 +208,8 @@ BlockOrdering block_ordering(const Pencil<Scalar>& pencil, int block) {
 
 template <class Scalar>
 BlockOrdering ordering_of_ties(const CsrMatrix<Scalar>& ties, int block) {
-  Candidate given;
-  std::array<Candidate, 2> found;
+  TriedOrdering given;
+  std::array<TriedOrdering, 2> found;
   parallel_invoke([&] { given = with_reach(ties, block, {}); },
                   [&] {
                     const Ordering sweep = cuthill_mckee<Scalar>({ties});
@@ -219,14 +219,14 @@ BlockOrdering ordering_of_ties(const CsrMatrix<Scalar>& ties, int block) {
                     });
                   });
   // Where three steps reach nearly every row the measure is blind, and round blocks are the safer choice.
-  const auto beats = [&](const Candidate& a, const Candidate& b) {
+  const auto beats = [&](const TriedOrdering& a, const TriedOrdering& b) {
     return a.reach[2] <= 1.05 * b.reach[2] && a.reach[2] * block < 0.7 * as_real(ties.size);
   };
-  const auto is_spatial = [](const Candidate& candidate) {
+  const auto is_spatial = [](const TriedOrdering& candidate) {
     return candidate.reach[2] > tuning::spatial_growth * candidate.reach[0];
   };
-  const Candidate& grown = beats(found[1], found[0]) && !is_spatial(found[0]) ? found[1] : found[0];
-  const Candidate& best = beats(given, grown) ? given : grown;
+  const TriedOrdering& grown = beats(found[1], found[0]) && !is_spatial(found[0]) ? found[1] : found[0];
+  const TriedOrdering& best = beats(given, grown) ? given : grown;
   if (!is_spatial(best)) return {best.order, best.reach[2] * block};
   return {in_panels(best.order.empty() ? positions_of({}, ties.size) : best.order, block, best.blocks),
           best.reach[2] * block};

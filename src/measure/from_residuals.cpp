@@ -55,12 +55,12 @@ SeparatedKernel separate_kernel(Interval range) {
 
 /// The operators of the pencil, on vectors of coefficients. They use P itself to tell filled from empty.
 template <class Scalar>
-class Residuals {
+class ProjectorResiduals {
  public:
   using Block = Vectors<Scalar>;
 
   /// The `rough` operators serve wherever a few percent are enough.
-  Residuals(const Specimen<Scalar>& specimen, Specimen<Scalar> rough, Apply<Scalar> inverse_overlap)
+  ProjectorResiduals(const Specimen<Scalar>& specimen, Specimen<Scalar> rough, Apply<Scalar> inverse_overlap)
       : specimen_(specimen),
         rough_(std::move(rough)),
         inverse_overlap_(std::move(inverse_overlap)),
@@ -156,7 +156,7 @@ ErrorAction<Scalar> error_from_residuals(const Specimen<Scalar>& specimen, const
   const double gap = outcome.width(0);
   if (std::isinf(gap)) {
     return {.cost = 2 * as_real(columns) * (specimen.p.cost + specimen.s.cost),
-            .apply = [residuals = Residuals<Scalar>(specimen, specimen, {})](const auto&, const auto& px) {
+            .apply = [residuals = ProjectorResiduals<Scalar>(specimen, specimen, {})](const auto&, const auto& px) {
               return residuals.diagonal_error(px);
             }};
   }
@@ -166,7 +166,7 @@ ErrorAction<Scalar> error_from_residuals(const Specimen<Scalar>& specimen, const
       specimen.rows, specimen.h.roughly(in_h),
       cut_overlap_serves ? inverse.rough_overlap() : specimen.s.roughly(in_h / std::abs(outcome.level())),
       specimen.p.roughly(tuning::rough_operator_noise / inverse.spectrum().upper), outcome};
-  const Residuals<Scalar> residuals(specimen, rough, solve.apply);
+  const ProjectorResiduals<Scalar> residuals(specimen, rough, solve.apply);
   const double farthest = std::max(outcome.level() - outcome.spectrum.lower, outcome.spectrum.upper - outcome.level());
   const double padding = 1 + 2 * tuning::rough_inverse_tolerance;
   const Interval range{gap / 2 / padding, std::max(farthest, gap) * padding};

@@ -45,6 +45,9 @@ function(rholet_fortran_options target)
 endfunction()
 
 function(rholet_kernel_sources)
+  if(CMAKE_UNITY_BUILD)
+    return() # options would keep these files out of the units
+  endif()
   set_source_files_properties(${ARGN} PROPERTIES
     COMPILE_OPTIONS $<$<OR:$<CONFIG:>,$<CONFIG:Release>>:-O3> SKIP_PRECOMPILE_HEADERS ON)
 endfunction()
