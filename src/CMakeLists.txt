@@ -38,7 +38,8 @@ set_source_files_properties(matrix/batch_kernel.cpp matrix/wide_kernel.cpp PROPE
 rholet_unit(rholet_objects a_sweeps -O2
   eigen/gap.cpp eigen/lanczos.cpp eigen/sketch.cpp density/matrix_store.cpp density/measurement.cpp measure/*.cpp
   density/coordinates.cpp density/decay_sample.cpp problem/*.cpp basis/*.cpp)
-rholet_unit(rholet_objects b_eigensolvers -O1 eigen/*.cpp scf/*.cpp matrix/psvd_*.cpp matrix/low_rank.cpp matrix/tiled_matrix.cpp)
+rholet_unit(rholet_objects b_eigensolvers -O1
+  core/dense_product.cpp eigen/*.cpp scf/*.cpp matrix/psvd_*.cpp matrix/low_rank.cpp matrix/tiled_matrix.cpp)
 rholet_unit(rholet_objects c_pipeline -O1 density/*.cpp projector/*.cpp)
 rholet_unit(rholet_objects a_matrices -O2 core/*.cpp matrix/*.cpp factor/*.cpp io/matrix_*.cpp)
 rholet_unit(rholet_objects e_files -O1 io/*.cpp bindings/*.cpp)

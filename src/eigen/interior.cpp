@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <numeric>
 
+#include "core/dense_product.hpp"
 #include "core/lapack.hpp"
 
 namespace rholet::detail {
@@ -63,18 +64,18 @@ class ShiftInvert {
 
 /// An S-orthonormal basis for the part of `block` outside `basis`, less the directions that are only rounding.
 template <class Scalar>
-Dense<Scalar> orthonormalised(Source<Scalar>& source, Dense<Scalar> block,
-                              const Eigen::Ref<const Dense<Scalar>>& basis) {
+Dense<Scalar> orthonormalised(Source<Scalar>& source, Dense<Scalar> block, const DenseView<Scalar>& basis) {
   const auto times_s = [&source](const Dense<Scalar>& x) {
     return source.has_overlap() ? Dense<Scalar>(source.overlap_times(x)) : x;
   };
   for (int pass = 0; pass < 3 && block.cols() > 0; ++pass) {
-    if (basis.cols() > 0) block -= basis * Dense<Scalar>(basis.adjoint() * times_s(block));
+    if (basis.cols() > 0)
+      block -= dense_product<Scalar>(basis, dense_product<Scalar>(basis, times_s(block), Adjoint::left));
     for (Index k = 0; k < block.cols(); ++k) block.col(k).normalize();
-    const auto gram = hermitian_eigenpairs<Scalar>(block.adjoint() * times_s(block));
+    const auto gram = hermitian_eigenpairs<Scalar>(dense_product<Scalar>(block, times_s(block), Adjoint::left));
     const Index rank = (gram.values.array() > 8 * epsilon * gram.values.maxCoeff()).count();
-    block = block * Dense<Scalar>(gram.vectors.rightCols(rank) *
-                                  gram.values.tail(rank).cwiseSqrt().cwiseInverse().asDiagonal());
+    block = dense_product<Scalar>(block, Dense<Scalar>(gram.vectors.rightCols(rank) *
+                                                       gram.values.tail(rank).cwiseSqrt().cwiseInverse().asDiagonal()));
   }
   return block;
 }
@@ -96,10 +97,10 @@ Dense<Scalar> dominant_vectors(Source<Scalar>& source, const ShiftInvert<Scalar>
     used += start.cols();
   }
   if (source.has_overlap()) basis = source.overlap_times(basis.leftCols(used));
-  const Dense<Scalar> projected = basis.leftCols(used).adjoint() * images.leftCols(used);
+  const Dense<Scalar> projected = dense_product<Scalar>(basis.leftCols(used), images.leftCols(used), Adjoint::left);
   const auto ritz = hermitian_eigenpairs<Scalar>((projected + projected.adjoint()) / 2);
   const Dense<Scalar> chosen = ritz.vectors(Eigen::all, least_of(-ritz.values.cwiseAbs(), wanted));
-  return orthonormalised<Scalar>(source, images.leftCols(used) * chosen, basis.leftCols(0));
+  return orthonormalised<Scalar>(source, dense_product<Scalar>(images.leftCols(used), chosen), basis.leftCols(0));
 }
 
 /// The pairs nearest the energy. A mixture of two far eigenvectors can have a near Ritz value, but not a small
@@ -157,8 +158,9 @@ InteriorPairs<Scalar> interior_eigenpairs(Source<Scalar>& source, double energy,
       step_aside(0);
       continue;
     }
-    const auto ritz = hermitian_eigenpairs<Scalar>(found.adjoint() * source.hamiltonian_times(found));
-    vectors = found * ritz.vectors;
+    const auto ritz =
+        hermitian_eigenpairs<Scalar>(dense_product<Scalar>(found, source.hamiltonian_times(found), Adjoint::left));
+    vectors = dense_product<Scalar>(found, ritz.vectors);
     const Eigen::ArrayXd distances = (ritz.values.array() - invert->shift()).abs();
     if (distances.minCoeff() < std::max(least_clearance * distances.maxCoeff(), 16 * (rounding + epsilon * norm))) {
       step_aside(4 * least_clearance * distances.maxCoeff());

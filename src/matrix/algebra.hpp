@@ -4,14 +4,12 @@
 #include <concepts>
 
 #include "core/dense.hpp"
+#include "core/dense_product.hpp"
 
 namespace rholet::detail {
 
 /// A Hermitian matrix stores, and a Hermitian product computes, one triangle.
 enum class Shape { hermitian, general };
-
-/// Which factor of a product enters as its conjugate transpose.
-enum class Adjoint { none, left, right };
 
 /// C = scale op(A) op(B) + addend_scale addend + shift I.
 template <class Matrix>

@@ -2,6 +2,7 @@
 
 #include <utility>
 
+#include "core/dense_product.hpp"
 #include "core/lapack.hpp"
 
 namespace rholet::detail {
@@ -36,7 +37,8 @@ LowRank<Scalar> compressed(LowRank<Scalar> matrix, double droppable, Tally& tall
   const Index rank = matrix.rank();
   const ThinQr<Scalar> left(std::move(matrix.left));
   const ThinQr<Scalar> right(std::move(matrix.right));
-  const LowRank<Scalar> core = compressed<Scalar>(left.r() * right.r().adjoint(), droppable, tally);
+  const LowRank<Scalar> core =
+      compressed<Scalar>(dense_product<Scalar>(left.r(), right.r(), Adjoint::right), droppable, tally);
   tally.flops += flops_each * as_real(rank + 2 * core.rank());
   return {left.q_times(core.left), right.q_times(core.right)};
 }

@@ -98,7 +98,8 @@ void copy_entries(PsvdView<Scalar> view, Index row, Index column, Eigen::Ref<Den
       if (i == j) {
         copy_entries<Scalar>(view.half(i), top, left, piece);
       } else {
-        piece = view.corner(i).left.middleRows(top, rows) * view.corner(i).right.middleRows(left, columns).adjoint();
+        piece = dense_product<Scalar>(view.corner(i).left.middleRows(top, rows),
+                                      view.corner(i).right.middleRows(left, columns), Adjoint::right);
       }
     }
   }
@@ -141,8 +142,8 @@ std::shared_ptr<const Node> cut_node(const Node& node, double threshold) {
 
 template <class Scalar>
 double corner_dot(const LowRank<Scalar>& x, const LowRank<Scalar>& y) {
-  const Dense<Scalar> lefts = x.left.adjoint() * y.left;
-  const Dense<Scalar> rights = x.right.adjoint() * y.right;
+  const Dense<Scalar> lefts = dense_product<Scalar>(x.left, y.left, Adjoint::left);
+  const Dense<Scalar> rights = dense_product<Scalar>(x.right, y.right, Adjoint::left);
   return std::real(rights.reshaped().dot(lefts.reshaped()));
 }
 
@@ -162,8 +163,7 @@ template <class Scalar>
 double PsvdView<Scalar>::add_product(const Eigen::Ref<const Dense<Scalar>>& in, Eigen::Ref<Dense<Scalar>> out) const {
   if (in.cols() == 0) return 0;
   if (node->is_leaf()) {
-    if (adjoint) out.noalias() += node->leaf.adjoint() * in;
-    if (!adjoint) out.noalias() += node->leaf * in;
+    add_dense_product<Scalar>(out, node->leaf, in, adjoint ? Adjoint::left : Adjoint::none);
     return as_real(node->leaf.size());
   }
   const std::array<Index, 2> starts = {0, node->first->size};
@@ -171,7 +171,9 @@ double PsvdView<Scalar>::add_product(const Eigen::Ref<const Dense<Scalar>>& in, 
   const auto add_half = [&](Index i) {
     const Factors across = corner(static_cast<int>(i));
     auto part = out.middleRows(starts[i], sizes[i]);
-    part.noalias() += across.left * (across.right.adjoint() * in.middleRows(starts[1 - i], sizes[1 - i]));
+    add_dense_product<Scalar>(
+        part, across.left,
+        dense_product<Scalar>(across.right, in.middleRows(starts[1 - i], sizes[1 - i]), Adjoint::left));
     return as_real(across.left.size() + across.right.size()) +
            half(static_cast<int>(i)).add_product(in.middleRows(starts[i], sizes[i]), part);
   };

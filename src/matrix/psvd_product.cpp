@@ -62,7 +62,8 @@ class TreeProduct {
   Dense<Scalar> leaf(const Operands& in, const LowRank<Scalar>& pending, Tally& tally) const {
     Dense<Scalar> sum = terms_.scale * in.a.leaf();
     if (in.b.node != nullptr) {
-      sum = sum * in.b.leaf() + pending.left * pending.right.adjoint();
+      sum = dense_product<Scalar>(sum, in.b.leaf());
+      add_dense_product<Scalar>(sum, pending.left, pending.right, Adjoint::right);
       tally.flops += flops_each * as_real(sum.size() * (sum.rows() + pending.rank()));
     }
     if (in.d.node != nullptr) sum += terms_.addend_scale * in.d.leaf();
@@ -81,7 +82,8 @@ class TreeProduct {
     if (in.b.node == nullptr) return sum;
     const auto a = in.a.corner(i);
     const auto b = in.b.corner(1 - i);
-    sum.append(a.left * (terms_.scale * a.right.adjoint() * b.left), b.right);
+    const Dense<Scalar> core = terms_.scale * dense_product<Scalar>(a.right, b.left, Adjoint::left);
+    sum.append(dense_product<Scalar>(a.left, core), b.right);
     tally.flops += flops_each * as_real((a.left.size() + a.right.size()) * b.left.cols());
     if (in.a.half(i).node->is_leaf() || pending.rank() == 0) return sum;
     return compressed(std::move(sum), 0.2 * budget_per_row_ * as_real(a.left.rows()), tally);

@@ -59,12 +59,15 @@ template <class Scalar>
 Vectors<Scalar> TiledMatrix<Scalar>::apply(const Vectors<Scalar>& vectors) const {
   Vectors<Scalar> out = near_.apply(vectors);
   const Index side = blocks_per_tile * near_.layout().block;
+  const auto add_across = [&](const Dense<Scalar>& left, Index out_row, const Dense<Scalar>& right, Index in_row) {
+    const Dense<Scalar> part = vectors.middleRows(in_row, right.rows());
+    out.middleRows(out_row, left.rows()) +=
+        dense_product<Scalar>(left, dense_product<Scalar>(right, part, Adjoint::left));
+  };
   for (Index row = 0; row < std::ssize(far_); ++row) {
     for (const auto& [column, tile] : far_[row]) {
-      out.middleRows(row * side, side).noalias() +=
-          tile.left * (tile.right.adjoint() * vectors.middleRows(column, tile.right.rows()));
-      out.middleRows(column, tile.right.rows()).noalias() +=
-          tile.right * (tile.left.adjoint() * vectors.middleRows(row * side, side));
+      add_across(tile.left, row * side, tile.right, column);
+      add_across(tile.right, column, tile.left, row * side);
     }
   }
   return out;
@@ -86,7 +89,8 @@ BlockMatrix<Scalar> TiledMatrix<Scalar>::to_blocks(double allowance) const {
   const auto fill = [&](Index i, RowBuilder<Scalar>& builder) {
     builder.add_row(i, 1, near_);
     for (const auto& [column, tile] : far_[i / blocks_per_tile]) {
-      const Dense<Scalar> rows = tile.left.middleRows(i % blocks_per_tile * b, b) * tile.right.adjoint();
+      const Dense<Scalar> rows =
+          dense_product<Scalar>(tile.left.middleRows(i % blocks_per_tile * b, b), tile.right, Adjoint::right);
       for (Index first = 0; first < rows.cols(); first += b) {
         const Index width = std::min(b, rows.cols() - first);
         Dense<Scalar>::Map(builder.block((column + first) / b), b, width) = rows.middleCols(first, width);

@@ -5,6 +5,7 @@
 
 #include <numbers>
 
+#include "core/dense_product.hpp"
 #include "eigen/gap.hpp"
 #include "eigen/real_operator.hpp"
 #include "scf/dense_map.hpp"
@@ -108,13 +109,15 @@ ScfAnalysis analyse(const DenseScf<Scalar>& scf, const CsrMatrix<Scalar>& hamilt
   const auto response = [&](const RealVector& z) -> RealVector {
     if (z.isZero(0)) return z;
     const double step = 1e-4 / z.norm();  // central differences, which are exact where H is affine
-    const Dense<Scalar> change = 2 * step * pairs.vectors.rightCols(empty) *
-                                 Dense<Scalar>::Map(reinterpret_cast<const Scalar*>(z.data()), empty, states);
+    const Dense<Scalar> change =
+        2 * step *
+        dense_product<Scalar>(pairs.vectors.rightCols(empty),
+                              Dense<Scalar>::Map(reinterpret_cast<const Scalar*>(z.data()), empty, states));
     const Dense<Scalar> difference = apply_sparse<Scalar>(scf.hamiltonian(filled + change, filled), filled) -
                                      apply_sparse<Scalar>(scf.hamiltonian(filled - change, filled), filled);
     RealVector image(z.size());
     Dense<Scalar>::Map(reinterpret_cast<Scalar*>(image.data()), empty, states) =
-        pairs.vectors.rightCols(empty).adjoint() * difference / (2 * step);
+        dense_product<Scalar>(pairs.vectors.rightCols(empty), difference, Adjoint::left) / (2 * step);
     return image;
   };
 

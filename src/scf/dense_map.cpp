@@ -2,6 +2,7 @@
 
 #include <fmt/core.h>
 
+#include "core/dense_product.hpp"
 #include "core/threads.hpp"
 
 namespace rholet::detail {
@@ -49,9 +50,12 @@ CsrMatrix<Scalar> DenseScf<Scalar>::from_matrix(const Dense<Scalar>& matrix) con
 
 template <class Scalar>
 CsrMatrix<Scalar> DenseScf<Scalar>::hamiltonian(const Dense<Scalar>& left, const Dense<Scalar>& right) const {
-  if (problem_.from_matrix) return from_matrix(left * right.adjoint());
+  if (problem_.from_matrix) return from_matrix(dense_product<Scalar>(left, right, Adjoint::right));
   const auto diagonal = [this](const Dense<Scalar>& a, const Dense<Scalar>& b) -> RealVector {
-    return a.cwiseProduct((overlap_.size() > 0 ? Dense<Scalar>(overlap_ * b) : b).conjugate()).real().rowwise().sum();
+    return a.cwiseProduct((overlap_.size() > 0 ? dense_product<Scalar>(overlap_, b) : b).conjugate())
+        .real()
+        .rowwise()
+        .sum();
   };
   return from_density((diagonal(left, right) + diagonal(right, left)) / 2);
 }
@@ -76,12 +80,13 @@ Cycle DenseScf<Scalar>::cycle(const RealVector& packed, double shift) const {
   if (problem_.size > 400) threads.emplace();
   const auto input = Dense<Scalar>::Map(reinterpret_cast<const Scalar*>(packed.data()), problem_.size, problem_.size);
   if (shift != 0)
-    shifted -= shift * (overlap_.size() > 0 ? Dense<Scalar>(overlap_ * input * overlap_) : Dense<Scalar>(input));
+    shifted -= shift * (overlap_.size() > 0 ? dense_product<Scalar>(dense_product<Scalar>(overlap_, input), overlap_)
+                                            : Dense<Scalar>(input));
   const auto pairs = hermitian_eigenpairs(std::move(shifted), overlap_);
   Cycle result{zero()};
   const auto filled = pairs.vectors.leftCols(states_);
   Dense<Scalar>::Map(reinterpret_cast<Scalar*>(result.output.data()), problem_.size, problem_.size) =
-      filled * filled.adjoint();
+      dense_product<Scalar>(filled, filled, Adjoint::right);
   const double gap = pairs.values[states_] - pairs.values[states_ - 1];
   if (shift > 0) result.residual_factor = std::max(1.0, gap / std::max(std::abs(gap - shift), 1e-3 * shift));
   return result;
