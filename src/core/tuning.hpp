@@ -303,7 +303,7 @@ constexpr double single_dense_tolerance = 5e-5;
 
 /// A solve on one machine holds about this many numbers for each entry of H.
 constexpr double gathered_copies = 30;
-/// DBCSR needs about this many machines to match the threads of one.
+/// Without our kernel, as in the ELSI module, DBCSR needs about this many machines to match the threads of one.
 constexpr int machines_for_dbcsr = 20;
 
 // Retries and fallbacks.
