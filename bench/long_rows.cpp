@@ -3,10 +3,10 @@
 #include <iostream>
 
 #include "cli/process.hpp"
-#include "density/matrix_store.hpp"
 #include "io/fields.hpp"
-#include "matrix/single_square.hpp"
+#include "matrix/single/single_square.hpp"
 #include "product.hpp"
+#include "result/matrix_store.hpp"
 #include "rholet/io/files.hpp"
 
 namespace rholet::bench {

@@ -5,8 +5,8 @@
 
 #include "cli/process.hpp"
 #include "core/threads.hpp"
-#include "density/pipeline.hpp"
 #include "io/fields.hpp"
+#include "solve/pipeline.hpp"
 
 namespace rholet::bench {
 namespace {

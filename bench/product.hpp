@@ -5,7 +5,7 @@
 
 #include "core/context.hpp"
 #include "core/threads.hpp"
-#include "matrix/block_matrix.hpp"
+#include "matrix/blocks/block_matrix.hpp"
 
 namespace rholet::bench {
 

@@ -1,6 +1,9 @@
-file(GLOB library_sources CONFIGURE_DEPENDS
-  core/*.cpp matrix/*.cpp factor/*.cpp problem/*.cpp eigen/*.cpp projector/*.cpp measure/*.cpp basis/*.cpp density/*.cpp
-  scf/*.cpp io/*.cpp bindings/*.cpp)
+set(layers core kernels matrix factor problem eigen projector basis result job coordinates methods measure solve channels
+  dos experiments scf io)
+list(TRANSFORM layers APPEND /*.cpp OUTPUT_VARIABLE patterns)
+file(GLOB_RECURSE library_sources CONFIGURE_DEPENDS ${patterns})
+list(FILTER library_sources EXCLUDE REGEX "_fftw\\.cpp$")
+list(APPEND library_sources bindings/c_api.cpp bindings/version.cpp)
 
 add_library(rholet_objects OBJECT ${library_sources})
 rholet_compile_options(rholet_objects)
@@ -27,22 +30,29 @@ target_compile_definitions(rholet_objects PRIVATE RHOLET_VERSION="${PROJECT_VERS
 if(NOT RHOLET_UNITY)
   target_precompile_headers(rholet_objects PRIVATE <Eigen/Core> <fmt/core.h> <map> <mutex> <memory> <span> <chrono>)
 endif()
+if(RHOLET_GRIDS)
+  set(fourier_source kernels/with_fftw.cpp)
+  target_link_libraries(rholet_objects PUBLIC ${RHOLET_FFTW_THREADS} PkgConfig::RHOLET_FFTW)
+else()
+  set(fourier_source kernels/without_fftw.cpp)
+endif()
+target_sources(rholet_objects PRIVATE ${fourier_source})
 rholet_kernel_sources(
-  matrix/band.cpp matrix/band_counts.cpp matrix/block_product.cpp matrix/single_kernel.cpp matrix/sparse.cpp matrix/sparse_product.cpp problem/grid_hamiltonian.cpp
-  eigen/linear_solvers.cpp basis/subspace_integrals.cpp io/input.cpp)
+  matrix/band/band.cpp matrix/band/band_counts.cpp matrix/blocks/block_product.cpp kernels/single_kernel.cpp matrix/sparse.cpp
+  matrix/sparse_product.cpp problem/grid_hamiltonian.cpp eigen/linear_solvers.cpp basis/subspace_integrals.cpp io/input.cpp)
 # These declare BLAS and LAPACK in their own way, or take no part of Eigen.
-set_source_files_properties(matrix/batch_kernel.cpp core/lapack.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
-set_source_files_properties(matrix/batch_kernel.cpp matrix/wide_kernel.cpp PROPERTIES SKIP_PRECOMPILE_HEADERS ON)
+set_source_files_properties(kernels/batch_kernel.cpp core/lapack.cpp ${fourier_source} PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
+set_source_files_properties(kernels/batch_kernel.cpp kernels/wide_kernel.cpp ${fourier_source} PROPERTIES SKIP_PRECOMPILE_HEADERS ON)
 
 # -O1 serves where BLAS, LAPACK or the kernels do the work, and builds a third faster.
 rholet_unit(rholet_objects a_sweeps -O2
-  eigen/gap.cpp eigen/lanczos.cpp eigen/sketch.cpp density/matrix_store.cpp density/measurement.cpp measure/*.cpp
-  density/coordinates.cpp density/decay_sample.cpp problem/*.cpp basis/*.cpp)
-rholet_unit(rholet_objects b_eigensolvers -O1
-  core/dense_product.cpp eigen/*.cpp scf/*.cpp matrix/psvd_*.cpp matrix/low_rank.cpp matrix/tiled_matrix.cpp)
-rholet_unit(rholet_objects c_pipeline -O1 density/*.cpp projector/*.cpp)
-rholet_unit(rholet_objects a_matrices -O2 core/*.cpp matrix/*.cpp factor/*.cpp io/matrix_*.cpp)
-rholet_unit(rholet_objects e_files -O1 io/*.cpp bindings/*.cpp)
+  eigen/gap.cpp eigen/lanczos.cpp eigen/sketch.cpp result/matrix_store.cpp measure/*.cpp coordinates/coordinates.cpp
+  methods/recursion/decay_sample.cpp problem/*.cpp basis/*.cpp)
+rholet_unit(rholet_objects b_eigensolvers -O1 core/dense_product.cpp eigen/*.cpp scf/*.cpp matrix/psvd/*.cpp)
+rholet_unit(rholet_objects c_pipeline -O1
+  projector/*.cpp result/*.cpp job/*.cpp coordinates/*.cpp methods/*.cpp solve/*.cpp channels/*.cpp dos/*.cpp experiments/*.cpp)
+rholet_unit(rholet_objects a_matrices -O2 core/*.cpp kernels/*kernel.cpp kernels/block_*.cpp matrix/*.cpp factor/*.cpp io/matrix_*.cpp)
+rholet_unit(rholet_objects e_files -O1 io/*.cpp bindings/c_api.cpp bindings/version.cpp)
 
 # The library with its internals, for the programs, tests and benchmarks.
 add_library(rholet_internal STATIC $<TARGET_OBJECTS:rholet_wavelets>)

@@ -1,9 +1,3 @@
 add_library(rholet_wavelets OBJECT src/coiflet.cpp src/coiflet_filters.cpp src/local_cosine.cpp src/multiwavelet.cpp)
 rholet_compile_options(rholet_wavelets)
-target_include_directories(rholet_wavelets PUBLIC include src)
-if(RHOLET_GRIDS)
-  target_sources(rholet_wavelets PRIVATE src/with_fftw.cpp)
-  target_link_libraries(rholet_wavelets PUBLIC ${RHOLET_FFTW_THREADS} PkgConfig::RHOLET_FFTW)
-else()
-  target_sources(rholet_wavelets PRIVATE src/without_fftw.cpp)
-endif()
+target_include_directories(rholet_wavelets PUBLIC include PRIVATE ${PROJECT_SOURCE_DIR}/src) # for src/kernels alone

@@ -1,13 +1,13 @@
 #include "basis/box_basis.hpp"
 
 #include "core/threads.hpp"
-#include "matrix/block_traffic.hpp"
-#include "matrix/row_builder.hpp"
+#include "matrix/blocks/block_traffic.hpp"
+#include "matrix/blocks/row_builder.hpp"
 
 namespace rholet::detail {
 namespace {
 
-constexpr Index coordinate_block = tuning::block_side;
+constexpr Index coordinate_block = block_side;
 
 /// The stencil's weight between a point of one box and a point of another.
 struct Link {

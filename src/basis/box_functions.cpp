@@ -4,6 +4,12 @@
 #include "core/threads.hpp"
 
 namespace rholet::detail {
+
+namespace tuning {
+/// Random vectors are filtered this many at a time. A box needs the second figure more of them than it has functions.
+constexpr int samples_at_once = 8, spare_samples = 8;
+}  // namespace tuning
+
 namespace {
 
 /// One box's part of the filtered vectors, and how much each number of its leading singular vectors would lose.
@@ -24,7 +30,7 @@ class BoxSamples {
     // A fit of rank r to k samples leaves (k - r) / k of the true loss in them, and loses k / (k - r - 1) times that on
     // a new one. Whole blocks of functions keep the recursion's matrices narrow.
     choices_.clear();
-    for (Index rank = 0; rank < values.size() && rank <= count - tuning::spare_samples; rank += tuning::block_side) {
+    for (Index rank = 0; rank < values.size() && rank <= count - tuning::spare_samples; rank += block_side) {
       choices_.push_back({rank, values.tail(values.size() - rank).squaredNorm() * as_real(count - 1) /
                                     as_real((count - rank) * (count - rank - 1))});
     }
@@ -91,8 +97,7 @@ Contraction contract_to_boxes(const GridHamiltonian& grid, const Apply<double>& 
     context.report(1 - 1 / as_real(groups));
     return filtered_noise(rows, filter, groups - count, count, taking_turns);
   };
-  Vectors<double> filtered =
-      more_samples(divide_up(tuning::block_side + tuning::spare_samples, tuning::samples_at_once));
+  Vectors<double> filtered = more_samples(divide_up(block_side + tuning::spare_samples, tuning::samples_at_once));
   const RealVector density = filtered.rowwise().squaredNorm() / as_real(filtered.cols());
   std::vector<Box> boxes = cut_into_boxes(grid, density);
 

@@ -15,7 +15,7 @@ struct Contraction {
   double leak = 0;    // the Frobenius norm of their part outside the basis, about
 };
 
-/// `filter` is a likeness of P. The leak is at most `accuracy` times the root of the number of states, for which
+/// `filter` approximates P. The leak is at most `accuracy` times the root of the number of states, for which
 /// `states` stands if it is known. The members of a team filter their own slabs or, on a whole grid, take turns.
 Contraction contract_to_boxes(const GridHamiltonian& grid, const Apply<double>& filter, double accuracy,
                               std::optional<double> states, Context& context);

@@ -1,6 +1,6 @@
 #include "basis/coarse_grid.hpp"
 
-#include "matrix/block_conversion.hpp"
+#include "matrix/blocks/block_conversion.hpp"
 
 namespace rholet::detail {
 namespace {

@@ -3,7 +3,7 @@
 #include <functional>
 
 #include "core/row_share.hpp"
-#include "matrix/block_matrix.hpp"
+#include "matrix/blocks/block_matrix.hpp"
 
 namespace rholet::detail {
 

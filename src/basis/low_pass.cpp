@@ -5,12 +5,24 @@
 #include <numbers>
 
 #include "basis/coarse_grid.hpp"
+#include "core/sampling.hpp"
 #include "core/threads.hpp"
 #include "projector/chebyshev_fit.hpp"
 #include "projector/occupation.hpp"
 #include "projector/pole_action.hpp"
 
 namespace rholet::detail {
+
+namespace tuning {
+/// The filter runs on a coarser grid if that changes its result by less than this many times what it leaves.
+constexpr double coarse_grid_share = 3;
+/// Lanczos starts with this many steps, and doubles them up to the second figure. It has seen a gap where this many
+/// nodes are missing, and gives up on one when it has the last figure under the edge.
+constexpr double first_quadrature_steps = 80, longest_quadrature = 3000, nodes_in_a_gap = 2.5, nodes_under_an_edge = 16;
+/// A longer filter would take hours.
+constexpr double longest_filter = 3e4;
+}  // namespace tuning
+
 namespace {
 
 [[noreturn]] void throw_too_stiff(const GridHamiltonian& grid) {

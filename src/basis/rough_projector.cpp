@@ -7,9 +7,17 @@
 #include "core/threads.hpp"
 #include "eigen/grid_resolvent.hpp"
 #include "eigen/linear_solvers.hpp"
-#include "matrix/block_conversion.hpp"
+#include "matrix/blocks/block_conversion.hpp"
 
 namespace rholet::detail {
+
+namespace tuning {
+/// The first-order change of the density is no bound.
+constexpr double leak_density_margin = 1.5;
+/// The resolvents that shape the seed and that measure the leak need only these relative residuals.
+constexpr double seed_solve_tolerance = 1e-4, leak_solve_tolerance = 1e-2;
+}  // namespace tuning
+
 namespace {
 
 using std::numbers::pi;

@@ -5,7 +5,7 @@
 #pragma once
 
 #include "basis/tensor_basis.hpp"
-#include "matrix/block_conversion.hpp"
+#include "matrix/blocks/block_conversion.hpp"
 #include "rholet/wavelets/coiflet.hpp"
 
 namespace rholet::detail {

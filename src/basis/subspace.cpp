@@ -5,7 +5,7 @@
 #include <unordered_map>
 
 #include "core/threads.hpp"
-#include "matrix/block_conversion.hpp"
+#include "matrix/blocks/block_conversion.hpp"
 
 namespace rholet::detail {
 namespace {

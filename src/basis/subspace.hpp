@@ -6,7 +6,7 @@
 #include "basis/grid_basis.hpp"
 #include "basis/transform.hpp"
 #include "core/context.hpp"
-#include "matrix/block_matrix.hpp"
+#include "matrix/blocks/block_matrix.hpp"
 
 namespace rholet::detail {
 
@@ -18,7 +18,7 @@ Ordering space_filling_order(const std::vector<Position>& positions, int block);
 
 class Subspace final : public GridBasis {
  public:
-  static constexpr int block = tuning::block_side;
+  static constexpr int block = block_side;
 
   /// `kept` has a flag for each coordinate. With `squares`, their squared weights, light coordinates get blocks of
   /// their own, which stay small in norm and so drop out of most products. The tails of each factor are cut where

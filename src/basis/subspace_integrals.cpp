@@ -4,9 +4,9 @@
 
 #include "basis/subspace.hpp"
 #include "core/threads.hpp"
-#include "matrix/block_traffic.hpp"
-#include "matrix/row_builder.hpp"
-#include "vectorised.hpp"
+#include "kernels/vectorised.hpp"
+#include "matrix/blocks/block_traffic.hpp"
+#include "matrix/blocks/row_builder.hpp"
 
 namespace rholet::detail {
 namespace {

@@ -7,11 +7,11 @@
 #include <new>
 #include <variant>
 
-#include "density/channels.hpp"
-#include "density/option_table.hpp"
+#include "channels/channels.hpp"
 #include "io/fields.hpp"
 #include "problem/grid_hamiltonian.hpp"
 #include "rholet/rholet.h"
+#include "solve/option_table.hpp"
 
 using rholet::CsrMatrix;
 using rholet::Index;

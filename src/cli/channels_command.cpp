@@ -1,8 +1,8 @@
 // `rholet density` with several Hamiltonians. Over MPI the channels are dealt out to the ranks whole.
 #include <fmt/format.h>
 
+#include "channels/channels.hpp"
 #include "cli/density_options.hpp"
-#include "density/channels.hpp"
 
 namespace rholet::cli {
 namespace {

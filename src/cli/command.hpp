@@ -8,11 +8,11 @@
 #include <variant>
 
 #include "cli/arguments.hpp"
-#include "density/job.hpp"
-#include "density/option_table.hpp"
 #include "io/fields.hpp"
 #include "io/grid_files.hpp"
 #include "io/matrix_files.hpp"
+#include "job/job.hpp"
+#include "solve/option_table.hpp"
 
 namespace rholet::cli {
 

@@ -2,8 +2,8 @@
 
 #include "cli/density_options.hpp"
 #include "core/threads.hpp"
-#include "density/sharing.hpp"
 #include "io/plots.hpp"
+#include "solve/sharing.hpp"
 
 namespace rholet::cli {
 namespace {

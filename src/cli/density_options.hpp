@@ -2,8 +2,8 @@
 #pragma once
 
 #include "cli/command.hpp"
-#include "density/pipeline.hpp"
 #include "io/svg.hpp"
+#include "solve/pipeline.hpp"
 
 namespace rholet::cli {
 

@@ -13,6 +13,11 @@
 
 namespace rholet::detail {
 
+namespace tuning {
+/// A flop in a truncated product takes about as long as this many in a large dgemm.
+constexpr double product_cost = 2;
+}  // namespace tuning
+
 class Stopwatch {
  public:
   [[nodiscard]] double seconds() const {

@@ -8,6 +8,11 @@
 
 namespace rholet::detail {
 
+namespace tuning {
+/// Past this condition number an overlap is singular to working precision.
+constexpr double largest_condition = 1e14;
+}  // namespace tuning
+
 /// Ascending values, and vectors that are orthonormal in the overlap's inner product.
 template <class Scalar>
 struct Eigenpairs {

@@ -11,6 +11,11 @@
 
 namespace rholet::detail {
 
+namespace tuning {
+/// A recursion holds about four matrices at once, so each may take this share of the memory.
+constexpr double matrix_memory_share = 0.25;
+}  // namespace tuning
+
 /// The bytes that `ulimit -v` and `ulimit -d` still let this process map. Infinite without either limit.
 double address_room();
 

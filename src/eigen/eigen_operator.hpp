@@ -24,7 +24,7 @@ struct EigenOperator {
   Apply<Scalar> s = {};      // none is the identity
   double norm = 0;           // about ||H||
   double floor = -infinity;  // no eigenvalue lies below
-  /// A cheap, positive definite likeness of |H - level S|^-1, where `spread` is the width of the wanted spectrum.
+  /// A cheap, positive definite approximation of |H - level S|^-1, where `spread` is the width of the wanted spectrum.
   std::function<Apply<Scalar>(double level, double spread)> preconditioner = {};
   /// Null where a factorisation would cost too much.
   const BandPencil<Scalar>* band = nullptr;

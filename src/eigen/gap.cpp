@@ -6,9 +6,8 @@
 #include <array>
 
 #include "core/threads.hpp"
-#include "core/tuning.hpp"
 #include "factor/sparse_pencil.hpp"
-#include "matrix/band_counts.hpp"
+#include "matrix/band/band_counts.hpp"
 #include "problem/slab_band.hpp"
 
 namespace rholet::detail {

@@ -4,9 +4,20 @@
 #include <optional>
 
 #include "core/context.hpp"
-#include "matrix/band.hpp"
+#include "matrix/band/band.hpp"
 
 namespace rholet::detail {
+
+namespace tuning {
+/// The narrowest gap that counts as one, over the largest |eigenvalue|: rounding then costs 1e-5 of P.
+constexpr double least_relative_gap = 1e-11;
+/// The edges of a gap are bracketed to this share of its width.
+constexpr double edge_accuracy = 0.035;
+/// A first guess at the gap, over the width of the spectrum; typical of molecules.
+constexpr double expected_relative_gap = 0.04;
+/// Lanczos edges close in from outside, so a given mu must lie this share of the gap inside them.
+constexpr double edge_doubt = 0.15;
+}  // namespace tuning
 
 /// Fill the states below `mu` or, without one, the lowest `states`. The count is whole at zero temperature.
 struct Target {

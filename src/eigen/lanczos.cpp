@@ -3,7 +3,7 @@
 #include <utility>
 
 #include "core/lapack.hpp"
-#include "vectorised.hpp"
+#include "kernels/vectorised.hpp"
 
 namespace rholet::detail {
 namespace {

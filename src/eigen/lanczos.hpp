@@ -8,6 +8,11 @@
 
 namespace rholet::detail {
 
+namespace tuning {
+/// Lanczos steps for the ends of a spectrum: a first try, and the longest run.
+constexpr int short_lanczos = 24, long_lanczos = 144;
+}  // namespace tuning
+
 /// All that an iterative method sees of a matrix.
 template <class Scalar>
 using Apply = std::function<Vectors<Scalar>(const Vectors<Scalar>&)>;

@@ -4,10 +4,16 @@
 #include <optional>
 
 #include "core/lapack.hpp"
-#include "core/tuning.hpp"
 #include "eigen/lanczos.hpp"
 
 namespace rholet::detail {
+
+namespace tuning {
+/// A copy of S whose block rows are cut by this much serves wherever its spectrum or inverse is needed only roughly.
+constexpr double rough_overlap_noise = 4e-3;
+/// The relative error of S^-1 wherever it is needed only roughly.
+constexpr double rough_inverse_tolerance = 0.03;
+}  // namespace tuning
 
 struct OverlapSpectrum {
   double least = 0, largest = 0;

@@ -2,7 +2,7 @@
 
 #include <numeric>
 
-#include "core/tuning.hpp"
+#include "core/sampling.hpp"
 
 namespace rholet::detail {
 namespace {

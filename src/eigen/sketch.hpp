@@ -6,6 +6,15 @@
 
 namespace rholet::detail {
 
+namespace tuning {
+/// A sketch takes this many Lanczos steps, or the second if that shows no gap. It sees a gap if the last third of them
+/// has narrowed it by less than this share; in a band it narrows by a third.
+constexpr int sketch_steps = 42, long_sketch_steps = 150;
+constexpr double sketch_drift = 0.12;
+/// The sketch reads a copy of H whose rows are cut by this share of their spread, and widens the ends by the second.
+constexpr double sketch_truncation = 0.01, sketch_padding = 0.01;
+}  // namespace tuning
+
 /// None of this is proven: a recursion that uses it must check its result.
 struct Sketch {
   Interval ends;

@@ -3,7 +3,7 @@
 #include <cstdlib>
 #include <cstring>
 
-#include "density/channels.hpp"
+#include "channels/channels.hpp"
 #include "elsi/borrowed_cores.hpp"
 #include "elsi/routing.hpp"
 #include "io/input.hpp"
@@ -12,6 +12,14 @@
 #endif
 
 namespace rholet::detail {
+
+namespace tuning {
+/// A solve on one machine holds about this many numbers for each entry of H.
+constexpr double gathered_copies = 30;
+/// Without our kernel, as in the ELSI module, DBCSR needs about this many machines to match the threads of one.
+constexpr int machines_for_dbcsr = 20;
+}  // namespace tuning
+
 namespace {
 
 [[noreturn]] void stop_host(std::string_view message) {

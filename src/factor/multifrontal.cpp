@@ -1,7 +1,7 @@
 #include "factor/multifrontal.hpp"
 
 #include "core/threads.hpp"
-#include "matrix/block_conversion.hpp"
+#include "matrix/blocks/block_conversion.hpp"
 
 namespace rholet::detail {
 namespace {

@@ -6,7 +6,7 @@
 
 #include "core/lapack.hpp"
 #include "factor/fronts.hpp"
-#include "matrix/band.hpp"
+#include "matrix/band/band.hpp"
 
 namespace rholet::detail {
 

@@ -3,7 +3,7 @@
 #include <string>
 #include <string_view>
 
-#include "density/experiment.hpp"
+#include "experiments/experiment.hpp"
 
 namespace rholet::detail {
 

@@ -4,9 +4,9 @@
 #include <fmt/format.h>
 
 #include "core/threads.hpp"
-#include "density/matrix_store.hpp"
 #include "io/npy.hpp"
 #include "io/zip.hpp"
+#include "result/matrix_store.hpp"
 
 namespace rholet {
 namespace detail {

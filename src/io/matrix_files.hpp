@@ -2,10 +2,10 @@
 
 #include <functional>
 
-#include "density/matrix_store.hpp"
 #include "io/file_parts.hpp"
 #include "io/output.hpp"
 #include "matrix/sparse.hpp"
+#include "result/matrix_store.hpp"
 #include "rholet/io/files.hpp"
 
 namespace rholet::detail {

@@ -5,9 +5,18 @@
 #include <utility>
 
 #include "core/threads.hpp"
-#include "core/tuning.hpp"
 
 namespace rholet::detail {
+
+namespace tuning {
+/// The ordering follows each row's strongest ties: this many, or the second share of them, whichever is more.
+constexpr int strong_ties = 16;
+constexpr double strong_share = 0.1;
+/// Blocks are gathered into compact panels if three steps reach this many times the blocks that one step does. In a
+/// chain it is under 3.
+constexpr double spatial_growth = 3.5;
+}  // namespace tuning
+
 namespace {
 
 template <class Scalar, class Visit>

@@ -5,6 +5,11 @@
 
 namespace rholet::detail {
 
+namespace tuning {
+/// The block rows of a panel, which a product runs together, so that they meet the same blocks in the cache.
+constexpr int panel_rows = 8;
+}  // namespace tuning
+
 struct BandOrdering {
   Ordering order;
   Index bandwidth = 0;  // the largest |row - column| of an entry

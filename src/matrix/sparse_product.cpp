@@ -1,11 +1,11 @@
-// A sparse matrix on a few vectors, and a cheaper likeness of it.
+// A sparse matrix on a few vectors, and a truncated copy of it.
 #include <array>
 #include <bit>
 #include <numeric>
 
 #include "core/threads.hpp"
+#include "kernels/vectorised.hpp"
 #include "matrix/sparse.hpp"
-#include "vectorised.hpp"
 
 namespace rholet::detail {
 namespace {

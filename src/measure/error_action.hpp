@@ -8,9 +8,14 @@
 
 namespace rholet::detail {
 
+namespace tuning {
+/// The relative error of the kernel 1 / (a + b) that turns residuals into errors.
+constexpr double kernel_accuracy = 0.1;
+}  // namespace tuning
+
 /// A result, as the last stage sees it.
 template <class Scalar>
-struct Specimen {
+struct TrialProjector {
   RowShare rows;
   Operation<Scalar> h, s, p;  // `s` is empty for the identity
   const Outcome& outcome;
@@ -32,18 +37,18 @@ struct ErrorAction {
 
 /// With a gap: from the residuals P - PSP and HPS - SPH. The work grows like the root of the spectrum over the gap.
 template <class Scalar>
-ErrorAction<Scalar> error_from_residuals(const Specimen<Scalar>& specimen, const OverlapInverse<Scalar>& inverse,
+ErrorAction<Scalar> error_from_residuals(const TrialProjector<Scalar>& trial, const OverlapInverse<Scalar>& inverse,
                                          Index columns);
 
 /// At a temperature: against the Chebyshev series of f, good to `accuracy`. The work grows like 1 / kT.
 template <class Scalar>
-ErrorAction<Scalar> error_from_series(const Specimen<Scalar>& specimen, const OverlapInverse<Scalar>& inverse,
+ErrorAction<Scalar> error_from_series(const TrialProjector<Scalar>& trial, const OverlapInverse<Scalar>& inverse,
                                       Index columns, double accuracy);
 
 /// For a band: against the contour integral, by pivoted solves. The work hardly depends on the gap or on a wall.
 /// The band is not even sought if the action would cost more than `cost_limit`.
 template <class Scalar>
-ErrorAction<Scalar> error_from_poles(const Specimen<Scalar>& specimen, Source<Scalar>& source, Index columns,
+ErrorAction<Scalar> error_from_poles(const TrialProjector<Scalar>& trial, Source<Scalar>& source, Index columns,
                                      double accuracy, double cost_limit, const Context& context);
 
 }  // namespace rholet::detail

@@ -10,11 +10,11 @@
 namespace rholet::detail {
 
 template <class Scalar>
-ErrorAction<Scalar> error_from_series(const Specimen<Scalar>& specimen, const OverlapInverse<Scalar>& inverse,
+ErrorAction<Scalar> error_from_series(const TrialProjector<Scalar>& trial, const OverlapInverse<Scalar>& inverse,
                                       Index columns, double accuracy) {
-  const double kt = specimen.temperature;
-  const double mu = specimen.outcome.mu;
-  const Interval spectrum = specimen.outcome.spectrum;
+  const double kt = trial.temperature;
+  const double mu = trial.outcome.mu;
+  const Interval spectrum = trial.outcome.spectrum;
   // The method's spectrum is that of its own truncated H. Below, where f is not small, the padding must not cost steps.
   const double padding = tuning::kernel_accuracy * tuning::kernel_accuracy * (spectrum.width() + kt);
   const Interval range{spectrum.lower - std::min(padding, std::abs(mu - spectrum.lower) / 8 + kt),
@@ -24,24 +24,24 @@ ErrorAction<Scalar> error_from_series(const Specimen<Scalar>& specimen, const Ov
       std::abs(std::acos(Complex(mu - range.middle(), std::numbers::pi * kt) / (range.width() / 2)).imag());
   const double terms = 2 + std::ceil(std::log(2 / accuracy) / decay);
   const Operation<Scalar> solve = inverse.to_accuracy(std::max(epsilon, accuracy * std::min(1.0, decay)));
-  return {.cost = as_real(columns) * terms *
-                  (specimen.h.cost + solve.cost + vector_entry_cost * as_real(specimen.rows.size())),
-          .apply = [=, &specimen](const auto& x, const auto& px) -> Vectors<Scalar> {
-            const RealVector series =
-                chebyshev_fit([=](double energy) { return fermi((energy - mu) / kt); }, range, std::llround(terms));
-            const Vectors<Scalar> start = solve.apply(x);
-            return px - clenshaw<Vectors<Scalar>>([&](const auto& y) { return solve.apply(specimen.h.apply(y)); },
-                                                  range, series.size(), [&](Index k) { return series[k] * start; });
-          },
-          .occupation_error = accuracy + 4 * epsilon,
-          .rounding = epsilon* spectrum.magnitude() / kt};
+  return {
+      .cost = as_real(columns) * terms * (trial.h.cost + solve.cost + vector_entry_cost * as_real(trial.rows.size())),
+      .apply = [=, &trial](const auto& x, const auto& px) -> Vectors<Scalar> {
+        const RealVector series =
+            chebyshev_fit([=](double energy) { return fermi((energy - mu) / kt); }, range, std::llround(terms));
+        const Vectors<Scalar> start = solve.apply(x);
+        return px - clenshaw<Vectors<Scalar>>([&](const auto& y) { return solve.apply(trial.h.apply(y)); }, range,
+                                              series.size(), [&](Index k) { return series[k] * start; });
+      },
+      .occupation_error = accuracy + 4 * epsilon,
+      .rounding = epsilon* spectrum.magnitude() / kt};
 }
 
 template <class Scalar>
-ErrorAction<Scalar> error_from_poles(const Specimen<Scalar>& specimen, Source<Scalar>& source, Index columns,
+ErrorAction<Scalar> error_from_poles(const TrialProjector<Scalar>& trial, Source<Scalar>& source, Index columns,
                                      double accuracy, double cost_limit, const Context& context) {
-  const Outcome& outcome = specimen.outcome;
-  const double kt = outcome.gap ? 0 : specimen.temperature;
+  const Outcome& outcome = trial.outcome;
+  const double kt = outcome.gap ? 0 : trial.temperature;
   const double width = outcome.width(kt);
   const double centre = outcome.level();
   const double largest = (1 + tuning::kernel_accuracy) *
@@ -50,7 +50,7 @@ ErrorAction<Scalar> error_from_poles(const Specimen<Scalar>& specimen, Source<Sc
   if (source.is_shared() || std::isinf(width) || !(stiffness * epsilon < 1)) return {};
 
   // A fit to LAPACK's band routines: the factor, the solves, the calls for each row, and Fermi's quadrature.
-  const double n = as_real(specimen.rows.size());
+  const double n = as_real(trial.rows.size());
   const double count = 2 + std::log(4 / accuracy) * std::log(8 * stiffness) / square(std::numbers::pi);
   const auto cost_at = [&](Index bandwidth) {
     const double b = as_real(bandwidth);
@@ -68,10 +68,10 @@ ErrorAction<Scalar> error_from_poles(const Specimen<Scalar>& specimen, Source<Sc
           .rounding = 4 * epsilon* outcome.spectrum.magnitude() / width};
 }
 
-#define RHOLET_INSTANTIATE(Scalar)                                                                               \
-  template ErrorAction<Scalar> error_from_series(const Specimen<Scalar>&, const OverlapInverse<Scalar>&, Index,  \
-                                                 double);                                                        \
-  template ErrorAction<Scalar> error_from_poles(const Specimen<Scalar>&, Source<Scalar>&, Index, double, double, \
+#define RHOLET_INSTANTIATE(Scalar)                                                                                     \
+  template ErrorAction<Scalar> error_from_series(const TrialProjector<Scalar>&, const OverlapInverse<Scalar>&, Index,  \
+                                                 double);                                                              \
+  template ErrorAction<Scalar> error_from_poles(const TrialProjector<Scalar>&, Source<Scalar>&, Index, double, double, \
                                                 const Context&);
 RHOLET_INSTANTIATE(double)
 RHOLET_INSTANTIATE(Complex)

@@ -3,11 +3,18 @@
 // error between a filled and an empty one is that of the commutator over a + b.
 #include <numbers>
 
+#include "core/sampling.hpp"
 #include "eigen/linear_solvers.hpp"
 #include "measure/error_action.hpp"
 #include "projector/chebyshev_fit.hpp"
 
 namespace rholet::detail {
+
+namespace tuning {
+/// The kernel's operators are copies whose rows are cut by this share of the gap, or of 1 for P.
+constexpr double rough_operator_noise = 0.01;
+}  // namespace tuning
+
 namespace {
 
 /// 1 / (a + b) is about sum_r phi_r(a) phi_r(b) on `range`. Column r holds the Chebyshev series of phi_r.
@@ -60,11 +67,11 @@ class ProjectorResiduals {
   using Block = Vectors<Scalar>;
 
   /// The `rough` operators serve wherever a few percent are enough.
-  ProjectorResiduals(const Specimen<Scalar>& specimen, Specimen<Scalar> rough, Apply<Scalar> inverse_overlap)
-      : specimen_(specimen),
+  ProjectorResiduals(const TrialProjector<Scalar>& trial, TrialProjector<Scalar> rough, Apply<Scalar> inverse_overlap)
+      : trial_(trial),
         rough_(std::move(rough)),
         inverse_overlap_(std::move(inverse_overlap)),
-        level_(specimen.outcome.level()) {}
+        level_(trial.outcome.level()) {}
 
   /// The error among the filled states and among the empty ones: (I - 2PS) (P - PSP) x.
   [[nodiscard]] Block diagonal_error(const Block& px) const { return signed_by_filling(px - filled_part(px)); }
@@ -109,7 +116,7 @@ class ProjectorResiduals {
   }
 
  private:
-  [[nodiscard]] Block filled_part(const Block& y) const { return specimen_.p.apply(specimen_.overlap_times(y)); }
+  [[nodiscard]] Block filled_part(const Block& y) const { return trial_.p.apply(trial_.overlap_times(y)); }
   [[nodiscard]] Block signed_by_filling(const Block& y) const {
     return y - 2 * rough_.p.apply(rough_.overlap_times(y));
   }
@@ -127,21 +134,21 @@ class ProjectorResiduals {
     const Index count = y.cols();
     const auto step = [&](const Block& v, Block& a_v) {  // returns P [S v, A v]
       Block both(v.rows(), 2 * count);
-      both.leftCols(count) = specimen_.overlap_times(v);
-      both.rightCols(count) = a_v = specimen_.h.apply(v) - level_ * both.leftCols(count);
-      return specimen_.p.apply(both);
+      both.leftCols(count) = trial_.overlap_times(v);
+      both.rightCols(count) = a_v = trial_.h.apply(v) - level_ * both.leftCols(count);
+      return trial_.p.apply(both);
     };
     Block a_v;
     const Block first = step(y, a_v);
     const Block second = step(first.leftCols(count), a_v);
-    const Block on_y = a_v - specimen_.overlap_times(first.rightCols(count));
-    const Block on_filled = specimen_.h.apply(second.leftCols(count)) -
-                            specimen_.overlap_times(level_ * second.leftCols(count) + second.rightCols(count));
+    const Block on_y = a_v - trial_.overlap_times(first.rightCols(count));
+    const Block on_filled = trial_.h.apply(second.leftCols(count)) -
+                            trial_.overlap_times(level_ * second.leftCols(count) + second.rightCols(count));
     return inverse_overlap_(on_filled) - rough_.p.apply(on_y);
   }
 
-  const Specimen<Scalar>& specimen_;
-  Specimen<Scalar> rough_;
+  const TrialProjector<Scalar>& trial_;
+  TrialProjector<Scalar> rough_;
   Apply<Scalar> inverse_overlap_;
   double level_;
 };
@@ -149,32 +156,32 @@ class ProjectorResiduals {
 }  // namespace
 
 template <class Scalar>
-ErrorAction<Scalar> error_from_residuals(const Specimen<Scalar>& specimen, const OverlapInverse<Scalar>& inverse,
+ErrorAction<Scalar> error_from_residuals(const TrialProjector<Scalar>& trial, const OverlapInverse<Scalar>& inverse,
                                          Index columns) {
-  const Outcome& outcome = specimen.outcome;
+  const Outcome& outcome = trial.outcome;
   const Operation<Scalar> solve = inverse.to_accuracy(tuning::rough_inverse_tolerance);
   const double gap = outcome.width(0);
   if (std::isinf(gap)) {
-    return {.cost = 2 * as_real(columns) * (specimen.p.cost + specimen.s.cost),
-            .apply = [residuals = ProjectorResiduals<Scalar>(specimen, specimen, {})](const auto&, const auto& px) {
+    return {.cost = 2 * as_real(columns) * (trial.p.cost + trial.s.cost),
+            .apply = [residuals = ProjectorResiduals<Scalar>(trial, trial, {})](const auto&, const auto& px) {
               return residuals.diagonal_error(px);
             }};
   }
   const double in_h = tuning::rough_operator_noise * gap * inverse.spectrum().lower;
   const bool cut_overlap_serves = std::abs(outcome.level()) * tuning::rough_overlap_noise < 2 * in_h;
-  const Specimen<Scalar> rough{
-      specimen.rows, specimen.h.roughly(in_h),
-      cut_overlap_serves ? inverse.rough_overlap() : specimen.s.roughly(in_h / std::abs(outcome.level())),
-      specimen.p.roughly(tuning::rough_operator_noise / inverse.spectrum().upper), outcome};
-  const ProjectorResiduals<Scalar> residuals(specimen, rough, solve.apply);
+  const TrialProjector<Scalar> rough{
+      trial.rows, trial.h.roughly(in_h),
+      cut_overlap_serves ? inverse.rough_overlap() : trial.s.roughly(in_h / std::abs(outcome.level())),
+      trial.p.roughly(tuning::rough_operator_noise / inverse.spectrum().upper), outcome};
+  const ProjectorResiduals<Scalar> residuals(trial, rough, solve.apply);
   const double farthest = std::max(outcome.level() - outcome.spectrum.lower, outcome.spectrum.upper - outcome.level());
   const double padding = 1 + 2 * tuning::rough_inverse_tolerance;
   const Interval range{gap / 2 / padding, std::max(farthest, gap) * padding};
   const auto [rank, degree] = kernel_size(range);
   const double each = rough.h.cost + rough.s.cost + rough.p.cost + solve.cost +
-                      vector_entry_cost * as_real(specimen.rows.size()) * (1 + rank / 2);
+                      vector_entry_cost * as_real(trial.rows.size()) * (1 + rank / 2);
   return {.cost = as_real(columns) *
-                  (each * (2 * degree + rank + 2) + 4 * rank * (specimen.h.cost + specimen.s.cost + specimen.p.cost)),
+                  (each * (2 * degree + rank + 2) + 4 * rank * (trial.h.cost + trial.s.cost + trial.p.cost)),
           .apply = [residuals, range](const auto& x, const auto& px) -> Vectors<Scalar> {
             return residuals.diagonal_error(px) + residuals.turn(separate_kernel(range), x);
           },
@@ -183,7 +190,8 @@ ErrorAction<Scalar> error_from_residuals(const Specimen<Scalar>& specimen, const
           .is_first_order = true};
 }
 
-template ErrorAction<double> error_from_residuals(const Specimen<double>&, const OverlapInverse<double>&, Index);
-template ErrorAction<Complex> error_from_residuals(const Specimen<Complex>&, const OverlapInverse<Complex>&, Index);
+template ErrorAction<double> error_from_residuals(const TrialProjector<double>&, const OverlapInverse<double>&, Index);
+template ErrorAction<Complex> error_from_residuals(const TrialProjector<Complex>&, const OverlapInverse<Complex>&,
+                                                   Index);
 
 }  // namespace rholet::detail

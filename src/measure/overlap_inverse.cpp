@@ -26,8 +26,8 @@ Vectors<Scalar> chebyshev_solve(const Apply<Scalar>& a, Interval spectrum, int p
 }  // namespace
 
 template <class Scalar>
-OverlapInverse<Scalar>::OverlapInverse(RowShare rows, Operation<Scalar> overlap, Operation<Scalar> likeness)
-    : rows_(std::move(rows)), overlap_(std::move(overlap)), likeness_(std::move(likeness)) {
+OverlapInverse<Scalar>::OverlapInverse(RowShare rows, Operation<Scalar> overlap, Operation<Scalar> preconditioner)
+    : rows_(std::move(rows)), overlap_(std::move(overlap)), preconditioner_(std::move(preconditioner)) {
   if (!overlap_.apply) return;
   constexpr double noise = tuning::rough_overlap_noise / 2;  // of one row, and not of a block row
   rough_overlap_ = overlap_.roughly(noise);
@@ -55,22 +55,22 @@ Operation<Scalar> OverlapInverse<Scalar>::to_accuracy(double accuracy) const {
             },
             std::floor(degree) * each};
   }
-  if (!likeness_.apply || best.cost < likeness_.cost) return best;
+  if (!preconditioner_.apply || best.cost < preconditioner_.cost) return best;
 
-  // Each step of iterative refinement gains the factor ||I - S likeness||, which is at most its Frobenius norm.
+  // Each step of iterative refinement gains the factor ||I - S M||, which is at most its Frobenius norm.
   const Vectors<Scalar> probes = random_signs<Scalar>(rows_, tuning::residual_probes, 3);
-  const Vectors<Scalar> defect = probes - overlap_.apply(likeness_.apply(probes));
+  const Vectors<Scalar> defect = probes - overlap_.apply(preconditioner_.apply(probes));
   const double contraction =
       std::min(rows_.norm(defect), 2 * rows_.team().largest(defect.template lpNorm<Eigen::Infinity>()));
   if (!(contraction < 0.5)) return best;
   const int steps = static_cast<int>(std::ceil(std::log(accuracy) / std::log(contraction + 1e-300)));
-  if (steps * (likeness_.cost + each) > best.cost) return best;
+  if (steps * (preconditioner_.cost + each) > best.cost) return best;
   return {[this, steps](const Vectors<Scalar>& b) {
-            Vectors<Scalar> x = likeness_.apply(b);
-            for (int step = 1; step < steps; ++step) x += likeness_.apply(b - overlap_.apply(x));
+            Vectors<Scalar> x = preconditioner_.apply(b);
+            for (int step = 1; step < steps; ++step) x += preconditioner_.apply(b - overlap_.apply(x));
             return x;
           },
-          steps * (likeness_.cost + each)};
+          steps * (preconditioner_.cost + each)};
 }
 
 template class OverlapInverse<double>;

@@ -10,7 +10,7 @@ template <class Scalar>
 struct Operation {
   Apply<Scalar> apply = {};
   double cost = 0;
-  /// A cheaper likeness, whose rows are cut by about this 2-norm. Empty if there is none.
+  /// A sparser copy, whose rows are cut by about this 2-norm. Empty if there is none.
   std::function<Operation(double)> truncate = {};
 
   [[nodiscard]] Operation roughly(double row_allowance) const { return truncate ? truncate(row_allowance) : *this; }
@@ -22,8 +22,9 @@ constexpr double vector_entry_cost = 400;
 template <class Scalar>
 class OverlapInverse {
  public:
-  /// `overlap` is empty for the identity. A `likeness` of S^-1 may be empty too, and is tested before it is used.
-  OverlapInverse(RowShare rows, Operation<Scalar> overlap, Operation<Scalar> likeness);
+  /// `overlap` is empty for the identity. The `preconditioner`, an approximate S^-1, may be empty too, and is tested
+  /// before it is used.
+  OverlapInverse(RowShare rows, Operation<Scalar> overlap, Operation<Scalar> preconditioner);
 
   /// With a relative error of `accuracy` in every direction. Its cost is infinite if that cannot be assured.
   [[nodiscard]] Operation<Scalar> to_accuracy(double accuracy) const;
@@ -35,7 +36,7 @@ class OverlapInverse {
 
  private:
   RowShare rows_;
-  Operation<Scalar> overlap_, rough_overlap_, likeness_;
+  Operation<Scalar> overlap_, rough_overlap_, preconditioner_;
   OverlapSpectrum spectrum_{1, 1, true, 1};
 };
 

@@ -6,7 +6,7 @@
 #include <span>
 
 #include "core/row_share.hpp"
-#include "core/tuning.hpp"
+#include "core/sampling.hpp"
 
 namespace rholet::detail {
 

@@ -3,9 +3,9 @@
 // almost no result to grow, sort and copy.
 #pragma once
 
-#include "matrix/block_kernel.hpp"
-#include "matrix/row_builder.hpp"
-#include "matrix/single_kernel.hpp"
+#include "kernels/block_kernel.hpp"
+#include "kernels/single_kernel.hpp"
+#include "matrix/blocks/row_builder.hpp"
 #include "mpi/dbcsr_handle.hpp"
 #include "mpi/gemm_hook.hpp"
 
@@ -116,7 +116,7 @@ class BundleKernel final : public GemmHook<Number> {
   std::vector<Row> rows_;
   std::vector<Worker> workers_;
   single_kernel::Run run_ = single_kernel::run_for(single_kernel::widest_lanes());
-  BlockKernel<double> kernel_{tuning::block_side, KernelKind::fastest};
+  BlockKernel<double> kernel_{block_side, KernelKind::fastest};
 };
 
 }  // namespace rholet::detail

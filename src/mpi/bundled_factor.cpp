@@ -45,7 +45,7 @@ void BundledFactor<Number>::pack(const Source& block, Number* out) const {
   } else if constexpr (std::is_same_v<Number, float>) {
     single_kernel::pack(block.values, factor_, block.is_mirror == (side_ == Side::left), false, out);
   } else if (block.is_mirror) {
-    copy_adjoint(block.values, out, tuning::block_side);
+    copy_adjoint(block.values, out, block_side);
     block_rescale(factor_, out, single_kernel::area);
   } else {
     block_add(factor_, block.values, out, single_kernel::area, true);

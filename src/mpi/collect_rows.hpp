@@ -1,8 +1,8 @@
 // The blocks of a product, on their way from wherever DBCSR has left them to the owners of their rows.
 #pragma once
 
-#include "matrix/block_traffic.hpp"
-#include "matrix/row_builder.hpp"
+#include "matrix/blocks/block_traffic.hpp"
+#include "matrix/blocks/row_builder.hpp"
 #include "mpi/ranks.hpp"
 
 namespace rholet::detail {

@@ -3,7 +3,6 @@
 
 #include <vector>
 
-#include "core/tuning.hpp"
 #include "matrix/algebra.hpp"
 #include "mpi/ranks.hpp"
 

@@ -1,6 +1,8 @@
 #include "mpi/dbcsr_matrix.hpp"
 
-#include "matrix/block_traffic.hpp"
+#include "core/sampling.hpp"
+#include "matrix/blocks/block_traffic.hpp"
+#include "matrix/blocks/skipping.hpp"
 
 namespace rholet::detail {
 namespace {
@@ -44,10 +46,10 @@ BlockMatrix<Scalar> DbcsrMatrix<Scalar>::rows_for(Shape shape) const {
   for (Index i = 0; i < rows().layout().block_rows(); ++i) {
     for (const auto& [j, norm, values] : rows().row(i)) {
       outgoing[team.rank].emplace_back(i, j, values);
-      if (j != i) copy_adjoint(values, outgoing[team.owner(j)].emplace_back(j, i).values.data(), tuning::block_side);
+      if (j != i) copy_adjoint(values, outgoing[team.owner(j)].emplace_back(j, i).values.data(), block_side);
     }
   }
-  return deliver_blocks({size(), size(), tuning::block_side, shape}, std::move(outgoing), team);
+  return deliver_blocks({size(), size(), block_side, shape}, std::move(outgoing), team);
 }
 
 template <class Scalar>

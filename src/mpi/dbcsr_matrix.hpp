@@ -1,7 +1,7 @@
 // A matrix whose block rows the ranks share, and whose products DBCSR computes. Every operation is collective.
 #pragma once
 
-#include "matrix/shared_blocks.hpp"
+#include "matrix/blocks/shared_blocks.hpp"
 #include "mpi/dbcsr_product.hpp"
 
 namespace rholet::detail {

@@ -1,14 +1,14 @@
 // One product on DBCSR, from and to each rank's block rows.
 #pragma once
 
-#include "matrix/row_builder.hpp"
+#include "matrix/blocks/row_builder.hpp"
 #include "mpi/dbcsr_handle.hpp"
 
 namespace rholet::detail {
 
 /// What the products of matrices of one size share. Making and destroying it are collective.
 struct DbcsrGrid {
-  DbcsrGrid(const Ranks& all, Index size) : ranks(all), block_rows(divide_up(size, tuning::block_side)) {}
+  DbcsrGrid(const Ranks& all, Index size) : ranks(all), block_rows(divide_up(size, block_side)) {}
 
   const Ranks& ranks;
   Index block_rows;
@@ -42,7 +42,7 @@ struct DbcsrProduct {
   [[nodiscard]] double row_norm(int k) const { return norms[k] > 0 ? norms[k] / std::sqrt(as_real(left.size())) : 1; }
   /// From the product of those to the result.
   [[nodiscard]] double unit() const { return scale * row_norm(0) * row_norm(1); }
-  [[nodiscard]] BlockLayout layout() const { return {left.size(), left.size(), tuning::block_side, shape}; }
+  [[nodiscard]] BlockLayout layout() const { return {left.size(), left.size(), block_side, shape}; }
 };
 
 /// Both are collective. The flops are this rank's, and the error is that of the blocks which it dropped.

@@ -1,7 +1,7 @@
 #include "mpi/engine.hpp"
 
 #include "core/threads.hpp"
-#include "density/engine.hpp"
+#include "methods/recursion/engine.hpp"
 #include "mpi/dbcsr_matrix.hpp"
 #include "mpi/library.hpp"
 

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "density/job.hpp"
+#include "job/job.hpp"
 #include "mpi/ranks.hpp"
 
 namespace rholet::detail {

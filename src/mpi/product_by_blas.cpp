@@ -86,9 +86,9 @@ class DenseTiles {
   }
 
  private:
-  static constexpr int side = blocks_along_a_tile * tuning::block_side;
+  static constexpr int side = blocks_along_a_tile * block_side;
   template <class Entry>
-  using Block = Eigen::Matrix<Entry, tuning::block_side, tuning::block_side>;
+  using Block = Eigen::Matrix<Entry, block_side, block_side>;
   using Tile = typename DbcsrHandle<Number>::LocalBlock;
   using Place = typename DbcsrHandle<Number>::Place;
 
@@ -97,8 +97,8 @@ class DenseTiles {
   }
   static auto part(const Tile& tile, Index i, Index j) {
     return Eigen::Matrix<Number, side, side>::Map(tile.values)
-        .template block<tuning::block_side, tuning::block_side>(i % blocks_along_a_tile * tuning::block_side,
-                                                                j % blocks_along_a_tile * tuning::block_side);
+        .template block<block_side, block_side>(i % blocks_along_a_tile * block_side,
+                                                j % blocks_along_a_tile * block_side);
   }
 
   const Ranks& ranks_;

@@ -1,8 +1,8 @@
 #include "mpi/shared_order.hpp"
 
 #include "core/halo.hpp"
-#include "core/tuning.hpp"
 #include "factor/dissection.hpp"
+#include "kernels/block_size.hpp"
 #include "matrix/ordering.hpp"
 #include "mpi/entries.hpp"
 
@@ -135,7 +135,7 @@ Ordering ordered_part(const ClusterGraph& graph) {
   });
   if (rows.size() == 0) return {};
   for (auto& tie : ties) tie = {rows.place(tie.row), rows.place(tie.column), tie.value};
-  Ordering order = ordering_of_ties(symmetric_graph(std::move(ties), rows.size()), tuning::block_side).order;
+  Ordering order = ordering_of_ties(symmetric_graph(std::move(ties), rows.size()), block_side).order;
   if (order.empty()) return rows.members();
   for (std::int32_t& row : order) row = rows.members()[row];
   return order;
@@ -148,10 +148,10 @@ SharedOrder shared_block_order(const CsrMatrix<Scalar>& hamiltonian, const RowSh
   const Team& team = rows.team();
   const Ordering part = ordered_part(graph_of_rows(hamiltonian, rows));
   // The whole blocks of all parts come first, and then what is left of each.
-  const RowShare in_blocks = RowShare::from_counts(team, std::ssize(part) / tuning::block_side * tuning::block_side);
+  const RowShare in_blocks = RowShare::from_counts(team, std::ssize(part) / block_side * block_side);
   const Index first_left = in_blocks.size() + team.sum_before(std::ssize(part) - in_blocks.own());
 
-  SharedOrder result{rows, RowShare::even(team, rows.size(), tuning::block_side), Ordering(rows.own()), {}};
+  SharedOrder result{rows, RowShare::even(team, rows.size(), block_side), Ordering(rows.own()), {}};
   result.order.resize(result.working.own());
   struct Move {
     std::int32_t from, to;

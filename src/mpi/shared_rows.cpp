@@ -3,7 +3,7 @@
 #include <fmt/core.h>
 
 #include "core/threads.hpp"
-#include "matrix/block_traffic.hpp"
+#include "matrix/blocks/block_traffic.hpp"
 #include "mpi/engine.hpp"
 #include "mpi/entries.hpp"
 #include "mpi/shared_stores.hpp"

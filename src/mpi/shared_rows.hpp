@@ -1,7 +1,7 @@
 // A problem whose rows the ranks hold, on its way to block rows and back. No rank sees a whole matrix or vector.
 #pragma once
 
-#include "density/channels.hpp"
+#include "channels/channels.hpp"
 #include "mpi/ranks.hpp"
 #include "mpi/shared_order.hpp"
 

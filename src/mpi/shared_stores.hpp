@@ -2,8 +2,8 @@
 // out is collective.
 #pragma once
 
-#include "density/matrix_store.hpp"
 #include "mpi/shared_order.hpp"
+#include "result/matrix_store.hpp"
 
 namespace rholet::detail {
 

@@ -7,8 +7,8 @@
 #include <numbers>
 
 #include "core/threads.hpp"
-#include "real_transform.hpp"
-#include "vectorised.hpp"
+#include "kernels/real_transform.hpp"
+#include "kernels/vectorised.hpp"
 
 namespace rholet::detail {
 namespace {

@@ -1,7 +1,7 @@
 #include "problem/slab_band.hpp"
 
 #include "core/threads.hpp"
-#include "matrix/band_counts.hpp"
+#include "matrix/band/band_counts.hpp"
 
 namespace rholet::detail {
 

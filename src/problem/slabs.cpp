@@ -2,7 +2,7 @@
 
 #include <bit>
 
-#include "core/tuning.hpp"
+#include "kernels/block_size.hpp"
 
 namespace rholet::detail {
 namespace {
@@ -14,7 +14,7 @@ constexpr Index thinnest_slab = 4;
 /// Slabs start at multiples of a unit, so that wavelets can halve them. With this many units they stay about equal.
 constexpr Index units_in_a_slab = 8;
 /// From here on the unit is 3 times a power of two that is at least 4, and so a multiple of a block.
-constexpr Index thick_slab = units_in_a_slab * tuning::block_side;
+constexpr Index thick_slab = units_in_a_slab * block_side;
 
 }  // namespace
 

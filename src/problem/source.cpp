@@ -9,6 +9,13 @@
 
 namespace rholet::detail {
 
+namespace tuning {
+/// An earlier ordering is made afresh when H takes this many times the blocks that it did.
+constexpr double stale_ordering = 1.2;
+/// A diagonal of S within this factor of 1 is left as it is, which saves a copy.
+constexpr double normalised_diagonal = 1.5;
+}  // namespace tuning
+
 void require_equal_sizes(Index of_hamiltonian, Index of_overlap) {
   if (of_hamiltonian == of_overlap) return;
   throw InputError(
@@ -105,8 +112,7 @@ Vectors<Scalar> Source<Scalar>::overlap_times(const Vectors<Scalar>& vectors) {
 template <class Scalar>
 const BlockOrdering& Source<Scalar>::block_ordering() {
   if (!structure_.block_ordering)
-    structure_.block_ordering =
-        std::make_shared<const BlockOrdering>(detail::block_ordering(pencil(), tuning::block_side));
+    structure_.block_ordering = std::make_shared<const BlockOrdering>(detail::block_ordering(pencil(), block_side));
   return *structure_.block_ordering;
 }
 

@@ -4,11 +4,20 @@
 
 #include "core/context.hpp"
 #include "factor/sparse_pencil.hpp"
-#include "matrix/band.hpp"
-#include "matrix/shared_blocks.hpp"
+#include "matrix/band/band.hpp"
+#include "matrix/blocks/shared_blocks.hpp"
 #include "problem/grid_hamiltonian.hpp"
 
 namespace rholet::detail {
+
+namespace tuning {
+/// Up to this bandwidth, counting eigenvalues by inertia costs less than one matrix product.
+constexpr int narrow_band = 16;
+/// Rows with more entries than this fill in so much that only a small problem is worth an analysis.
+constexpr double sparse_row = 40;
+/// A spectrum this many times as wide as the row with the lowest diagonal has a wall, which is named in a refusal.
+constexpr double wall_ratio = 1e3;
+}  // namespace tuning
 
 /// A team member's block rows of a problem that no member holds whole. Only the recursions can take it.
 template <class Scalar>

@@ -3,7 +3,7 @@
 #include <functional>
 
 #include "core/dense.hpp"
-#include "real_transform.hpp"
+#include "kernels/real_transform.hpp"
 #include "rholet/problem/problem.hpp"
 
 namespace rholet::detail {

@@ -1,11 +1,17 @@
 // The band energy of a density matrix, in a form that a wide spectrum does not spoil, and W.
 #pragma once
 
+#include "core/sampling.hpp"
 #include "projector/inverse_factor.hpp"
 #include "projector/projection.hpp"
 #include "projector/recursion.hpp"
 
 namespace rholet::detail {
+
+namespace tuning {
+/// trace(PH) is used as it is while its Cauchy-Schwarz bound is within this factor of the promise's scale.
+constexpr double plain_energy_stiffness = 5;
+}  // namespace tuning
 
 /// The outcome with its band energy, and a bound on that. `overlap` is null for the identity.
 ///

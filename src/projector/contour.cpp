@@ -5,8 +5,7 @@
 #include <numeric>
 
 #include "core/lapack.hpp"
-#include "core/tuning.hpp"
-#include "matrix/band_counts.hpp"
+#include "matrix/band/band_counts.hpp"
 #include "projector/occupation.hpp"
 
 namespace rholet::detail {

@@ -1,10 +1,25 @@
 #include "projector/correction.hpp"
 
-#include "matrix/row_builder.hpp"
+#include "core/sampling.hpp"
+#include "eigen/sketch.hpp"
+#include "matrix/blocks/row_builder.hpp"
+#include "projector/inverse_factor.hpp"
 #include "projector/recursion.hpp"
 #include "projector/sylvester.hpp"
 
 namespace rholet::detail {
+
+namespace tuning {
+/// A correction takes at least this share of the tolerance. If the anchor left less, the retry makes a better one.
+constexpr double least_room_for_correction = 0.3;
+/// A correction is slower than a recursion if its T holds more than this share of P's blocks.
+constexpr double widest_correction = 0.6;
+/// Its factors are cut by at most this share of the gap, which keeps A positive definite.
+constexpr double correction_noise_of_gap = 0.1;
+/// It serves while no level can have moved by more than this share of the gap.
+constexpr double largest_level_move = 0.25;
+}  // namespace tuning
+
 namespace {
 
 /// With F = Z^H (H - origin S) Z and its sign T = I - 2X from the anchor, the new sign is T + Y - T Y^2 / 2 to second

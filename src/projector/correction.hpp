@@ -3,7 +3,7 @@
 #pragma once
 
 #include "core/context.hpp"
-#include "matrix/block_matrix.hpp"
+#include "matrix/blocks/block_matrix.hpp"
 #include "projector/projection.hpp"
 
 namespace rholet::detail {

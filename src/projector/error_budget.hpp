@@ -5,6 +5,11 @@
 
 namespace rholet::detail {
 
+namespace tuning {
+/// No method gains from a tolerance below this.
+constexpr double least_aim = 1e-14;
+}  // namespace tuning
+
 /// Each share is of the error that the enclosing stage may make. Independent errors add in squares.
 namespace share {
 

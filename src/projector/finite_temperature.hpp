@@ -8,6 +8,19 @@
 
 namespace rholet::detail {
 
+namespace tuning {
+/// The steps magnify the spectrum until this many kT span the middle of the iterate; a series does the rest.
+constexpr double thermal_window = 32;
+/// A step may flatten an end of the spectrum only if it lies this many windows from mu, where f is constant.
+constexpr double flat_end_distance = 1.3;
+/// The Chebyshev matrices run away if truncation pushes eigenvalues far out of [-1, 1].
+constexpr double largest_thermal_truncation = 0.05;
+/// The steps' errors line up, by as much as this in the sweep. With a count, an error in the trace also moves mu.
+constexpr double thermal_margin_by_mu = 5, thermal_margin_by_count = 6;
+/// A run without a pivot that misses by this factor has passed far from mu.
+constexpr double missed_level = 30;
+}  // namespace tuning
+
 /// T_0(T) to T_m(T), from which any series costs one product for each m terms.
 template <RecursionMatrix Matrix>
 class ChebyshevMatrices {

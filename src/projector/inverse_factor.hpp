@@ -9,6 +9,22 @@
 
 namespace rholet::detail {
 
+namespace tuning {
+/// The refinement of Z takes scaled cubic steps until ||I - Z^H S Z|| is this small, and third-order ones after.
+constexpr double third_order_defect = 0.35, factor_scale_cap = 1.6;
+/// A loose step of the refinement truncates each block row by these shares of the least singular value of
+/// S^(1/2) Z, and of the defect that the step will leave anyway.
+constexpr double factor_noise_of_least = 0.02, factor_noise_of_defect = 0.03;
+/// A series starts the refinement if this many terms bring the spread of Z^H S Z under the second figure, or lower.
+constexpr int longest_factor_series = 16;
+constexpr double series_spread = 0.2;
+/// The root mean square of the defect that a third-order step leaves, over the width of its spectrum.
+constexpr double typical_defect = 0.15;
+/// An earlier factor is refined if this many Lanczos steps, with this margin, show a defect under the last figure.
+constexpr int warm_factor_steps = 6;
+constexpr double warm_factor_margin = 1.3, warm_factor_defect = 0.15;
+}  // namespace tuning
+
 /// Refines from `factor`, for which the singular values of S^(1/2) Z are thought to lie in [least, 1].
 /// None if it diverges: then S is indefinite, or `least` was too hopeful for the truncation.
 template <RecursionMatrix Matrix>

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "core/context.hpp"
-#include "matrix/single_square.hpp"
+#include "matrix/single/single_square.hpp"
 #include "projector/step.hpp"
 
 namespace rholet::detail {
@@ -43,7 +43,7 @@ class Iterate {
   /// T <- step(T). Of the record it fills in the step, the error and the change.
   Monitor::Record advance(const Step& step, double allowance, double byte_limit, Context& context) {
     if constexpr (has_single_form) {
-      if (step.quadratic != 0 && (single_ || matrix_.layout().block == single_kernel::side) &&
+      if (step.quadratic != 0 && (single_ || matrix_.layout().block == block_side) &&
           allowance > single_margin_ * single_rounding(norm()))
         return square_in_single(step, allowance, byte_limit, context);
     }

@@ -8,6 +8,11 @@
 
 namespace rholet::detail {
 
+namespace tuning {
+/// Occupations are negligible this many kT above mu, for the purpose of seeding.
+constexpr double thermal_reach = 8;
+}  // namespace tuning
+
 inline double fermi(double x) {
   const double small = std::exp(-std::abs(x));
   return (x > 0 ? small : 1) / (1 + small);

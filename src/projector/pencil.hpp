@@ -8,6 +8,12 @@
 
 namespace rholet::detail {
 
+namespace tuning {
+/// F and X are kept to this times the root of the tolerance, for each row. That serves changes of P of up to about the
+/// root of the tolerance, beyond which the correction would be nearly as wide as a recursion's iterates.
+constexpr double anchor_noise = 0.05;
+}  // namespace tuning
+
 /// `frozen`, if not null, is the core of a nearby problem in the same coordinates.
 template <RecursionMatrix Matrix>
 Projection<Matrix> density_matrix(const Matrix& hamiltonian, const ProjectorRequest& request,

@@ -2,7 +2,7 @@
 
 #include "core/lapack.hpp"
 #include "core/threads.hpp"
-#include "matrix/block_conversion.hpp"
+#include "matrix/blocks/block_conversion.hpp"
 
 namespace rholet::detail {
 namespace {

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "core/context.hpp"
-#include "matrix/band.hpp"
+#include "matrix/band/band.hpp"
 #include "projector/poles.hpp"
 
 namespace rholet::detail {

@@ -3,7 +3,7 @@
 #include <algorithm>
 
 #include "core/threads.hpp"
-#include "matrix/block_conversion.hpp"
+#include "matrix/blocks/block_conversion.hpp"
 
 namespace rholet::detail {
 namespace {

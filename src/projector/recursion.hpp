@@ -6,15 +6,23 @@
 #include <numbers>
 
 #include "core/context.hpp"
-#include "core/tuning.hpp"
 #include "eigen/gap.hpp"
 #include "eigen/lanczos.hpp"
 #include "projector/iterate.hpp"
 
 namespace rholet::detail {
 
+namespace tuning {
+/// Truncation of norm e moves the trace by about e^2, and the count of states must stay readable from it.
+constexpr double largest_truncation = 0.4, count_slack = 0.45;
+/// Spectral bounds are widened by this share, so that no eigenvalue starts on a fixed point.
+constexpr double bounds_padding = 1e-6;
+/// The errors of about this many states do not average out; see few_states_margin().
+constexpr double few_states = 4;
+}  // namespace tuning
+
 /// Truncation works on block rows, so errors add up over this many independent parts.
-inline double independent_parts(Index size) { return as_real(divide_up(size, tuning::block_side)); }
+inline double independent_parts(Index size) { return as_real(divide_up(size, block_side)); }
 
 /// With few states the steps' errors do not average out, nor spread over the diagonal as they do with many.
 inline double few_states_margin(double states) { return std::sqrt(1 + tuning::few_states / std::max(states, 2.0)); }

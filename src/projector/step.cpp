@@ -3,9 +3,20 @@
 #include <algorithm>
 #include <cmath>
 
-#include "core/tuning.hpp"
+#include "projector/error_budget.hpp"
 
 namespace rholet::detail {
+
+namespace tuning {
+/// Full scaling halves the steps, but folds the spectrum onto itself and so fills the matrix.
+constexpr double sign_scale_cap = 1.25, sp2_scale_cap = 1.25;
+/// While the gap's image is narrower than this, the iterate is still about as sparse as H, and squarings scale more.
+constexpr double early_gap = 0.05, early_scale_cap = 1.7;
+/// Further from the middle than this, a squaring widens the gap faster than a cubic step, for half the products.
+constexpr double off_centre = 0.4;
+/// Early iterates are narrow but not free, so a step's weight in the budget is at least that of this gap.
+constexpr double least_step_weight = 0.15;
+}  // namespace tuning
 
 Step Step::affine(double centre, double radius) { return {.constant = -centre / radius, .linear = 1 / radius}; }
 

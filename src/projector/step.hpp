@@ -8,6 +8,16 @@
 
 namespace rholet::detail {
 
+namespace tuning {
+/// Scaling gains nothing this near to -1 or 1, and unscaled steps let the monitor measure.
+constexpr double nearly_converged = 0.03;
+/// Past this many steps the slope at mu exceeds any ratio that double precision can hold.
+constexpr int most_steps = 400;
+/// The last iterate in which the gap's image ends before this shows the edges best, to a short Lanczos run.
+constexpr double snapshot_edge = 0.85, snapshot_blur = 0.02;
+constexpr int snapshot_steps = 20;
+}  // namespace tuning
+
 /// The polynomial of one step. It is affine, quadratic, or odd and cubic.
 struct Step {
   double constant = 0, linear = 1, quadratic = 0, cubic = 0;

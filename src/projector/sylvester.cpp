@@ -1,9 +1,14 @@
 #include "projector/sylvester.hpp"
 
-#include "matrix/row_builder.hpp"
+#include "matrix/blocks/row_builder.hpp"
 #include "projector/iterate.hpp"
 
 namespace rholet::detail {
+
+namespace tuning {
+/// Cutting a search direction by this share of its norm hardly slows them.
+constexpr double direction_truncation = 0.1;
+}  // namespace tuning
 
 template <class Scalar>
 Truncated<BlockMatrix<Scalar>> plus_adjoint(const BlockMatrix<Scalar>& general,

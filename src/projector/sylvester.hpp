@@ -1,10 +1,20 @@
 // The equation A Y + Y A = B, for Hermitian matrices in blocks.
 #pragma once
 
+#include <optional>
+#include <vector>
+
 #include "core/context.hpp"
-#include "matrix/block_matrix.hpp"
+#include "matrix/blocks/block_matrix.hpp"
 
 namespace rholet::detail {
+
+namespace tuning {
+/// Conjugate gradients may leave this many times one product's error. On water they take the second figure of steps
+/// for each factor of e, and past the third a recursion is faster.
+constexpr double sylvester_gain = 2, sylvester_steps_for_each_e = 1.2;
+constexpr int most_sylvester_steps = 30;
+}  // namespace tuning
 
 /// scale (G + G^H) + addend_scale addend + shift I, for a Hermitian addend.
 template <class Scalar>

@@ -7,6 +7,16 @@
 
 namespace rholet::detail {
 
+namespace tuning {
+/// A run that takes this many steps more than its schedule was given a wrong gap.
+constexpr int spare_steps = 30;
+/// The bound (truncation over gap) is about this many times the measured error on molecules and bulk water. A run
+/// spends that slack if its spectrum is at most `slack_stiffness` gaps wide, as probing it is then cheap.
+constexpr double bound_slack = 1.2, slack_stiffness = 100;
+/// An earlier solve's gap is widened by this share on each side, so that the snapshot can see an edge that moved out.
+constexpr double edge_drift = 0.05;
+}  // namespace tuning
+
 template <RecursionMatrix Matrix>
 Interval spectral_bounds(const Matrix& hamiltonian, const Prior& prior) {
   const Interval discs = hamiltonian.bounds();

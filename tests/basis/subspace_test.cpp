@@ -1,9 +1,9 @@
 #include "basis/subspace.hpp"
 #include "basis/lowest_empty_state.hpp"
 
-#include "density/pipeline.hpp"
-#include "density/rough_coordinates.hpp"
-#include "matrix/block_conversion.hpp"
+#include "coordinates/rough_coordinates.hpp"
+#include "matrix/blocks/block_conversion.hpp"
+#include "solve/pipeline.hpp"
 #include "support/fixtures.hpp"
 
 namespace rholet::test {

@@ -1,8 +1,8 @@
 // What a host code needs: channels, W at any time and temperature, and warm starts that keep the factor of S.
 #include "rholet/density/channels.hpp"
 
-#include "density/pipeline.hpp"
 #include "projector/occupation.hpp"
+#include "solve/pipeline.hpp"
 #include "support/fixtures.hpp"
 
 namespace rholet::test {

@@ -1,6 +1,6 @@
 // The local basis, and multiwavelets.
 #include "basis/coarse_grid.hpp"
-#include "density/nonstandard_form.hpp"
+#include "experiments/nonstandard_form.hpp"
 #include "projector/occupation.hpp"
 #include "rholet/density/compress.hpp"
 #include "support/fixtures.hpp"

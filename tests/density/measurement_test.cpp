@@ -1,7 +1,7 @@
 // The last stage, on results that are damaged on purpose while their method still vouches for them.
-#include "density/pipeline.hpp"
-#include "matrix/block_conversion.hpp"
+#include "matrix/blocks/block_conversion.hpp"
 #include "projector/occupation.hpp"
+#include "solve/pipeline.hpp"
 #include "support/fixtures.hpp"
 
 namespace rholet::test {
@@ -21,8 +21,7 @@ struct Bench {
 
   Measurement measure_as(const Dense<Scalar>& p, double cost = 1e12) {
     Solution<Scalar> damaged = solution;
-    damaged.matrices.density =
-        block_store(blocks_from_csr(csr_from_dense<Scalar>((p + p.adjoint()) / 2), tuning::block_side));
+    damaged.matrices.density = block_store(blocks_from_csr(csr_from_dense<Scalar>((p + p.adjoint()) / 2), block_side));
     damaged.density = (s.size() > 0 ? Dense<Scalar>(p * s) : p).diagonal().real();
     damaged.outcome.norm = p.norm();
     damaged.outcome.plain_energy = damaged.outcome.band_energy = std::real((p * h).trace());

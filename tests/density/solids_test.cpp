@@ -2,9 +2,9 @@
 #include <algorithm>
 #include <random>
 
-#include "density/decay_sample.hpp"
-#include "density/pipeline.hpp"
 #include "eigen/sketch.hpp"
+#include "methods/recursion/decay_sample.hpp"
+#include "solve/pipeline.hpp"
 #include "support/fixtures.hpp"
 
 namespace rholet::test {

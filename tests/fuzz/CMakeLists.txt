@@ -6,7 +6,7 @@ add_library(rholet_fuzzed STATIC
   ${src}/matrix/ordering.cpp ${src}/problem/grid_hamiltonian.cpp ${src}/core/threads.cpp ${src}/core/memory.cpp
   ${src}/core/heap.cpp)
 rholet_compile_options(rholet_fuzzed)
-target_include_directories(rholet_fuzzed PUBLIC ${PROJECT_SOURCE_DIR}/include ${src} ${PROJECT_SOURCE_DIR}/wavelets/src)
+target_include_directories(rholet_fuzzed PUBLIC ${PROJECT_SOURCE_DIR}/include ${src})
 target_link_libraries(rholet_fuzzed PUBLIC Eigen3::Eigen ${rholet_system_libraries})
 target_compile_options(rholet_fuzzed PUBLIC
   -O1 -gline-tables-only -ffunction-sections -D_GLIBCXX_ASSERTIONS -fsanitize=fuzzer-no-link,address,undefined -fno-sanitize-recover=all)

@@ -19,11 +19,10 @@ if(OpenMP_CXX_FOUND)
   set_tests_properties(host_pinned PROPERTIES ENVIRONMENT "OMP_PROC_BIND=true;OPENBLAS_NUM_THREADS=1")
 endif()
 
-set(wavelets ${PROJECT_SOURCE_DIR}/wavelets/src)
-add_executable(host_matrices_alone matrices_alone.cpp ${wavelets}/without_fftw.cpp $<TARGET_OBJECTS:rholet_objects>
-  "$<FILTER:$<TARGET_OBJECTS:rholet_wavelets>,EXCLUDE,with_fftw>")
+add_executable(host_matrices_alone matrices_alone.cpp ${PROJECT_SOURCE_DIR}/src/kernels/without_fftw.cpp
+  $<TARGET_OBJECTS:rholet_wavelets> "$<FILTER:$<TARGET_OBJECTS:rholet_objects>,EXCLUDE,with_fftw>")
 rholet_compile_options(host_matrices_alone)
-target_include_directories(host_matrices_alone PRIVATE $<TARGET_PROPERTY:rholet,INTERFACE_INCLUDE_DIRECTORIES>)
+target_include_directories(host_matrices_alone PRIVATE $<TARGET_PROPERTY:rholet,INTERFACE_INCLUDE_DIRECTORIES> ${PROJECT_SOURCE_DIR}/src)
 target_link_libraries(host_matrices_alone PRIVATE "$<FILTER:${rholet_system_libraries},EXCLUDE,fftw>")
 add_test(NAME host_matrices_alone COMMAND host_matrices_alone)
 

@@ -1,7 +1,7 @@
-#include "matrix/block_conversion.hpp"
-#include "matrix/long_row_product.hpp"
-#include "matrix/single_square.hpp"
-#include "matrix/tiled_matrix.hpp"
+#include "matrix/blocks/block_conversion.hpp"
+#include "matrix/blocks/long_row_product.hpp"
+#include "matrix/psvd/tiled_matrix.hpp"
+#include "matrix/single/single_square.hpp"
 #include "support/fixtures.hpp"
 
 namespace rholet::test {
@@ -22,11 +22,11 @@ Dense<Scalar> plain_product(const Dense<Scalar>& a, const Dense<Scalar>& b) {
 /// Blocks on a periodic cube of this side, whose norms fall with the distance, as those of P do in a solid.
 template <class Scalar>
 Dense<Scalar> solid_matrix(Index side, Index padding, std::uint64_t seed) {
-  const Index size = tuning::block_side * side * side * side - padding;
+  const Index size = block_side * side * side * side - padding;
   Dense<Scalar> matrix = random_vectors<Scalar>(size, size, seed);
   for (Index k = 0; k < matrix.size(); ++k) {
     double squares = 0;
-    for (Index i = k % size / tuning::block_side, j = k / size / tuning::block_side; i + j > 0; i /= side, j /= side)
+    for (Index i = k % size / block_side, j = k / size / block_side; i + j > 0; i /= side, j /= side)
       squares += square(std::remainder(as_real(i % side - j % side), as_real(side)));
     matrix(k) *= std::exp(-4 * std::sqrt(squares));
   }
@@ -113,8 +113,8 @@ TEST_CASE_TEMPLATE("the product of long rows keeps its measured error, in every 
   const Dense<Scalar> a = 1e60 * solid_matrix<Scalar>(4, 5, 1);
   const Dense<Scalar> b = 1e-75 * solid_matrix<Scalar>(4, 5, 2);
   const Dense<Scalar> ab = a * b;
-  const auto x = blocks_from_csr(csr_from_dense(a), tuning::block_side);
-  const auto y = blocks_from_csr(csr_from_dense(b), tuning::block_side);
+  const auto x = blocks_from_csr(csr_from_dense(a), block_side);
+  const auto y = blocks_from_csr(csr_from_dense(b), block_side);
   const auto xy = multiply(x, y, {.shape = Shape::general});
   xy.matrix.index_columns();
   using Terms = ProductTerms<BlockMatrix<Scalar>>;
@@ -122,7 +122,7 @@ TEST_CASE_TEMPLATE("the product of long rows keeps its measured error, in every 
                         Lanes lanes) {
     terms.allowance = accuracy * exact.norm();
     const auto product =
-        multiply_long_rows(left, right, terms, {exact.rows(), exact.cols(), tuning::block_side, terms.shape}, lanes);
+        multiply_long_rows(left, right, terms, {exact.rows(), exact.cols(), block_side, terms.shape}, lanes);
     const double error = (dense_of(product.matrix) - exact).norm();
     CAPTURE(accuracy);
     CHECK(product.error <= 1.2 * terms.allowance);
@@ -145,7 +145,7 @@ TEST_CASE_TEMPLATE("the product of long rows keeps its measured error, in every 
 TEST_CASE("the product of long rows notices skipped products that add up in phase, on any number of threads") {
   const RealVector state = (-RealVector::LinSpaced(900, -7, 7).array().abs()).exp().matrix().normalized();
   const Dense<double> projector = state * state.transpose();
-  const auto x = blocks_from_csr(csr_from_dense(projector), tuning::block_side);
+  const auto x = blocks_from_csr(csr_from_dense(projector), block_side);
   REQUIRE(x.blocks_in_a_row() > tuning::long_row);
   for (const double allowance : {1e-5, 1e-3}) {
     const auto product = with_threads(2, [&] { return multiply(x, x, {.allowance = allowance}); });
@@ -165,7 +165,7 @@ TEST_CASE(
        {Dense<double>(solid_matrix<double>(4, 5, 1) / 8), in_phase,
         Dense<double>(decaying_matrix<double>(500, 3, 2) / 4), decaying_matrix<double>(5, 1, 3)}) {
     const Dense<double> exact = -0.7 * t * t + 0.9 * t + 0.6 * Dense<double>::Identity(t.rows(), t.rows());
-    const SingleMatrix single(blocks_from_csr(csr_from_dense(t), tuning::block_side));
+    const SingleMatrix single(blocks_from_csr(csr_from_dense(t), block_side));
     for (const auto& [accuracy, lanes] : {std::pair(1e-3, Lanes::four), {1e-5, Lanes::eight}, {5e-7, Lanes::sixteen}}) {
       CAPTURE(t.rows());
       CAPTURE_BINDING(accuracy);
@@ -193,7 +193,7 @@ TEST_CASE("the square in single precision leaves a converged sign as it is, and 
               Dense<double>(RealVector::LinSpaced(240, 0, 9).asDiagonal()) + decaying_matrix<double>(240, 4, 1) / 9, 3)
               .projector;
   for (const Dense<double>& t : {sign, sparse}) {
-    const SingleMatrix single(blocks_from_csr(csr_from_dense<double>((t + t.transpose()) / 2), tuning::block_side));
+    const SingleMatrix single(blocks_from_csr(csr_from_dense<double>((t + t.transpose()) / 2), block_side));
     for (const double end : {-1, 1})  // one of the two halves of a block's sum then nearly cancels, and is dropped
       CHECK(single_square(single, {-end / 2, 1, end / 2, 1e-4, infinity, true}).change < 2e-4);
   }

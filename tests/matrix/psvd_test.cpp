@@ -1,5 +1,5 @@
-#include "matrix/block_conversion.hpp"
-#include "matrix/psvd_matrix.hpp"
+#include "matrix/blocks/block_conversion.hpp"
+#include "matrix/psvd/psvd_matrix.hpp"
 #include "support/fixtures.hpp"
 
 namespace rholet::test {

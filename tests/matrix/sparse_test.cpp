@@ -1,9 +1,9 @@
 #include <algorithm>
 #include <random>
 
-#include "matrix/band.hpp"
-#include "matrix/band_counts.hpp"
-#include "matrix/block_conversion.hpp"
+#include "matrix/band/band.hpp"
+#include "matrix/band/band_counts.hpp"
+#include "matrix/blocks/block_conversion.hpp"
 #include "support/fixtures.hpp"
 
 namespace rholet::test {

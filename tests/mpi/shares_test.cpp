@@ -1,7 +1,7 @@
 // The parts that work on shared vectors, against the same work on whole ones. Runs on 1 to 4 ranks.
 #include "basis/subspace.hpp"
-#include "matrix/band_counts.hpp"
-#include "matrix/shared_blocks.hpp"
+#include "matrix/band/band_counts.hpp"
+#include "matrix/blocks/shared_blocks.hpp"
 #include "mpi/shared_rows.hpp"
 #include "problem/slab_band.hpp"
 #include "support/fixtures.hpp"

@@ -1,4 +1,4 @@
-#include "matrix/block_conversion.hpp"
+#include "matrix/blocks/block_conversion.hpp"
 #include "problem/grid_hamiltonian.hpp"
 #include "projector/inverse_factor.hpp"
 #include "projector/poles.hpp"

@@ -9,7 +9,7 @@
 
 #include "core/lapack.hpp"
 #include "core/threads.hpp"
-#include "matrix/block_matrix.hpp"
+#include "matrix/blocks/block_matrix.hpp"
 #include "matrix/sparse.hpp"
 #include "rholet/density/density.hpp"
 

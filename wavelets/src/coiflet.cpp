@@ -8,7 +8,7 @@
 #include <string>
 #include <utility>
 
-#include "vectorised.hpp"
+#include "kernels/vectorised.hpp"
 
 namespace rholet::wavelets {
 namespace {

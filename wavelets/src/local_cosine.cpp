@@ -11,7 +11,7 @@
 #include <string>
 #include <utility>
 
-#include "real_transform.hpp"
+#include "kernels/real_transform.hpp"
 
 namespace rholet::wavelets {
 namespace {

@@ -9,7 +9,7 @@
 #include <stdexcept>
 #include <string>
 
-#include "vectorised.hpp"
+#include "kernels/vectorised.hpp"
 
 namespace rholet::wavelets {
 namespace {

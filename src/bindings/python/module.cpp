@@ -5,10 +5,10 @@
 #include <pybind11/stl.h>
 
 #include "core/names.hpp"
-#include "density/matrix_store.hpp"
-#include "density/option_table.hpp"
 #include "io/fields.hpp"
+#include "result/matrix_store.hpp"
 #include "rholet/rholet.hpp"
+#include "solve/option_table.hpp"
 
 namespace rholet::detail {
 namespace {

@@ -1,0 +1,296 @@
+#include "channels/channels.hpp"
+
+#include <fmt/core.h>
+
+#include "eigen/dense_solver.hpp"
+#include "projector/occupation.hpp"
+#include "rholet/eigen/dos.hpp"
+#include "solve/choice.hpp"
+
+namespace rholet {
+namespace detail {
+namespace {
+
+/// A density of states this rough is enough to start the search for mu.
+constexpr double sampling_tolerance = 0.05;
+
+template <class Scalar>
+WeightedLevels levels_of(const MatrixProblem<Scalar>& problem, DensityOptions options) {
+  Context context(options.control);
+  Source<Scalar> source(problem);
+  source.normalise_overlap();
+  options.filling = States{as_real(source.size() / 2)};
+  WeightedLevels found;
+  if (candidate_methods(make_job(source, options, context))[0].method == Method::dense) {
+    require_dense<Scalar>(source.size(), context);
+    const auto one_vector = [](const RealVector&) { return Index{1}; };
+    for (const double value : dense_eigenpairs(source.pencil(), one_vector, context).values)
+      found.levels.emplace_back(value, 1);
+    return found;
+  }
+  const DosResult sample = compute_dos(problem, {{}, sampling_tolerance, options.control});
+  for (std::size_t k = 0; k < sample.dos.size(); ++k)
+    found.levels.emplace_back(sample.energies[k],
+                              std::max(0.0, sample.dos[k]) * (sample.energies[1] - sample.energies[0]));
+  found.count_variance = 2 / as_real(sample.vectors);
+  return found;
+}
+
+/// What every member learns of a channel. All of it is doubles, so that a sum over the team shares it.
+struct ChannelRecord {
+  Filled filled = {.homo = 0, .lumo = 0};
+  double n = 0, reduced_n = 0, method = 0, multiplications = 0, flops = 0, stored = 0;
+  double energy_error = 0, entropy = 0, entropy_error = 0, is_measured = 0, has_warning = 0, check_error = 0,
+         check_method = 0;
+  double was_refused = 0;
+};
+
+template <class Scalar>
+ChannelRecord record_of(const DetailedResult<Scalar>& result, double weight) {
+  const Outcome& outcome = result.outcome;
+  const double density_norm = result.density_norm;
+  const auto& gap = outcome.gap;
+  const Filled filled{.weight = weight,
+                      .states = gap ? as_real(gap->states) : result.states,
+                      .states_error = gap ? 0 : result.error_estimate * density_norm * std::sqrt(as_real(result.n)),
+                      .variance = gap ? 0 : std::max(0.0, outcome.thermal.variance),
+                      .norm = density_norm,
+                      .error = result.error_estimate,
+                      .energy = result.band_energy,
+                      .homo = gap ? gap->homo.value_or(gap->free.lower) : -infinity,
+                      .lumo = gap ? gap->lumo.value_or(gap->free.upper) : infinity};
+  const CrossCheck check = result.check.value_or(CrossCheck());
+  return {filled,
+          as_real(result.n),
+          as_real(result.reduced_n),
+          as_real(result.method),
+          as_real(result.multiplications),
+          result.flops,
+          as_real(result.stored),
+          result.energy_error,
+          result.entropy.value_or(0),
+          result.entropy_error.value_or(0),
+          as_real(result.error_is_measured),
+          as_real(!result.warning.empty()),
+          check.density_error,
+          as_real(check.method)};
+}
+
+template <class Scalar>
+class ChannelSolver {
+ public:
+  ChannelSolver(const std::vector<ChannelTask<Scalar>>& tasks, const std::vector<double>& weights,
+                const DensityOptions& options, const Team& team)
+      : tasks_(tasks), weights_(weights), options_(options), team_(team) {
+    result_.channels.resize(weights.size());
+    if (const Memory* memory = Access::memory(options.warm_start);
+        memory != nullptr && memory->channels.size() == weights.size()) {
+      for (std::size_t k = 0; k < weights.size(); ++k) result_.channels[k].warm_start = memory->channels[k];
+      earlier_level_ = memory->common_level;
+    }
+  }
+
+  ChannelsResult<Scalar> run() {
+    LevelError error;
+    if (const auto* mu = std::get_if<Mu>(&options_.filling)) {
+      fill(*mu, options_.tolerance);
+    } else if (const double electrons = checked_electrons(); weights_.size() == 1) {
+      fill(States{electrons / weights_[0]}, options_.tolerance);
+    } else {
+      error = find_common_level([this](double level, double tolerance) { return fill(Mu{level}, tolerance); },
+                                first_guess(electrons), electrons, options_.temperature, options_.tolerance);
+    }
+    error.relative.resize(weights_.size());
+    for (std::size_t k = 0; k < weights_.size(); ++k) add_channel(k, error);
+    finish(error);
+    return std::move(result_);
+  }
+
+ private:
+  [[nodiscard]] double checked_electrons() const {
+    const auto* electrons = std::get_if<Electrons>(&options_.filling);
+    if (electrons == nullptr)
+      throw InputError("channels are filled by electrons or by mu, since their states differ in weight");
+    if (!(electrons->count >= 0 && std::isfinite(electrons->count)))
+      throw InputError(
+          fmt::format("the filling is {} electrons; it must be finite, and not negative", electrons->count));
+    return electrons->count;
+  }
+
+  LevelGuess first_guess(double electrons) {
+    WeightedLevels own;
+    double capacity = 0;
+    for (const ChannelTask<Scalar>& task : tasks_) {
+      const WeightedLevels found = task.levels(options_);
+      if (!task.reports) continue;
+      const double weight = weights_[task.index];
+      for (const auto& [energy, states] : found.levels)
+        capacity += own.levels.emplace_back(energy, weight * states).second;
+      own.count_variance = std::max(own.count_variance, weight * found.count_variance);
+    }
+    capacity = team_.sum(capacity);
+    const bool is_sampled = team_.sum(own.count_variance) > 0;
+    if (electrons > capacity * (1 + (is_sampled ? sampling_tolerance : 1e-9)))
+      throw InputError(
+          fmt::format("the filling is {} electrons, and the channels hold only {:.6g}", electrons, capacity));
+    LevelGuess guess = guess_level(own, electrons, options_.temperature, team_);
+    if (is_sampled && earlier_level_ && std::abs(*earlier_level_ - guess.mu) < tuning::thermal_reach * guess.step)
+      guess.mu = *earlier_level_;
+    return guess;
+  }
+
+  /// A refusal in one channel is thrown on every member, so that all of them go on to the same next trial.
+  std::vector<Filled> fill(const Filling& filling, double tolerance) {
+    DensityOptions options = options_;
+    options.filling = filling;
+    options.tolerance = tolerance;
+    options.warm_start = {};
+    std::vector<ChannelRecord> records(weights_.size());
+    std::string refusal =
+        "another rank's channel cannot be solved to the tolerance at this filling; give a temperature, or loosen the "
+        "tolerance";
+    double mu = 0;
+    for (const ChannelTask<Scalar>& task : tasks_) {
+      DensityResult<Scalar>& kept = result_.channels[task.index];
+      if (Access::memory(kept.warm_start) != nullptr) options.warm_start = kept.warm_start;  // else the last channel's
+      kept = {{}, {}, {}, {}, kept.warm_start};
+      try {
+        DetailedResult<Scalar> found = task.solve(options);
+        if (task.reports) records[task.index] = record_of(found, weights_[task.index]);
+        if (task.reports && task.index == 0) mu = found.mu;
+        options.warm_start = found.warm_start;
+        kept = std::move(found);
+      } catch (const ToleranceError& error) {
+        refusal = weights_.size() > 1 ? fmt::format("in channel {}, {}", task.index + 1, error.what()) : error.what();
+        records[task.index].was_refused = 1;
+        break;
+      }
+    }
+    team_.sum(records.data(), std::ssize(records));
+    if (std::ranges::any_of(records, &ChannelRecord::was_refused)) throw ToleranceError(refusal);
+    result_.mu = team_.sum(mu);
+    records_ = std::move(records);
+    std::vector<Filled> filled;
+    for (const ChannelRecord& record : records_) {
+      filled.push_back(record.filled);
+      result_.multiplications += std::llround(record.multiplications);
+      result_.flops += record.flops;
+    }
+    return filled;
+  }
+
+  /// Gives a channel its weight, and adds it to the totals.
+  void add_channel(std::size_t k, const LevelError& error) {
+    const ChannelRecord& record = records_[k];
+    const Filled& filled = record.filled;
+    DensityResult<Scalar>& channel = result_.channels[k];
+    const double kt = options_.temperature;
+    for (double& value : channel.density) value *= filled.weight;
+    Access::scale(channel.density_matrix, filled.weight);
+    Access::scale(channel.energy_matrix, filled.weight);
+    result_.n += channel.n = std::llround(record.n);
+    result_.reduced_n += channel.reduced_n = std::llround(record.reduced_n);
+    result_.stored += channel.stored = std::llround(record.stored);
+    result_.method = channel.method = static_cast<Method>(std::lround(record.method));
+    result_.states += channel.states = filled.states;
+    result_.electrons += filled.weight * filled.states;
+    channel.mu = result_.mu;
+    result_.band_energy += channel.band_energy = filled.weight * filled.energy;
+    result_.energy_error += filled.weight * record.energy_error;
+    channel.energy_error = filled.weight * record.energy_error + moved_energy(error);
+    channel.error_estimate = filled.error + error.relative[k];
+    result_.error_estimate = std::max(result_.error_estimate, channel.error_estimate);
+    if (std::isfinite(filled.homo)) channel.homo = filled.homo;
+    if (std::isfinite(filled.lumo)) channel.lumo = filled.lumo;
+    if (options_.check && (!result_.check || record.check_error > result_.check->density_error))
+      result_.check = {static_cast<Method>(std::lround(record.check_method)), record.check_error};
+    if (record.has_warning != 0 && result_.warning.empty())
+      result_.warning =
+          fmt::format("in channel {}, {}", k + 1,
+                      channel.warning.empty() ? "rounding leaves the energy past the tolerance" : channel.warning);
+    if (kt == 0) return;
+    channel.entropy = record.entropy;
+    channel.entropy_error = record.entropy_error + tuning::thermal_reach * error.electrons / filled.weight;
+    channel.free_energy = channel.band_energy - kt * filled.weight * record.entropy;
+    result_.entropy = result_.entropy.value_or(0) + filled.weight * record.entropy;
+    result_.entropy_error =
+        result_.entropy_error.value_or(tuning::thermal_reach * error.electrons) + filled.weight * record.entropy_error;
+  }
+
+  [[nodiscard]] double moved_energy(const LevelError& error) const {
+    return error.electrons * (std::abs(result_.mu) + tuning::thermal_reach * options_.temperature);
+  }
+
+  void finish(const LevelError& error) {
+    result_.energy_error += moved_energy(error);
+    if (result_.entropy) result_.free_energy = result_.band_energy - options_.temperature * *result_.entropy;
+    result_.error_is_measured = std::ranges::all_of(records_, &ChannelRecord::is_measured);
+    Memory memory{.common_level = result_.mu};
+    bool all_have_gaps = true;
+    for (const DensityResult<Scalar>& channel : result_.channels) {
+      memory.channels.push_back(channel.warm_start);
+      all_have_gaps = all_have_gaps && (channel.homo || channel.lumo);
+      result_.homo = std::max(result_.homo, channel.homo);
+      if (channel.lumo) result_.lumo = std::min(*channel.lumo, result_.lumo.value_or(infinity));
+    }
+    if (!all_have_gaps) result_.homo = result_.lumo = std::nullopt;
+    Access::memory(result_.warm_start) = std::make_shared<const Memory>(std::move(memory));
+    result_.seconds = clock_.seconds();
+  }
+
+  const std::vector<ChannelTask<Scalar>>& tasks_;
+  const std::vector<double>& weights_;
+  const DensityOptions& options_;
+  const Team& team_;
+  Stopwatch clock_;
+  std::optional<double> earlier_level_;
+  std::vector<ChannelRecord> records_;
+  ChannelsResult<Scalar> result_;
+};
+
+}  // namespace
+
+template <class Scalar>
+ChannelTask<Scalar> whole_channel(Index index, const MatrixProblem<Scalar>& problem) {
+  return {index, [&problem](const DensityOptions& options) { return detailed_density<Scalar>(problem, options); },
+          [&problem](const DensityOptions& options) { return levels_of(problem, options); }};
+}
+
+template <class Scalar>
+ChannelsResult<Scalar> fill_channels(const std::vector<ChannelTask<Scalar>>& tasks, const std::vector<double>& weights,
+                                     const DensityOptions& options, const Team& team) {
+  if (weights.empty()) throw InputError("there are no channels; give at least one");
+  for (const double weight : weights) {
+    if (!(weight > 0 && weight < 1e100))
+      throw InputError(fmt::format("a channel's weight is {}; it must be positive and finite", weight));
+  }
+  return with_threads(options.control.threads,
+                      [&] { return ChannelSolver<Scalar>(tasks, weights, options, team).run(); });
+}
+
+#define RHOLET_INSTANTIATE(Scalar)                                                                                   \
+  template ChannelTask<Scalar> whole_channel(Index, const MatrixProblem<Scalar>&);                                   \
+  template ChannelsResult<Scalar> fill_channels(const std::vector<ChannelTask<Scalar>>&, const std::vector<double>&, \
+                                                const DensityOptions&, const Team&);
+RHOLET_INSTANTIATE(double)
+RHOLET_INSTANTIATE(Complex)
+#undef RHOLET_INSTANTIATE
+
+}  // namespace detail
+
+template <class Scalar>
+ChannelsResult<Scalar> compute_channels(const std::vector<Channel<Scalar>>& channels, const DensityOptions& options) {
+  std::vector<detail::ChannelTask<Scalar>> tasks;
+  std::vector<double> weights;
+  for (const Channel<Scalar>& channel : channels) {
+    tasks.push_back(detail::whole_channel(std::ssize(tasks), channel.problem));
+    weights.push_back(channel.weight.value_or(2 / detail::as_real(channels.size())));
+  }
+  return detail::fill_channels(tasks, weights, options, {});
+}
+
+template ChannelsResult<double> compute_channels(const std::vector<Channel<double>>&, const DensityOptions&);
+template ChannelsResult<detail::Complex> compute_channels(const std::vector<Channel<detail::Complex>>&,
+                                                          const DensityOptions&);
+
+}  // namespace rholet

@@ -1,0 +1,36 @@
+// The state of a rough projector: a transform, the weights of its coordinates, and the subspace that they select.
+#pragma once
+
+#include "basis/rough_projector.hpp"
+#include "job/job.hpp"
+
+namespace rholet::detail {
+
+namespace tuning {
+/// A filling is planned for at least this many states, so that an empty one has a finite threshold.
+constexpr double least_states = 1e-3;
+/// The measured leak over the dropped weight: at first, at most, and the margins for a fine pass and for a crude one on
+/// one axis, which overstates the weights.
+constexpr double first_calibration = 1.5, largest_calibration = 4, calibration_margin = 1.15, crude_calibration = 0.75;
+}  // namespace tuning
+
+/// It is also what a warm start keeps.
+struct RoughMemory {
+  std::vector<Index> points;
+  Basis basis = Basis::coiflet;
+  int wavelet = 0;
+  std::shared_ptr<const Transform> transform = {};
+  Weights weights = {};
+  std::shared_ptr<const Subspace> subspace = {};   // null until one is selected
+  double accuracy = infinity;                      // that the subspace was selected for
+  double calibration = tuning::first_calibration;  // the measured leak over the weight that was dropped
+  double level = 0, states = 0;                    // estimates, until a pass measures them
+
+  /// The coordinates to keep for a relative error of `wanted`.
+  [[nodiscard]] std::vector<char> needed_for(double wanted, const Team& slab_holders) const;
+};
+
+/// The basis stage: a transform with weights from the potential alone, or those that the job remembers.
+RoughMemory seed_basis(const Job<double>& job, Basis basis, const Prior& prior);
+
+}  // namespace rholet::detail

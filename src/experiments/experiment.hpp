@@ -1,0 +1,46 @@
+// One run of the paper's recursion with a fixed threshold, measured at every step.
+#pragma once
+
+#include <functional>
+
+#include "basis/transform.hpp"
+#include "core/context.hpp"
+#include "matrix/psvd/psvd_matrix.hpp"
+#include "rholet/density/compress.hpp"
+
+namespace rholet::detail {
+
+/// What the report draws for a row.
+struct RowPictures {
+  Dense<double> pattern;        // |P| in the row's coordinates
+  std::vector<PsvdTile> tiles;  // for the partitioned SVD
+  std::vector<PhaseBox> boxes;  // for a rough projector on one axis
+};
+
+template <class Scalar>
+struct Experiment {
+  BlockMatrix<Scalar> hamiltonian;  // in orthonormal coordinates
+  /// The relative error of the density that a projector in those coordinates gives.
+  std::function<double(const BlockMatrix<Scalar>&)> density_error;
+  /// The blocks of the projector that density_error() reads.
+  BlockMatrix<Scalar> pattern;
+  Index full_size = 0;
+  double mu = 0, threshold = 0;
+  bool psvd = false;
+  /// The entries of such a projector in the non-standard form, if they are to be counted.
+  std::function<double(const BlockMatrix<Scalar>&)> nonstandard_entries = {};
+};
+
+/// Fills in all but the name and the sweep. Without `pictures` it measures only the end.
+template <class Scalar>
+CompressRow run_experiment(const Experiment<Scalar>& experiment, RowPictures* pictures, Context& context);
+
+struct DetailedComparison : CompressResult {
+  std::vector<RowPictures> pictures;  // one for each row
+  std::vector<double> frequencies;    // on one axis, the local frequency at mu in radians per point
+};
+
+template <class Scalar, class Problem>
+DetailedComparison detailed_comparison(const Problem& problem, const CompressOptions& options);
+
+}  // namespace rholet::detail

@@ -1,0 +1,43 @@
+// From the caller's matrices and order to blocks, and back to a diagonal.
+#pragma once
+
+#include "core/context.hpp"
+#include "matrix/blocks/block_matrix.hpp"
+#include "matrix/sparse.hpp"
+
+namespace rholet::detail {
+
+/// The team member's block rows of a canonical matrix, with its rows and columns taken in `order`.
+template <class Scalar>
+BlockMatrix<Scalar> blocks_from_csr(const CsrMatrix<Scalar>& matrix, int block, const Ordering& order = {},
+                                    const Team& team = {});
+
+/// The inverse square root of each diagonal block of a Hermitian matrix, and the largest 2-norm among them.
+/// Throws InputError unless they are positive definite.
+template <class Scalar>
+std::pair<BlockMatrix<Scalar>, double> inverse_diagonal_roots(const BlockMatrix<Scalar>& matrix, const Team& team = {});
+
+/// Row i of the result is row order[i] of `vectors`.
+template <class Scalar>
+Vectors<Scalar> gather_rows(const Vectors<Scalar>& vectors, const Ordering& order) {
+  if (order.empty()) return vectors;
+  Vectors<Scalar> gathered(std::ssize(order), vectors.cols());
+  for (Index i = 0; i < gathered.rows(); ++i) gathered.row(i) = vectors.row(order[i]);
+  return gathered;
+}
+
+/// The transpose of gather_rows, for `rows` rows in all.
+template <class Scalar>
+Vectors<Scalar> scatter_rows(const Vectors<Scalar>& vectors, const Ordering& order, Index rows) {
+  if (order.empty()) return vectors;
+  Vectors<Scalar> scattered = Vectors<Scalar>::Zero(rows, vectors.cols());
+  for (Index i = 0; i < vectors.rows(); ++i) scattered.row(order[i]) = vectors.row(i);
+  return scattered;
+}
+
+/// The real part of diag(A B) for Hermitian matrices, or of diag(A) if `second` is null. It is a sum over the stored
+/// blocks, so team members can add up their shares.
+template <class Scalar>
+RealVector diagonal_of_product(const BlockMatrix<Scalar>& first, const BlockMatrix<Scalar>* second);
+
+}  // namespace rholet::detail

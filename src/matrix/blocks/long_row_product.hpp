@@ -1,0 +1,20 @@
+#pragma once
+
+#include "kernels/single_kernel.hpp"
+#include "matrix/blocks/block_matrix.hpp"
+
+namespace rholet::detail {
+
+/// The product for rows of many blocks, as in two and three dimensions, where most block products are skipped.
+///
+/// The sum of the skipped norms is then far above their effect, so that effect is measured on a few rows, and the
+/// result's error is an estimate. Products so small that their rounding does not matter run in single precision.
+/// The blocks must be of block_side, the allowance positive, and the factors not zero.
+/// Columns must be indexed, as multiply() leaves them.
+template <class Scalar>
+Truncated<BlockMatrix<Scalar>> multiply_long_rows(const BlockMatrix<Scalar>& left, const BlockMatrix<Scalar>& right,
+                                                  const ProductTerms<BlockMatrix<Scalar>>& terms,
+                                                  const BlockLayout& layout,
+                                                  single_kernel::Lanes lanes = single_kernel::widest_lanes());
+
+}  // namespace rholet::detail

@@ -1,0 +1,106 @@
+#include "matrix/psvd/tiled_matrix.hpp"
+
+#include <algorithm>
+#include <map>
+
+#include "matrix/blocks/row_builder.hpp"
+
+namespace rholet::detail {
+
+template <class Scalar>
+TiledMatrix<Scalar>::TiledMatrix(const BlockMatrix<Scalar>& matrix, double allowance) {
+  const BlockLayout& layout = matrix.layout();
+  const Index b = layout.block;
+  const Index side = blocks_per_tile * b;
+  far_.resize(divide_up(layout.rows, side));
+  const auto compress_row = [&](Index row) {
+    std::map<Index, std::pair<Dense<Scalar>, double>> tiles;  // by first column: the entries, and the numbers held now
+    for (Index i = row * blocks_per_tile; i < std::min(layout.block_rows(), (row + 1) * blocks_per_tile); ++i) {
+      for (const auto& block : matrix.row(i)) {
+        if (block.index / blocks_per_tile == row) continue;
+        auto& [entries, held] = tiles[block.index / blocks_per_tile * side];
+        if (entries.size() == 0) entries.setZero(side, side);
+        entries.block(i * b % side, block.index * b % side, b, b) = Eigen::Map<const Dense<Scalar>>(block.values, b, b);
+        held += as_real(layout.area());
+      }
+    }
+    double dropped = 0;
+    for (const auto& [column, tile] : tiles) {
+      Tally tally;
+      auto factors = compressed<Scalar>(tile.first.leftCols(std::min(side, layout.rows - column)),
+                                        square(allowance) / as_real(2 * far_.size() * tiles.size()), tally);
+      if (factors.stored() >= tile.second) continue;
+      far_[row].push_back({column, std::move(factors)});
+      dropped += 2 * tally.squared_error;
+    }
+    return dropped;
+  };
+  error_ = std::sqrt(parallel_sum(std::ssize(far_), compress_row));
+  const auto keep_the_rest = [&](Index i, RowBuilder<Scalar>& builder) {
+    for (const auto& block : matrix.row(i)) {
+      if (!std::ranges::binary_search(far_[i / blocks_per_tile], block.index / blocks_per_tile * side, {},
+                                      &Tile::column))
+        builder.add(block.index, 1, block.values);
+    }
+  };
+  near_ = build_by_rows<Scalar>(layout, 0, keep_the_rest).matrix;
+}
+
+template <class Scalar>
+double TiledMatrix<Scalar>::stored() const {
+  double count = near_.stored();
+  for (const auto& tiles : far_) {
+    for (const Tile& tile : tiles) count += tile.factors.stored();
+  }
+  return count;
+}
+
+template <class Scalar>
+Vectors<Scalar> TiledMatrix<Scalar>::apply(const Vectors<Scalar>& vectors) const {
+  Vectors<Scalar> out = near_.apply(vectors);
+  const Index side = blocks_per_tile * near_.layout().block;
+  const auto add_across = [&](const Dense<Scalar>& left, Index out_row, const Dense<Scalar>& right, Index in_row) {
+    const Dense<Scalar> part = vectors.middleRows(in_row, right.rows());
+    out.middleRows(out_row, left.rows()) +=
+        dense_product<Scalar>(left, dense_product<Scalar>(right, part, Adjoint::left));
+  };
+  for (Index row = 0; row < std::ssize(far_); ++row) {
+    for (const auto& [column, tile] : far_[row]) {
+      add_across(tile.left, row * side, tile.right, column);
+      add_across(tile.right, column, tile.left, row * side);
+    }
+  }
+  return out;
+}
+
+template <class Scalar>
+Scalar TiledMatrix<Scalar>::at(Index row, Index column) const {
+  if (row > column) return conjugate(at(column, row));
+  const Index side = blocks_per_tile * near_.layout().block;
+  const auto& tiles = far_[row / side];
+  const auto tile = std::ranges::lower_bound(tiles, column / side * side, {}, &Tile::column);
+  if (tile == tiles.end() || tile->column > column) return near_.at(row, column);
+  return tile->factors.right.row(column % side).dot(tile->factors.left.row(row % side));
+}
+
+template <class Scalar>
+BlockMatrix<Scalar> TiledMatrix<Scalar>::to_blocks(double allowance) const {
+  const Index b = near_.layout().block;
+  const auto fill = [&](Index i, RowBuilder<Scalar>& builder) {
+    builder.add_row(i, 1, near_);
+    for (const auto& [column, tile] : far_[i / blocks_per_tile]) {
+      const Dense<Scalar> rows =
+          dense_product<Scalar>(tile.left.middleRows(i % blocks_per_tile * b, b), tile.right, Adjoint::right);
+      for (Index first = 0; first < rows.cols(); first += b) {
+        const Index width = std::min(b, rows.cols() - first);
+        Dense<Scalar>::Map(builder.block((column + first) / b), b, width) = rows.middleCols(first, width);
+      }
+    }
+  };
+  return build_by_rows<Scalar>(near_.layout(), allowance, fill).matrix;
+}
+
+template class TiledMatrix<double>;
+template class TiledMatrix<Complex>;
+
+}  // namespace rholet::detail

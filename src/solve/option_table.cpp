@@ -1,0 +1,86 @@
+#include "solve/option_table.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <cmath>
+#include <vector>
+
+#include "core/names.hpp"
+
+namespace rholet::detail {
+namespace {
+
+void set_threads(DensityOptions& options, double value) {
+  if (!(value >= 0 && value < 1e6 && value == std::round(value)))
+    throw InputError(fmt::format("threads is {}; it must be a whole number, 0 (all cores) or more", value));
+  options.control.threads = static_cast<int>(value);
+}
+
+template <class Target>
+const Target* target_of(std::string_view name) {
+  const auto table = density_options();
+  const auto option = std::ranges::find(table, name, &NamedOption::name);
+  return option != table.end() ? std::get_if<Target>(&option->target) : nullptr;
+}
+
+}  // namespace
+
+std::span<const NamedOption> density_options() {
+  using enum NamedOption::Group;
+  using Options = DensityOptions;
+  using Text = std::string_view;
+  // clang-format off
+  static const std::vector<NamedOption> table = {
+      {"mu", filling, +[](Options& o, double x) { o.filling = Mu{x}; },
+       "mu", "X", "fill the states below this level"},
+      {"states", filling, +[](Options& o, double x) { o.filling = States{x}; },
+       "states", "N", "fill so that trace(PS) = N"},
+      {"electrons", filling, +[](Options& o, double x) { o.filling = Electrons{x}; },
+       "electrons", "N", "two in each state; doubles the density, the matrices and the energy"},
+      {"tolerance", solver, +[](Options& o, double x) { o.tolerance = x; },
+       "tolerance", "T", "on the relative error of P, of the density and of the band energy (1e-6)"},
+      {"temperature", solver, +[](Options& o, double x) { o.temperature = x; },
+       "temperature", "kT", "Fermi-Dirac filling, in the units of H"},
+      {"method", solver, +[](Options& o, Text x) { o.method = from_name("the method", x, Method::subspace); },
+       "method", "NAME", "auto (the default), sign, sp2, contour, dense or subspace"},
+      {"basis", solver, +[](Options& o, Text x) { o.basis = from_name("the basis", x, Basis::local); },
+       "basis", "NAME", "for potentials: auto (the default), grid, coiflet, local-cosine, multiwavelet or local"},
+      {"wavelet", solver, +[](Options& o, Text x) { o.wavelet = wavelet_from_name(x); },
+       "wavelet", "coifK", "the filter, coif1 to coif5 (coif4 on one axis, else coif3)"},
+      {"rough", solver, &Options::rough,
+       "no-rough", "", "keep every coordinate of the basis"},
+      {"format", solver, +[](Options& o, Text x) { o.format = from_name("the format", x, Format::psvd); },
+       "format", "NAME", "of the recursion's matrices: blocks (the default) or psvd"},
+      {"scaled", solver, &Options::scaled,
+       "plain", "", "run sign as the paper does, without scaling"},
+      {"split", solver, +[](Options& o, double x) { o.split = x; },
+       "split", "MU", "partition the spectrum at a lower level first"},
+      {"low_rank", solver, &Options::low_rank,
+       "low-rank", "", "store the far blocks of P at low rank, and report the gain"},
+      {"on_pattern", solver, &Options::on_pattern,
+       "on-pattern", "", "P and W only where H or S has an entry; much faster for a metal"},
+      {"check", solver, &Options::check,
+       "check", "", "solve again by an independent method, and report the difference"},
+      {"density_matrix", indirect, &Options::density_matrix},
+      {"energy_matrix", indirect, &Options::energy_matrix},
+      {"threads", indirect, set_threads},
+      {"memory_limit", indirect, +[](Options& o, double x) { o.control.memory_limit = x; }}};
+  // clang-format on
+  return table;
+}
+
+void set_number(DensityOptions& options, std::string_view name, double value) {
+  if (const auto* set = target_of<NamedOption::SetNumber>(name)) return (*set)(options, value);
+  const auto* field = target_of<bool DensityOptions::*>(name);
+  if (field == nullptr) throw InputError(fmt::format("there is no option '{}' that takes a number", name));
+  options.*(*field) = value != 0;
+}
+
+void set_text(DensityOptions& options, std::string_view name, std::string_view value) {
+  const auto* set = target_of<NamedOption::SetText>(name);
+  if (set == nullptr) throw InputError(fmt::format("there is no option '{}' that takes text", name));
+  (*set)(options, value);
+}
+
+}  // namespace rholet::detail

@@ -1,0 +1,29 @@
+// Which solves a team can run while no member holds the whole problem.
+#pragma once
+
+#include "problem/slabs.hpp"
+#include "solve/choice.hpp"
+
+namespace rholet::detail {
+
+/// Each pole, like the check, needs the whole problem. At a temperature the automatic method may take poles.
+inline bool runs_on_shared_rows(const DensityOptions& options) {
+  const bool is_recursion =
+      options.method == Method::sign || options.method == Method::sp2 ||
+      (options.method == Method::automatic && (options.temperature == 0 || wants_whole_matrix(options)));
+  return is_recursion && !options.check;
+}
+
+/// As far as the options tell. Writing out P or W on a grid needs every basis function.
+inline bool may_run_on_slabs(const DensityOptions& options) {
+  return runs_on_shared_rows(options) && !options.density_matrix && !options.energy_matrix &&
+         options.basis != Basis::local_cosine && options.basis != Basis::multiwavelet;
+}
+
+/// On one axis the local basis is filtered by poles.
+inline bool runs_on_slabs(const DensityOptions& options, const GridHamiltonian& grid) {
+  if (takes_local_basis(options, &grid)) return grid.dimensions() > 1;
+  return options.basis == Basis::grid || slabs_suit_wavelets(grid);
+}
+
+}  // namespace rholet::detail
