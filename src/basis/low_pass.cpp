@@ -89,7 +89,8 @@ class Quadrature {
 
   [[nodiscard]] double count(double mu, double temperature) const {
     double sum = 0;
-    for (const auto& [energy, states] : nodes_) sum += states * fermi((energy - mu) / std::max(temperature, 1e-300));
+    const Occupation occupation(mu, temperature);
+    for (const auto& [energy, states] : nodes_) sum += states * occupation(energy);
     return sum;
   }
 

@@ -21,9 +21,9 @@ WeightedLevels levels_of(const MatrixProblem<Scalar>& problem, DensityOptions op
   source.normalise_overlap();
   options.filling = States{as_real(source.size() / 2)};
   WeightedLevels found;
-  if (candidate_methods(make_job(source, options, context))[0].method == Method::dense) {
+  if (favoured_method(make_job(source, options, context)) == Method::dense) {
     require_dense<Scalar>(source.size(), context);
-    const auto one_vector = [](const RealVector&) { return Index{1}; };
+    const auto one_vector = [](const RealVector&, double) { return Index{1}; };
     for (const double value : dense_eigenpairs(source.pencil(), one_vector, context).values)
       found.levels.emplace_back(value, 1);
     return found;
@@ -186,8 +186,7 @@ class ChannelSolver {
     DensityResult<Scalar>& channel = result_.channels[k];
     const double kt = options_.temperature;
     for (double& value : channel.density) value *= filled.weight;
-    Access::scale(channel.density_matrix, filled.weight);
-    Access::scale(channel.energy_matrix, filled.weight);
+    for (const auto& output : matrix_outputs<Scalar>) Access::scale(channel.*output.result, filled.weight);
     result_.n += channel.n = std::llround(record.n);
     result_.reduced_n += channel.reduced_n = std::llround(record.reduced_n);
     result_.stored += channel.stored = std::llround(record.stored);
@@ -251,8 +250,11 @@ class ChannelSolver {
 }  // namespace
 
 template <class Scalar>
-ChannelTask<Scalar> whole_channel(Index index, const MatrixProblem<Scalar>& problem) {
-  return {index, [&problem](const DensityOptions& options) { return detailed_density<Scalar>(problem, options); },
+ChannelTask<Scalar> whole_channel(Index index, const MatrixProblem<Scalar>& problem, const SolveLog& log) {
+  return {index,
+          [&problem, log](const DensityOptions& options) {
+            return detailed_density<Scalar>(problem, options, {}, {}, log);
+          },
           [&problem](const DensityOptions& options) { return levels_of(problem, options); }};
 }
 
@@ -269,7 +271,7 @@ ChannelsResult<Scalar> fill_channels(const std::vector<ChannelTask<Scalar>>& tas
 }
 
 #define RHOLET_INSTANTIATE(Scalar)                                                                                   \
-  template ChannelTask<Scalar> whole_channel(Index, const MatrixProblem<Scalar>&);                                   \
+  template ChannelTask<Scalar> whole_channel(Index, const MatrixProblem<Scalar>&, const SolveLog&);                  \
   template ChannelsResult<Scalar> fill_channels(const std::vector<ChannelTask<Scalar>>&, const std::vector<double>&, \
                                                 const DensityOptions&, const Team&);
 RHOLET_INSTANTIATE(double)

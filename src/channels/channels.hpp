@@ -19,7 +19,7 @@ struct ChannelTask {
 
 /// The task for a problem that this member holds whole. It refers to `problem`.
 template <class Scalar>
-ChannelTask<Scalar> whole_channel(Index index, const MatrixProblem<Scalar>& problem);
+ChannelTask<Scalar> whole_channel(Index index, const MatrixProblem<Scalar>& problem, const SolveLog& log = {});
 
 /// Collective. `weights` are those of all channels. One that this member has no task for comes back as a summary alone.
 template <class Scalar>

@@ -132,7 +132,8 @@ LevelError find_fermi_level(const FillChannels& fill, LevelGuess guess, double e
 LevelGuess guess_level(const WeightedLevels& own, double electrons, double temperature, const Team& team) {
   const auto count = [&](double mu, double kt) {
     double sum = 0;
-    for (const auto& [energy, held] : own.levels) sum += held * fermi((energy - mu) / std::max(kt, 1e-300));
+    const Occupation occupation(mu, kt);
+    for (const auto& [energy, held] : own.levels) sum += held * occupation(energy);
     return team.sum(sum);
   };
   double magnitude = 1e-100;

@@ -50,14 +50,15 @@ std::vector<std::optional<NamedProblem>> load_channels(const Arguments& argument
 
 template <class Scalar>
 Report solve_channels(const std::vector<std::optional<NamedProblem>>& channels, const std::vector<double>& weights,
-                      const DensityOptions& options, Outputs& outputs, const Session& session) {
+                      const DensityOptions& options, Outputs& outputs, const Session& session,
+                      const detail::SolveLog& log) {
   std::vector<detail::ChannelTask<Scalar>> tasks;
   std::vector<const NamedProblem*> named;
   std::list<Outputs> files;
   for (Index k = 0; k < std::ssize(channels); ++k) {
     const std::optional<NamedProblem>& channel = channels[k];
     if (!channel) continue;
-    tasks.push_back(detail::whole_channel(k, std::get<MatrixProblem<Scalar>>(channel->problem)));
+    tasks.push_back(detail::whole_channel(k, std::get<MatrixProblem<Scalar>>(channel->problem), log));
     named.push_back(&*channel);
     check_file_names(files.emplace_back(outputs.for_channel(k + 1)), *channel);
   }
@@ -85,8 +86,8 @@ Report solve_channels(const std::vector<std::optional<NamedProblem>>& channels, 
 
 }  // namespace
 
-Report run_channels(const Arguments& arguments, const DensityOptions& options, Outputs& outputs,
-                    const Session& session) {
+Report run_channels(const Arguments& arguments, const DensityOptions& options, Outputs& outputs, const Session& session,
+                    const detail::SolveLog& log) {
   if (!arguments.has("matrix")) throw InputError("--weights goes with matrix files, one for each channel");
   if (std::holds_alternative<States>(options.filling)) {
     throw InputError(
@@ -105,8 +106,8 @@ Report run_channels(const Arguments& arguments, const DensityOptions& options, O
     return channel && std::holds_alternative<MatrixProblem<detail::Complex>>(channel->problem);
   };
   if (std::ranges::any_of(channels, is_complex))
-    return solve_channels<detail::Complex>(channels, weights, options, outputs, session);
-  return solve_channels<double>(channels, weights, options, outputs, session);
+    return solve_channels<detail::Complex>(channels, weights, options, outputs, session, log);
+  return solve_channels<double>(channels, weights, options, outputs, session, log);
 }
 
 }  // namespace rholet::cli

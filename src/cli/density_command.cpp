@@ -10,11 +10,11 @@ namespace {
 
 template <class Problem>
 Report solve_and_write(const Problem& problem, const NamedProblem& named, const DensityOptions& options,
-                       Outputs& outputs, const Session& session) {
+                       Outputs& outputs, const Session& session, const detail::SolveLog& log) {
   using Scalar = ScalarOf<Problem>;
   const auto solve = [&](const auto& own) {
     return detail::detailed_density<Scalar>(own, options, session.team,
-                                            std::get<detail::Engine<Scalar>>(session.engines));
+                                            std::get<detail::Engine<Scalar>>(session.engines), log);
   };
   if constexpr (std::is_same_v<Problem, GridProblem>) {
     return report_density(solve(detail::SlabProblem{problem, named.rows}), named, options, outputs, session);
@@ -36,16 +36,18 @@ NamedProblem load_slab_or_whole(const Arguments& arguments, const DensityOptions
 Report run_density(const Arguments& arguments, const Control& control, const Session& session) {
   Outputs outputs = density_outputs(arguments, session);
   const DensityOptions options = read_density_options(arguments, outputs, control, read_filling(arguments));
+  const detail::SolveLog log = verbose_log(arguments, control, session);
   if (arguments.all("matrix").size() > 1 || arguments.has("weights"))
-    return run_channels(arguments, options, outputs, session);
+    return run_channels(arguments, options, outputs, session, log);
   if (arguments.has("matrix") && detail::runs_on_shared_rows(options) &&
       detail::FileParts::are_worthwhile(arguments.text("matrix"), session.team))
     return session.solve_shared_files(arguments, options, outputs, session);
   const NamedProblem named = load_slab_or_whole(arguments, options, session.team);
   arguments.require_all_read();
   check_file_names(outputs, named);
-  return std::visit([&](const auto& problem) { return solve_and_write(problem, named, options, outputs, session); },
-                    named.problem);
+  return std::visit(
+      [&](const auto& problem) { return solve_and_write(problem, named, options, outputs, session, log); },
+      named.problem);
 }
 
 }  // namespace
@@ -53,15 +55,17 @@ Report run_density(const Arguments& arguments, const Control& control, const Ses
 OptionGroup solver_options() { return named_options("The solver", detail::NamedOption::Group::solver); }
 
 OptionGroup density_file_options() {
-  return {"Files to write (add .gz to compress one)",
-          {{"density", "FILE", "the density, as .npy, .csv or .cube"},
-           {"density-matrix", "FILE", "P, as Matrix Market, .npz or .npy"},
-           {"energy-matrix", "FILE", "W, the energy-weighted density matrix, as Matrix Market, .npz or .npy"},
-           {"plot", "FILE.svg", "the density, the convergence and the pattern of P"}}};
+  OptionGroup group{"Files to write (add .gz to compress one)",
+                    {{"density", "FILE", "the density, as .npy, .csv or .cube"}}};
+  for (const auto& output : detail::matrix_outputs<>) group.options.push_back({output.flag, "FILE", output.help});
+  group.options.push_back({"plot", "FILE.svg", "the density, the convergence and the pattern of P"});
+  return group;
 }
 
 Outputs density_outputs(const Arguments& arguments, const Session& session) {
-  Outputs outputs(arguments, {"density", "density-matrix", "energy-matrix", "plot"}, session);
+  std::vector<std::string> flags;
+  for (const auto& option : density_file_options().options) flags.push_back(option.name);
+  Outputs outputs(arguments, flags, session);
   outputs.require_extension("plot", ".svg");
   return outputs;
 }
@@ -70,8 +74,8 @@ void check_file_names(const Outputs& outputs, const NamedProblem& named) {
   if (outputs.wants("density")) detail::check_density_name(outputs.path("density"), named.grid() != nullptr);
   const Index size =
       std::max(named.rows.size(), std::visit([](const auto& problem) { return size_of(problem); }, named.problem));
-  for (const char* option : {"density-matrix", "energy-matrix"}) {
-    if (outputs.wants(option)) detail::check_matrix_name(outputs.path(option), size);
+  for (const auto& output : detail::matrix_outputs<>) {
+    if (outputs.wants(output.flag)) detail::check_matrix_name(outputs.path(output.flag), size);
   }
 }
 
@@ -80,9 +84,8 @@ DensityOptions read_density_options(const Arguments& arguments, const Outputs& o
   DensityOptions options{.filling = filling, .control = control};
   read_named_options(arguments, detail::NamedOption::Group::solver, options);
   if (!options.scaled && options.method != Method::sign) throw InputError("--plain goes with --method sign");
-  options.density_matrix = outputs.wants("density-matrix") ||
-                           (outputs.wants("plot") && (options.method != Method::contour || options.on_pattern));
-  options.energy_matrix = outputs.wants("energy-matrix");
+  for (const auto& output : detail::matrix_outputs<>) options.*output.is_wanted = outputs.wants(output.flag);
+  if (outputs.wants("plot") && (options.method != Method::contour || options.on_pattern)) options.density_matrix = true;
   return options;
 }
 
@@ -92,12 +95,10 @@ void write_density_files(Outputs& outputs, const NamedProblem& named, const Dens
                          const Session& session) {
   const auto write_matrices = [&] {
     const auto& gather = std::get<detail::GatherEntries<Scalar>>(session.gathers);
-    if (outputs.wants("density-matrix"))
-      detail::write_matrix_file(outputs.open("density-matrix"), outputs.path("density-matrix"), result.density_matrix,
-                                gather);
-    if (outputs.wants("energy-matrix"))
-      detail::write_matrix_file(outputs.open("energy-matrix"), outputs.path("energy-matrix"), result.energy_matrix,
-                                gather);
+    for (const auto& output : detail::matrix_outputs<Scalar>) {
+      if (outputs.wants(output.flag))
+        detail::write_matrix_file(outputs.open(output.flag), outputs.path(output.flag), result.*output.result, gather);
+    }
     if (!outputs.wants("plot")) return;
     std::vector<double> density;
     named.rows.stream_to_first(
@@ -170,7 +171,8 @@ Command density_command() {
             {{"weights", "W1,W2,...", "the electrons that a state holds in each channel (2 over their number)"}}},
            filling_options(),
            solver_options(),
-           density_file_options()},
+           density_file_options(),
+           {"Reports", {{"verbose", "", "show each method's forecast beside the time that it took"}}}},
           run_density};
 }
 

@@ -18,8 +18,8 @@ DensityOptions read_density_options(const Arguments& arguments, const Outputs& o
 void check_file_names(const Outputs& outputs, const NamedProblem& named);
 
 /// `density` for several Hamiltonians.
-Report run_channels(const Arguments& arguments, const DensityOptions& options, Outputs& outputs,
-                    const Session& session);
+Report run_channels(const Arguments& arguments, const DensityOptions& options, Outputs& outputs, const Session& session,
+                    const detail::SolveLog& log);
 
 /// Writes and commits the files of one problem, and reports on it.
 template <class Scalar>
@@ -32,5 +32,8 @@ template <class Scalar>
 void write_density_files(Outputs& outputs, const NamedProblem& named, const DensityResult<Scalar>& result,
                          const std::optional<detail::Chart>& convergence, const DensityOptions& options,
                          const Session& session);
+
+/// Prints each attempt to standard error, if --verbose was given.
+detail::SolveLog verbose_log(const Arguments& arguments, const Control& control, const Session& session);
 
 }  // namespace rholet::cli

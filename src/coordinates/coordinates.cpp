@@ -1,6 +1,8 @@
 #include "coordinates/coordinates.hpp"
 
 #include "basis/subspace.hpp"
+#include "coordinates/local_coordinates.hpp"
+#include "coordinates/rough_basis.hpp"
 #include "matrix/blocks/block_conversion.hpp"
 #include "matrix/blocks/block_traffic.hpp"
 #include "problem/slab_band.hpp"
@@ -67,6 +69,12 @@ Projected<Scalar> OwnCoordinates<Scalar>::project(const ProjectorRequest& reques
     return project(request);
   if (pencil.overlap != nullptr) projected.pencil.overlap = in_blocks(*pencil.overlap);
   return projected;
+}
+
+template <class Scalar>
+bool OwnCoordinates<Scalar>::holds_frozen_core() const {
+  const WarmStates& states = job_.memory.states;
+  return !states.get<RoughMemory>() && !states.get<LocalMemory>();
 }
 
 template <class Scalar>

@@ -47,7 +47,7 @@ class OwnCoordinates final : public Coordinates<Scalar> {
   explicit OwnCoordinates(const Job<Scalar>& job) : job_(job) {}
 
   [[nodiscard]] Projected<Scalar> project(const ProjectorRequest& request) override;
-  [[nodiscard]] bool holds_frozen_core() const override { return !job_.memory.rough && !job_.memory.local; }
+  [[nodiscard]] bool holds_frozen_core() const override;
   [[nodiscard]] Solution<Scalar> expand(const Projected<Scalar>& projected,
                                         const EngineResult<Scalar>& result) override;
   /// Known once project() has run.

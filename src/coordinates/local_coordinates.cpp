@@ -2,7 +2,6 @@
 
 #include "basis/lowest_empty_state.hpp"
 #include "projector/occupation.hpp"
-#include "solve/choice.hpp"
 
 namespace rholet::detail {
 
@@ -17,6 +16,10 @@ constexpr double leak_margin = 2;
 constexpr double passband_drift = 0.1;
 /// The lowest empty state takes this many times the steps of a mere search, to be known to a few percent of the gap.
 constexpr double edge_thoroughness = 2;
+/// `auto` avoids the basis if a wall makes the spectrum this many times as wide as the kinetic term does.
+constexpr double local_basis_wall = 100;
+/// What the filter costs for each point and digit, as measured on lattices of wells.
+constexpr double filter_cost = 3e5;
 }  // namespace tuning
 
 namespace {
@@ -32,9 +35,21 @@ double allowed_leak(const GridHamiltonian& grid, const Passband& band, double te
 
 }  // namespace
 
+bool takes_local_basis(const DensityOptions& options, const GridHamiltonian* grid) {
+  return options.basis == Basis::local ||
+         (options.basis == Basis::automatic && options.rough && options.wavelet == 0 &&
+          options.format == Format::blocks && grid != nullptr && grid->dimensions() > 1 &&
+          grid->bounds().width() < tuning::local_basis_wall * grid->kinetic_bound());
+}
+
+double local_basis_cost(const GridHamiltonian& grid, double tolerance) {
+  return tuning::filter_cost * std::log10(1 / tolerance) * as_real(grid.size()) *
+         std::sqrt(grid.bounds().width() / grid.kinetic_bound());
+}
+
 Prior LocalCoordinates::adapt(const ProjectorRequest& request) {
   const Target& target = job_.target;
-  const auto& earlier = job_.memory.local;
+  const auto earlier = job_.memory.states.get<LocalMemory>();
   const auto filling = [](const Target& of) { return std::tie(of.mu, of.states, of.temperature); };
   const double drift = earlier && filling(earlier->target) == filling(target)
                            ? potential_drift(grid_.problem(), earlier->problem)
@@ -124,7 +139,7 @@ Solution<double> LocalCoordinates::expand(const Projected<double>& projected, co
   outcome.energy_bound.fixed += rise * (outcome.gap ? 1 : 1 + (std::abs(outcome.mu) + width) / job_.target.temperature);
   if (!outcome.gap && basis()->size() < grid_.size()) {  // of the faintly filled states that the filter has stopped
     outcome.entropy_error +=
-        local_->contraction.states * fermi_entropy((local_->band.covered() - outcome.mu) / job_.target.temperature);
+        local_->contraction.states * Occupation(job_.target, outcome.mu).entropy(local_->band.covered());
   }
   outcome.spectrum = {std::max(grid_.bounds().lower, std::min(outcome.spectrum.lower, local_->band.lowest)),
                       grid_.bounds().upper};
@@ -135,7 +150,7 @@ Solution<double> LocalCoordinates::expand(const Projected<double>& projected, co
                        expanded_store(result.matrices.energy, basis(), allowance * mean_energy)};
   solution.writing_error = job_.options.density_matrix ? share::writing_out * job_.aim : 0;
   solution.cost = local_basis_cost(grid_, job_.aim);
-  solution.memory.local = local_;
+  solution.memory.states.keep(local_);
   return solution;
 }
 

@@ -15,6 +15,12 @@ struct LocalMemory {
   double accuracy = 0;
 };
 
+/// Whether a recursion runs in the local basis.
+bool takes_local_basis(const DensityOptions& options, const GridHamiltonian* grid);
+
+/// The time to find that basis, in flops of a large dgemm.
+double local_basis_cost(const GridHamiltonian& grid, double tolerance);
+
 /// A few functions in each box, adapted to the filled states.
 class LocalCoordinates final : public Coordinates<double> {
  public:
@@ -22,7 +28,7 @@ class LocalCoordinates final : public Coordinates<double> {
 
   [[nodiscard]] Prior adapt(const ProjectorRequest& request) override;
   [[nodiscard]] Projected<double> project(const ProjectorRequest& request) override;
-  [[nodiscard]] bool holds_frozen_core() const override { return job_.memory.local == local_; }
+  [[nodiscard]] bool holds_frozen_core() const override { return job_.memory.states.get<LocalMemory>() == local_; }
   [[nodiscard]] bool may_hide_gap() const override { return local_->band.is_a_guess; }
   [[nodiscard]] Solution<double> expand(const Projected<double>& projected,
                                         const EngineResult<double>& result) override;

@@ -25,7 +25,7 @@ RoughMemory seed_basis(const Job<double>& job, Basis basis, const Prior& prior) 
   const GridHamiltonian& grid = *job.source.grid();
   const Target& target = job.target;
   RoughMemory rough{grid.problem().grid.points, basis, job.options.wavelet};
-  const auto& earlier = job.memory.rough;
+  const auto earlier = job.memory.states.get<RoughMemory>();
   const bool resumes = job.options.rough && earlier && earlier->points == rough.points && earlier->basis == basis &&
                        earlier->wavelet == rough.wavelet && earlier->subspace->margin() >= grid.reach();
   if (resumes) rough = *earlier;

@@ -255,7 +255,7 @@ Solution<double> RoughCoordinates::expand(const Projected<double>& projected, co
                        expanded_store(result.matrices.energy, subspace, allowance * mean_energy)};
   solution.writing_error =
       std::hypot(job_.options.density_matrix ? share::writing_out * job_.aim : 0, 4 * subspace->trim());
-  solution.memory.rough = std::make_shared<RoughMemory>(std::move(rough_));
+  solution.memory.states.keep(std::make_shared<RoughMemory>(std::move(rough_)));
   return solution;
 }
 

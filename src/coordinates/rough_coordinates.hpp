@@ -25,7 +25,8 @@ class RoughCoordinates final : public Coordinates<double> {
   [[nodiscard]] Prior adapt(const ProjectorRequest& request) override;
   [[nodiscard]] Projected<double> project(const ProjectorRequest& request) override;
   [[nodiscard]] bool holds_frozen_core() const override {
-    return job_.memory.rough && job_.memory.rough->subspace == rough_.subspace;
+    const auto earlier = job_.memory.states.get<RoughMemory>();
+    return earlier && earlier->subspace == rough_.subspace;
   }
   [[nodiscard]] Solution<double> expand(const Projected<double>& projected,
                                         const EngineResult<double>& result) override;

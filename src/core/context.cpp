@@ -32,10 +32,17 @@ void Context::report(double fraction) const {
   if (team_.any(declined)) throw Cancelled("cancelled");
 }
 
-void Context::count_product(double flops) {
+double product_time(double flops, double stored) {
+  // A fit to water, proteins and crystals: the kernels run at about dgemm's rate, and each number of the result is
+  // packed, summed, sorted and stored at the speed of memory.
+  constexpr double for_each_number = 400;
+  return flops + for_each_number * stored;
+}
+
+void Context::count_product(double flops, double stored) {
+  last_product_cost_ = product_time(flops, stored);
   flops_ += flops;
   ++multiplications_;
-  if (product_observer_) product_observer_();
 }
 
 void Context::require_memory(double bytes, std::string_view what, std::string_view advice) const {

@@ -18,6 +18,9 @@ namespace tuning {
 constexpr double product_cost = 2;
 }  // namespace tuning
 
+/// The time of a truncated product that leaves `stored` numbers, in flops of a large dgemm.
+double product_time(double flops, double stored);
+
 class Stopwatch {
  public:
   [[nodiscard]] double seconds() const {
@@ -54,9 +57,8 @@ class Context {
     if (team_.size == 1) report(fraction);
   }
 
-  void count_product(double flops);
-  /// Has `observer` called after each product from now on. It may throw, to end the work.
-  void observe_products(std::function<void()> observer) { product_observer_ = std::move(observer); }
+  /// `stored` is the count of numbers in the result.
+  void count_product(double flops, double stored);
 
   /// Throws ResourceError, naming `what` and giving `advice`, unless `bytes` fit.
   void require_memory(double bytes, std::string_view what, std::string_view advice) const;
@@ -64,6 +66,8 @@ class Context {
   [[nodiscard]] double memory_limit() const { return control_.memory_limit; }
   [[nodiscard]] const Team& team() const { return team_; }
   [[nodiscard]] double flops() const { return flops_; }
+  /// In flops of a large dgemm.
+  [[nodiscard]] double last_product_cost() const { return last_product_cost_; }
   [[nodiscard]] Index multiplications() const { return multiplications_; }
   [[nodiscard]] const std::map<std::string, double>& stage_seconds() const { return stage_seconds_; }
 
@@ -76,8 +80,7 @@ class Context {
   std::string stage_;
   Stopwatch stage_clock_;
   std::map<std::string, double> stage_seconds_;
-  std::function<void()> product_observer_;
-  double flops_ = 0;
+  double flops_ = 0, last_product_cost_ = 0;
   Index multiplications_ = 0;
 };
 

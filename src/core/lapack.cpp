@@ -70,8 +70,7 @@ Eigenpairs<Scalar> hermitian_eigenpairs(Dense<Scalar> matrix, Dense<Scalar> over
 }
 
 template <class Scalar, class Number>
-LowestEigenpairs<Scalar> lowest_eigenpairs(Dense<Number> matrix, Dense<Number> overlap,
-                                           const std::function<Index(const RealVector&)>& wanted) {
+LowestEigenpairs<Scalar> lowest_eigenpairs(Dense<Number> matrix, Dense<Number> overlap, const WantedVectors& wanted) {
   using Real = typename Dense<Number>::RealScalar;
   using Column = Eigen::Matrix<Real, Eigen::Dynamic, 1>;
   const int n = lapack_size(matrix.rows());
@@ -111,7 +110,8 @@ LowestEigenpairs<Scalar> lowest_eigenpairs(Dense<Number> matrix, Dense<Number> o
         lapack_size(work.size()), indices.data(), lapack_size(std::ssize(indices))));
   }
   pairs.values = diagonal.template cast<double>();
-  Dense<Number> vectors = of_tridiagonal.leftCols(wanted(pairs.values)).template cast<Number>();
+  Dense<Number> vectors =
+      of_tridiagonal.leftCols(wanted(pairs.values, pairs.inverse_overlap_norm)).template cast<Number>();
   of_tridiagonal = {};
   check(routine_of_four<Number>(LAPACKE_sormtr, LAPACKE_dormtr, LAPACKE_cunmtr, LAPACKE_zunmtr)(
       LAPACK_COL_MAJOR, 'L', 'L', 'N', n, lapack_size(vectors.cols()), matrix.data(), n, reflector_scales.data(),
@@ -240,9 +240,8 @@ Dense<Complex> PivotedBand::solve(Dense<Complex> vectors, bool adjoint) const {
 
 template Eigenpairs<double> hermitian_eigenpairs(Dense<double>, Dense<double>);
 template Eigenpairs<Complex> hermitian_eigenpairs(Dense<Complex>, Dense<Complex>);
-#define RHOLET_INSTANTIATE(Scalar, Number)                                          \
-  template LowestEigenpairs<Scalar> lowest_eigenpairs(Dense<Number>, Dense<Number>, \
-                                                      const std::function<Index(const RealVector&)>&);
+#define RHOLET_INSTANTIATE(Scalar, Number) \
+  template LowestEigenpairs<Scalar> lowest_eigenpairs(Dense<Number>, Dense<Number>, const WantedVectors&);
 RHOLET_INSTANTIATE(double, double)
 RHOLET_INSTANTIATE(double, float)
 RHOLET_INSTANTIATE(Complex, Complex)

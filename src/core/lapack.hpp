@@ -35,11 +35,13 @@ struct LowestEigenpairs : Eigenpairs<Scalar> {
 template <class Scalar>
 using Single = std::conditional_t<is_complex<Scalar>, std::complex<float>, float>;
 
-/// The same by LAPACK's separate stages, which carry back only the first `wanted(values)` vectors. They run in the
+/// The number of vectors to compute, given the values and the estimate of ||S^-1||.
+using WantedVectors = std::function<Index(const RealVector&, double)>;
+
+/// The same by LAPACK's separate stages, which carry back only the first `wanted` vectors. They run in the
 /// precision of `Number`, which is `Scalar` or Single<Scalar>.
 template <class Scalar, class Number>
-LowestEigenpairs<Scalar> lowest_eigenpairs(Dense<Number> matrix, Dense<Number> overlap,
-                                           const std::function<Index(const RealVector&)>& wanted);
+LowestEigenpairs<Scalar> lowest_eigenpairs(Dense<Number> matrix, Dense<Number> overlap, const WantedVectors& wanted);
 
 /// The largest |eigenvalue| of a general matrix.
 double spectral_radius(Dense<double> matrix);

@@ -24,10 +24,9 @@ void require_dense(Index size, const Context& context) {
   context.require_memory(dense_bytes<Scalar>(size), "the dense method", advice);
 }
 
-/// Every eigenvalue and the lowest `wanted(values)` vectors, by LAPACK on all of the call's threads.
+/// Every eigenvalue and the lowest `wanted` vectors, by LAPACK on all of the call's threads.
 template <class Scalar>
-LowestEigenpairs<Scalar> dense_eigenpairs(const Pencil<Scalar>& pencil,
-                                          const std::function<Index(const RealVector&)>& wanted, Context& context) {
+LowestEigenpairs<Scalar> dense_eigenpairs(const Pencil<Scalar>& pencil, const WantedVectors& wanted, Context& context) {
   context.report(0);
   ChunkReuse::release();
   Dense<Scalar> hamiltonian = dense_from_csr(pencil.hamiltonian);
@@ -39,9 +38,8 @@ LowestEigenpairs<Scalar> dense_eigenpairs(const Pencil<Scalar>& pencil,
 
 /// The same in single precision, which takes half the time. None if S is not definite to that precision.
 template <class Scalar>
-std::optional<LowestEigenpairs<Scalar>> single_precision_eigenpairs(
-    const Pencil<Scalar>& pencil, double norm, const std::function<Index(const RealVector&)>& wanted,
-    Context& context) {
+std::optional<LowestEigenpairs<Scalar>> single_precision_eigenpairs(const Pencil<Scalar>& pencil, double norm,
+                                                                    const WantedVectors& wanted, Context& context) {
   context.report(0);
   ChunkReuse::release();
   // Entries are scaled into range.
@@ -63,8 +61,9 @@ std::optional<LowestEigenpairs<Scalar>> single_precision_eigenpairs(
   auto overlap = pencil.overlap != nullptr ? in_single(*pencil.overlap, 1) : Dense<Single<Scalar>>();
   try {
     const ParallelBlas threads;
-    auto pairs = lowest_eigenpairs<Scalar>(std::move(hamiltonian), std::move(overlap),
-                                           [&](const RealVector& values) { return wanted(norm * values); });
+    auto pairs = lowest_eigenpairs<Scalar>(
+        std::move(hamiltonian), std::move(overlap),
+        [&](const RealVector& values, double inverse_norm) { return wanted(norm * values, inverse_norm); });
     pairs.values *= norm;
     return pairs;
   } catch (const InputError&) {

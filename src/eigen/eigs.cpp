@@ -74,7 +74,7 @@ EigenResult<Scalar> solve_near(Source<Scalar>& source, double energy, const Eige
                         interior_space(options.count) > source.size();
   if (is_dense) require_dense<Scalar>(source.size(), context);
   const IterativeRequest<Scalar> request = request_for(options, source.size());
-  const auto all = [](const RealVector& values) { return values.size(); };
+  const auto all = [](const RealVector& values, double) { return values.size(); };
   const InteriorPairs<Scalar> found =
       is_dense ? nearest_of_all<Scalar>(source, energy, request, dense_eigenpairs(source.pencil(), all, context))
                : interior_eigenpairs(source, energy, request, context);
@@ -134,7 +134,7 @@ EigenResult<Scalar> solve_stored(const Problem& problem, const EigenOptions<Scal
         source.size(), options,
         [&](Context& context) {
           return dense_eigenpairs(
-              source.pencil(), [&](const RealVector&) { return options.count; }, context);
+              source.pencil(), [&](const RealVector&, double) { return options.count; }, context);
         },
         [&](bool will_factorise, const Context& context) { return eigen_operator(source, will_factorise, context); });
   });

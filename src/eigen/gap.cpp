@@ -103,7 +103,7 @@ std::optional<Index> reliable_count(const AnyPencil& pencil, double level, doubl
 
 template <class AnyPencil>
 std::optional<Gap> gap_by_inertia(const AnyPencil& pencil, const Target& target, Interval bounds, Context& context,
-                                  const std::optional<Gap>& guess) {
+                                  const std::optional<Gap>& guess, double least_width) {
   const double scale = bounds.magnitude() > 0 ? bounds.magnitude() : 1;
   const double finest = tuning::least_relative_gap * scale;
   bounds = {bounds.lower - 2 * finest, bounds.upper + 3 * finest};
@@ -153,6 +153,7 @@ std::optional<Gap> gap_by_inertia(const AnyPencil& pencil, const Target& target,
 
   while (homo.upper >= lumo.lower) {
     const Interval both{homo.lower, lumo.upper};
+    if (both.width() < least_width) return {};
     if (both.width() < 2 * finest) return closed(counts_around(pencil, both.middle(), finest));
     probe(even_levels(both, 2 * each));
     if (homo.upper == lumo.lower) probe({homo.upper - cut(0, 8) * both.width(), lumo.lower + cut(0, 8) * both.width()});
@@ -161,6 +162,7 @@ std::optional<Gap> gap_by_inertia(const AnyPencil& pencil, const Target& target,
   }
   for (;;) {
     const Interval free{homo.upper, lumo.lower};
+    if (lumo.upper - homo.lower < least_width) return {};
     if (lumo.upper - homo.lower < 2 * finest) return closed(counts_around(pencil, free.middle(), finest));
     if (std::max(homo.width(), lumo.width()) <= tuning::edge_accuracy * free.width()) {
       const double accuracy = tuning::edge_accuracy * free.width();
@@ -194,7 +196,7 @@ Interval bracket_eigenvalue(const AnyPencil& pencil, Index count, Interval brack
 #define RHOLET_INSTANTIATE(AnyPencil)                                                             \
   template std::optional<Index> reliable_count(const AnyPencil&, double, double);                 \
   template std::optional<Gap> gap_by_inertia(const AnyPencil&, const Target&, Interval, Context&, \
-                                             const std::optional<Gap>&);                          \
+                                             const std::optional<Gap>&, double);                  \
   template Interval bracket_eigenvalue(const AnyPencil&, Index, Interval, double);
 RHOLET_INSTANTIATE(BandPencil<double>)
 RHOLET_INSTANTIATE(BandPencil<Complex>)

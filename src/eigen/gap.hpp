@@ -52,10 +52,11 @@ class NoGap : public ToleranceError {
 [[noreturn]] void throw_no_gap(const Target& target, double resolution);
 
 /// Finds the gap by bisection on the inertia, with its edges to 2% of its width. `bounds` holds the spectrum, and a
-/// `guess` from a nearby problem only saves steps. None if small pivots make the counts near the gap unreliable.
+/// `guess` from a nearby problem only saves steps. None if small pivots make the counts near the gap unreliable,
+/// or as soon as the gap proves narrower than `least_width`.
 template <class AnyPencil>
 std::optional<Gap> gap_by_inertia(const AnyPencil& pencil, const Target& target, Interval bounds, Context& context,
-                                  const std::optional<Gap>& guess = {});
+                                  const std::optional<Gap>& guess = {}, double least_width = 0);
 
 /// The number of eigenvalues below `level`, if the count is exact for a matrix within `accuracy` of H.
 template <class AnyPencil>

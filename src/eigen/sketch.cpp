@@ -33,6 +33,13 @@ std::optional<Gap> settled_gap(const Tridiagonal& run, Index size, const Target&
   return Gap{std::llround(states), free};
 }
 
+double level_of_count(const Tridiagonal& run, double share) {
+  const auto [nodes, weights] = run.nodes_and_weights();
+  Index k = 0;
+  for (double below = weights[0]; k + 1 < nodes.size() && below < share;) below += weights[++k];
+  return nodes[k];
+}
+
 }  // namespace
 
 template <class Scalar>
@@ -42,9 +49,12 @@ Sketch sketch_spectrum(const Apply<Scalar>& hamiltonian, const RowShare& rows, c
     const RitzValue lowest = run.lowest();
     const RitzValue highest = run.highest();
     const double padding = tuning::sketch_padding * (highest.value - lowest.value);
-    const Sketch sketch{{lowest.value - lowest.residual - padding, highest.value + highest.residual + padding},
-                        settled_gap(run, rows.size(), target)};
-    if (sketch.gap || steps == tuning::long_sketch_steps || std::ssize(run.diagonal) < steps) return sketch;
+    Sketch sketch{{lowest.value - lowest.residual - padding, highest.value + highest.residual + padding},
+                  settled_gap(run, rows.size(), target)};
+    if (!sketch.gap && steps < tuning::long_sketch_steps && std::ssize(run.diagonal) == steps) continue;
+    sketch.level = sketch.gap ? sketch.gap->level()
+                              : (target.mu ? *target.mu : level_of_count(run, target.states / as_real(rows.size())));
+    return sketch;
   }
 }
 

@@ -19,6 +19,7 @@ constexpr double sketch_truncation = 0.01, sketch_padding = 0.01;
 struct Sketch {
   Interval ends;
   std::optional<Gap> gap = {};  // with a given mu, its count of states is an estimate too
+  double level = 0;             // mu, the middle of the gap, or else where about the wanted count lies below
 };
 
 /// It runs longer if the short run shows no gap.

@@ -44,11 +44,8 @@ class Comparison {
  public:
   Comparison(Job<Scalar> job, const CompressOptions& options) : job_(std::move(job)), options_(options) {
     const GridHamiltonian* grid = job_.source.grid();
-    const double guess =
-        job_.target.mu ? (grid != nullptr ? classical_states(*grid, *job_.target.mu) : as_real(job_.source.size()) / 2)
-                       : job_.target.states;
     const Accepted<Scalar> reference =
-        reference_solution(job_, Method::sign, guess, std::clamp(options.threshold / 10, 1e-10, 1e-8));
+        reference_solution(job_, Method::sign, std::clamp(options.threshold / 10, 1e-10, 1e-8));
     exact_ = reference.solution.density;
     result_.n = job_.source.size();
     result_.mu = reference.solution.outcome.mu;

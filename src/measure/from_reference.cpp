@@ -27,8 +27,7 @@ ErrorAction<Scalar> error_from_series(const TrialProjector<Scalar>& trial, const
   return {
       .cost = as_real(columns) * terms * (trial.h.cost + solve.cost + vector_entry_cost * as_real(trial.rows.size())),
       .apply = [=, &trial](const auto& x, const auto& px) -> Vectors<Scalar> {
-        const RealVector series =
-            chebyshev_fit([=](double energy) { return fermi((energy - mu) / kt); }, range, std::llround(terms));
+        const RealVector series = chebyshev_fit(Occupation(mu, kt), range, std::llround(terms));
         const Vectors<Scalar> start = solve.apply(x);
         return px - clenshaw<Vectors<Scalar>>([&](const auto& y) { return solve.apply(trial.h.apply(y)); }, range,
                                               series.size(), [&](Index k) { return series[k] * start; });

@@ -210,7 +210,8 @@ class ErrorEstimator {
   ErrorAction<Scalar> affordable_action(double cost_so_far) {
     const double tolerance = job_.options.tolerance;
     const double bound = result_.matrix_error;
-    const bool near_rounding = tuning::rounding_doubt * outcome_.rounding * result_.scaling_gain > tolerance;
+    const bool near_rounding =
+        !outcome_.rounding_is_measured && tuning::rounding_doubt * outcome_.rounding * result_.scaling_gain > tolerance;
     const bool passes = bound <= tolerance && own_energy_error(bound) <= tolerance * scale();
     double limit = tuning::negligible_cost + cost_so_far * (passes ? tuning::confirming_cost : tuning::deciding_cost);
     if (near_rounding) limit = std::max(limit, tuning::last_resort_cost);
@@ -322,7 +323,7 @@ class ErrorEstimator {
       result_.entropy_error = outcome_.entropy_error + std::sqrt(3 * entropy) * occupations;
 
     if (const double kt = job_.target.temperature; kt > 0 && outcome_.gap)
-      result_.entropy_error += n_ * fermi_entropy(outcome_.gap->room_around(job_.target.mu) / (2 * kt));
+      result_.entropy_error += n_ * Occupation(0, kt).entropy(outcome_.gap->room_around(job_.target.mu) / 2);
 
     const auto over = [tolerance](double error, double size) { return error > 0 ? error / (tolerance * size) : 0; };
     result_.excess = {result_.matrix_error / tolerance,

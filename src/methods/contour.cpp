@@ -1,12 +1,70 @@
+// The contour integral, by selected inversion of a band or on nested dissection.
 #include "projector/contour.hpp"
 #include "matrix/blocks/block_conversion.hpp"
 #include "matrix/blocks/row_builder.hpp"
+#include "methods/method.hpp"
 #include "projector/band_energy.hpp"
 #include "result/on_pattern.hpp"
-#include "solve/choice.hpp"
 
 namespace rholet::detail {
+
+namespace tuning {
+/// A sweep has about this many poles, and the search for the gap or for mu this many counts. Filling by count at a
+/// temperature takes the last figure of sweeps.
+constexpr double typical_poles = 18, typical_counts = 24, sweeps_for_a_count = 3;
+/// A sweep over a band costs this for each row, diagonal of H and diagonal of P. A row's overhead is that of the second
+/// figure of further diagonals.
+constexpr double band_sweep_cost = 3000, band_overhead = 3;
+/// All of P reaches about this many bandwidths. The poles hold the second figure of bands.
+constexpr double reach_of_p = 100, bands_held = 16;
+/// The poles of a sheet cost at least this many symbolic analyses.
+constexpr double least_analyses = 4;
+/// Up to this bandwidth a band can beat nested dissection. A larger grid than the second figure is not even ordered.
+constexpr Index thin_band = Index{4} * narrow_band, largest_grid_as_band = 100000;
+}  // namespace tuning
+
 namespace {
+
+double band_sweep_cost(Index size, Index bandwidth, double diagonals) {
+  return tuning::band_sweep_cost * as_real(size) * (as_real(bandwidth) + tuning::band_overhead) *
+         (diagonals + tuning::band_overhead);
+}
+
+double sweeps_for(const Target& target) {
+  return target.temperature > 0 && !target.mu ? tuning::sweeps_for_a_count : 1;
+}
+
+template <class Scalar>
+Forecast forecast_on_band(const Job<Scalar>& job, Index bandwidth) {
+  const double n = as_real(job.source.size());
+  const double padded = as_real(bandwidth) + tuning::band_overhead;
+  const double diagonals =
+      wants_whole_matrix(job.options) ? std::min(n, tuning::reach_of_p * padded) : as_real(bandwidth);
+  return {sweeps_for(job.target) * band_sweep_cost(job.source.size(), bandwidth, diagonals),
+          tuning::bands_held * sizeof(Scalar) * n * padded};
+}
+
+template <class Scalar>
+Forecast forecast_by_dissection(const Job<Scalar>& job) {
+  const Context::Stage stage(job.context, "analysis");
+  const SparsePencil<Scalar>& pencil = job.source.sparse();
+  const bool searches = job.target.temperature == 0 || !job.target.mu || pencil.has_overlap();
+  return {sweeps_for(job.target) * tuning::typical_poles * pencil.pole_cost() +
+              (searches ? tuning::typical_counts * pencil.count_cost() : 0),
+          2 * pencil.pole_bytes()};
+}
+
+template <class Scalar>
+bool takes_band(const Job<Scalar>& job) {
+  Source<Scalar>& source = job.source;
+  if (wants_whole_matrix(job.options)) return true;
+  if (job.options.energy_matrix) return false;
+  if (source.is_narrow()) return true;
+  if (source.least_bandwidth() >= tuning::thin_band || source.bandwidth() >= tuning::thin_band) return false;
+  const Forecast band = forecast_on_band(job, source.bandwidth());
+  return band.bytes < job.context.memory_limit() &&
+         band.cost < source.analysis_cost() + forecast_by_dissection(job).cost;
+}
 
 template <class Scalar>
 Truncated<BlockMatrix<Scalar>> blocks_from_band(const Band<Scalar>& band, double allowance) {
@@ -77,7 +135,7 @@ Solution<Scalar> on_band(const Job<Scalar>& job) {
   Solution<Scalar> solution{
       .outcome = std::move(found.outcome), .density = std::move(found.sum.density), .count_is_exact = true};
   Outcome& outcome = solution.outcome;
-  solution.cost = contour_cost(pencil.size(), pencil.bandwidth(), found.sum.matrix.rows() - 1);
+  solution.cost = band_sweep_cost(pencil.size(), pencil.bandwidth(), as_real(found.sum.matrix.rows() - 1));
   if (job.options.on_pattern && job.options.density_matrix)
     solution.on_pattern = {band_on_pattern(found.sum.matrix, pencil.order, job.source.pencil(), job.context.team())};
   if (!whole) return solution;
@@ -95,14 +153,43 @@ Solution<Scalar> on_band(const Job<Scalar>& job) {
   return solution;
 }
 
+template <class Scalar>
+class ContourMethod final : public MethodUnit<Scalar> {
+ public:
+  [[nodiscard]] Method name() const override { return Method::contour; }
+
+  /// The sample is the ordering of the rows, which the solve needs anyway.
+  [[nodiscard]] Forecast forecast(const Job<Scalar>& job) const override {
+    Source<Scalar>& source = job.source;
+    if (wants_whole_matrix(job.options)) {
+      if (source.grid() != nullptr && source.size() > tuning::largest_grid_as_band && !source.is_narrow()) return {};
+      Forecast guess = forecast_on_band(job, source.least_bandwidth());
+      guess.sample_cost = 0;
+      return guess;
+    }
+    if (source.is_narrow() && !job.options.energy_matrix) return forecast_on_band(job, source.bandwidth());
+    return {.cost = tuning::least_analyses * source.analysis_cost(), .sample_cost = source.analysis_cost()};
+  }
+
+  [[nodiscard]] Forecast sampled_forecast(const Job<Scalar>& job, double /*allowance*/) const override {
+    return takes_band(job) ? forecast_on_band(job, job.source.bandwidth()) : forecast_by_dissection(job);
+  }
+
+ private:
+  [[nodiscard]] Solution<Scalar> solve(const Job<Scalar>& job) const override {
+    return takes_band(job) ? on_band(job) : on_sparse_pattern(job);
+  }
+};
+
 }  // namespace
 
 template <class Scalar>
-Solution<Scalar> solve_by_contour(const Job<Scalar>& job) {
-  return contour_takes_band(job) ? on_band(job) : on_sparse_pattern(job);
+const MethodUnit<Scalar>& contour_method() {
+  static const ContourMethod<Scalar> unit;
+  return unit;
 }
 
-template Solution<double> solve_by_contour(const Job<double>&);
-template Solution<Complex> solve_by_contour(const Job<Complex>&);
+template const MethodUnit<double>& contour_method();
+template const MethodUnit<Complex>& contour_method();
 
 }  // namespace rholet::detail

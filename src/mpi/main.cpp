@@ -43,7 +43,8 @@ detail::DetailedResult<Scalar> solve_own_rows(const detail::Ranks& ranks, Matrix
   const auto pattern = options.on_pattern ? detail::joint_pattern(own, rows.first()) : CsrMatrix<Scalar>();
   const detail::SharedRows<Scalar> problem(ranks, std::move(own), options.control.threads, true);
   detail::DetailedResult<Scalar> result = problem.solve(options);
-  for (auto* matrix : {&result.density_matrix, &result.energy_matrix}) {
+  for (const auto& output : detail::matrix_outputs<Scalar>) {
+    CompressedMatrix<Scalar>* matrix = &(result.*output.result);
     if (!options.on_pattern || matrix->size() == 0) continue;
     const auto store =
         detail::own_rows_store(problem.on_pattern(*matrix, pattern), rows, detail::Access::shared_store(*matrix));

@@ -111,8 +111,9 @@ DetailedResult<Scalar> SharedRows<Scalar>::solve(const DensityOptions& options) 
   DetailedResult<Scalar> result =
       detailed_density<Scalar>(problem_, options, ranks_.team(), dbcsr_engine<Scalar>(ranks_));
   result.density = look_up(order_->working, result.density.data(), order_->positions);
-  for (auto* matrix : {&result.density_matrix, &result.energy_matrix})
-    Access::rewrap(*matrix, [this](const Store<Scalar>& store) { return given_order_store(store, order_, scaling_); });
+  for (const auto& output : matrix_outputs<Scalar>)
+    Access::rewrap(result.*output.result,
+                   [this](const Store<Scalar>& store) { return given_order_store(store, order_, scaling_); });
   result.stage_seconds["ordering"] += seconds_;
   result.seconds += seconds_;
   return result;

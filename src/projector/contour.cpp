@@ -6,6 +6,7 @@
 
 #include "core/lapack.hpp"
 #include "matrix/band/band_counts.hpp"
+#include "projector/frozen.hpp"
 #include "projector/occupation.hpp"
 
 namespace rholet::detail {
@@ -101,6 +102,8 @@ template <class AnyPencil>
 std::pair<double, double> thermal_level(const AnyPencil& pencil, const ProjectorRequest& request, Interval bounds) {
   const Target& target = request.target;
   const double kt = target.temperature;
+  if (const double rounding = epsilon * bounds.magnitude() / kt; rounding > 1)
+    throw beyond_rounding(rounding, request.tolerance);
   if (target.mu) {
     const Index below = inertia_at(pencil, *target.mu - kt / std::numbers::pi).below;  // off any round level
     if (below > 0) return {*target.mu, as_real(below) / 2};
@@ -121,26 +124,6 @@ Gap resolved_gap(const AnyPencil& pencil, Interval bounds, const ProjectorReques
   throw ToleranceError(
       "the contour method cannot resolve the gap at this filling, which is narrower than its factorisation is "
       "accurate; use another method, or give a temperature");
-}
-
-/// The gap around `level`, if it is so wide that the temperature makes no difference.
-template <class AnyPencil>
-std::optional<Gap> frozen_gap(const AnyPencil& pencil, Interval bounds, double level, const ProjectorRequest& request,
-                              Context& context) {
-  const Target& target = request.target;
-  const double cold = thermal_clearance(target.temperature, pencil.size(), request.tolerance);
-  if (cold > bounds.width() / 8 || target.states != std::round(target.states)) return {};
-  try {
-    const std::vector<Index> counts = counts_below(pencil, {level - cold, level + cold});
-    auto gap =
-        counts[0] == counts[1] ? gap_by_inertia(pencil, target, bounds, context, request.prior.gap) : std::nullopt;
-    if (gap && gap->states > 0 && gap->room_around(target.mu) > 2 * cold) return gap;
-  } catch (const NoGap&) {
-    // The temperature is what defines this filling.
-  }
-  const double rounding = epsilon * bounds.magnitude() / target.temperature;
-  if (rounding > 1) throw_beyond_rounding(rounding, request.tolerance);
-  return {};
 }
 
 /// P on as many diagonals as matter, and the relative weight of the rest.
@@ -214,10 +197,11 @@ ContourDensity<Scalar> contour_density(const AnyPencil<Scalar>& pencil, const Pe
   Outcome& outcome = result.outcome;
   double centre = 0;
   double states = 0;
-  if (target.temperature > 0) std::tie(centre, states) = thermal_level(pencil, request, bounds);
-  outcome.gap = target.temperature > 0 ? frozen_gap(pencil, bounds, centre, request, context)
+  const Freezing freezing(target, pencil.size(), request.tolerance);
+  outcome.gap = target.temperature > 0 ? freezing.gap_by_counts(pencil, bounds, request.prior.gap, context)
                                        : resolved_gap(pencil, bounds, request, context);
-  if (outcome.gap) std::tie(centre, states) = std::pair(outcome.gap->level(), as_real(outcome.gap->states));
+  std::tie(centre, states) = outcome.gap ? std::pair(outcome.gap->level(), as_real(outcome.gap->states))
+                                         : thermal_level(pencil, request, bounds);
   const double kt = outcome.gap ? 0 : target.temperature;
   const double largest = std::max(centre - bounds.lower, bounds.upper - centre) +
                          (target.mu || kt == 0 ? 0 : 2 * kt * std::log(2 * n / std::min({states, n - states, 1.0})));
@@ -279,7 +263,7 @@ ContourDensity<Scalar> contour_density(const AnyPencil<Scalar>& pencil, const Pe
     outcome.thermal.variance = sum_over_states(variance_fit, sum).value;
     outcome.entropy_error = entropy.error + tuning::thermal_reach * moved_states;
   }
-  if (kt < target.temperature) outcome.error += share::frozen_occupations * request.tolerance;
+  if (kt < target.temperature) freezing.thaw(outcome, [&] { return freezing.levels_by_inertia(pencil, *outcome.gap); });
   if (states == 0) return result;
 
   // A residual R of a pole's inverse is an error G R, and ||G|| is at most 1 over the pole's distance from the

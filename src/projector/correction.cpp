@@ -3,6 +3,7 @@
 #include "core/sampling.hpp"
 #include "eigen/sketch.hpp"
 #include "matrix/blocks/row_builder.hpp"
+#include "projector/finite_temperature.hpp"
 #include "projector/inverse_factor.hpp"
 #include "projector/recursion.hpp"
 #include "projector/sylvester.hpp"
@@ -53,6 +54,13 @@ class Correction {
     if (overlap != nullptr && !orthogonalise()) return {};
     Outcome outcome = anchor_.projection.outcome;
     if (!move_gap(outcome)) return {};
+    outcome.entropy.reset();
+    if (request_.target.temperature > 0) {
+      const Freezing freezing(request_.target, f_.size(), request_.tolerance);
+      if (!freezing.holds_in(outcome.gap.value())) return {};
+      const Matrix moved = combine(form_.hamiltonian, Sum{.addend = &df_, .addend_scale = 1}).matrix;
+      thaw(outcome, freezing, moved, form_.origin + shift_, context_);
+    }
     std::optional<Matrix> change = change_of_projector(outcome);
     if (!change) return {};
     if (overlap != nullptr) change = way_back(*change);

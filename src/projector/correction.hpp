@@ -19,9 +19,7 @@ struct Anchor {
 };
 
 /// True if later solves could gain from an anchor for this request.
-inline bool may_anchor(const ProjectorRequest& request) {
-  return request.target.temperature == 0 && !request.split && request.spends_slack;
-}
+inline bool may_anchor(const ProjectorRequest& request) { return !request.split && request.spends_slack; }
 
 /// `anchor_error` is what the last stage found for the anchor. `overlap` is null for the identity. None if the pencil
 /// is too far from the anchor's, or a recursion would be faster.

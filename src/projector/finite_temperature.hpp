@@ -3,6 +3,7 @@
 #pragma once
 
 #include "projector/chebyshev.hpp"
+#include "projector/frozen.hpp"
 #include "projector/occupation.hpp"
 #include "projector/zero_temperature.hpp"
 
@@ -19,6 +20,8 @@ constexpr double largest_thermal_truncation = 0.05;
 constexpr double thermal_margin_by_mu = 5, thermal_margin_by_count = 6;
 /// A run without a pivot that misses by this factor has passed far from mu.
 constexpr double missed_level = 30;
+/// The series takes at least this many products.
+constexpr double least_series_products = 20;
 }  // namespace tuning
 
 /// T_0(T) to T_m(T), from which any series costs one product for each m terms.
@@ -99,7 +102,7 @@ inline std::pair<double, double> errors_through_fermi(const Monitor& monitor, In
   constexpr int samples = 160;  // four to a kT, out to where f' is below rounding
   for (int sample = -samples; sample <= samples; ++sample) {
     double t = std::clamp(mu + sample * temperature / 4, bounds.lower, bounds.upper);
-    double slope = fermi((t - mu) / temperature) * fermi((mu - t) / temperature) / temperature;
+    double slope = -Occupation(mu, temperature).slope(t);
     for (int k = 0; k < monitor.count(); ++k) {
       slope /= std::max(monitor.record(k).step.slope(t), 1e-300);
       t = monitor.record(k).step(t);
@@ -117,8 +120,9 @@ inline std::pair<double, double> errors_through_fermi(const Monitor& monitor, In
 /// Steps of SP2 until the iterate resolves the thermal window. They keep `pivot`, or else the level that holds the
 /// target's count, in view.
 template <RecursionMatrix Matrix>
-Iteration<Matrix> magnify_near_mu(const Matrix& hamiltonian, Interval bounds, const Target& target,
+Iteration<Matrix> magnify_near_mu(const Matrix& hamiltonian, Interval bounds, const ProjectorRequest& request,
                                   std::optional<double> pivot, double allowed, Context& context) {
+  const Target& target = request.target;
   const double kt = target.temperature;
   const double window = tuning::thermal_window * kt;
   const double steps = 1 + 4 * std::log(1 + bounds.width() / window);  // a step magnifies by about e^(1/4)
@@ -136,6 +140,7 @@ Iteration<Matrix> magnify_near_mu(const Matrix& hamiltonian, Interval bounds, co
     const double level = pivot.value_or(monitor.energy(0, monitor.count() - 1));
     if ((step.quadratic < 0 ? bounds.upper - level : level - bounds.lower) < tuning::flat_end_distance * window) break;
     iteration.advance(step, allowance(monitor.resolution()));
+    request.pace.expect(std::max(steps - monitor.count(), 0.0) + tuning::least_series_products, context);
     context.report(0);
   }
   return iteration;
@@ -156,15 +161,12 @@ Projection<Matrix> run_fermi(const Matrix& hamiltonian, const ProjectorRequest& 
   const double allowed = std::min(tuning::largest_thermal_truncation,
                                   allowed_error(request, bounds, square(expected_norm), pivot.value_or(0), kt) /
                                       few_states_margin(square(expected_norm)));
-  const auto iteration = magnify_near_mu(hamiltonian, bounds, target, pivot, share::thermal_steps * allowed, context);
+  const auto iteration = magnify_near_mu(hamiltonian, bounds, request, pivot, share::thermal_steps * allowed, context);
   const Monitor& monitor = iteration.monitor();
 
   Outcome outcome{.mu = pivot.value_or(monitor.energy(0, monitor.count() - 1)),
                   .spectrum = bounds,
                   .iterations = monitor.count() - 1};
-  const auto of_state = [kt](double (*function)(double), double mu) {
-    return [=](double energy) { return function((energy - mu) / kt); };
-  };
   ChebyshevSeries series(monitor);
   ChebyshevMatrices<Matrix> matrices(iteration.iterate(), share::series_products * allowed, context);
   // The tail is much the same in all the empty states, so it adds up in the count and on the diagonal.
@@ -172,20 +174,23 @@ Projection<Matrix> run_fermi(const Matrix& hamiltonian, const ProjectorRequest& 
   RealVector coefficients;
   Index terms = 0;
   for (Index moments = 0;;) {
-    coefficients = series.coefficients(of_state(fermi, outcome.mu));
+    coefficients = series.coefficients(Occupation(target, outcome.mu));
     terms = terms_needed(coefficients, tail);
     if (terms <= moments) break;
+    request.pace.expect(as_real(2 * terms - moments) / ChebyshevMatrices<Matrix>::m, context);
     moments = std::ssize(matrices.moments(terms));
     series.set_moments(matrices.moments(terms));
     if (target.mu) break;
     // Far from the window the series rings where whole bands have piled up, so the nearest root is the one.
-    const auto excess = [&](double mu) { return series.trace(of_state(fermi, mu)) - target.states; };
+    const auto excess = [&](double mu) { return series.trace(Occupation(target, mu)) - target.states; };
     outcome.mu = nearest_root(excess, outcome.mu, kt, chemical_bracket(bounds, kt));
   }
-  outcome.entropy = std::max(0.0, series.trace(of_state(fermi_entropy, outcome.mu)));
-  outcome.entropy_error = n * series_remainder(series.coefficients(of_state(fermi_entropy, outcome.mu)), terms);
-  outcome.thermal = {series.trace(of_state(fermi_variance, outcome.mu)),
-                     kt * series.trace(of_state([](double x) { return x * fermi_variance(x); }, outcome.mu))};
+  const Occupation occupation(target, outcome.mu);
+  const auto entropy = [&](double energy) { return occupation.entropy(energy); };
+  outcome.entropy = std::max(0.0, series.trace(entropy));
+  outcome.entropy_error = n * series_remainder(series.coefficients(entropy), terms);
+  outcome.thermal = {series.trace([&](double energy) { return occupation.variance(energy); }),
+                     series.trace([&](double energy) { return (energy - outcome.mu) * occupation.variance(energy); })};
   const Truncated<Matrix> sum = matrices.sum(coefficients.head(terms));
 
   const auto [truncation, sensitivity] = errors_through_fermi(monitor, bounds, outcome.mu, kt);
@@ -203,21 +208,46 @@ Projection<Matrix> run_fermi(const Matrix& hamiltonian, const ProjectorRequest& 
   return {sum.matrix, std::move(outcome)};
 }
 
+/// Freezing::thaw() for an outcome of the orthonormal `hamiltonian`, whose energies are those of the outcome less
+/// `origin`.
 template <RecursionMatrix Matrix>
-Projection<Matrix> fermi_matrix(const Matrix& hamiltonian, ProjectorRequest request, Context& context) {
+void thaw(Outcome& outcome, const Freezing& freezing, const Matrix& hamiltonian, double origin, Context& context) {
+  using Scalar = typename Matrix::Scalar;
+  const Context::Stage stage(context, "gap");
+  freezing.thaw(outcome, [&] {
+    const Gap& gap = outcome.gap.value();
+    const double allowance = freezing.row_allowance(gap) * std::sqrt(as_real(hamiltonian.size()));
+    const Matrix rough = combine(hamiltonian, SumTerms<Matrix>{.shift = origin, .allowance = allowance}).matrix;
+    return freezing.levels_by_quadrature<Scalar>([&](const auto& x) { return rough.apply(x); }, vector_rows(rough), gap,
+                                                 outcome.spectrum);
+  });
+}
+
+/// The projector of zero temperature, if the gap is so wide that it serves.
+template <RecursionMatrix Matrix>
+std::optional<Projection<Matrix>> frozen_projector(const Matrix& hamiltonian, ProjectorRequest request, Interval bounds,
+                                                   const Freezing& freezing, Context& context) {
+  if (!freezing.is_possible(bounds) || request.prior.mu) return {};
+  if (const auto guess = guess_gap(hamiltonian, request, bounds, context)) {
+    if (!freezing.holds_in(guess->gap)) return {};  // a guess lies outside the true edges
+    if (auto projection = run_for_gap(hamiltonian, request, guess->bounds, guess->gap, true, context))
+      return freezing.holds_in(projection->outcome.gap.value()) ? projection : std::nullopt;
+  }
+  const double finest = std::max(freezing.clearance(), tuning::least_relative_gap * bounds.magnitude());
+  const auto gap = survey_for_gap(hamiltonian, request, bounds, finest, context);
+  if (!gap || !freezing.holds_in(*gap)) return {};
+  request.prior = {.bounds = bounds, .gap = gap, .gap_is_exact = true};
+  return zero_temperature_projector(hamiltonian, request, context);
+}
+
+template <RecursionMatrix Matrix>
+Projection<Matrix> fermi_matrix(const Matrix& hamiltonian, const ProjectorRequest& request, Context& context) {
   const Target& target = request.target;
   const Interval bounds = spectral_bounds(hamiltonian, request.prior);
-  const double cold = thermal_clearance(target.temperature, hamiltonian.size(), request.tolerance);
-  if (cold < bounds.width() / 8 && !request.prior.mu && (target.mu || target.states == std::round(target.states))) {
-    const auto gap = survey_for_gap(hamiltonian, request, bounds,
-                                    std::max(cold, tuning::least_relative_gap * bounds.magnitude()), context);
-    if (gap && gap->states > 0 && gap->room_around(target.mu) > 2 * cold * (1 + 2 * tuning::edge_accuracy)) {
-      request.prior = {.bounds = bounds, .gap = gap, .gap_is_exact = true};
-      auto projection = zero_temperature_projector(hamiltonian, request, context);
-      projection.outcome.error += share::frozen_occupations * request.tolerance;
-      projection.outcome.entropy = 0;
-      return projection;
-    }
+  const Freezing freezing(target, hamiltonian.size(), request.tolerance);
+  if (auto projection = frozen_projector(hamiltonian, request, bounds, freezing, context)) {
+    thaw(projection->outcome, freezing, hamiltonian, 0, context);
+    return std::move(*projection);
   }
   try {
     return run_fermi(hamiltonian, request, bounds, context);

@@ -23,13 +23,15 @@ constexpr double typical_defect = 0.15;
 /// An earlier factor is refined if this many Lanczos steps, with this margin, show a defect under the last figure.
 constexpr int warm_factor_steps = 6;
 constexpr double warm_factor_margin = 1.3, warm_factor_defect = 0.15;
+/// The two congruences and the recursion cost at least this many of the products Z^H (S Z).
+constexpr double products_after_factor = 12;
 }  // namespace tuning
 
 /// Refines from `factor`, for which the singular values of S^(1/2) Z are thought to lie in [least, 1].
 /// None if it diverges: then S is indefinite, or `least` was too hopeful for the truncation.
 template <RecursionMatrix Matrix>
 std::optional<InverseFactor<Matrix>> refine_factor(const Matrix& overlap, InverseFactor<Matrix> factor, double least,
-                                                   double wanted, Context& context) {
+                                                   double wanted, const Pace& pace, Context& context) {
   const double root_size = std::sqrt(as_real(overlap.size()));
   const double root_parts = std::sqrt(independent_parts(overlap.size()));
   const double overlap_gain = std::sqrt(overlap.trace()) / root_size;  // of S^(1/2), like typical_gain()
@@ -54,6 +56,7 @@ std::optional<InverseFactor<Matrix>> refine_factor(const Matrix& overlap, Invers
     const auto d = counted_product(factor.z, sz.matrix,
                                    {.scale = -c, .shift = 1, .adjoint = Adjoint::left, .allowance = noise}, context);
     sz.matrix = {};
+    pace.expect(tuning::products_after_factor, context);
     const double size = d.matrix.norm();
     if (!(size < 2 * root_size)) return {};
 
@@ -199,7 +202,7 @@ std::optional<FactorStart<Matrix>> warm_start(const Matrix& overlap, const Matri
 /// Refines a start to the residual `wanted`. Throws InputError unless S is positive definite.
 template <RecursionMatrix Matrix>
 InverseFactor<Matrix> inverse_factor(const Matrix& overlap, const FactorStart<Matrix>& from, double wanted,
-                                     Context& context) {
+                                     Context& context, const Pace& pace = {}) {
   const auto& [start, spectrum, is_refined] = from;
   if (start.residual <= 2 * wanted) return start;
   const double scale = 1 / std::sqrt(spectrum.largest);
@@ -209,7 +212,7 @@ InverseFactor<Matrix> inverse_factor(const Matrix& overlap, const FactorStart<Ma
     if (!first)
       first = {{scaled_and_shifted(start.z, scale, 0), scale * start.norm},
                std::min(1.0, caution * std::sqrt(spectrum.least) * scale)};
-    auto factor = refine_factor(overlap, std::move(first->first), first->second, wanted, context);
+    auto factor = refine_factor(overlap, std::move(first->first), first->second, wanted, pace, context);
     if (!factor) continue;
     // ||Z||_F^2 = trace(S^-1), so a much smaller eigenvalue that Lanczos missed would show here.
     const double by_lanczos = start.norm / std::sqrt(spectrum.least);

@@ -13,7 +13,7 @@ Truncated<Matrix> counted_product(const Matrix& left, const Matrix& right, Produ
                                   Context& context) {
   if (std::isinf(terms.byte_limit)) terms.byte_limit = tuning::matrix_memory_share * context.memory_limit();
   Truncated<Matrix> product = multiply(left, right, terms);
-  context.count_product(product.flops);
+  context.count_product(product.flops, product.matrix.stored());
   return product;
 }
 
@@ -65,7 +65,7 @@ class Iterate {
     SingleSquare next =
         single_square(*single_, {step.quadratic, step.linear, step.constant, allowance, byte_limit, step.unscaled});
     single_ = std::move(next.matrix);
-    context.count_product(next.flops);
+    context.count_product(next.flops, single_->stored());
     return {.step = step, .error = next.error, .change = step.unscaled ? std::optional(next.change) : std::nullopt};
   }
 

@@ -1,9 +1,10 @@
-// Fermi-Dirac occupations, free of overflow at any x = (energy - mu) / kT.
+// Occupations, free of overflow at any x = (energy - mu) / kT.
 #pragma once
 
 #include <cmath>
 #include <functional>
 
+#include "eigen/gap.hpp"
 #include "projector/error_budget.hpp"
 
 namespace rholet::detail {
@@ -26,6 +27,36 @@ inline double fermi_entropy(double x) {
   const double size = std::min(std::abs(x), 800.0);
   return std::log1p(std::exp(-size)) + size * fermi(size);
 }
+
+/// The shape of a smeared step, as functions of x. It must be odd about (0, 1/2).
+struct Smearing {
+  double (*occupation)(double);
+  double (*entropy)(double);
+  double (*variance)(double);  // minus the slope of the occupation
+};
+
+constexpr Smearing fermi_dirac{fermi, fermi_entropy, fermi_variance};
+
+/// How the states are filled at one mu, as functions of their energy. Without a temperature the step is sharp.
+class Occupation {
+ public:
+  Occupation(double mu, double width, Smearing smearing = fermi_dirac)
+      : mu_(mu), width_(std::max(width, std::numeric_limits<double>::min())), smearing_(smearing) {}
+  Occupation(const Target& target, double mu) : Occupation(mu, target.temperature) {}
+
+  double operator()(double energy) const { return smearing_.occupation(scaled(energy)); }
+  [[nodiscard]] double entropy(double energy) const { return smearing_.entropy(scaled(energy)); }
+  [[nodiscard]] double variance(double energy) const { return smearing_.variance(scaled(energy)); }
+  [[nodiscard]] double slope(double energy) const { return -variance(energy) / width_; }
+  /// The particles above mu, or the holes under it, without cancellation.
+  [[nodiscard]] double minority(double energy) const { return smearing_.occupation(std::abs(scaled(energy))); }
+
+ private:
+  [[nodiscard]] double scaled(double energy) const { return (energy - mu_) / width_; }
+
+  double mu_, width_;
+  Smearing smearing_;
+};
 
 /// Where every one of `size` states is this far from mu, the filling is that of zero temperature to its share of
 /// the tolerance.

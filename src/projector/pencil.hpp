@@ -24,8 +24,8 @@ Projection<Matrix> density_matrix(const Matrix& hamiltonian, const ProjectorRequ
                                       : zero_temperature_projector(hamiltonian, request, context);
   Outcome& outcome = projection.outcome;
   outcome.energy_bound.fixed += square(outcome.total_error() * projection.matrix.norm()) * outcome.spectrum.width() / 2;
-  if (request.wants_orthogonal_form && outcome.width(0) * tuning::slack_stiffness > outcome.spectrum.width() &&
-      std::isfinite(outcome.width(0)))
+  if (request.wants_orthogonal_form && outcome.gap &&
+      outcome.width(0) * tuning::slack_stiffness > outcome.spectrum.width() && std::isfinite(outcome.width(0)))
     projection.orthogonal = {hamiltonian, projection.matrix};
   return projection;
 }
@@ -65,7 +65,7 @@ Projection<Matrix> density_matrix(const Matrix& hamiltonian, const Matrix& overl
   const double typical_gain = std::max(1.0, std::sqrt(mean_inverse * mean_overlap));
   const double states = prior.gap ? as_real(prior.gap->states) : (request.target.mu ? n / 4 : request.target.states);
   const double allowed = request.tolerance * std::sqrt(std::max(1.0, states)) / typical_gain;
-  const auto factor = inverse_factor(overlap, start, share::inverse_factor * allowed, context);
+  const auto factor = inverse_factor(overlap, start, share::inverse_factor * allowed, context, request.pace);
 
   // An error in F joins a filled and an empty state, which are typically about the spread of H apart. After a miss the
   // gap itself counts.

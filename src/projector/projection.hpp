@@ -7,6 +7,7 @@
 #include "eigen/gap.hpp"
 #include "eigen/lanczos.hpp"
 #include "projector/error_budget.hpp"
+#include "projector/pace.hpp"
 #include "projector/step.hpp"
 
 namespace rholet::detail {
@@ -22,9 +23,10 @@ struct Outcome {
   double mu = 0;
   std::optional<Gap> gap = {};
   std::optional<double> entropy = {};
-  double error = 0;          // the part of ||P - P_exact|| / ||P|| that a tighter run would remove
-  double rounding = 0;       // the part that it would not
-  double entropy_error = 0;  // beyond what the error of P explains
+  double error = 0;                   // the part of ||P - P_exact|| / ||P|| that a tighter run would remove
+  double rounding = 0;                // the part that it would not
+  bool rounding_is_measured = false;  // and not only modelled
+  double entropy_error = 0;           // beyond what the error of P explains
   double band_energy = 0;
   EnergyBound energy_bound = {};
   std::optional<double> plain_energy = {};  // trace(PH) of the returned P, if it is known
@@ -70,6 +72,7 @@ struct ProjectorRequest {
   bool wants_orthogonal_form = false;
   double energy_origin = 0;     // the caller's energies are those of H plus this
   double energy_tolerance = 1;  // relative, like the promise's
+  Pace pace = {};
 };
 
 /// The projector on the states below a split, kept so that a nearby problem can freeze it.
@@ -111,11 +114,17 @@ struct Projection {
   std::optional<OrthogonalForm<Matrix>> orthogonal = {};  // on request, if there is a gap
 };
 
-/// Throws the ToleranceError for an `error` that rounding keeps above the tolerance.
-[[noreturn]] void throw_beyond_rounding(double error, double tolerance);
+/// The refusal of an `error` that rounding keeps above the tolerance.
+ToleranceError beyond_rounding(double error, double tolerance);
+
+/// An attempt failed for a reason that a cold and tighter one may not share.
+class Inconclusive : public ToleranceError {
+ public:
+  using ToleranceError::ToleranceError;
+};
 
 /// A recursion did not end at the gap that it was given, which truncation or a subspace may have closed.
-class GapNotConfirmed : public ToleranceError {
+class GapNotConfirmed : public Inconclusive {
  public:
   explicit GapNotConfirmed(const Gap& gap);
 };

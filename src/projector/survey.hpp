@@ -4,6 +4,7 @@
 #include <array>
 
 #include "eigen/gap.hpp"
+#include "projector/pace.hpp"
 #include "projector/recursion.hpp"
 
 namespace rholet::detail {
@@ -44,10 +45,11 @@ template <RecursionMatrix Matrix>
 class Survey {
  public:
   /// `expected` is a guess at the gap's width. A guess that is too wide costs a restart, and nothing else.
-  Survey(const Matrix& hamiltonian, Interval bounds, double expected, Context& context)
+  Survey(const Matrix& hamiltonian, Interval bounds, double expected, const Pace& pace, Context& context)
       : hamiltonian_(hamiltonian),
         bounds_(bounds),
         expected_(expected),
+        pace_(pace),
         context_(context),
         root_parts_(std::sqrt(independent_parts(hamiltonian.size()))),
         noise_(std::min(tuning::survey_row_noise, tuning::survey_total_noise / root_parts_)) {}
@@ -132,6 +134,7 @@ class Survey {
       } catch (const FillLimit&) {
         throw_filled_in(resolution, context_);
       }
+      pace_.expect(2 * monitor.count(), context_);  // the accurate run takes these steps again, and wider
       // The mean of y = (1 - t^2) / 4 over the undecided states, weighted by y, is (change / 2)^2 / undecided.
       const double change = monitor.record(monitor.count() - 1).change.value_or(0);
       if (undecided > visible_states && square(change / 2) > visible_distance * undecided)
@@ -168,6 +171,7 @@ class Survey {
   const Matrix& hamiltonian_;
   Interval bounds_;
   double expected_;
+  const Pace& pace_;
   Context& context_;
   double root_parts_;
   double noise_;  // the truncation of one block row, over the gap

@@ -28,7 +28,7 @@ template <RecursionMatrix Matrix>
 std::optional<Gap> survey_for_gap(const Matrix& hamiltonian, const ProjectorRequest& request, Interval bounds,
                                   double finest, Context& context) {
   const double expected = request.prior.expected_gap.value_or(tuning::expected_relative_gap * bounds.width());
-  return Survey(hamiltonian, bounds, std::max(finest, expected), context)
+  return Survey(hamiltonian, bounds, std::max(finest, expected), request.pace, context)
       .find(request.target, finest, !request.is_crude);
 }
 
@@ -111,7 +111,7 @@ std::optional<Projection<Matrix>> run_for_gap(const Matrix& hamiltonian, const P
   for (double unspent = square(truncation); !(monitor.remainder() <= stop);) {
     if (monitor.count() > whole.steps + tuning::spare_steps || (monitor.count() > 0 && iteration.diverged())) return {};
     const Step step = schedule.next();
-    const double weight_left = schedule.outlook(last_distance).weight;
+    const auto [steps_left, weight_left] = schedule.outlook(last_distance);
     const double reserve = square(truncation) / tuning::spare_steps / 3;  // for steps past the schedule
     const double part = std::max(unspent, reserve) * schedule.weight() / (schedule.weight() + weight_left + 1);
     try {
@@ -129,6 +129,7 @@ std::optional<Projection<Matrix>> run_for_gap(const Matrix& hamiltonian, const P
       snapshot = {iteration.loosely_truncated(), monitor.count() - 1, clear};
     }
     if (step.quadratic != 0 || step.cubic != 0) {
+      request.pace.expect(steps_left, context);
       ++outcome.iterations;
       outcome.history.push_back(std::abs(iteration.undecided()) / states);
     }
@@ -170,24 +171,39 @@ Sketch sketch_of(const Matrix& hamiltonian, const Target& target, Context& conte
                                                   target);
 }
 
-/// Runs for the prior's gap or for a sketched one, and else, or if that proves wrong, for a surveyed one.
+/// A gap that a run must still confirm, and the ends of the spectrum to run with.
+struct GuessedGap {
+  Gap gap;
+  Interval bounds;
+};
+
+/// The prior's gap if it suits the filling, and else a sketched one. It leaves the prior a guess for the survey.
 template <RecursionMatrix Matrix>
-Projection<Matrix> zero_temperature_projector(const Matrix& hamiltonian, ProjectorRequest request, Context& context) {
+std::optional<GuessedGap> guess_gap(const Matrix& hamiltonian, ProjectorRequest& request, Interval bounds,
+                                    Context& context) {
   const Target& target = request.target;
   Prior& prior = request.prior;
+  if (prior.gap_is_exact) return {};
+  const bool fits = prior.gap && bounds.contains(prior.gap->free.middle()) &&
+                    (target.mu ? prior.gap->free.contains(*target.mu) : as_real(prior.gap->states) == target.states);
+  // On a fine grid, which comes with an expected gap, Lanczos would need thousands of steps.
+  const Sketch sketch = prior.expected_gap ? Sketch{bounds} : sketch_of(hamiltonian, target, context);
+  std::optional<Gap> guess = fits ? prior.gap : sketch.gap;
+  if (!guess) return {};
+  const double drift = fits && std::isfinite(guess->free.width()) ? tuning::edge_drift * guess->free.width() : 0;
+  guess->free = {guess->free.lower - drift, guess->free.upper + drift};
+  if (fits) prior.expected_gap = guess->free.width() / 2;
+  return {{*guess, {std::max(bounds.lower, sketch.ends.lower), std::min(bounds.upper, sketch.ends.upper)}}};
+}
+
+/// Runs for a guessed gap, and else, or if that proves wrong, for a surveyed one.
+template <RecursionMatrix Matrix>
+Projection<Matrix> zero_temperature_projector(const Matrix& hamiltonian, ProjectorRequest request, Context& context) {
+  const Prior& prior = request.prior;
   const Interval bounds = spectral_bounds(hamiltonian, prior);
-  if (!prior.gap_is_exact) {
-    const bool fits = prior.gap && bounds.contains(prior.gap->free.middle()) &&
-                      (target.mu ? prior.gap->free.contains(*target.mu) : as_real(prior.gap->states) == target.states);
-    // On a fine grid, which comes with an expected gap, Lanczos would need thousands of steps.
-    const Sketch sketch = prior.expected_gap ? Sketch{bounds} : sketch_of(hamiltonian, target, context);
-    const Interval likely{std::max(bounds.lower, sketch.ends.lower), std::min(bounds.upper, sketch.ends.upper)};
-    if (std::optional<Gap> guess = fits ? prior.gap : sketch.gap) {
-      const double drift = fits && std::isfinite(guess->free.width()) ? tuning::edge_drift * guess->free.width() : 0;
-      guess->free = {guess->free.lower - drift, guess->free.upper + drift};
-      if (auto projection = run_for_gap(hamiltonian, request, likely, *guess, true, context)) return *projection;
-      if (fits) prior.expected_gap = guess->free.width() / 2;
-    }
+  if (const auto guess = guess_gap(hamiltonian, request, bounds, context)) {
+    if (auto projection = run_for_gap(hamiltonian, request, guess->bounds, guess->gap, true, context))
+      return *projection;
   }
   const Gap gap = prior.gap && prior.gap_is_exact ? *prior.gap : surveyed_gap(hamiltonian, request, bounds, context);
   if (auto projection = run_for_gap(hamiltonian, request, bounds, gap, false, context)) return *projection;

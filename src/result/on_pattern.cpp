@@ -87,42 +87,9 @@ std::vector<Scalar> values_on_pattern(const MatrixStore<Scalar>& store, const Cs
   return values;
 }
 
-template <class Scalar>
-void restrict_to_pattern(const Job<Scalar>& job, Solution<Scalar>& solution) {
-  if (!job.options.on_pattern || !solution.matrices.density ||
-      !(job.options.density_matrix || job.options.energy_matrix))
-    return;
-  const Context::Stage stage(job.context, "pattern");
-  const Team& team = job.context.team();
-  if (const auto* shared = job.source.shared()) {
-    // Each member keeps its own part, and trace(PS) <= ||P on the pattern|| ||S||.
-    const RowShare& rows = job.source.rows();
-    solution.pattern_norm =
-        shared->overlap ? rows.sum(solution.density) / shared->overlap_norm : rows.norm(solution.density);
-    return;
-  }
-  const CsrMatrix<Scalar> pattern = JointPattern<Scalar>(job.source.pencil()).hamiltonian;
-  const RealVector& scaling = job.source.scaling();
-  const Matrices<Scalar> wanted{solution.matrices.density,
-                                job.options.energy_matrix ? solution.matrices.energy : nullptr};
-  solution.on_pattern = wanted.wrapped([&](const Store<Scalar>& store) {
-    CsrMatrix<Scalar> matrix{pattern.size, pattern.row_starts, pattern.columns, values_on_pattern(*store, pattern)};
-    team.sum(matrix.values.data(), std::ssize(matrix.values));
-    double squares = 0;
-    for (Index row = 0; row < matrix.size; ++row) {
-      for_each_entry(matrix, row, [&](Index column, Scalar value) {
-        squares += std::norm(value) * (scaling.size() > 0 ? square(scaling[row] * scaling[column]) : 1);
-      });
-    }
-    if (store == solution.matrices.density) solution.pattern_norm = std::sqrt(squares);
-    return csr_store(std::move(matrix), team);
-  });
-}
-
-#define RHOLET_INSTANTIATE(Scalar)                                                                      \
-  template Store<Scalar> csr_store(CsrMatrix<Scalar>, const Team&);                                     \
-  template std::vector<Scalar> values_on_pattern(const MatrixStore<Scalar>&, const CsrMatrix<Scalar>&); \
-  template void restrict_to_pattern(const Job<Scalar>&, Solution<Scalar>&);
+#define RHOLET_INSTANTIATE(Scalar)                                  \
+  template Store<Scalar> csr_store(CsrMatrix<Scalar>, const Team&); \
+  template std::vector<Scalar> values_on_pattern(const MatrixStore<Scalar>&, const CsrMatrix<Scalar>&);
 RHOLET_INSTANTIATE(double)
 RHOLET_INSTANTIATE(Complex)
 #undef RHOLET_INSTANTIATE

@@ -1,7 +1,7 @@
 // P and W on the pattern of H and S alone.
 #pragma once
 
-#include "job/job.hpp"
+#include "result/matrix_store.hpp"
 
 namespace rholet::detail {
 
@@ -12,9 +12,5 @@ Store<Scalar> csr_store(CsrMatrix<Scalar> matrix, const Team& team = {});
 /// The entries of a store where `pattern` has one. Over a team, the members' values add up to them.
 template <class Scalar>
 std::vector<Scalar> values_on_pattern(const MatrixStore<Scalar>& store, const CsrMatrix<Scalar>& pattern);
-
-/// Fills solution.on_pattern from its whole matrices, if the job asks for that.
-template <class Scalar>
-void restrict_to_pattern(const Job<Scalar>& job, Solution<Scalar>& solution);
 
 }  // namespace rholet::detail

@@ -4,6 +4,7 @@
 
 #include "core/threads.hpp"
 #include "problem/grid_hamiltonian.hpp"
+#include "result/outputs.hpp"
 #include "scf/dense_map.hpp"
 #include "scf/kohn_sham.hpp"
 
@@ -71,7 +72,10 @@ class ScfDriver {
     options.filling = options_.filling;
     options.tolerance = accuracy;
     options.control = options_.control;
-    if (!last) options.check = options.density_matrix = options.energy_matrix = options.low_rank = false;
+    if (!last) {
+      options.check = options.low_rank = false;
+      for (const auto& output : matrix_outputs<>) options.*output.is_wanted = false;
+    }
     if (result_.solution.n > 0) options.warm_start = result_.solution.warm_start;
     return options;
   }
@@ -90,7 +94,7 @@ class ScfDriver {
     };
     FixedPoint found = find_fixed_point(cycle, RealVector::Zero(problem_.size), options_, context_);
     const DensityOptions& asked = options_.solver;
-    if (found.converged && (asked.check || asked.density_matrix || asked.energy_matrix || asked.low_rank)) {
+    if (found.converged && (asked.check || wants_a_matrix(asked) || asked.low_rank)) {
       result_.solution = solve_(input_, solver_options(options_.tolerance / 8, true));
     }
     return found;

@@ -1,7 +1,8 @@
-// From a job to a measured result: the one retry loop, and the fallbacks of the automatic method.
+// From a job to a measured result: the one loop that tightens and retries, and that falls back on other methods.
 #pragma once
 
 #include "measure/measurement.hpp"
+#include "methods/method.hpp"
 
 namespace rholet::detail {
 
@@ -13,12 +14,18 @@ struct Accepted {
   Method method = Method::dense;
 };
 
-/// Throws ToleranceError, with the cause, if no method that the job allows can keep the promise.
-template <class Scalar>
-Accepted<Scalar> solve(const Job<Scalar>& job);
+/// What became of an attempt, or of a method that was not run.
+struct AttemptRecord {
+  Method method = Method::dense;
+  Forecast forecast;              // infinite if the method was named, and so had none
+  std::optional<double> seconds;  // with the measurement
+  std::string verdict;
+};
+using SolveLog = std::function<void(const AttemptRecord&)>;
 
-/// The density by a method that is independent of `used`, to `tolerance` or, failing that, to 100 times it.
+/// Throws ToleranceError or ResourceError, with the cause, if no method that the job allows can keep the promise. The
+/// automatic method leaves out `excluded`.
 template <class Scalar>
-Accepted<Scalar> reference_solution(const Job<Scalar>& job, Method used, double states, double tolerance);
+Accepted<Scalar> solve(const Job<Scalar>& job, const SolveLog& log = {}, Method excluded = Method::automatic);
 
 }  // namespace rholet::detail

@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "core/names.hpp"
+#include "result/outputs.hpp"
 
 namespace rholet::detail {
 namespace {
@@ -24,14 +25,12 @@ const Target* target_of(std::string_view name) {
   return option != table.end() ? std::get_if<Target>(&option->target) : nullptr;
 }
 
-}  // namespace
-
-std::span<const NamedOption> density_options() {
+std::vector<NamedOption> list_options() {
   using enum NamedOption::Group;
   using Options = DensityOptions;
   using Text = std::string_view;
   // clang-format off
-  static const std::vector<NamedOption> table = {
+  std::vector<NamedOption> table = {
       {"mu", filling, +[](Options& o, double x) { o.filling = Mu{x}; },
        "mu", "X", "fill the states below this level"},
       {"states", filling, +[](Options& o, double x) { o.filling = States{x}; },
@@ -62,11 +61,17 @@ std::span<const NamedOption> density_options() {
        "on-pattern", "", "P and W only where H or S has an entry; much faster for a metal"},
       {"check", solver, &Options::check,
        "check", "", "solve again by an independent method, and report the difference"},
-      {"density_matrix", indirect, &Options::density_matrix},
-      {"energy_matrix", indirect, &Options::energy_matrix},
       {"threads", indirect, set_threads},
       {"memory_limit", indirect, +[](Options& o, double x) { o.control.memory_limit = x; }}};
   // clang-format on
+  for (const auto& output : matrix_outputs<>) table.push_back({output.option, indirect, output.is_wanted});
+  return table;
+}
+
+}  // namespace
+
+std::span<const NamedOption> density_options() {
+  static const std::vector<NamedOption> table = list_options();
   return table;
 }
 

@@ -64,8 +64,7 @@ void share_out(Job<Scalar>& job, const Engine<Scalar>& engine) {
   DensityOptions& options = job.options;
   const bool has_poles = !job.source.is_shared() && !wants_whole_matrix(options);
   if (options.method == Method::automatic) {
-    const bool takes_poles =
-        has_poles && options.temperature > 0 && candidate_methods(job)[0].method == Method::contour;
+    const bool takes_poles = has_poles && options.temperature > 0 && favoured_method(job) == Method::contour;
     options.method = takes_poles ? Method::contour : Method::sp2;
   }
   if (options.method == Method::contour
@@ -138,8 +137,9 @@ DetailedResult<Scalar> present(const Job<Scalar>& job, Accepted<Scalar> accepted
   if (accepted.method != Method::dense) result.iterations = outcome.iterations;
   result.multiplications = job.context.multiplications();
   result.flops = job.context.flops();
-  if (solution.on_pattern.density) solution.matrices.density = solution.on_pattern.density;
-  if (solution.on_pattern.energy) solution.matrices.energy = solution.on_pattern.energy;
+  for (const auto& output : matrix_outputs<Scalar>) {
+    if (const auto& restricted = solution.on_pattern.*output.store) solution.matrices.*output.store = restricted;
+  }
   result.stored = solution.matrices.density ? std::llround(solution.matrices.density->stored()) : result.n;
   result.error_estimate = measured.matrix_error;
   result.error_is_measured = measured.is_from_probes;
@@ -158,9 +158,12 @@ DetailedResult<Scalar> present(const Job<Scalar>& job, Accepted<Scalar> accepted
       [&](const Store<Scalar>& store) { return job.source.is_scaled() ? scaled_store(store, scaling) : store; });
   Store<Scalar> energy = options.low_rank && !options.energy_matrix ? nullptr : matrices.energy;
   if (options.density_matrix && !options.low_rank && !energy && solve_again) energy = solve_again(outcome.mu);
-  if (options.density_matrix)
-    result.density_matrix = Access::wrap(matrices.density, occupancy, options.control.threads, energy);
-  if (options.energy_matrix) result.energy_matrix = Access::wrap(energy, occupancy, options.control.threads);
+  for (const auto& output : matrix_outputs<Scalar>) {
+    const Store<Scalar>& store = matrices.*output.store;
+    if (options.*output.is_wanted)
+      result.*output.result =
+          Access::wrap(store, occupancy, options.control.threads, store == matrices.density ? energy : nullptr);
+  }
 
   solution.memory.size = result.n;
   solution.memory.structure = job.source.structure();
@@ -184,9 +187,29 @@ Job<Scalar> make_job(Source<Scalar>& source, const DensityOptions& options, Cont
 }
 
 template <class Scalar>
+Accepted<Scalar> reference_solution(const Job<Scalar>& job, Method used, double tolerance) {
+  constexpr Index checked_by_lapack = 2500;  // rows; it then takes a second at most
+  const bool takes_lapack = used != Method::dense && job.source.size() <= checked_by_lapack;
+  Context context(job.options.control);
+  const auto solve_to = [&](double aim) {
+    const DensityOptions options{
+        .tolerance = aim, .method = takes_lapack ? Method::dense : Method::automatic, .density_matrix = false};
+    return solve(Job<Scalar>{job.source, options, job.target, run_on_blocks<Scalar>, context}, {}, used);
+  };
+  try {
+    return solve_to(tolerance);
+  } catch (const ToleranceError&) {
+    return solve_to(tolerance / share::check);
+  } catch (const ResourceError&) {
+    throw ResourceError(
+        "no independent method for the check fits in memory; check a smaller system, or leave the check out");
+  }
+}
+
+template <class Scalar>
 CrossCheck cross_check(const Job<Scalar>& job, const RealVector& density, Method used) {
   const double tolerance = job.options.tolerance;
-  const Accepted<Scalar> other = reference_solution(job, used, density.sum(), share::check * tolerance);
+  const Accepted<Scalar> other = reference_solution(job, used, share::check * tolerance);
   const double difference = (density - other.solution.density).norm();
   const CrossCheck check{other.method, difference > 0 ? difference / other.solution.density.norm() : 0};
   if (!(check.density_error <= tolerance + other.measurement.matrix_error)) {
@@ -200,7 +223,7 @@ CrossCheck cross_check(const Job<Scalar>& job, const RealVector& density, Method
 
 template <class Scalar, class Problem>
 DetailedResult<Scalar> detailed_density(const Problem& problem, const DensityOptions& options, const Team& team,
-                                        const Engine<Scalar>& engine) {
+                                        const Engine<Scalar>& engine, const SolveLog& log) {
   return with_threads(options.control.threads, [&] {
     const Stopwatch clock;
     Context context(options.control, team);
@@ -208,7 +231,7 @@ DetailedResult<Scalar> detailed_density(const Problem& problem, const DensityOpt
     source.normalise_overlap();
     Job<Scalar> job = make_job(source, options, context);
     if (engine) share_out(job, engine);
-    Accepted<Scalar> accepted = solve(job);
+    Accepted<Scalar> accepted = solve(job, log);
     const std::optional<double> low_rank_ratio = compress_far_blocks(job, accepted);
     const double seconds = clock.seconds();
     std::optional<CrossCheck> check;
@@ -223,18 +246,19 @@ DetailedResult<Scalar> detailed_density(const Problem& problem, const DensityOpt
 
 #define RHOLET_INSTANTIATE(Scalar)                                                                                   \
   template Job<Scalar> make_job(Source<Scalar>&, const DensityOptions&, Context&);                                   \
+  template Accepted<Scalar> reference_solution(const Job<Scalar>&, Method, double);                                  \
   template CrossCheck cross_check(const Job<Scalar>&, const RealVector&, Method);                                    \
   template DetailedResult<Scalar> detailed_density(const BlockProblem<Scalar>&, const DensityOptions&, const Team&,  \
-                                                   const Engine<Scalar>&);                                           \
+                                                   const Engine<Scalar>&, const SolveLog&);                          \
   template DetailedResult<Scalar> detailed_density(const MatrixProblem<Scalar>&, const DensityOptions&, const Team&, \
-                                                   const Engine<Scalar>&);
+                                                   const Engine<Scalar>&, const SolveLog&);
 RHOLET_INSTANTIATE(double)
 RHOLET_INSTANTIATE(Complex)
 #undef RHOLET_INSTANTIATE
 template DetailedResult<double> detailed_density(const GridProblem&, const DensityOptions&, const Team&,
-                                                 const Engine<double>&);
+                                                 const Engine<double>&, const SolveLog&);
 template DetailedResult<double> detailed_density(const SlabProblem&, const DensityOptions&, const Team&,
-                                                 const Engine<double>&);
+                                                 const Engine<double>&, const SolveLog&);
 
 }  // namespace detail
 

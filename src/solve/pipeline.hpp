@@ -19,6 +19,10 @@ struct DetailedResult : DensityResult<Scalar> {
 template <class Scalar>
 Job<Scalar> make_job(Source<Scalar>& source, const DensityOptions& options, Context& context);
 
+/// The density by the cheapest method other than `used`, to `tolerance` or, if rounding forbids that, to 100 times it.
+template <class Scalar>
+Accepted<Scalar> reference_solution(const Job<Scalar>& job, Method used, double tolerance);
+
 /// Solves again by an independent method. Throws ToleranceError if the densities differ by more than the tolerance.
 template <class Scalar>
 CrossCheck cross_check(const Job<Scalar>& job, const RealVector& density, Method used);
@@ -26,6 +30,6 @@ CrossCheck cross_check(const Job<Scalar>& job, const RealVector& density, Method
 /// compute_density, for any problem that Source takes. A `team` shares the work through its `engine`.
 template <class Scalar, class Problem>
 DetailedResult<Scalar> detailed_density(const Problem& problem, const DensityOptions& options, const Team& team = {},
-                                        const Engine<Scalar>& engine = {});
+                                        const Engine<Scalar>& engine = {}, const SolveLog& log = {});
 
 }  // namespace rholet::detail

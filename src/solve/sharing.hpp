@@ -1,8 +1,8 @@
 // Which solves a team can run while no member holds the whole problem.
 #pragma once
 
+#include "coordinates/local_coordinates.hpp"
 #include "problem/slabs.hpp"
-#include "solve/choice.hpp"
 
 namespace rholet::detail {
 
@@ -16,8 +16,8 @@ inline bool runs_on_shared_rows(const DensityOptions& options) {
 
 /// As far as the options tell. Writing out P or W on a grid needs every basis function.
 inline bool may_run_on_slabs(const DensityOptions& options) {
-  return runs_on_shared_rows(options) && !options.density_matrix && !options.energy_matrix &&
-         options.basis != Basis::local_cosine && options.basis != Basis::multiwavelet;
+  return runs_on_shared_rows(options) && !wants_a_matrix(options) && options.basis != Basis::local_cosine &&
+         options.basis != Basis::multiwavelet;
 }
 
 /// On one axis the local basis is filtered by poles.

@@ -57,7 +57,7 @@ TEST_CASE("the survey finds both edges, also with a lone state in the gap or mu 
       if (width < 0.05) continue;
       for (const Target& target : {Target{.states = as_real(states)}, Target{values[states - 1] + width / 20}}) {
         Context context;
-        const Gap gap = Survey(blocks, padded(blocks.bounds()), 0.2, context).find(target, 1e-10).value();
+        const Gap gap = Survey(blocks, padded(blocks.bounds()), 0.2, {}, context).find(target, 1e-10).value();
         CHECK(gap.states == states);
         CHECK(std::abs(gap.homo.value() - values[states - 1]) + std::abs(gap.lumo.value() - values[states]) <
               0.05 * width);

@@ -1,28 +1,30 @@
 #include "methods/recursion/decay_sample.hpp"
 
 #include <algorithm>
+#include <numbers>
 
 #include "eigen/overlap_spectrum.hpp"
 #include "eigen/sketch.hpp"
 #include "matrix/blocks/skipping.hpp"
 #include "projector/chebyshev_fit.hpp"
+#include "projector/frozen.hpp"
 
 namespace rholet::detail {
 
 namespace tuning {
-/// A whole solve takes about as long as dgemm does for this many squares of the last iterate.
-constexpr double squares_with_overlap = 60, squares_without_overlap = 40;
+constexpr Index sampled_columns = 4;
+/// The sample only has to be exact for some pencil near the given one, so H and S are cut by this share of a row. The
+/// inverse root of S is a series of the second figure times the root of cond(S) terms.
+constexpr double sample_truncation = 0.01, root_terms = 1.5;
+/// A product with the columns costs this for each entry of the matrix, and the second for each row.
+constexpr double sample_entry_cost = 60, sample_row_cost = 1500;
+/// The series for the step has at least this many terms, whatever the allowance, and at most the second figure.
+constexpr double shortest_sample_series = 30, longest_sample_series = 400;
+/// A typical sample costs this for each entry of H, and the second figure times as much with an overlap.
+constexpr double sample_cost_of_entry = 600, sample_cost_of_overlap = 6;
 }  // namespace tuning
 
 namespace {
-
-constexpr Index columns = 4;
-/// The sample only has to be exact for some pencil near the given one, so H and S are cut by this share of a row, and
-/// the inverse root of S is a short series.
-constexpr double truncation = 0.01;
-constexpr Index root_terms = 4;
-/// A longer series for the step than this means a P that is full at any size that LAPACK takes.
-constexpr double longest_series = 120;
 
 template <class Scalar>
 CsrMatrix<Scalar> truncated(const CsrMatrix<Scalar>& matrix, double row_allowance) {
@@ -47,85 +49,122 @@ double products_in_a_row(const std::vector<double>& norms, double allowance) {
   }
 }
 
+/// Y H Y with Y about S^(-1/2), from truncated copies.
+template <class Scalar>
+class RoughOrthonormal {
+ public:
+  using Block = Vectors<Scalar>;
+
+  explicit RoughOrthonormal(const Pencil<Scalar>& pencil) {
+    const CsrMatrix<Scalar>& h = pencil.hamiltonian;
+    const double squares = Dense<Scalar>::Map(h.values.data(), std::ssize(h.values), 1).squaredNorm() / as_real(h.size);
+    hamiltonian_ =
+        truncated(h, tuning::sample_truncation * std::sqrt(std::abs(squares - square(real_diagonal(h).mean()))));
+    cost_ = cost_of(hamiltonian_);
+    if (pencil.overlap == nullptr) return;
+    overlap_ = truncated(*pencil.overlap, tuning::sample_truncation);
+    const auto spectrum = definite_spectrum<Scalar>([&](const Block& x) { return apply_sparse(overlap_, x); }, h.size);
+    if (!spectrum || !spectrum->least_converged) {
+      cost_ = infinity;
+      return;
+    }
+    overlaps_ = {spectrum->least * (1 - tuning::sample_truncation),
+                 spectrum->largest * (1 + tuning::sample_truncation)};
+    const Index terms = 1 + std::llround(tuning::root_terms * std::sqrt(overlaps_.upper / overlaps_.lower));
+    root_ = chebyshev_fit([](double value) { return 1 / std::sqrt(value); }, overlaps_, terms);
+    cost_ += 2 * as_real(terms - 1) * cost_of(overlap_);
+  }
+
+  /// Of one product with the columns; infinite if the truncated S is not clearly definite.
+  [[nodiscard]] double cost() const { return cost_; }
+  Block operator()(const Block& x) const { return times_root(apply_sparse(hamiltonian_, times_root(x))); }
+
+ private:
+  static double cost_of(const CsrMatrix<Scalar>& matrix) {
+    return (is_complex<Scalar> ? 3 : 1) *
+           (tuning::sample_entry_cost * as_real(matrix.values.size()) + tuning::sample_row_cost * as_real(matrix.size));
+  }
+  [[nodiscard]] Block times_root(const Block& x) const {
+    if (root_.size() == 0) return x;
+    return clenshaw<Block>([&](const Block& y) { return apply_sparse(overlap_, y); }, overlaps_, root_.size(),
+                           [&](Index k) { return root_[k] * x; });
+  }
+
+  CsrMatrix<Scalar> hamiltonian_, overlap_;
+  Interval overlaps_;
+  RealVector root_;
+  double cost_ = 0;
+};
+
+/// The series of the job's occupation, or of the sharpest one that `most_terms` resolve. A sharp step is smoothed to an
+/// error function that is as flat as the tolerance at the edges of the gap.
+RealVector occupation_series(const Sketch& sketch, double temperature, double tolerance, double most_terms,
+                             Decay& decay) {
+  const double digits = std::log(1 / tolerance);
+  const double level = sketch.level;
+  const double reach = std::sqrt((level - sketch.ends.lower) * (sketch.ends.upper - level));
+  const double gap = sketch.gap ? sketch.gap->free.width() : 0;
+  const double thermal_gap = 2 * std::numbers::pi * temperature;  // under which P decays as it does at this temperature
+  decay.stiffness = sketch.ends.width() / std::max({gap, thermal_gap, sketch.ends.width() / tuning::long_sketch_steps});
+  const double width = std::max({gap, thermal_gap, 2 * digits * reach / most_terms});
+  const auto step = [&](double energy) { return std::erfc(std::sqrt(2 * digits) * (energy - level) / width) / 2; };
+  const Index terms = std::llround(2 * digits * reach / width) + 2;
+  if (gap > thermal_gap) return chebyshev_fit(step, sketch.ends, terms);
+  return chebyshev_fit(Occupation(level, width / (2 * std::numbers::pi)), sketch.ends, terms);
+}
+
 }  // namespace
 
 template <class Scalar>
-double cost_of_sample(const Job<Scalar>& job) {
-  constexpr double for_each_entry = 600;  // about 700 products with a sixth of the entries, a few columns each
-  return for_each_entry * (job.source.has_overlap() ? 6 : 1) * job.source.entries();
+double least_sample_cost(const Job<Scalar>& job) {
+  return tuning::sample_cost_of_entry * (job.source.has_overlap() ? tuning::sample_cost_of_overlap : 1) *
+             job.source.entries() +
+         tuning::sample_row_cost * tuning::sketch_steps * as_real(job.source.size());
 }
 
 template <class Scalar>
-double sampled_recursion_cost(const Job<Scalar>& job) {
+std::optional<Decay> sample_decay(const Job<Scalar>& job, double allowance) {
   using Block = Vectors<Scalar>;
   const Context::Stage stage(job.context, "choice");
-  const Pencil<Scalar> pencil = job.source.pencil();
-  const Index n = pencil.size();
-  const double blocks = as_real(divide_up(n, block_side));
-  const auto cost_of = [&](double products) {
-    const double each = std::pow(block_side, 3) * (is_complex<Scalar> ? 4 : 1);  // of one triangle
-    return blocks * products * each *
-           (pencil.overlap != nullptr ? tuning::squares_with_overlap : tuning::squares_without_overlap);
-  };
+  const Index n = job.source.size();
+  const double tolerance = job.options.tolerance;
+  const RoughOrthonormal<Scalar> hamiltonian(job.source.pencil());
+  const double products = allowance / hamiltonian.cost();
+  if (!(products > tuning::shortest_sample_series / 2)) return {};
+  const Sketch sketch = sketch_spectrum<Scalar>(std::cref(hamiltonian), n, job.target);
+  if (!sketch.ends.contains(sketch.level)) return Decay{1, 1, 1};
 
-  // The recursion runs on Y H Y, with Y about S^(-1/2).
-  CsrMatrix<Scalar> overlap;
-  Interval overlaps;
-  RealVector root;
-  if (pencil.overlap != nullptr) {
-    overlap = truncated(*pencil.overlap, truncation);
-    const auto spectrum = definite_spectrum<Scalar>([&](const Block& x) { return apply_sparse(overlap, x); }, n);
-    if (!spectrum) return cost_of(square(blocks));
-    overlaps = {spectrum->least * (1 - truncation), spectrum->largest * (1 + truncation)};
-    const Index terms = std::max<Index>(root_terms, std::llround(std::sqrt(overlaps.upper / overlaps.lower) * 1.5));
-    if (as_real(terms) > longest_series / root_terms) return cost_of(square(blocks));
-    root = chebyshev_fit([](double value) { return 1 / std::sqrt(value); }, overlaps, terms);
-  }
-  const auto times_root = [&](const Block& x) -> Block {
-    if (root.size() == 0) return x;
-    return clenshaw<Block>([&](const Block& y) { return apply_sparse(overlap, y); }, overlaps, root.size(),
-                           [&](Index k) { return root[k] * x; });
-  };
-  const RealVector diagonal = real_diagonal(pencil.hamiltonian);
-  const double squares = Eigen::Matrix<Scalar, Eigen::Dynamic, 1>::Map(pencil.hamiltonian.values.data(),
-                                                                       std::ssize(pencil.hamiltonian.values))
-                             .squaredNorm();
-  const CsrMatrix<Scalar> hamiltonian =
-      truncated(pencil.hamiltonian, truncation * std::sqrt(std::abs(squares / as_real(n) - square(diagonal.mean()))));
-  const Apply<Scalar> apply = [&](const Block& x) { return times_root(apply_sparse(hamiltonian, times_root(x))); };
-
-  const Sketch sketch = sketch_spectrum(apply, n, job.target);
-  if (!sketch.gap) return cost_of(square(blocks));
-  // The step is smoothed to an error function that is as flat as the tolerance at the edges of the gap.
-  const double digits = std::log(1 / job.options.tolerance);
-  const Interval gap = sketch.gap->free;
-  const double terms =
-      2 * digits * std::sqrt((gap.middle() - sketch.ends.lower) * (sketch.ends.upper - gap.middle())) / gap.width();
-  if (!(terms < longest_series)) return cost_of(square(blocks));
-  const RealVector step = chebyshev_fit(
-      [&](double energy) { return std::erfc(std::sqrt(2 * digits) * (energy - gap.middle()) / gap.width()) / 2; },
-      sketch.ends, std::llround(terms) + 2);
-  Block units = Block::Zero(n, columns);
-  for (Index k = 0; k < columns; ++k) units(static_cast<Index>(scramble(k + 1) % n), k) = 1;
-  const Block sample = clenshaw<Block>(apply, sketch.ends, step.size(), [&](Index k) { return step[k] * units; });
+  Decay decay;
+  decay.is_thermal =
+      job.target.temperature > 0 && !(sketch.gap && Freezing(job.target, n, tolerance).holds_in(*sketch.gap));
+  const RealVector series =
+      occupation_series(sketch, job.target.temperature, tolerance,
+                        std::clamp(products, tuning::shortest_sample_series, tuning::longest_sample_series), decay);
+  Block units = Block::Zero(n, tuning::sampled_columns);
+  for (Index k = 0; k < units.cols(); ++k) units(static_cast<Index>(scramble(k + 1) % n), k) = 1;
+  const Block sample =
+      clenshaw<Block>(std::cref(hamiltonian), sketch.ends, series.size(), [&](Index k) { return series[k] * units; });
 
   // A block row of T = I - 2P has about the norms of one column's pieces, times twice the root of the side.
   const Ordering positions = positions_of(job.source.block_ordering().order, n);
-  const double allowance = job.options.tolerance * std::sqrt(block_side * as_real(sketch.gap->states) / as_real(n)) / 2;
-  double products = 0;
-  for (Index k = 0; k < columns; ++k) {
+  const double filled = std::max(sample.squaredNorm() / as_real(units.cols()), 1 / as_real(n));
+  const double row_allowance = tolerance * std::sqrt(block_side * filled) / 2;
+  for (Index k = 0; k < units.cols(); ++k) {
     std::vector<double> norms(divide_up(n, block_side));
     for (Index i = 0; i < n; ++i) norms[positions[i] / block_side] += std::norm(sample(i, k));
     for (double& norm : norms) norm = 2 * std::sqrt(block_side * norm);
     std::ranges::sort(norms, std::greater{});
-    products += products_in_a_row(norms, allowance) / columns;
+    decay.products += products_in_a_row(norms, row_allowance) / as_real(units.cols());
+    for (double dropped = 0; !norms.empty() && (dropped += square(norms.back())) < square(row_allowance);)
+      norms.pop_back();
+    decay.blocks += as_real(norms.size()) / as_real(units.cols());
   }
-  return cost_of(products);
+  return decay;
 }
 
-#define RHOLET_INSTANTIATE(Scalar)                    \
-  template double cost_of_sample(const Job<Scalar>&); \
-  template double sampled_recursion_cost(const Job<Scalar>&);
+#define RHOLET_INSTANTIATE(Scalar)                       \
+  template double least_sample_cost(const Job<Scalar>&); \
+  template std::optional<Decay> sample_decay(const Job<Scalar>&, double);
 RHOLET_INSTANTIATE(double)
 RHOLET_INSTANTIATE(Complex)
 #undef RHOLET_INSTANTIATE

@@ -1,17 +1,24 @@
-// What a recursion on a matrix problem would cost, from a few columns of a rough P.
+// How far P reaches in a matrix problem, from a few columns of a rough P.
 #pragma once
 
 #include "job/job.hpp"
 
 namespace rholet::detail {
 
-/// In flops of a large dgemm. Where no gap shows, or P does not decay within the sample's reach, it is that of a full
-/// P.
-template <class Scalar>
-double sampled_recursion_cost(const Job<Scalar>& job);
+/// For one block row of the last iterate. Where the sample could not resolve the gap or the temperature, these are low.
+struct Decay {
+  double blocks = 0;     // that are kept
+  double products = 0;   // of blocks, in its square
+  double stiffness = 0;  // the width of the spectrum over the gap, or over the thermal window
+  bool is_thermal = false;
+};
 
-/// About what the sample itself costs.
+/// About the least that a sample costs, in flops of a large dgemm.
 template <class Scalar>
-double cost_of_sample(const Job<Scalar>& job);
+double least_sample_cost(const Job<Scalar>& job);
+
+/// None if the overlap is too ill-conditioned for a sample within `allowance`.
+template <class Scalar>
+std::optional<Decay> sample_decay(const Job<Scalar>& job, double allowance);
 
 }  // namespace rholet::detail

@@ -1,7 +1,9 @@
-// The pipeline of the paper: gap, basis, adapt, project, recurse, expand. pipeline.cpp then measures the result.
+// The pipeline of the paper: gap, basis, adapt, project, recurse, expand.
 #include "coordinates/local_coordinates.hpp"
 #include "coordinates/rough_coordinates.hpp"
-#include "solve/choice.hpp"
+#include "methods/method.hpp"
+#include "methods/recursion/forecast.hpp"
+#include "projector/frozen.hpp"
 
 namespace rholet::detail {
 
@@ -11,6 +13,23 @@ constexpr double largest_kept_share = 0.5;
 }  // namespace tuning
 
 namespace {
+
+/// A core in the subspace's coordinates, or in the grid's, with the problem and the level that it belongs to.
+struct FrozenCore {
+  AnyCore core;
+  GridProblem problem;
+  double split = 0;
+};
+
+/// What the last stage found for the anchor, once later solves have taken its place in Memory::measured_error.
+struct AnchorError {
+  double value = 0;
+};
+
+double anchor_error(const Memory& memory) {
+  const auto kept = memory.states.get<AnchorError>();
+  return kept ? kept->value : memory.measured_error;
+}
 
 template <class Scalar>
 std::unique_ptr<Coordinates<Scalar>> choose_basis(const Job<Scalar>& job, const Prior& prior) {
@@ -31,7 +50,7 @@ std::unique_ptr<Coordinates<Scalar>> choose_basis(const Job<Scalar>& job, const 
 /// The remembered core with the drift of H since, if it belongs to this grid and this split.
 template <class Scalar>
 AnyCore frozen_core(const Job<Scalar>& job) {
-  const auto& frozen = job.memory.frozen;
+  const auto frozen = job.memory.states.template get<FrozenCore>();
   if (!frozen || job.source.grid() == nullptr) return {};
   const double drift = potential_drift(job.source.grid()->problem(), frozen->problem);
   if (job.options.split != frozen->split || std::isinf(drift)) return {};
@@ -45,12 +64,12 @@ template <class Scalar>
 EngineResult<Scalar> recurse(const Job<Scalar>& job, const Coordinates<Scalar>& coordinates,
                              const Projected<Scalar>& projected) {
   const AnyCore core = coordinates.holds_frozen_core() ? frozen_core(job) : AnyCore{};
+  const WarmStates& warm = job.memory.states;
   try {
-    return job.engine({projected.pencil, projected.request, job.options.energy_matrix, core,
-                       std::get<SharedFactor<Scalar>>(job.memory.factor),
-                       job.attempt == 0 ? std::get<SharedAnchor<Scalar>>(job.memory.anchor) : nullptr,
-                       job.memory.anchor_error.value_or(0)},
-                      job.context);
+    return job.engine(
+        {projected.pencil, projected.request, job.options.energy_matrix, core, warm.get<KeptFactor<Scalar>>(),
+         job.attempt == 0 ? warm.get<Anchor<Scalar>>() : nullptr, anchor_error(job.memory)},
+        job.context);
   } catch (const NoGap& refusal) {
     if (coordinates.may_hide_gap()) throw GapNotConfirmed({0, {0, refusal.resolution}});
     throw;
@@ -59,14 +78,12 @@ EngineResult<Scalar> recurse(const Job<Scalar>& job, const Coordinates<Scalar>& 
 
 /// What the next solve should be offered.
 template <class Scalar>
-std::shared_ptr<const Memory::FrozenCore> core_to_freeze(const Job<Scalar>& job, const EngineResult<Scalar>& result) {
-  if (result.core_was_frozen) return job.memory.frozen;
+std::shared_ptr<const FrozenCore> core_to_freeze(const Job<Scalar>& job, const EngineResult<Scalar>& result) {
+  if (result.core_was_frozen) return job.memory.states.template get<FrozenCore>();
   if (result.core.index() == 0 || job.source.grid() == nullptr) return nullptr;
-  return std::make_shared<Memory::FrozenCore>(
-      Memory::FrozenCore{result.core, job.source.grid()->problem(), job.options.split.value_or(0)});
+  return std::make_shared<FrozenCore>(
+      FrozenCore{result.core, job.source.grid()->problem(), job.options.split.value_or(0)});
 }
-
-}  // namespace
 
 template <class Scalar>
 Solution<Scalar> solve_by_recursion(const Job<Scalar>& job) {
@@ -82,17 +99,65 @@ Solution<Scalar> solve_by_recursion(const Job<Scalar>& job) {
   Solution<Scalar> solution = coordinates->expand(projected, result);
 
   solution.count_is_exact = request.prior.gap_is_exact;
-  std::get<SharedFactor<Scalar>>(solution.memory.factor) = result.factor;
-  std::get<SharedAnchor<Scalar>>(solution.memory.anchor) = result.anchor;
-  if (result.anchor && result.anchor == std::get<SharedAnchor<Scalar>>(job.memory.anchor)) {
-    solution.memory.anchor_error = job.memory.anchor_error;
+  WarmStates& warm = solution.memory.states;
+  warm.keep(result.factor);
+  warm.keep(result.anchor);
+  warm.keep(core_to_freeze(job, result));
+  if (result.anchor && result.anchor == job.memory.states.template get<Anchor<Scalar>>()) {
+    warm.keep(std::make_shared<AnchorError>(AnchorError{anchor_error(job.memory)}));
     solution.cost += tuning::product_cost * result.anchor->flops;  // so that the last stage may spend as much as it did
   }
-  solution.memory.frozen = core_to_freeze(job, result);
   return solution;
 }
 
-template Solution<double> solve_by_recursion(const Job<double>&);
-template Solution<Complex> solve_by_recursion(const Job<Complex>&);
+/// In a narrow band the inertia shows beforehand whether the filling is frozen, and the coordinates can then be those
+/// of zero temperature. None if it is not.
+template <class Scalar>
+std::optional<Solution<Scalar>> solve_frozen_band(const Job<Scalar>& job) {
+  Source<Scalar>& source = job.source;
+  if (job.target.temperature == 0 || source.has_overlap() || !source.is_narrow()) return {};
+  const Freezing freezing(job.target, source.size(), job.aim);
+  Job<Scalar> cold = job;
+  cold.target.temperature = 0;
+  cold.memory.gap = freezing.gap_by_counts(source.band(), source.bounds(), job.memory.gap, job.context);
+  if (!cold.memory.gap) return {};
+  Solution<Scalar> solution = solve_by_recursion(cold);
+  freezing.thaw(solution.outcome, [&] { return freezing.levels_by_inertia(source.band(), *cold.memory.gap); });
+  return solution;
+}
+
+template <class Scalar>
+class RecursionMethod final : public MethodUnit<Scalar> {
+ public:
+  [[nodiscard]] Method name() const override { return Method::sp2; }
+  [[nodiscard]] bool keeps_pace() const override { return true; }
+  [[nodiscard]] Forecast forecast(const Job<Scalar>& job) const override { return recursion_forecast(job); }
+  [[nodiscard]] Forecast sampled_forecast(const Job<Scalar>& job, double allowance) const override {
+    return sampled_recursion_forecast(job, allowance);
+  }
+
+ private:
+  [[nodiscard]] Solution<Scalar> solve(const Job<Scalar>& job) const override {
+    try {
+      std::optional<Solution<Scalar>> frozen = solve_frozen_band(job);
+      return frozen ? std::move(*frozen) : solve_by_recursion(job);
+    } catch (const NoGap& refusal) {
+      // The subspace of another problem can close a gap.
+      if (job.memory.states.template get<RoughMemory>() && !job.memory.last_attempt) throw Inconclusive(refusal.what());
+      throw;
+    }
+  }
+};
+
+}  // namespace
+
+template <class Scalar>
+const MethodUnit<Scalar>& recursion_method() {
+  static const RecursionMethod<Scalar> unit;
+  return unit;
+}
+
+template const MethodUnit<double>& recursion_method();
+template const MethodUnit<Complex>& recursion_method();
 
 }  // namespace rholet::detail

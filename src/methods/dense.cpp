@@ -1,0 +1,124 @@
+// Every eigenvalue and the filled eigenvectors, by LAPACK.
+#include "eigen/dense_solver.hpp"
+#include "eigen/iterative.hpp"
+#include "methods/dense_rounding.hpp"
+#include "methods/eigenvectors.hpp"
+#include "methods/method.hpp"
+
+namespace rholet::detail {
+
+namespace tuning {
+/// LAPACK starts in single precision from this size and this tolerance on. Its error is then about 1e-6 times the
+/// spectrum over the gap.
+constexpr int single_dense_size = 1000;
+constexpr double single_dense_tolerance = 5e-5;
+/// LAPACK's time over n^3, as measured from 1,000 to 6,000 rows. Single precision takes half of it.
+constexpr double dense_cost_with_overlap = 15, dense_cost_without_overlap = 12;
+/// The model of rounding is pessimistic for an ill-conditioned overlap. Past this share of the tolerance the rounding
+/// is measured, which takes about as long again.
+constexpr double modelled_rounding_share = 0.1;
+}  // namespace tuning
+
+namespace {
+
+constexpr double single_epsilon = std::numeric_limits<float>::epsilon();
+
+template <class Scalar>
+bool runs_in_single(const Job<Scalar>& job) {
+  return job.attempt == 0 && job.aim >= tuning::single_dense_tolerance &&
+         job.source.size() >= tuning::single_dense_size && job.source.grid() == nullptr;
+}
+
+/// LAPACK's pairs are exact for an H that is off by a few `unit` ||H||, and an S likewise.
+DenseRounding modelled_rounding(const RealVector& values, const Occupations& occupations, double condition,
+                                double unit) {
+  const double states = occupations.filled.sum();
+  if (states == 0) return {};
+  const double largest = values.cwiseAbs().maxCoeff();
+  const double moved = unit * (8 * largest + condition * std::abs(occupations.outcome.mu));
+  const double error = moved / occupations.width + unit * (condition + 4 * std::sqrt(as_real(values.size())));
+  const double spread = values.head(occupations.filled.size()).cwiseAbs().dot(occupations.filled);
+  return {error, unit * (8 * largest * states + condition * spread) + (occupations.outcome.gap ? 0 : error * spread)};
+}
+
+/// Throws Inconclusive unless single precision resolves the filling, as the next attempt then runs in double.
+template <class Scalar>
+LowestEigenpairs<Scalar> pairs_in_single(const Job<Scalar>& job, const WantedVectors& wanted) {
+  const double norm = job.source.bounds().magnitude();
+  if (auto found =
+          norm > 0 ? single_precision_eigenpairs(job.source.pencil(), norm, wanted, job.context) : std::nullopt) {
+    const Occupations rough = occupy(found->values, job.target);
+    const double room = rough.outcome.gap ? rough.outcome.gap->room_around(job.target.mu) : rough.width;
+    if (single_epsilon * found->values.cwiseAbs().maxCoeff() < job.aim * room) return std::move(*found);
+  }
+  throw Inconclusive("single precision does not resolve this filling; tighten the tolerance");
+}
+
+template <class Scalar>
+class DenseMethod final : public MethodUnit<Scalar> {
+ public:
+  [[nodiscard]] Method name() const override { return Method::dense; }
+  [[nodiscard]] bool resolves_finest_gaps() const override { return true; }
+
+  [[nodiscard]] Forecast forecast(const Job<Scalar>& job) const override {
+    const Index n = job.source.size();
+    if (n > largest_dense) return {};
+    const double each = job.source.has_overlap() ? tuning::dense_cost_with_overlap : tuning::dense_cost_without_overlap;
+    return {scalar_cost<Scalar> * each * std::pow(as_real(n), 3) / (runs_in_single(job) ? 2 : 1),
+            dense_bytes<Scalar>(n)};
+  }
+
+ private:
+  [[nodiscard]] Solution<Scalar> solve(const Job<Scalar>& job) const override {
+    const Context::Stage stage(job.context, "dense");
+    const Index n = job.source.size();
+    require_dense<Scalar>(n, job.context);
+    const bool single = runs_in_single(job);
+    const double overlap_norm = job.source.overlap_bound();
+    const bool may_measure =
+        !single && job.source.has_overlap() && measuring_bytes<Scalar>(n) < job.context.memory_limit();
+    bool measures = false;
+    const auto wanted = [&](const RealVector& values, double inverse_overlap_norm) {
+      const Occupations occupations = occupy(values, job.target);
+      const DenseRounding model = modelled_rounding(values, occupations, overlap_norm * inverse_overlap_norm, epsilon);
+      measures = may_measure && model.matrix > tuning::modelled_rounding_share * job.options.tolerance;
+      // The few vectors beyond the filled ones serve a warm start.
+      return measures ? n : block_size(occupations.filled.size() + 1, n);
+    };
+    LowestEigenpairs<Scalar> pairs =
+        single ? pairs_in_single(job, wanted) : dense_eigenpairs(job.source.pencil(), wanted, job.context);
+    const double condition = overlap_norm * pairs.inverse_overlap_norm;
+    if (condition > 10 * tuning::largest_condition) throw_not_positive_definite();
+
+    Occupations occupations = occupy(pairs.values, job.target);
+    require_gap(occupations, job.target, 64 * epsilon * pairs.values.cwiseAbs().maxCoeff());
+    const DenseRounding rounding =
+        measures ? measured_rounding<Scalar>(job.source.pencil(), pairs, job.target, occupations.outcome.mu)
+                 : modelled_rounding(pairs.values, occupations, condition, single ? single_epsilon : epsilon);
+    if (measures) pairs.vectors.conservativeResize(n, block_size(occupations.filled.size() + 1, n));
+
+    Solution<Scalar> solution = fill_states(job, pairs.values, std::move(pairs.vectors), std::move(occupations));
+    Outcome& outcome = solution.outcome;
+    outcome.spectrum = {pairs.values[0], pairs.values[n - 1]};
+    (single ? outcome.error : outcome.rounding) = rounding.matrix;  // a retry runs in double precision
+    (single ? outcome.energy_bound.fixed : outcome.energy_bound.rounding) = rounding.energy;
+    outcome.rounding_is_measured = measures;
+    if (single || measures) outcome.plain_energy.reset();     // the sum of the eigenvalues is not quite trace(PH)
+    solution.count_is_exact = n > tuning::single_dense_size;  // where a count would cost something
+    solution.cost = forecast(job).cost;
+    return solution;
+  }
+};
+
+}  // namespace
+
+template <class Scalar>
+const MethodUnit<Scalar>& dense_method() {
+  static const DenseMethod<Scalar> unit;
+  return unit;
+}
+
+template const MethodUnit<double>& dense_method();
+template const MethodUnit<Complex>& dense_method();
+
+}  // namespace rholet::detail

@@ -1,0 +1,103 @@
+// The figures are fits to the problems of bench/choice.py.
+#include "methods/recursion/forecast.hpp"
+
+#include "coordinates/local_coordinates.hpp"
+#include "methods/recursion/decay_sample.hpp"
+#include "projector/frozen.hpp"
+
+namespace rholet::detail {
+
+namespace tuning {
+/// No recursion costs less than this for each entry of H, or for the second figure of entries in each row.
+constexpr double least_entry_cost = 1e4, least_row_entries = 100;
+/// A solve costs as much as this many squares of its last iterate, and the second figure more for each factor of e in
+/// the stiffness. The overlap adds the third, and a temperature multiplies it all by the last.
+constexpr double base_squares = 10, squares_for_each_e = 5, overlap_squares = 12, thermal_cost = 4;
+/// A recursion holds this many iterates at least.
+constexpr double iterates_held = 2;
+
+/// On a grid, with d axes: a state needs (coordinates_for_a_digit digits)^d wavelets, P reaches (reach digits)^d of
+/// them, and the recursion costs `squares` squares. The transforms cost the last figure for each point.
+constexpr double wavelets_for_a_digit = 4, wavelet_reach_on_line = 47, wavelet_reach = 10, wavelet_squares = 12,
+                 wavelet_point_cost = 1e5;
+/// In the local basis a state needs 4 digits^(d / 2) functions, and P reaches (2.5 digits)^d boxes of six.
+constexpr double functions_for_a_digit = 4, box_reach = 2.5, functions_in_a_box = 6, local_squares = 20,
+                 local_basis_passes = 3;
+/// A temperature that does not freeze makes a grid's solve this much dearer. The gap is taken to be the second share
+/// of the filled band.
+constexpr double grid_thermal_cost = 8, grid_gap_share = 0.3;
+}  // namespace tuning
+
+namespace {
+
+double cost_in_wavelets(const GridHamiltonian& grid, double states, double tolerance) {
+  const double digits = std::log10(1 / tolerance) + 1;
+  const int d = grid.dimensions();
+  const double size = std::min(as_real(grid.size()), states * std::pow(tuning::wavelets_for_a_digit * digits, d));
+  const double width =
+      std::min(size, std::pow((d == 1 ? tuning::wavelet_reach_on_line : tuning::wavelet_reach) * digits, d));
+  return tuning::wavelet_squares * size * square(width) + tuning::wavelet_point_cost * as_real(grid.size());
+}
+
+double cost_in_boxes(const GridHamiltonian& grid, double states, double tolerance) {
+  const double digits = std::log10(1 / tolerance);
+  const int d = grid.dimensions();
+  const double size =
+      std::min(as_real(grid.size()), states * std::pow(digits, d / 2.0) * tuning::functions_for_a_digit);
+  const double width = std::min(size, std::pow(tuning::box_reach * digits, d) * tuning::functions_in_a_box);
+  return tuning::local_basis_passes * local_basis_cost(grid, tolerance) + tuning::local_squares * size * square(width);
+}
+
+template <class Scalar>
+Forecast forecast_on_grid(const Job<Scalar>& job, const GridHamiltonian& grid) {
+  const double states = std::max(expected_states(job), 1.0);
+  const auto cost = takes_local_basis(job.options, &grid) ? cost_in_boxes : cost_in_wavelets;
+  const auto is_frozen = [&] {
+    const Freezing freezing(job.target, grid.size(), job.options.tolerance);
+    if (job.memory.gap) return freezing.holds_in(*job.memory.gap);
+    const double band = classical_level(grid, states) - classical_level(grid, states / 2);
+    return freezing.is_possible(grid.bounds()) && freezing.clearance() < tuning::grid_gap_share * band;
+  };
+  return {cost(grid, states, job.options.tolerance) *
+          (job.target.temperature == 0 || is_frozen() ? 1 : tuning::grid_thermal_cost)};
+}
+
+template <class Scalar>
+double least_cost(const Job<Scalar>& job) {
+  return (is_complex<Scalar> ? 2 : 1) * tuning::least_entry_cost *
+         std::max(job.source.entries(), tuning::least_row_entries * as_real(job.source.size()));
+}
+
+}  // namespace
+
+template <class Scalar>
+Forecast recursion_forecast(const Job<Scalar>& job) {
+  if (const GridHamiltonian* grid = job.source.grid()) return forecast_on_grid(job, *grid);
+  // An anchor shows what the recursion cost last time.
+  const auto anchor = job.memory.states.template get<Anchor<Scalar>>();
+  if (anchor && anchor->tolerance <= job.options.tolerance) return {tuning::product_cost * anchor->flops};
+  return {.cost = least_cost(job), .sample_cost = least_sample_cost(job)};
+}
+
+template <class Scalar>
+Forecast sampled_recursion_forecast(const Job<Scalar>& job, double allowance) {
+  const std::optional<Decay> decay = sample_decay(job, allowance);
+  if (!decay) return {least_cost(job)};
+  const double rows = as_real(divide_up(job.source.size(), block_side));
+  const double stored = rows * decay->blocks * square(block_side) / 2;  // of one triangle, like the products
+  const double flops = scalar_cost<Scalar> * rows * decay->products * std::pow(block_side, 3);
+  const double squares = tuning::base_squares + tuning::squares_for_each_e * std::log(decay->stiffness) +
+                         (job.source.has_overlap() ? tuning::overlap_squares : 0);
+  const double cost = squares * product_time(flops, stored * (is_complex<Scalar> ? 2 : 1)) *
+                      (decay->is_thermal ? tuning::thermal_cost : 1);
+  return {std::max(cost, least_cost(job)), tuning::iterates_held * sizeof(Scalar) * stored};
+}
+
+#define RHOLET_INSTANTIATE(Scalar)                          \
+  template Forecast recursion_forecast(const Job<Scalar>&); \
+  template Forecast sampled_recursion_forecast(const Job<Scalar>&, double);
+RHOLET_INSTANTIATE(double)
+RHOLET_INSTANTIATE(Complex)
+#undef RHOLET_INSTANTIATE
+
+}  // namespace rholet::detail

@@ -1,0 +1,14 @@
+// What a recursion will cost: on a grid from the potential, and on a matrix from a sample of P.
+#pragma once
+
+#include "methods/method.hpp"
+
+namespace rholet::detail {
+
+template <class Scalar>
+Forecast recursion_forecast(const Job<Scalar>& job);
+
+template <class Scalar>
+Forecast sampled_recursion_forecast(const Job<Scalar>& job, double allowance);
+
+}  // namespace rholet::detail
