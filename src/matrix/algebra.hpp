@@ -43,6 +43,20 @@ struct Truncated {
   double flops = 0;
 };
 
+/// C = scale Z^H M Z + shift I for a Hermitian M, or the same with Z M Z^H on the way back.
+struct CongruenceTerms {
+  bool is_back = false;
+  double scale = 1, shift = 0;
+  double half_allowance = 0;  // for the first product, of M with one Z
+  double allowance = 0;       // for the second
+  double byte_limit = infinity;
+};
+
+template <class Matrix>
+struct Congruence : Truncated<Matrix> {
+  double half_error = 0;  // of the first product, which `error` leaves out
+};
+
 /// Matrices are immutable and cheap to copy. Norms, distances and inner products are Frobenius's.
 template <class Matrix>
 concept RecursionMatrix = std::copyable<Matrix> && requires(const Matrix a, Vectors<typename Matrix::Scalar> x) {

@@ -38,6 +38,10 @@ RHOLET_VECTORISED void apply_rows(const CsrMatrix<Scalar>& matrix, Index begin, 
     const std::int32_t* columns = matrix.columns.data() + first;
     const Scalar* values = matrix.values.data() + first;
     Index k = 0;
+    if constexpr (!is_complex<Scalar>) {  // a row of the matrix is then read once for up to 16 columns
+      for (; k + 16 <= count; k += 16) apply_row<16>(columns, values, entries, in + k, count, out + row * count + k);
+      for (; k + 12 <= count; k += 12) apply_row<12>(columns, values, entries, in + k, count, out + row * count + k);
+    }
     for (; k + 8 <= count; k += 8) apply_row<8>(columns, values, entries, in + k, count, out + row * count + k);
     for (; k + 4 <= count; k += 4) apply_row<4>(columns, values, entries, in + k, count, out + row * count + k);
     for (; k + 2 <= count; k += 2) apply_row<2>(columns, values, entries, in + k, count, out + row * count + k);

@@ -113,11 +113,10 @@ class Correction {
 
   /// Z^H M Z, or Z M Z^H on the way `back`.
   Matrix congruence(const Matrix& matrix, bool back, double allowance, double& squares) {
-    const ProductTerms<Matrix> first{.shape = Shape::general, .allowance = allowance / root_mean_};
-    const Matrix half = booked(back ? product(z_, matrix, first) : product(matrix, z_, first), squares, root_mean_);
-    return booked(back ? product(half, z_, {.adjoint = Adjoint::right, .allowance = allowance})
-                       : product(z_, half, {.adjoint = Adjoint::left, .allowance = allowance}),
-                  squares);
+    auto result = counted_congruence(
+        z_, matrix, {.is_back = back, .half_allowance = allowance / root_mean_, .allowance = allowance}, context_);
+    squares += square(root_mean_ * result.half_error);
+    return booked(std::move(result), squares);
   }
 
   /// (I + U) M (I + U) - M + addend, where M holds the addend and so needs only the accuracy of a cut.

@@ -22,11 +22,12 @@ constexpr double subspace_recursion = 0.95;
 constexpr double assembly = 0.1;
 constexpr double trimmed_tails = 0.01;
 
-// A solve with an overlap.
-constexpr double inverse_factor = 0.3;
-constexpr double congruence = 0.25;  // each product in Z^H H Z
-constexpr double way_back = 0.25;    // each product in Z X Z^H
-constexpr double orthogonal_recursion = 0.8;
+// A solve with an overlap. The first two reach P only in part: what they do among the filled states, or among the
+// empty ones, is harmless.
+constexpr double inverse_factor = 0.45;
+constexpr double congruence = 0.45;  // each product in Z^H H Z
+constexpr double way_back = 0.28;    // each product in Z X Z^H
+constexpr double orthogonal_recursion = 0.7;
 
 // A recursion at zero temperature.
 constexpr double truncation = 0.9;

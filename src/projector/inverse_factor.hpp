@@ -13,8 +13,8 @@ namespace tuning {
 /// The refinement of Z takes scaled cubic steps until ||I - Z^H S Z|| is this small, and third-order ones after.
 constexpr double third_order_defect = 0.35, factor_scale_cap = 1.6;
 /// A loose step of the refinement truncates each block row by these shares of the least singular value of
-/// S^(1/2) Z, and of the defect that the step will leave anyway.
-constexpr double factor_noise_of_least = 0.02, factor_noise_of_defect = 0.03;
+/// S^(1/2) Z, and of the defect that the step will leave anyway or that the last step can still remove.
+constexpr double factor_noise_of_least = 0.05, factor_noise_of_defect = 0.05;
 /// A series starts the refinement if this many terms bring the spread of Z^H S Z under the second figure, or lower.
 constexpr int longest_factor_series = 16;
 constexpr double series_spread = 0.2;
@@ -25,7 +25,20 @@ constexpr int warm_factor_steps = 6;
 constexpr double warm_factor_margin = 1.3, warm_factor_defect = 0.15;
 /// The two congruences and the recursion cost at least this many of the products Z^H (S Z).
 constexpr double products_after_factor = 12;
+/// The root of 2^3 / 1.5 would use all of the residual; this leaves some for the truncation.
+constexpr double last_step_reach = 1.3;
+/// The products of the series truncate each block row by this share of the spread that it aims at.
+constexpr double series_noise = 0.03;
+/// The error of D^2 enters the residual twice, so it is this many times smaller than the others.
+constexpr double square_accuracy = 3;
 }  // namespace tuning
+
+/// The widest spread of Z^H S Z from which one third-order step reaches the residual `wanted`: it leaves
+/// 1.5 (spread / 2)^3 of it.
+inline double last_step_spread(double wanted, Index size) {
+  return std::min(tuning::series_spread,
+                  tuning::last_step_reach * std::cbrt(wanted / std::sqrt(as_real(size)) / tuning::typical_defect));
+}
 
 /// Refines from `factor`, for which the singular values of S^(1/2) Z are thought to lie in [least, 1].
 /// None if it diverges: then S is indefinite, or `least` was too hopeful for the truncation.
@@ -47,15 +60,14 @@ std::optional<InverseFactor<Matrix>> refine_factor(const Matrix& overlap, Invers
         third_order ? 1.5 * std::pow(c * spread / 2, 3) : 1 - square(std::min(step(least), step(1)));
     // The three products that may be the last share half of the residual.
     const bool may_end = third_order && tuning::typical_defect * next_spread * root_size < wanted;
-    const double loose =
-        root_parts * std::min(tuning::factor_noise_of_least * least, tuning::factor_noise_of_defect * next_spread);
+    const double loose = root_parts * std::min(tuning::factor_noise_of_least * least,
+                                               tuning::factor_noise_of_defect *
+                                                   std::max(next_spread, last_step_spread(wanted, overlap.size())));
     const double noise = may_end ? wanted / 2 : std::max(wanted / 2, loose);
 
     const double gain = third_order ? factor.typical_gain() : factor.norm;
-    auto sz = counted_product(overlap, factor.z, {.shape = Shape::general, .allowance = noise / gain}, context);
-    const auto d = counted_product(factor.z, sz.matrix,
-                                   {.scale = -c, .shift = 1, .adjoint = Adjoint::left, .allowance = noise}, context);
-    sz.matrix = {};
+    const auto d = counted_congruence(
+        factor.z, overlap, {.scale = -c, .shift = 1, .half_allowance = noise / gain, .allowance = noise}, context);
     pace.expect(tuning::products_after_factor, context);
     const double size = d.matrix.norm();
     if (!(size < 2 * root_size)) return {};
@@ -63,9 +75,10 @@ std::optional<InverseFactor<Matrix>> refine_factor(const Matrix& overlap, Invers
     Truncated<Matrix> update;  // p(D) - I
     double left_over = infinity;
     if (third_order) {
-      update =
-          counted_product(d.matrix, d.matrix,
-                          {.scale = 0.375, .addend = &d.matrix, .addend_scale = 0.5, .allowance = noise / 8}, context);
+      update = counted_product(
+          d.matrix, d.matrix,
+          {.scale = 0.375, .addend = &d.matrix, .addend_scale = 0.5, .allowance = noise / tuning::square_accuracy},
+          context);
       const RowShare rows = vector_rows(overlap);
       auto probes = rows.random<typename Matrix::Scalar>(4, 6);
       for (int power = 0; power < 3; ++power) probes = d.matrix.apply(probes);
@@ -81,7 +94,7 @@ std::optional<InverseFactor<Matrix>> refine_factor(const Matrix& overlap, Invers
                                     .allowance = noise / (2 * overlap_gain)},
                                    context);
     const double truncation =
-        std::hypot(std::hypot(sz.error * gain, d.error), 2 * update.error, 2 * overlap_gain * z.error);
+        std::hypot(std::hypot(d.half_error * gain, d.error), 2 * update.error, 2 * overlap_gain * z.error);
     const double reach = std::min({size, 1.0, std::cbrt(left_over / 0.625)});
     factor.z = z.matrix;
     factor.norm =
@@ -120,30 +133,26 @@ std::optional<std::pair<InverseFactor<Matrix>, double>> series_factor(const Matr
                                                                       const InverseFactor<Matrix>& start,
                                                                       const OverlapSpectrum& spectrum, double wanted,
                                                                       Context& context) {
-  const double n = as_real(overlap.size());
-  // A third-order step leaves 1.5 (spread / 2)^3 of a spread, and Z is off by a quarter of the spread of Z^H S Z.
-  const double spread = std::min(tuning::series_spread, std::cbrt(wanted / std::sqrt(n) / tuning::typical_defect));
+  const double spread = last_step_spread(wanted, overlap.size());
   const double padding = tuning::rough_overlap_noise;
   const Interval range{spectrum.least - padding * spectrum.largest / 2, (1 + padding) * spectrum.largest};
   if (!spectrum.least_converged || range.lower < spectrum.least / 2) return {};
   const RealVector series =
       chebyshev_fit([](double value) { return 1 / std::sqrt(value); }, range, 2 * tuning::longest_factor_series);
-  Index terms = 2;
+  Index terms = 2;  // Z is off by a quarter of the spread of Z^H S Z
   while (terms <= tuning::longest_factor_series &&
          4 * series.tail(series.size() - terms).cwiseAbs().sum() * std::sqrt(range.lower) > spread)
     ++terms;
   if (terms > tuning::longest_factor_series) return {};
 
-  const double noise = tuning::factor_noise_of_defect * spread * std::sqrt(independent_parts(overlap.size()));
+  const double noise = tuning::series_noise * spread * std::sqrt(independent_parts(overlap.size()));
   const double radius = range.width() / 2;
-  const auto sz = counted_product(
-      overlap, start.z, {.shape = Shape::general, .allowance = noise * range.lower / start.typical_gain()}, context);
-  const Matrix t = counted_product(start.z, sz.matrix,
-                                   {.scale = 1 / radius,
-                                    .shift = -range.middle() / radius,
-                                    .adjoint = Adjoint::left,
-                                    .allowance = noise * range.lower / radius},
-                                   context)
+  const Matrix t = counted_congruence(start.z, overlap,
+                                      {.scale = 1 / radius,
+                                       .shift = -range.middle() / radius,
+                                       .half_allowance = noise * range.lower / start.typical_gain(),
+                                       .allowance = noise * range.lower / radius},
+                                      context)
                        .matrix;
   Matrix after = scaled_and_shifted(t, 0, series[terms - 1]);
   Matrix next = scaled_and_shifted(t, (terms > 2 ? 2 : 1) * series[terms - 1], series[terms - 2]);

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "core/context.hpp"
+#include "matrix/blocks/long_row_product.hpp"
 #include "matrix/single/single_square.hpp"
 #include "projector/step.hpp"
 
@@ -15,6 +16,29 @@ Truncated<Matrix> counted_product(const Matrix& left, const Matrix& right, Produ
   Truncated<Matrix> product = multiply(left, right, terms);
   context.count_product(product.flops, product.matrix.stored());
   return product;
+}
+
+/// A congruence, counted like its two products.
+template <RecursionMatrix Matrix>
+Congruence<Matrix> counted_congruence(const Matrix& z, Matrix matrix, CongruenceTerms terms, Context& context) {
+  if constexpr (std::is_same_v<Matrix, BlockMatrix<typename Matrix::Scalar>>) {
+    terms.byte_limit = tuning::matrix_memory_share * context.memory_limit();
+    if (auto fused = congruence_of_long_rows(z, matrix, terms)) {
+      for (int product = 0; product < 2; ++product) context.count_product(fused->flops / 2, fused->matrix.stored());
+      return std::move(*fused);
+    }
+  }
+  const ProductTerms<Matrix> first{.shape = Shape::general, .allowance = terms.half_allowance};
+  const auto half =
+      terms.is_back ? counted_product(z, matrix, first, context) : counted_product(matrix, z, first, context);
+  matrix = {};
+  const ProductTerms<Matrix> second{.scale = terms.scale,
+                                    .shift = terms.shift,
+                                    .adjoint = terms.is_back ? Adjoint::right : Adjoint::left,
+                                    .allowance = terms.allowance};
+  return {terms.is_back ? counted_product(half.matrix, z, second, context)
+                        : counted_product(z, half.matrix, second, context),
+          half.error};
 }
 
 /// An iterate in its format. On request, real blocks go to single precision for the squarings whose allowance hides

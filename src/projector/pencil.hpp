@@ -76,11 +76,8 @@ Projection<Matrix> density_matrix(const Matrix& hamiltonian, const Matrix& overl
   auto centred = combine(
       hamiltonian,
       SumTerms<Matrix>{.addend = &overlap, .addend_scale = -origin, .allowance = allowance / square(2 * root_mean)});
-  auto hz =
-      counted_product(centred.matrix, factor.z, {.shape = Shape::general, .allowance = allowance / root_mean}, context);
-  centred.matrix = {};
-  auto f = counted_product(factor.z, hz.matrix, {.adjoint = Adjoint::left, .allowance = allowance}, context);
-  hz.matrix = {};
+  auto f = counted_congruence(factor.z, std::exchange(centred.matrix, {}),
+                              {.half_allowance = allowance / root_mean, .allowance = allowance}, context);
 
   ProjectorRequest orthogonal = from_origin(request, origin);
   orthogonal.tolerance *= share::orthogonal_recursion / typical_gain;
@@ -97,18 +94,17 @@ Projection<Matrix> density_matrix(const Matrix& hamiltonian, const Matrix& overl
 
   const double root_states = x.matrix.norm();
   const double last = share::way_back * request.tolerance * root_states / mean_overlap;
-  auto zx = counted_product(factor.z, x.matrix, {.shape = Shape::general, .allowance = last / root_mean}, context);
-  x.matrix = {};
-  const auto p = counted_product(zx.matrix, factor.z, {.adjoint = Adjoint::right, .allowance = last}, context);
+  const auto p = counted_congruence(factor.z, std::exchange(x.matrix, {}),
+                                    {.is_back = true, .half_allowance = last / root_mean, .allowance = last}, context);
 
   Outcome outcome = std::move(x.outcome);
   if (const double norm = p.matrix.norm(); norm > 0) {
     const double gap = outcome.width(kt);
     // A residual D of Z changes F by (DF + FD) / 2, which turns the filled states by D (1 + |mu - origin| / gap).
-    const double in_f = std::hypot(centred.error * square(factor.norm), hz.error * factor.norm, f.error);
+    const double in_f = std::hypot(centred.error * square(factor.norm), f.half_error * factor.norm, f.error);
     const double turn =
         std::hypot((1 + std::abs(outcome.level()) / gap) * factor.residual * factor.norm / root_mean, in_f / gap);
-    const double in_p = std::hypot(zx.error * factor.norm, p.error);
+    const double in_p = std::hypot(p.half_error * factor.norm, p.error);
     // diag(PS) = diag(Z X Z^-1) has errors of its own size, however large P is.
     const double gain = std::max(square(factor.norm) * root_states / norm, root_mean * std::sqrt(overlap.trace() / n));
     if (x.orthogonal) x.orthogonal->largest_gain = gain;

@@ -61,6 +61,13 @@ class Iteration {
   [[nodiscard]] const Monitor& monitor() const { return monitor_; }
   [[nodiscard]] double undecided() const { return monitor_.record(monitor_.count() - 1).undecided; }
   [[nodiscard]] double filled_states() const { return (as_real(iterate_.size()) - iterate_.trace()) / 2; }
+  /// About how far the filled states lie from the empty ones in T, from the variance of its eigenvalues.
+  [[nodiscard]] double band_distance(double states) const {
+    if (monitor_.count() == 0) return 0;
+    const double n = as_real(iterate_.size());
+    const double variance = std::max(0.0, square(iterate_.norm()) / n - square(iterate_.trace() / n));
+    return std::min(2.0, n * std::sqrt(variance / (states * (n - states))));
+  }
   [[nodiscard]] Matrix projector() const { return iterate_.combined({.scale = -0.5, .shift = 0.5}); }
   /// An eigenvalue has left [-1, 1] and is running away.
   [[nodiscard]] bool diverged() const { return !(undecided() > -10); }

@@ -14,7 +14,8 @@ constexpr double sign_scale_cap = 1.25, sp2_scale_cap = 1.25;
 constexpr double early_gap = 0.05, early_scale_cap = 1.7;
 /// Further from the middle than this, a squaring widens the gap faster than a cubic step, for half the products.
 constexpr double off_centre = 0.4;
-/// Early iterates are narrow but not free, so a step's weight in the budget is at least that of this gap.
+/// Early iterates are narrow but not free, so a step's weight in the budget is at least that of this gap. Those of
+/// a full H cost as much as the last.
 constexpr double least_step_weight = 0.15;
 }  // namespace tuning
 
@@ -40,8 +41,11 @@ double Step::preimage(double image) const {
 
 double sign_scale(double least, double cap) { return std::min(cap, std::sqrt(3 / (1 + least + least * least))); }
 
-Schedule::Schedule(Recursion recursion, Interval bounds, Interval gap)
-    : recursion_(recursion), spectrum_(bounds), gap_(gap) {}
+Schedule::Schedule(Recursion recursion, Interval bounds, Interval gap, double fill)
+    : recursion_(recursion),
+      spectrum_(bounds),
+      gap_(gap),
+      least_weight_(std::clamp(2 * fill, tuning::least_step_weight, 2.0)) {}
 
 Step Schedule::choose() const {
   const double middle = gap_.middle();
@@ -74,9 +78,7 @@ Step Schedule::next() {
   return step;
 }
 
-double Schedule::weight() const {
-  return std::max(gap_.width(), tuning::least_step_weight) * (last_ && last_->cubic != 0 ? 2 : 1);
-}
+double Schedule::weight() const { return std::max(gap_.width(), least_weight_) * (last_ && last_->cubic != 0 ? 2 : 1); }
 
 Schedule::Outlook Schedule::outlook(double accuracy) const {
   Outlook outlook;

@@ -50,7 +50,8 @@ enum class Recursion {
 /// The steps for a known gap. It follows the images of the gap's edges, and never runs out.
 class Schedule {
  public:
-  Schedule(Recursion recursion, Interval bounds, Interval gap);
+  /// `fill` is the share of the entries of H that are stored.
+  Schedule(Recursion recursion, Interval bounds, Interval gap, double fill = 0);
 
   /// The next step; the first maps H into [-1, 1].
   Step next();
@@ -80,6 +81,7 @@ class Schedule {
 
   Recursion recursion_;
   Interval spectrum_, gap_, folded_{-1, 1};
+  double least_weight_;
   std::optional<Step> last_;
 };
 

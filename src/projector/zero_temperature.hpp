@@ -15,6 +15,9 @@ constexpr int spare_steps = 30;
 constexpr double bound_slack = 1.2, slack_stiffness = 100;
 /// An earlier solve's gap is widened by this share on each side, so that the snapshot can see an edge that moved out.
 constexpr double edge_drift = 0.05;
+/// The bound takes every error to join the two edges of the gap. Such a run takes it to join states that lie at least
+/// this share of the bands' distance apart, which in a large basis is many gaps.
+constexpr double typical_separation = 0.45;
 }  // namespace tuning
 
 template <RecursionMatrix Matrix>
@@ -98,7 +101,7 @@ std::optional<Projection<Matrix>> run_for_gap(const Matrix& hamiltonian, const P
   const double stop = std::max(2 * share::stopping * std::min(allowed, tuning::count_slack / 2) / diagonal_gain,
                                8 * epsilon * std::sqrt(n));
 
-  Schedule schedule(request.recursion, bounds, gap.free);
+  Schedule schedule(request.recursion, bounds, gap.free, 2 * hamiltonian.stored() / square(n));
   const double last_distance = stop / std::sqrt(n) * tuning::nearly_converged;
   const Schedule::Outlook whole = schedule.outlook(last_distance);
   Iteration<Matrix> iteration(hamiltonian, context);
@@ -114,12 +117,14 @@ std::optional<Projection<Matrix>> run_for_gap(const Matrix& hamiltonian, const P
     const auto [steps_left, weight_left] = schedule.outlook(last_distance);
     const double reserve = square(truncation) / tuning::spare_steps / 3;  // for steps past the schedule
     const double part = std::max(unspent, reserve) * schedule.weight() / (schedule.weight() + weight_left + 1);
+    const double separation = std::max(schedule.gap().width(),
+                                       spends_slack ? tuning::typical_separation * iteration.band_distance(states) : 0);
     try {
-      iteration.advance(step, std::sqrt(part) * schedule.gap().width(), schedule.distance_left());
+      iteration.advance(step, std::sqrt(part) * separation, schedule.distance_left());
     } catch (const FillLimit&) {
       throw_filled_in(gap.free.width(), context);
     }
-    unspent -= square(monitor.record(monitor.count() - 1).error / schedule.gap().width());
+    unspent -= square(monitor.record(monitor.count() - 1).error / separation);
     constexpr double bytes = sizeof(typename Matrix::Scalar);
     forecast.check(bytes * iteration.stored(), bytes * n * n / 2, schedule.gap().width(), gap.free.width(), context);
     if (monitor.count() == snapshot_count) {

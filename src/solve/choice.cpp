@@ -85,12 +85,15 @@ auto Choice<Scalar>::next(bool may_try) -> const Candidate* {
 
 template <class Scalar>
 bool Choice<Scalar>::is_overtaken(double remaining) {
+  double firm_rival = infinity;
+  for (const Candidate& other : candidates_) {
+    if (&other != running_ && std::isinf(other.forecast.sample_cost)) firm_rival = std::min(firm_rival, cost_of(other));
+  }
   for (Candidate* rival = cheapest(running_); rival != nullptr; rival = cheapest(running_)) {
-    Forecast& own = running_->forecast;
-    if (std::isfinite(own.sample_cost) && remaining > tuning::doubtful_share * rival->forecast.cost) {
-      // This early, nearly all of the solve remains.
+    if (std::isfinite(running_->forecast.sample_cost) &&
+        remaining > std::min(tuning::doubtful_share * firm_rival, rival->forecast.cost)) {
       sample(*running_, rival->forecast.cost);
-      remaining = std::max(remaining, own.cost);
+      remaining = std::max(remaining, running_->forecast.cost);  // this early, nearly all of the solve remains
     }
     if (remaining <= rival->forecast.cost) return false;
     if (std::isinf(rival->forecast.sample_cost)) return true;

@@ -53,6 +53,45 @@ Truncated<BlockMatrix<Scalar>> truncated_copy(const BlockMatrix<Scalar>& matrix,
   return {copy.matrix, std::sqrt(std::accumulate(dropped.begin(), dropped.end(), 0.0))};
 }
 
+/// out += A in, or A^H in, for vectors that are padded to whole blocks. Row-major vectors are the column-major X^T, and
+/// Y_i^T = sum_j X_j^T A_ij^T. A complex block is a real one of twice the rows: the product with it holds the real and
+/// the imaginary part of A side by side, and the one with its adjoint takes x and -i x side by side.
+template <class Scalar>
+void add_products_with_vectors(const BlockMatrix<Scalar>& matrix, bool adjoint, const Vectors<Scalar>& in,
+                               Vectors<Scalar>& out) {
+  constexpr int each = parts<Scalar>;
+  const int b = matrix.layout().block;
+  const int count = static_cast<int>(in.cols());
+  const BatchKernel plain(each * count, each * b, b, true);
+  const BatchKernel turned(each * count, b, each * b, false);
+  Vectors<Scalar> paired;
+  if constexpr (is_complex<Scalar>) {
+    paired.resize(in.rows(), 2 * count);
+    paired << in, Complex(0, -1) * in;
+  }
+
+  parallel_ranges(matrix.layout().block_rows(), 16, [&](Index begin, Index end) {
+    std::array<std::vector<const double*>, 2> pieces;
+    std::array<std::vector<const double*>, 2> blocks;
+    Vectors<Scalar> by_part(is_complex<Scalar> ? b : 0, 2 * count);
+    for (Index i = begin; i < end; ++i) {
+      matrix.for_each_in_row(i, adjoint, [&](const auto& block, bool mirrored) {
+        const Vectors<Scalar>& from = is_complex<Scalar> && mirrored ? paired : in;
+        pieces[mirrored ? 1 : 0].push_back(reinterpret_cast<const double*>(&from(block.index * b, 0)));
+        blocks[mirrored ? 1 : 0].push_back(reinterpret_cast<const double*>(block.values));
+      });
+      by_part.setZero();
+      plain(pieces[0].data(), blocks[0].data(), static_cast<int>(blocks[0].size()),
+            reinterpret_cast<double*>(is_complex<Scalar> ? by_part.data() : &out(i * b, 0)));
+      turned(pieces[1].data(), blocks[1].data(), static_cast<int>(blocks[1].size()),
+             reinterpret_cast<double*>(&out(i * b, 0)));
+      if constexpr (is_complex<Scalar>)
+        out.middleRows(i * b, b) += by_part.leftCols(count) + Complex(0, 1) * by_part.rightCols(count);
+      for (auto* list : {&pieces[0], &pieces[1], &blocks[0], &blocks[1]}) list->clear();
+    }
+  });
+}
+
 }  // namespace
 
 template <class Scalar>
@@ -189,43 +228,19 @@ Vectors<Scalar> BlockMatrix<Scalar>::apply(const Vectors<Scalar>& vectors, bool 
   Vectors<Scalar> out = Vectors<Scalar>::Zero(layout().block_rows() * b, count);
   if (count == 0) return out.topRows(size());
 
-  if constexpr (is_complex<Scalar>) {
-    parallel_for(layout().block_rows(), [&](Index i) {
-      for_each_in_row(i, adjoint, [&](const Block& block, bool mirrored) {
-        const Eigen::Map<const Dense<Scalar>> values(block.values, b, b);
-        const auto piece = in.middleRows(block.index * b, b);
-        if (mirrored) out.middleRows(i * b, b) += values.adjoint().lazyProduct(piece);
-        if (!mirrored) out.middleRows(i * b, b) += values.lazyProduct(piece);
-      });
-    });
-  } else if (count == 1 && b == block_side) {  // Lanczos; the batch kernel would fill one lane
-    const auto add_row = [&](Index i) {
-      for_each_in_row(i, adjoint, [&](const Block& block, bool mirrored) {
-        add_block_times_vector(block.values, mirrored, &in(block.index * b, 0), &out(i * b, 0));
-      });
-    };
-    parallel_for(layout().block_rows(), add_row, 128);
-  } else {
-    // Row-major vectors are the column-major X^T, and Y_i^T = sum_j X_j^T A_ij^T.
-    const std::array kernels = {BatchKernel(static_cast<int>(count), b, b, true),
-                                BatchKernel(static_cast<int>(count), b, b, false)};
-    parallel_ranges(layout().block_rows(), 16, [&](Index begin, Index end) {
-      std::array<std::vector<const double*>, 2> pieces;
-      std::array<std::vector<const double*>, 2> blocks;
-      for (Index i = begin; i < end; ++i) {
+  if constexpr (!is_complex<Scalar>) {
+    if (count == 1 && b == block_side) {  // Lanczos; the batch kernel would fill one lane
+      const auto add_row = [&](Index i) {
         for_each_in_row(i, adjoint, [&](const Block& block, bool mirrored) {
-          pieces[mirrored ? 1 : 0].push_back(&in(block.index * b, 0));
-          blocks[mirrored ? 1 : 0].push_back(block.values);
+          add_block_times_vector(block.values, mirrored, &in(block.index * b, 0), &out(i * b, 0));
         });
-        for (int side = 0; side < 2; ++side) {
-          kernels[side](pieces[side].data(), blocks[side].data(), static_cast<int>(blocks[side].size()),
-                        &out(i * b, 0));
-          pieces[side].clear();
-          blocks[side].clear();
-        }
-      }
-    });
+      };
+      parallel_for(layout().block_rows(), add_row, 128);
+      out.conservativeResize(size(), count);
+      return out;
+    }
   }
+  add_products_with_vectors(*this, adjoint, in, out);
   out.conservativeResize(size(), count);
   return out;
 }

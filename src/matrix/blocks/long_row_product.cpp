@@ -1,316 +1,80 @@
 #include "matrix/blocks/long_row_product.hpp"
 
-#include <numeric>
-
-#include "kernels/block_kernel.hpp"
-#include "matrix/blocks/row_builder.hpp"
-#include "matrix/blocks/skipping.hpp"
-#include "matrix/blocks/sorted_rows.hpp"
-#include "matrix/ordering.hpp"
+#include "matrix/blocks/panel.hpp"
 
 namespace rholet::detail {
 
 namespace tuning {
-/// The blocks of a row in one range of columns: a panel's sums then stay in the cache.
-constexpr double blocks_in_a_range = 600;
-/// Products up to this many times a row's allowance run in single precision. A sum of them is rounded by about 1e-6 of
-/// the largest, which is then a few percent of the allowance.
-constexpr double single_precision_reach = 3e4;
+/// A congruence finds its second threshold from one row in so many of the first product, and from this many at least.
+constexpr Index rows_for_each_surveyed = 24, least_surveyed_rows = 8;
+/// Nothing is dropped from the first product, so its skipping takes this share of its squared allowance. The rest goes
+/// to the skipping of the second.
+constexpr double first_skipped_share = 0.6;
 }  // namespace tuning
 
 namespace {
 
+/// A job with its threads' panels, and the thresholds for a row's squared allowance.
 template <class Scalar>
-struct LongRowJob {
-  const BlockMatrix<Scalar>&left, &result;
-  const ProductTerms<BlockMatrix<Scalar>>& terms;
-  const SortedRows<Scalar> right;
-  bool is_square;  // of a Hermitian matrix
-  single_kernel::Run run;
-  double left_factor = single_precision_factor(left);
-  BlockKernel<Scalar> kernel{block_side, KernelKind::fastest};
+struct LongRows {
+  using Totals = typename Panel<Scalar>::RowTotals;
 
-  /// From the product of two packed blocks, or of their norms, to a term of the result.
-  [[nodiscard]] double unit() const { return terms.scale / left_factor / right.factor(); }
+  LongRowJob<Scalar> job;
+  PerThread<Panel<Scalar>> panels = {};
+  Skipping skipping = {};
+  Interval band = {};  // of the products in single precision
+  std::vector<Totals> totals = std::vector<Totals>(job.result.layout().block_rows());
 
-  template <class Visit>
-  void for_each_left(Index i, Visit visit) const {
-    left.for_each_in_row(i, terms.adjoint == Adjoint::left, visit);
+  Panel<Scalar>& panel() { return panels.local(job); }
+
+  void choose_thresholds(double budget, double skipped_share, Index surveyed = tuning::surveyed_rows) {
+    const double unit = std::abs(job.unit());
+    skipping = choose_skipping(
+        {std::ssize(totals), [&](Index i, double threshold) { return job.skipped_squares(i, threshold); },
+         [&](Index i, Interval norms) { return panel().squared_sum(i, norms); }, tuning::expected_coherence, surveyed},
+        skipped_share * budget / square(unit));
+    band = {skipping.threshold, tuning::single_precision_reach * std::sqrt(budget) / unit};
   }
 
-  /// The sum of (||A|| ||B||)^2 over the products of row i under `threshold`, in the units of the packed blocks.
-  [[nodiscard]] double skipped_squares(Index i, double threshold) const {
-    double sum = 0;
-    for_each_left(i, [&](const auto& block, bool) {
-      const double norm = left_factor * block.norm;
-      for (Index range = 0; range < right.ranges(); ++range) {
-        const auto& found = right.run(block.index, range);
-        sum += square(norm) * found.blocks[found.count_above(static_cast<float>(threshold / norm))].tail;
-      }
-    });
-    return sum;
-  }
-};
-
-/// One thread's sums in single precision, for a panel of neighbouring rows. They meet nearly the same rows of the right
-/// factor, which are then read once for all of them.
-template <class Scalar>
-class Panel {
- public:
-  using Job = LongRowJob<Scalar>;
-  using Right = typename SortedRows<Scalar>::Block;
-  static constexpr Index numbers = single_kernel::area * parts<Scalar>;
-
-  struct RowTotals {
-    double skipped = 0;  // as in Job::skipped_squares()
-    double error = 0;    // squared, from dropped blocks
+  [[nodiscard]] Truncated<BlockMatrix<Scalar>> result() const {
+    double error = 0;
     double products = 0;
-  };
-
-  explicit Panel(const Job& job) : job_(job), builder_(job.result), scratch_(3 * job.kernel.left_size()) {
-    for (Row& row : rows_) row.sums.resize(job.result.layout().block_columns());
-    addends_.resize(job.result.layout().block_columns());
-    group_of_.assign(job.right.rows(), -1);
+    for (const Totals& row : totals) {
+      error += row.error + skipping.coherence * row.skipped * square(job.unit());
+      products += row.products;
+    }
+    return {job.result, std::sqrt(error), (is_complex<Scalar> ? 8 : 2) * std::pow(block_side, 3) * products};
   }
-
-  /// The squared norm of the sum of row i's products with norms in `band`.
-  double squared_sum(Index i, Interval band) {
-    accumulate(i, 1, band, false);
-    double sum = 0;
-    for (const std::int32_t column : rows_[0].columns) {
-      const float* values = std::exchange(rows_[0].sums[column], nullptr);
-      std::array<Scalar, single_kernel::area> block;
-      sum += single_kernel::unpack(values, 1, static_cast<const Scalar*>(nullptr), 0, block.data());
-      if (column != i || !job_.is_square) continue;
-      const Scalar trace = Dense<Scalar>::Map(block.data(), block_side, block_side).trace();
-      sum -= std::norm(trace) / block_side;  // store() puts it back
-    }
-    return sum;
-  }
-
-  /// Computes and stores `count` rows. Products under band.lower are skipped, and those from band.upper on are done in
-  /// double precision. Dropped blocks may take `droppable` from each row's square.
-  void multiply(Index first, Index count, Interval band, double droppable, RowTotals* totals) {
-    accumulate(first, count, band, job_.terms.shape == Shape::hermitian);
-    for (Index r = 0; r < count; ++r) {
-      store(first + r, rows_[r], droppable);
-      totals[r] = rows_[r].totals;
-    }
-  }
-
- private:
-  struct Left {
-    Index index;
-    std::int32_t row;  // in the panel
-    bool mirrored;
-    float norm;
-    const Scalar* values;
-    const float* packed = nullptr;  // if the right factor holds it too
-  };
-  struct Row {
-    std::vector<float*> sums;  // by column; null until a product reaches it
-    std::vector<std::int32_t> columns;
-    std::vector<std::pair<const Left*, const Right*>> heavy;
-    double skipped_trace = 0;
-    RowTotals totals;
-
-    void reset() {
-      columns.clear();
-      heavy.clear();
-      skipped_trace = 0;
-      totals = {};
-    }
-  };
-
-  /// Lists the panel's left blocks, grouped by the row of the right factor that they meet.
-  void gather_lefts(Index first, Index count, double threshold) {
-    found_.clear();
-    group_starts_.assign(1, 0);
-    const auto enter = [&](const Left& left) {
-      std::int32_t& group = group_of_[left.index];
-      if (group < 0) {
-        group = static_cast<std::int32_t>(std::ssize(group_starts_) - 1);
-        group_starts_.push_back(0);
-      }
-      ++group_starts_[group + 1];
-      found_.push_back(left);
-      if (left.norm < static_cast<float>(threshold) / left.norm) rows_[left.row].skipped_trace += square(left.norm);
-    };
-    for (std::int32_t r = 0; r < count; ++r) {
-      rows_[r].reset();
-      if (!job_.is_square) {
-        job_.for_each_left(first + r, [&](const auto& block, bool mirrored) {
-          enter({block.index, r, mirrored, static_cast<float>(job_.left_factor * block.norm), block.values});
-        });
-        continue;
-      }
-      for (Index range = 0; range < job_.right.ranges(); ++range) {
-        const auto& run = job_.right.run(first + r, range);
-        for (Index t = 0; t < run.count; ++t)
-          enter({run.blocks[t].column, r, run.blocks[t].mirrored, run.blocks[t].norm, run.blocks[t].values,
-                 run.packed + t * numbers});
-      }
-    }
-    std::partial_sum(group_starts_.begin(), group_starts_.end(), group_starts_.begin());
-    lefts_.resize(found_.size());
-    for (const Left& left : found_) lefts_[group_starts_[group_of_[left.index]]++] = left;
-    for (const Left& left : found_) group_of_[left.index] = -1;
-    sums_used_ = 0;
-  }
-
-  float* new_sum() {
-    constexpr Index page = 256;
-    if (sums_used_ == page * std::ssize(pages_)) pages_.emplace_back(page * numbers);
-    const Index place = sums_used_++;
-    return &pages_[place / page][place % page * numbers];
-  }
-
-  void accumulate(Index first, Index count, Interval band, bool upper_triangle) {
-    gather_lefts(first, count, band.lower);
-    const SortedRows<Scalar>& right = job_.right;
-    for (Index range = 0; range < right.ranges(); ++range) {
-      const bool needed = !upper_triangle || range >= right.range_of(first);
-      for (Index t = 0; t < std::ssize(lefts_); ++t) {
-        const Left& left = lefts_[t];
-        if (needed) fetch_ahead(t, range);
-        const auto& run = right.run(left.index, range);
-        const float least = std::max(static_cast<float>(band.lower) / left.norm, std::numeric_limits<float>::min());
-        const Right* end = needed ? multiply_run(left, run, least, static_cast<float>(band.upper) / left.norm,
-                                                 upper_triangle ? first + left.row : 0)
-                                  : run.blocks + run.count_above(least);
-        rows_[left.row].totals.skipped += square(left.norm) * end->tail;
-      }
-    }
-  }
-
-  /// Most runs end after a few products, too few to hide the way to memory behind their own work.
-  void fetch_ahead(Index t, Index range) const {
-    constexpr Index near = 2;
-    constexpr Index far = 8;
-    if (t + far >= std::ssize(lefts_)) return;
-    __builtin_prefetch(job_.right.run(lefts_[t + far].index, range).blocks);
-    const Left& soon = lefts_[t + near];
-    if (soon.index != lefts_[t + near - 1].index) prefetch_block(job_.right.run(soon.index, range).packed, numbers);
-    soon.packed != nullptr ? prefetch_block(soon.packed, numbers) : prefetch_block(soon.values, single_kernel::area);
-  }
-
-  /// The products of one left block with the blocks of a run whose norms lie from `least` to `heavy`. Returns the first
-  /// one that is skipped.
-  const Right* multiply_run(const Left& left, const typename SortedRows<Scalar>::Run& run, float least, float heavy,
-                            Index first_column) {
-    Row& row = rows_[left.row];
-    const Right* right = run.blocks;
-    for (; right->norm >= std::max(heavy, least); ++right) {
-      if (right->column >= first_column) row.heavy.emplace_back(&left, right);
-    }
-    if (std::ssize(terms_) < run.count + single_kernel::terms_fetched_ahead) {
-      terms_.resize(2 * run.count + single_kernel::terms_fetched_ahead);
-      columns_.resize(terms_.size());
-    }
-    single_kernel::Term* __restrict terms = terms_.data();
-    std::int32_t* __restrict columns = columns_.data();
-    int count = 0;
-    for (const float* packed = run.packed + (right - run.blocks) * numbers; right->norm >= least;
-         ++right, packed += numbers) {
-      terms[count].right = packed;  // no branch on the column, which is too irregular to predict
-      columns[count] = right->column;
-      count += right->column >= first_column ? 1 : 0;
-    }
-    if (count == 0) return right;
-    for (int k = 0; k < count; ++k) {
-      float*& sum = row.sums[columns[k]];
-      terms[k].before = sum;
-      if (sum == nullptr) {
-        terms[k].before = single_kernel::zeros.data();
-        sum = new_sum();
-        row.columns.push_back(columns[k]);
-      }
-      terms[k].sum = sum;
-    }
-    alignas(Arena::alignment) std::array<float, numbers> own;
-    for (Index part = 0; left.packed != nullptr && part < numbers; part += single_kernel::area)
-      single_kernel::transpose(left.packed + part, &own[part]);
-    if (left.packed == nullptr)
-      single_kernel::pack(left.values, job_.left_factor, left.mirrored, left.mirrored, own.data());
-    run_kernel(own.data(), std::span(terms, count));
-    row.totals.products += count;
-    return right;
-  }
-
-  void run_kernel(float* left, std::span<single_kernel::Term> terms) {
-    const auto run = [&](const float* part) { job_.run(part, terms.data(), static_cast<int>(terms.size())); };
-    run(left);
-    if constexpr (is_complex<Scalar>) {  // three more real products
-      constexpr Index area = single_kernel::area;
-      for (auto& term : terms) term = {term.right, term.before + area, term.sum + area};
-      run(left + area);
-      for (auto& term : terms) term = {term.right + area, term.sum, term.sum};
-      run(left);
-      for (auto& term : terms) term = {term.right, term.sum - area, term.sum - area};
-      std::transform(left + area, left + 2 * area, left + area, std::negate{});
-      run(left + area);
-    }
-  }
-
-  void add_heavy_products(const Row& row) {
-    const Left* prepared_for = nullptr;
-    const double* prepared = nullptr;
-    for (const auto& [left, right] : row.heavy) {
-      if (std::exchange(prepared_for, left) != left)
-        prepared = job_.kernel.prepare_left(left->values, left->mirrored, scratch_.data());
-      const double* left_values = prepared;
-      const auto* right_values = reinterpret_cast<const double*>(right->values);
-      auto* out = reinterpret_cast<double*>(builder_.block(right->column));
-      Lookahead none;
-      job_.kernel.evaluate({&left_values, &right_values, right->mirrored ? 0 : 1, 1, job_.terms.scale, out, 1, out},
-                           none, &scratch_[2 * job_.kernel.left_size()]);
-    }
-  }
-
-  void store(Index i, Row& row, double droppable) {
-    const auto& terms = job_.terms;
-    add_heavy_products(row);
-    // A block of the addend joins its sum on the way out of single precision, if it can.
-    const auto offer = [&](const auto& block, bool mirrored) {
-      if (terms.shape == Shape::hermitian && block.index < i) return;
-      if (mirrored || row.sums[block.index] == nullptr || builder_.has(block.index))
-        return builder_.add(block.index, terms.addend_scale, block.values, mirrored);
-      addends_[block.index] = block.values;
-    };
-    if (terms.addend != nullptr) terms.addend->for_each_in_row(i, false, offer);
-    for (Index k = 0; k < std::ssize(row.columns); ++k) {
-      const std::int32_t column = row.columns[k];
-      if (const Scalar* next = addends_[row.columns[std::min(k + 2, std::ssize(row.columns) - 1)]])
-        prefetch_block(next, single_kernel::area);
-      const float* sum = std::exchange(row.sums[column], nullptr);
-      const Scalar* addend = std::exchange(addends_[column], nullptr);
-      if (terms.pattern != nullptr && terms.pattern->find(i, column) == nullptr) continue;
-      if (builder_.has(column)) {
-        single_kernel::unpack(sum, job_.unit(), builder_.block(column), 1, builder_.block(column));
-      } else {
-        builder_.know_square(
-            single_kernel::unpack(sum, job_.unit(), addend, terms.addend_scale, builder_.blank_block(column)), 0);
-      }
-    }
-    // The products that a square skips on its diagonal all have one sign, so their trace is put back.
-    const double lost_trace = job_.is_square ? job_.unit() * row.skipped_trace : 0;
-    builder_.add_identity(i, terms.shift + lost_trace / as_real(job_.result.layout().extent(i)));
-    row.totals.error = builder_.commit(i, droppable);
-    row.totals.products += as_real(row.heavy.size());
-  }
-
-  const Job& job_;
-  RowBuilder<Scalar> builder_;
-  std::array<Row, tuning::panel_rows> rows_;
-  std::vector<Left> found_, lefts_;
-  std::vector<std::int32_t> group_of_, group_starts_;
-  std::vector<AlignedVector<float>> pages_;
-  Index sums_used_ = 0;
-  std::vector<single_kernel::Term> terms_;
-  std::vector<std::int32_t> columns_;
-  std::vector<const Scalar*> addends_;  // by column
-  AlignedVector<Scalar> scratch_;
 };
+
+/// Calls body(first, count) for each panel of `rows`.
+template <class Body>
+void for_each_row_panel(Index rows, Body body) {
+  parallel_for(divide_up(rows, tuning::panel_rows), [&](Index panel) {
+    const Index first = panel * tuning::panel_rows;
+    body(first, std::min<Index>(tuning::panel_rows, rows - first));
+  });
+}
+
+template <class Scalar>
+LastRows last_rows_of(const BlockMatrix<Scalar>& factor, bool adjoint) {
+  const Index rows = factor.layout().block_rows();
+  LastRows last;
+  last.fill(std::vector<std::int32_t>(rows, -1));
+  const auto find = [&](Index k) {
+    double whole = 0;
+    factor.for_each_in_row(k, adjoint, [&](const auto& block, bool) { whole += square(block.norm); });
+    double rest = whole;
+    factor.for_each_in_row(k, adjoint, [&](const auto& block, bool) {
+      if (rest > square(0.1) * whole) last[0][k] = block.index;
+      if (rest > square(0.01) * whole) last[1][k] = block.index;
+      last[2][k] = block.index;
+      rest -= square(block.norm);
+    });
+  };
+  parallel_for(rows, find, 64);
+  return last;
+}
 
 }  // namespace
 
@@ -319,43 +83,86 @@ Truncated<BlockMatrix<Scalar>> multiply_long_rows(const BlockMatrix<Scalar>& lef
                                                   const ProductTerms<BlockMatrix<Scalar>>& terms,
                                                   const BlockLayout& layout, single_kernel::Lanes lanes) {
   const BlockMatrix<Scalar> result(layout, terms.byte_limit);
-  const Index rows = layout.block_rows();
-  const Index ranges = std::max<Index>(1, std::llround(right.blocks_in_a_row() / tuning::blocks_in_a_range));
-  const LongRowJob<Scalar> job{left,
-                               result,
-                               terms,
-                               {right, terms.adjoint == Adjoint::right, ranges},
-                               &left == &right && left.is_hermitian(),
-                               single_kernel::run_for(lanes)};
+  LongRows<Scalar> product{{left,
+                            result,
+                            terms,
+                            {right, terms.adjoint == Adjoint::right, column_ranges(right)},
+                            &left == &right && left.is_hermitian(),
+                            single_kernel::run_for(lanes)}};
   if (terms.addend != nullptr) terms.addend->index_columns();
-  PerThread<Panel<Scalar>> panels;
-  const double budget = square(terms.allowance) / as_real(rows);
-  const double unit = std::abs(job.unit());
-  const Skipping skipping = choose_skipping(
-      {rows, [&](Index i, double threshold) { return job.skipped_squares(i, threshold); },
-       [&](Index i, Interval band) { return panels.local(job).squared_sum(i, band); }, tuning::expected_coherence},
-      tuning::skipped_share * budget / square(unit));
-  const Interval band{skipping.threshold, tuning::single_precision_reach * std::sqrt(budget) / unit};
-
-  std::vector<typename Panel<Scalar>::RowTotals> totals(rows);
-  parallel_for(divide_up(rows, tuning::panel_rows), [&](Index panel) {
-    const Index first = panel * tuning::panel_rows;
-    panels.local(job).multiply(first, std::min<Index>(tuning::panel_rows, rows - first), band,
-                               (1 - tuning::skipped_share) * budget, &totals[first]);
+  const double budget = square(terms.allowance) / as_real(layout.block_rows());
+  product.choose_thresholds(budget, tuning::skipped_share);
+  for_each_row_panel(layout.block_rows(), [&](Index first, Index count) {
+    product.panel().multiply(first, count, product.band, (1 - tuning::skipped_share) * budget, &product.totals[first]);
   });
-  double error = 0;
-  double products = 0;
-  for (const auto& row : totals) {
-    error += row.error + skipping.coherence * row.skipped * square(unit);
-    products += row.products;
-  }
-  return {result, std::sqrt(error), (is_complex<Scalar> ? 8 : 2) * as_real(layout.area() * layout.block) * products};
+  return product.result();
+}
+
+template <class Scalar>
+std::optional<Congruence<BlockMatrix<Scalar>>> congruence_of_long_rows(const BlockMatrix<Scalar>& factor,
+                                                                       const BlockMatrix<Scalar>& matrix,
+                                                                       const CongruenceTerms& terms) {
+  using Matrix = BlockMatrix<Scalar>;
+  const double size = factor.norm() * matrix.norm();
+  if (std::sqrt(factor.blocks_in_a_row() * matrix.blocks_in_a_row()) < tuning::long_row ||
+      factor.layout().block != block_side ||
+      !(size > 0 && terms.half_allowance > epsilon * size &&
+        terms.allowance > epsilon * std::abs(terms.scale) * size * factor.norm()))
+    return {};
+  factor.index_columns();
+  matrix.index_columns();
+  const Index rows = matrix.layout().block_rows();
+  const single_kernel::Run run = single_kernel::run_for(single_kernel::widest_lanes());
+  const LastRows last_rows = last_rows_of(factor, terms.is_back);
+
+  const Matrix surveyed_half({matrix.size(), matrix.size(), block_side, Shape::general});
+  const ProductTerms<Matrix> first_terms{.shape = Shape::general,
+                                         .adjoint = terms.is_back ? Adjoint::none : Adjoint::left};
+  LongRows<Scalar> first{{factor,
+                          surveyed_half,
+                          first_terms,
+                          {matrix, false, column_ranges(matrix)},
+                          false,
+                          run,
+                          single_precision_factor(factor),
+                          &last_rows}};
+  first.choose_thresholds(square(terms.half_allowance) / as_real(rows), tuning::first_skipped_share);
+  const Index surveyed = std::min(rows, std::clamp<Index>(rows / tuning::rows_for_each_surveyed,
+                                                          tuning::least_surveyed_rows, tuning::surveyed_rows));
+  const std::vector<Index> sample = surveyed_rows(rows, surveyed);
+  parallel_for(surveyed, [&](Index k) {
+    typename LongRows<Scalar>::Totals unused;
+    if (k == 0 || sample[k] != sample[k - 1]) first.panel().multiply(sample[k], 1, first.band, 0, &unused);
+  });
+
+  const Matrix result(matrix.layout(), terms.byte_limit);
+  const ProductTerms<Matrix> second_terms{.scale = terms.scale, .shift = terms.shift};
+  LongRows<Scalar> second{{surveyed_half,
+                           result,
+                           second_terms,
+                           {factor, terms.is_back, column_ranges(factor)},
+                           false,
+                           run,
+                           1 / first.job.unit()}};
+  const double budget = square(terms.allowance) / as_real(rows);
+  second.choose_thresholds(budget, tuning::skipped_share + 1 - tuning::first_skipped_share, surveyed);
+  for_each_row_panel(rows, [&](Index row, Index count) {
+    const auto& half =
+        first.panel().hand_over(row, count, first.band, second.job, second.band.upper, &first.totals[row]);
+    second.panel().multiply(half, row, count, second.band, (1 - tuning::skipped_share) * budget, &second.totals[row]);
+  });
+  const Truncated<Matrix> of_first = first.result();
+  Congruence<Matrix> congruence{second.result(), of_first.error};
+  congruence.flops += of_first.flops;
+  return congruence;
 }
 
 #define RHOLET_INSTANTIATE(Scalar)                                                                                   \
   template Truncated<BlockMatrix<Scalar>> multiply_long_rows(const BlockMatrix<Scalar>&, const BlockMatrix<Scalar>&, \
                                                              const ProductTerms<BlockMatrix<Scalar>>&,               \
-                                                             const BlockLayout&, single_kernel::Lanes);
+                                                             const BlockLayout&, single_kernel::Lanes);              \
+  template std::optional<Congruence<BlockMatrix<Scalar>>> congruence_of_long_rows(                                   \
+      const BlockMatrix<Scalar>&, const BlockMatrix<Scalar>&, const CongruenceTerms&);
 RHOLET_INSTANTIATE(double)
 RHOLET_INSTANTIATE(Complex)
 #undef RHOLET_INSTANTIATE

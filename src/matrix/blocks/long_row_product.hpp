@@ -1,5 +1,7 @@
 #pragma once
 
+#include <optional>
+
 #include "kernels/single_kernel.hpp"
 #include "matrix/blocks/block_matrix.hpp"
 
@@ -16,5 +18,13 @@ Truncated<BlockMatrix<Scalar>> multiply_long_rows(const BlockMatrix<Scalar>& lef
                                                   const ProductTerms<BlockMatrix<Scalar>>& terms,
                                                   const BlockLayout& layout,
                                                   single_kernel::Lanes lanes = single_kernel::widest_lanes());
+
+/// Both products of a congruence in one pass. Each panel of the first goes into the second while it is in the cache, so
+/// the first is never stored, and only its part that reaches the upper triangle is computed. None unless the rows are
+/// long and the allowances above rounding.
+template <class Scalar>
+std::optional<Congruence<BlockMatrix<Scalar>>> congruence_of_long_rows(const BlockMatrix<Scalar>& factor,
+                                                                       const BlockMatrix<Scalar>& matrix,
+                                                                       const CongruenceTerms& terms);
 
 }  // namespace rholet::detail

@@ -9,23 +9,28 @@
 namespace rholet::detail {
 
 namespace tuning {
-/// The threshold is found on this many rows. The error is measured on one row in so many, up to a limit, from the
-/// products down to this factor under the threshold, which carry nine tenths of its square.
-constexpr int surveyed_rows = 32, rows_for_each_measured = 256, most_measured_rows = 8;
+/// The error is measured on one row in so many, up to a limit, from the products down to this factor under the
+/// threshold, which carry nine tenths of its square.
+constexpr int rows_for_each_measured = 256, most_measured_rows = 8;
 constexpr double measured_band = 6;
 /// What the products under that band add to the square if all are in phase.
 constexpr double under_band_share = 0.4;
 }  // namespace tuning
 
+std::vector<Index> surveyed_rows(Index rows, Index count) {
+  std::vector<Index> chosen(count);
+  for (Index k = 0; k < count; ++k)
+    chosen[k] = static_cast<Index>((as_real(k) + as_real(scramble(k) % 1024) / 1024) * as_real(rows) / as_real(count));
+  return chosen;
+}
+
 Skipping choose_skipping(const SkippedProducts& products, double budget) {
   const Index rows = products.rows;
-  const Index count = std::min<Index>(rows, tuning::surveyed_rows);
-  const auto row_of = [=](Index k) {
-    return static_cast<Index>((as_real(k) + as_real(scramble(k) % 1024) / 1024) * as_real(rows) / as_real(count));
-  };
+  const Index count = std::min(rows, products.surveyed);
+  const std::vector<Index> row_of = surveyed_rows(rows, count);
   std::vector<double> squares(count);
   const auto mean_skipped = [&](double threshold) {
-    return parallel_sum(count, [&](Index k) { return squares[k] = products.squares(row_of(k), threshold); }) /
+    return parallel_sum(count, [&](Index k) { return squares[k] = products.squares(row_of[k], threshold); }) /
            as_real(count);
   };
 
@@ -50,8 +55,8 @@ Skipping choose_skipping(const SkippedProducts& products, double budget) {
     const double coherences = parallel_sum(measured, [&](Index m) {
       const Index k = std::ranges::lower_bound(cumulative, (as_real(m) + 0.5) / as_real(measured) * cumulative.back()) -
                       cumulative.begin();
-      const double in_band = squares[k] - products.squares(row_of(k), band.lower);
-      return in_band > squares[k] / 4 ? products.squared_sum(row_of(k), band) / in_band : skipping.coherence;
+      const double in_band = squares[k] - products.squares(row_of[k], band.lower);
+      return in_band > squares[k] / 4 ? products.squared_sum(row_of[k], band) / in_band : skipping.coherence;
     });
     // What lies under the band adds in phase with it, as far as the band's own products do.
     const double coherence = coherences / as_real(measured);

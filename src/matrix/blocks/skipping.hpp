@@ -2,6 +2,7 @@
 #pragma once
 
 #include <functional>
+#include <vector>
 
 #include "core/dense.hpp"
 
@@ -12,6 +13,8 @@ namespace tuning {
 constexpr double skipped_share = 0.55;
 /// The coherence of bulk water, from which the search starts.
 constexpr double expected_coherence = 0.2;
+/// The threshold is found on this many rows.
+constexpr Index surveyed_rows = 32;
 }  // namespace tuning
 
 /// A threshold on ||A|| ||B||, and the squared error over the sum of the squares of the norms that it skips. That
@@ -28,7 +31,11 @@ struct SkippedProducts {
   /// The squared norm of the sum of a row's products with norms in a band. Without it `coherence` is not measured.
   std::function<double(Index, Interval)> squared_sum;
   double coherence = 0;  // a first guess, or a bound
+  Index surveyed = tuning::surveyed_rows;
 };
+
+/// The only rows that the choice asks about, in ascending order.
+std::vector<Index> surveyed_rows(Index rows, Index count);
 
 /// The skipping that takes about `budget` from the square of an average block row.
 Skipping choose_skipping(const SkippedProducts& products, double budget);

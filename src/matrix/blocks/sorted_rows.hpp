@@ -43,6 +43,12 @@ class SortedRows {
   [[nodiscard]] Index range_of(Index column) const { return column / range_width_; }
   [[nodiscard]] const Run& run(Index row, Index range) const { return runs_[range * rows_ + row]; }
 
+  [[nodiscard]] float largest_norm(Index row) const {
+    float largest = 0;
+    for (Index range = 0; range < ranges_; ++range) largest = std::max(largest, run(row, range).blocks->norm);
+    return largest;
+  }
+
  private:
   Index rows_, ranges_, range_width_;
   double factor_;
