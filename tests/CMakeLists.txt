@@ -24,6 +24,11 @@ foreach(layer wavelets ${layers})
   set_tests_properties(${layer} PROPERTIES FAIL_REGULAR_EXPRESSION "test cases: +0 |illegal value" LABELS unit)
 endforeach()
 
+foreach(kernel kernel_portable kernel_avx2 kernel_avx512)
+  add_test(NAME ${kernel} COMMAND rholet_tests --test-suite=${kernel})
+  set_tests_properties(${kernel} PROPERTIES SKIP_REGULAR_EXPRESSION "test cases: +0 " LABELS unit)
+endforeach()
+
 # Open MPI must share a small machine's cores, keep to shared memory, and run as root in a container.
 set(mpi_environment
   OMPI_MCA_rmaps_base_oversubscribe=1 OMPI_MCA_btl=self,vader OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1)

@@ -101,7 +101,7 @@ TEST_CASE("a warm start reuses the factor of the same S, refines that of a nearb
   DensityOptions options{.filling = States{150}, .method = Method::sp2};
   const auto first = compute_density(matrix_problem(h, mild_overlap<double>(300, 0.3)), options);
   const auto kept = [](const WarmStart& start) {
-    return std::get<SharedFactor<double>>(Access::memory(start)->factor)->factor.z.row(0).data();
+    return Access::memory(start)->states.get<KeptFactor<double>>()->factor.z.row(0).data();
   };
   options.warm_start = first.warm_start;
   for (const double strength : {0.3, 0.301, -0.3}) {
@@ -121,9 +121,7 @@ TEST_CASE_TEMPLATE("a warm start corrects P for a small change of H and S, and g
   const Dense<Scalar> ring = insulator<Scalar>(cells, 1, 5) + 2e-3 * decaying_matrix<Scalar>(2 * cells, 22, 6);
   const Dense<Scalar> noise = decaying_matrix<Scalar>(2 * cells, 2, 7) / 4;
   const Dense<Scalar> identity = Dense<Scalar>::Identity(2 * cells, 2 * cells);
-  const auto anchor = [](const WarmStart& start) {
-    return std::get<SharedAnchor<Scalar>>(Access::memory(start)->anchor);
-  };
+  const auto anchor = [](const WarmStart& start) { return Access::memory(start)->states.get<Anchor<Scalar>>(); };
   struct Change {
     double of_h, of_s, shift;
     bool is_small;

@@ -16,7 +16,7 @@ struct Bench {
   Context context = Context();
   Source<Scalar> source = Source<Scalar>(problem);
   Job<Scalar> job = make_job(source, options, context);
-  Solution<Scalar> solution = solve_dense(job);
+  Solution<Scalar> solution = std::get<0>(dense_method<Scalar>().attempt(job));
   Dense<Scalar> exact = solution.matrices.density->apply(Vectors<Scalar>::Identity(h.rows(), h.rows()));
 
   Measurement measure_as(const Dense<Scalar>& p, double cost = 1e12) {

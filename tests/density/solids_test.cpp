@@ -65,7 +65,9 @@ TEST_CASE("the sample of P tells a short reach from a long one, and follows the 
     const auto problem = matrix_problem(solid.h, solid.s);
     Source<double> source(problem);
     Context context;
-    return sampled_recursion_cost(make_job(source, {.filling = States{648}, .tolerance = tolerance}, context));
+    return sample_decay(make_job(source, {.filling = States{648}, .tolerance = tolerance}, context), infinity)
+        .value()
+        .products;
   };
   const double short_reach = cost(0.01, 1e-3);
   CHECK(cost(0.01, 1e-6) > 3 * short_reach);

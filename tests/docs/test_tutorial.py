@@ -5,6 +5,7 @@ import subprocess
 import sys
 import tempfile
 import unittest
+from decimal import Decimal
 from pathlib import Path
 
 BUILD, ROOT = Path(sys.argv.pop(1)).resolve(), Path(__file__).resolve().parents[2]
@@ -36,7 +37,9 @@ class TutorialTest(unittest.TestCase):
     def compare(self, got, shown):
         for word, expected in zip(got, shown, strict=True):
             if re.fullmatch(r"-?[\d.]+(e[-+]\d+)?", expected):
-                self.assertAlmostEqual(float(word), float(expected), delta=0.02 + 0.05 * abs(float(expected)), msg=got)
+                # The summary ends at the first digit in doubt, so only that one may differ. Counts are exact.
+                last_digit = 10.0 ** Decimal(expected).as_tuple().exponent if "." in expected else 0
+                self.assertAlmostEqual(float(word), float(expected), delta=2.5 * last_digit + 1e-12, msg=got)
             else:
                 self.assertEqual(word, expected)
 

@@ -1,3 +1,4 @@
+#include "kernels/wide_kernel.hpp"
 #include "matrix/blocks/block_conversion.hpp"
 #include "matrix/blocks/long_row_product.hpp"
 #include "matrix/psvd/tiled_matrix.hpp"
@@ -33,7 +34,90 @@ Dense<Scalar> solid_matrix(Index side, Index padding, std::uint64_t seed) {
   return matrix + matrix.adjoint();
 }
 
+using single_kernel::Lanes;
+
+template <class Scalar>
+void check_long_rows(Lanes lanes) {
+  const Dense<Scalar> a = 1e60 * solid_matrix<Scalar>(4, 5, 1);
+  const Dense<Scalar> b = 1e-75 * solid_matrix<Scalar>(4, 5, 2);
+  const Dense<Scalar> ab = a * b;
+  const auto x = blocks_from_csr(csr_from_dense(a), block_side);
+  const auto y = blocks_from_csr(csr_from_dense(b), block_side);
+  const auto xy = multiply(x, y, {.shape = Shape::general});
+  xy.matrix.index_columns();
+  using Terms = ProductTerms<BlockMatrix<Scalar>>;
+  const auto check = [](const auto& left, const auto& right, Terms terms, const Dense<Scalar>& exact, double accuracy,
+                        Lanes lanes) {
+    terms.allowance = accuracy * exact.norm();
+    const auto product =
+        multiply_long_rows(left, right, terms, {exact.rows(), exact.cols(), block_side, terms.shape}, lanes);
+    const double error = (dense_of(product.matrix) - exact).norm();
+    CAPTURE(accuracy);
+    CHECK(product.error <= 1.2 * terms.allowance);
+    CHECK(Interval{0.6 * product.error, 1.3 * product.error}.contains(error));
+    return product.flops;
+  };
+  const Dense<Scalar> fused = -2 * a * a + 1e60 * a + 1e120 * Dense<Scalar>::Identity(a.rows(), a.rows());
+  const Terms squaring{.scale = -2, .addend = &x, .addend_scale = 1e60, .shift = 1e120};
+  CHECK(check(x, x, squaring, fused, 1e-4, lanes) < check(x, x, squaring, fused, 1e-8, lanes) / 4);
+  CHECK(check(x, y, {.addend = &y, .addend_scale = 1e60, .shape = Shape::general}, ab + 1e60 * b, 1e-5, lanes) <
+        xy.flops / 2);
+  check(xy.matrix, xy.matrix, {.adjoint = Adjoint::left}, ab.adjoint() * ab, 1e-5, lanes);
+  check(xy.matrix, xy.matrix, {.adjoint = Adjoint::right}, ab * ab.adjoint(), 1e-5, lanes);
+}
+
+void check_single_square(Lanes lanes) {
+  const RealVector state = (-RealVector::LinSpaced(900, -7, 7).array().abs()).exp().matrix().normalized();
+  const Dense<double> in_phase = Dense<double>::Identity(900, 900) - 2 * state * state.transpose();
+  for (const Dense<double>& t :
+       {Dense<double>(solid_matrix<double>(4, 5, 1) / 8), in_phase,
+        Dense<double>(decaying_matrix<double>(500, 3, 2) / 4), decaying_matrix<double>(5, 1, 3)}) {
+    const Dense<double> exact = -0.7 * t * t + 0.9 * t + 0.6 * Dense<double>::Identity(t.rows(), t.rows());
+    const SingleMatrix single(blocks_from_csr(csr_from_dense(t), block_side));
+    for (const double accuracy : {1e-3, 1e-5, 5e-7}) {
+      CAPTURE(t.rows());
+      CAPTURE(accuracy);
+      const SquareTerms terms{-0.7, 0.9, 0.6, accuracy * t.norm(), infinity, true, lanes};
+      const SingleSquare next = with_threads(2, [&] { return single_square(single, terms); });
+      const Dense<double> found = dense_of(next.matrix.in_blocks({}));
+      CHECK((found - exact).norm() <= 1.3 * next.error);
+      CHECK(next.error <= 1.2 * terms.allowance);
+      CHECK(std::abs(next.change - (found - t).norm()) <= terms.allowance + 1e-6 * t.norm());
+      CHECK(next.matrix.trace() == doctest::Approx(found.trace()));
+      CHECK(next.matrix.norm() == doctest::Approx(found.norm()));
+      CHECK(found == dense_of(with_threads(1, [&] { return single_square(single, terms); }).matrix.in_blocks({})));
+    }
+    CHECK_THROWS_AS(single_square(single, {.allowance = 1e-3, .byte_limit = 100}), FillLimit);
+  }
+}
+
+void check_single_kernel(Lanes lanes) {
+  check_long_rows<double>(lanes);
+  check_long_rows<Complex>(lanes);
+  check_single_square(lanes);
+}
+
 }  // namespace
+
+// Each instruction set has a suite of its own, which shows as skipped on a processor that lacks it.
+TEST_CASE("the portable kernel keeps its measured error, in every shape and unit" *
+          doctest::test_suite("kernel_portable")) {
+  check_single_kernel(Lanes::four);
+}
+
+TEST_CASE("the AVX2 kernel does too" * doctest::test_suite("kernel_avx2") *
+          doctest::skip(single_kernel::widest_lanes() < Lanes::eight)) {
+  check_single_kernel(Lanes::eight);
+}
+
+TEST_CASE("the AVX-512 kernels do too" * doctest::test_suite("kernel_avx512") *
+          doctest::skip(single_kernel::widest_lanes() < Lanes::sixteen)) {
+  check_single_kernel(Lanes::sixteen);
+  REQUIRE(wide_kernel::is_available());
+  const Dense<double> a = decaying_matrix<double>(97, 5, 1);
+  const auto x = blocks_from_csr(csr_from_dense(a), block_side);
+  CHECK(relative_error(dense_of(multiply(x, x, {}).matrix), plain_product(a, a)) < 1e-14);
+}
 
 TEST_SUITE_BEGIN("matrix");
 
@@ -107,39 +191,34 @@ TEST_CASE("the account is a bound even where the skipped products all add up in 
   }
 }
 
-TEST_CASE_TEMPLATE("the product of long rows keeps its measured error, in every shape, kernel and unit", Scalar, double,
+TEST_CASE_TEMPLATE("the fused congruence keeps its error in both directions, and saves products", Scalar, double,
                    Complex) {
-  using single_kernel::Lanes;
-  const Dense<Scalar> a = 1e60 * solid_matrix<Scalar>(4, 5, 1);
-  const Dense<Scalar> b = 1e-75 * solid_matrix<Scalar>(4, 5, 2);
-  const Dense<Scalar> ab = a * b;
-  const auto x = blocks_from_csr(csr_from_dense(a), block_side);
-  const auto y = blocks_from_csr(csr_from_dense(b), block_side);
-  const auto xy = multiply(x, y, {.shape = Shape::general});
-  xy.matrix.index_columns();
-  using Terms = ProductTerms<BlockMatrix<Scalar>>;
-  const auto check = [](const auto& left, const auto& right, Terms terms, const Dense<Scalar>& exact, double accuracy,
-                        Lanes lanes) {
-    terms.allowance = accuracy * exact.norm();
-    const auto product =
-        multiply_long_rows(left, right, terms, {exact.rows(), exact.cols(), block_side, terms.shape}, lanes);
-    const double error = (dense_of(product.matrix) - exact).norm();
-    CAPTURE(accuracy);
-    CHECK(product.error <= 1.2 * terms.allowance);
-    CHECK(Interval{0.6 * product.error, 1.3 * product.error}.contains(error));
-    return product.flops;
-  };
-  const Dense<Scalar> fused = -2 * a * a + 1e60 * a + 1e120 * Dense<Scalar>::Identity(a.rows(), a.rows());
-  for (const Lanes lanes : {Lanes::four, Lanes::eight, Lanes::sixteen}) {
-    if (lanes > single_kernel::widest_lanes()) continue;
-    const Terms terms{.scale = -2, .addend = &x, .addend_scale = 1e60, .shift = 1e120};
-    CHECK(check(x, x, terms, fused, 1e-4, lanes) < check(x, x, terms, fused, 1e-8, lanes) / 4);
+  const Dense<Scalar> m = 1e40 * solid_matrix<Scalar>(4, 5, 1);
+  const Dense<Scalar> z = 1e-30 * solid_matrix<Scalar>(4, 5, 2) * solid_matrix<Scalar>(4, 5, 3);
+  const auto in_blocks = [](const Dense<Scalar>& a) { return blocks_from_csr(csr_from_dense(a), block_side); };
+  const auto matrix = in_blocks(m);
+  const auto factor = multiply(in_blocks(solid_matrix<Scalar>(4, 5, 2)), in_blocks(solid_matrix<Scalar>(4, 5, 3)),
+                               {.scale = 1e-30, .shape = Shape::general})
+                          .matrix;
+  const double gain = z.norm() / std::sqrt(as_real(z.rows()));
+  for (const bool is_back : {false, true}) {
+    const Dense<Scalar> left = is_back ? z : Dense<Scalar>(z.adjoint());
+    Dense<Scalar> exact = -2 * dense_product<Scalar>(dense_product<Scalar>(left, m), left, Adjoint::right);
+    exact.diagonal().array() += 1e-20;
+    for (const double accuracy : {1e-3, 1e-9}) {  // the second has products in double precision
+      CAPTURE(accuracy);
+      const double allowance = accuracy * exact.norm();
+      const CongruenceTerms terms{is_back, -2, 1e-20, allowance / gain / 2, allowance};
+      const auto found = with_threads(2, [&] { return congruence_of_long_rows(factor, matrix, terms).value(); });
+      const double estimate = std::hypot(found.error, 2 * gain * found.half_error);
+      CHECK((dense_of(found.matrix) - exact).norm() < 1.5 * estimate);
+      CHECK(estimate < 1.8 * allowance);
+      CHECK(found.flops < (accuracy > 1e-6 ? 1 : 2.8) * (is_complex<Scalar> ? 4 : 1) * std::pow(64 * block_side, 3));
+      CHECK(distance(found.matrix, with_threads(1, [&] {
+                                     return congruence_of_long_rows(factor, matrix, terms).value();
+                                   }).matrix) == 0);
+    }
   }
-  const Lanes lanes = single_kernel::widest_lanes();
-  CHECK(check(x, y, {.addend = &y, .addend_scale = 1e60, .shape = Shape::general}, ab + 1e60 * b, 1e-5, lanes) <
-        xy.flops / 2);
-  check(xy.matrix, xy.matrix, {.adjoint = Adjoint::left}, ab.adjoint() * ab, 1e-5, lanes);
-  check(xy.matrix, xy.matrix, {.adjoint = Adjoint::right}, ab * ab.adjoint(), 1e-5, lanes);
 }
 
 TEST_CASE("the product of long rows notices skipped products that add up in phase, on any number of threads") {
@@ -153,34 +232,6 @@ TEST_CASE("the product of long rows notices skipped products that add up in phas
     CHECK(product.error <= 1.5 * allowance);
     CHECK(distance(product.matrix, with_threads(1, [&] { return multiply(x, x, {.allowance = allowance}); }).matrix) ==
           0);
-  }
-}
-
-TEST_CASE(
-    "the square in single precision keeps its error and measures its step, for short and long rows, in every kernel") {
-  using single_kernel::Lanes;
-  const RealVector state = (-RealVector::LinSpaced(900, -7, 7).array().abs()).exp().matrix().normalized();
-  const Dense<double> in_phase = Dense<double>::Identity(900, 900) - 2 * state * state.transpose();
-  for (const Dense<double>& t :
-       {Dense<double>(solid_matrix<double>(4, 5, 1) / 8), in_phase,
-        Dense<double>(decaying_matrix<double>(500, 3, 2) / 4), decaying_matrix<double>(5, 1, 3)}) {
-    const Dense<double> exact = -0.7 * t * t + 0.9 * t + 0.6 * Dense<double>::Identity(t.rows(), t.rows());
-    const SingleMatrix single(blocks_from_csr(csr_from_dense(t), block_side));
-    for (const auto& [accuracy, lanes] : {std::pair(1e-3, Lanes::four), {1e-5, Lanes::eight}, {5e-7, Lanes::sixteen}}) {
-      CAPTURE(t.rows());
-      CAPTURE_BINDING(accuracy);
-      const SquareTerms terms{
-          -0.7, 0.9, 0.6, accuracy * t.norm(), infinity, true, std::min(lanes, single_kernel::widest_lanes())};
-      const SingleSquare next = with_threads(2, [&] { return single_square(single, terms); });
-      const Dense<double> found = dense_of(next.matrix.in_blocks({}));
-      CHECK((found - exact).norm() <= 1.3 * next.error);
-      CHECK(next.error <= 1.2 * terms.allowance);
-      CHECK(std::abs(next.change - (found - t).norm()) <= terms.allowance + 1e-6 * t.norm());
-      CHECK(next.matrix.trace() == doctest::Approx(found.trace()));
-      CHECK(next.matrix.norm() == doctest::Approx(found.norm()));
-      CHECK(found == dense_of(with_threads(1, [&] { return single_square(single, terms); }).matrix.in_blocks({})));
-    }
-    CHECK_THROWS_AS(single_square(single, {.allowance = 1e-3, .byte_limit = 100}), FillLimit);
   }
 }
 
