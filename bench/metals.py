@@ -3,21 +3,8 @@ import math
 import tempfile
 from typing import Iterator
 
-import numpy as np
-import scipy.sparse
-
 from runner import describe_crossover, dgemm_rate, run, table, write_lower
-
-
-def write_lattice(name: str, side: int, dimensions: int) -> int:
-    """Hoppings of -1 between periodic neighbours, and levels between -0.5 and 0.5. Returns the number of sites."""
-    sites = np.arange(side**dimensions).reshape((side,) * dimensions)
-    n = sites.size
-    bonds = sum(scipy.sparse.csr_matrix((-np.ones(n), (sites.ravel(), np.roll(sites, 1, axis).ravel())))
-                for axis in range(dimensions))
-    write_lower(name, bonds + scipy.sparse.csr_matrix(bonds).T +
-                scipy.sparse.diags(np.random.default_rng(0).uniform(-0.5, 0.5, n)))
-    return n
+from tight_binding import cubic_lattice
 
 
 def metals() -> None:
@@ -27,7 +14,8 @@ def metals() -> None:
         times: dict[int, float] = {}
         ratios: dict[str, dict[int, float]] = {"dense": {}, "sp2": {}}
         for side in sides:
-            n = write_lattice(f"{folder}/h.mtx", side, dimensions)
+            n = side**dimensions
+            write_lower(f"{folder}/h.mtx", cubic_lattice((side,) * dimensions))
             common = f"density {folder}/h.mtx --temperature 0.025 --tolerance 1e-5 --on-pattern " \
                      f"--density-matrix {folder}/p.mtx "
             by_mu = run(common + "--mu -0.4 --method contour", 3 if n < 5000 else 1)

@@ -32,16 +32,20 @@ class WaterCell:
         # With its diagonal halved, a triangle and its adjoint add up to the matrix.
         self.halves = [data[key] * np.where(self.rows == self.columns, 0.5, 1) for key in "hs"]
 
-    def write(self, copies: Copies, prefix: str) -> str:
-        """Writes PREFIX_H.mtx and PREFIX_S.mtx, and returns the command that solves them."""
+    def tiled(self, copies: Copies) -> list[Any]:
+        """H and S of the cell, repeated."""
         cells = np.indices(copies).reshape(3, -1, 1)
         first_rows = self.size * np.ravel_multi_index(tuple(cells), copies)
         first_columns = self.size * np.ravel_multi_index(tuple(cells + self.images.T[:, None]), copies, mode="wrap")
         places = (first_rows + self.rows).ravel(), (first_columns + self.columns).ravel()
-        for letter, values in zip("HS", self.halves):
-            half = scipy.sparse.csr_matrix((np.tile(values, len(first_rows)), places))
-            write_lower(f"{prefix}_{letter}.mtx", half + half.T)
-        return f"density {prefix}_H.mtx --overlap {prefix}_S.mtx --states {self.states * len(first_rows)} "
+        halves = (scipy.sparse.csr_matrix((np.tile(values, len(first_rows)), places)) for values in self.halves)
+        return [half + half.T for half in halves]
+
+    def write(self, copies: Copies, prefix: str) -> str:
+        """Writes PREFIX_H.mtx and PREFIX_S.mtx, and returns the command that solves them."""
+        for letter, matrix in zip("HS", self.tiled(copies)):
+            write_lower(f"{prefix}_{letter}.mtx", matrix)
+        return f"density {prefix}_H.mtx --overlap {prefix}_S.mtx --states {self.states * np.prod(copies)} "
 
     def exact_density(self, copies: Copies) -> NDArray[np.float64]:
         """By Bloch's theorem, as the mean over the wave vectors that the copies allow."""
