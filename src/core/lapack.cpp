@@ -189,10 +189,15 @@ Dense<Scalar> ThinQr<Scalar>::q_times(const Dense<Scalar>& small) const {
 }
 
 template <class Scalar>
-PivotedLu<Scalar>::PivotedLu(Dense<Scalar> matrix) : factors_(std::move(matrix)), pivots_(factors_.rows()) {
+PivotedLu<Scalar>::PivotedLu(Dense<Scalar> matrix, double least_pivot)
+    : factors_(std::move(matrix)), pivots_(factors_.rows()) {
   const int n = lapack_size(factors_.rows());
-  is_singular_ = routine<Scalar>(LAPACKE_dgetrf_work, LAPACKE_zgetrf_work)(LAPACK_COL_MAJOR, n, n, factors_.data(), n,
-                                                                           pivots_.data()) != 0;
+  if (n > 0)
+    routine<Scalar>(LAPACKE_dgetrf_work, LAPACKE_zgetrf_work)(LAPACK_COL_MAJOR, n, n, factors_.data(), n,
+                                                              pivots_.data());
+  for (int k = 0; k < n; ++k) {
+    if (std::norm(factors_(k, k)) < square(least_pivot)) factors_(k, k) = least_pivot;
+  }
 }
 
 template <class Scalar>
@@ -229,10 +234,10 @@ PivotedBand::PivotedBand(Dense<Complex> band) : factors_(std::move(band)), pivot
                "band factorisation");
 }
 
-Dense<Complex> PivotedBand::solve(Dense<Complex> vectors, bool adjoint) const {
+Dense<Complex> PivotedBand::solve(Dense<Complex> vectors, bool transposed) const {
   const int n = lapack_size(factors_.cols());
   const int b = lapack_size(factors_.rows() / 3);
-  check_lapack(LAPACKE_zgbtrs_work(LAPACK_COL_MAJOR, adjoint ? 'C' : 'N', n, b, b, lapack_size(vectors.cols()),
+  check_lapack(LAPACKE_zgbtrs_work(LAPACK_COL_MAJOR, transposed ? 'T' : 'N', n, b, b, lapack_size(vectors.cols()),
                                    factors_.data(), 3 * b + 1, pivots_.data(), vectors.data(), n),
                "band solve");
   return vectors;

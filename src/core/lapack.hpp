@@ -74,8 +74,8 @@ template <class Scalar>
 class PivotedLu {
  public:
   PivotedLu() = default;
-  explicit PivotedLu(Dense<Scalar> matrix);
-  [[nodiscard]] bool is_singular() const { return is_singular_; }
+  /// A pivot under `least_pivot` is raised to it, which changes the matrix by as much.
+  PivotedLu(Dense<Scalar> matrix, double least_pivot);
   [[nodiscard]] double log_determinant() const;  // of the modulus
   /// Multiplies `count` consecutive columns by A^-1, or by A^-T.
   void solve(Scalar* columns, Index count, bool transposed = false) const;
@@ -83,7 +83,6 @@ class PivotedLu {
  private:
   Dense<Scalar> factors_;
   std::vector<int> pivots_;
-  bool is_singular_ = false;
 };
 
 /// Of a Hermitian matrix, by Bunch and Kaufman's factorisation.
@@ -95,8 +94,8 @@ class PivotedBand {
  public:
   /// For a bandwidth b, `band` has 3b + 1 rows, and A(i, j) is band(2b + i - j, j).
   explicit PivotedBand(Dense<Complex> band);
-  /// A^-1 vectors, or A^-H vectors.
-  [[nodiscard]] Dense<Complex> solve(Dense<Complex> vectors, bool adjoint) const;
+  /// A^-1 vectors, or A^-T vectors.
+  [[nodiscard]] Dense<Complex> solve(Dense<Complex> vectors, bool transposed) const;
 
  private:
   Dense<Complex> factors_;

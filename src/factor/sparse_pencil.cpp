@@ -93,6 +93,11 @@ Multifrontal<Scalar> SparsePencil<Scalar>::factorised(double weight, double shif
 }
 
 template <class Scalar>
+Multifrontal<Complex> SparsePencil<Scalar>::factorised_at_pole(double weight, Complex z) const {
+  return {tree, shifted_values<Complex>(*this, weight, z), is_complex<Scalar> ? Symmetry::none : Symmetry::symmetric};
+}
+
+template <class Scalar>
 Inertia SparsePencil<Scalar>::overlap_inertia(double level) const {
   std::vector<Scalar> values = this->overlap;
   for (Index k = 0; k < std::ssize(values); ++k) values[k] -= mirrors[k] == k ? level : 0;

@@ -50,6 +50,8 @@ struct SparsePencil : JointPattern<Scalar> {
   [[nodiscard]] double factor_bytes() const;
   [[nodiscard]] double pole_bytes() const;
 
+  /// The factor of weight H - z S.
+  [[nodiscard]] Multifrontal<Complex> factorised_at_pole(double weight, Complex z) const;
   /// The factor of weight H - shift S.
   [[nodiscard]] Multifrontal<Scalar> factorised(double weight, double shift, bool is_kept = true) const;
 };

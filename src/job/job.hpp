@@ -39,6 +39,8 @@ struct Solution {
   Index reduced_size = 0;
   double writing_error = 0;  // relative: what writing out P's entries may add to the error of apply()
   bool count_is_exact = false;
+  /// The form of the problem that the method has factorised. The last stage can then afford to factorise it too.
+  enum class Factorised { nothing, band, pattern } factorised = Factorised::nothing;
   Apply<Scalar> inverse_overlap = {};  // an approximate S^-1, which can speed up the measurement
   double cost = 0;                     // in flops of a large dgemm, beside the matrix products
   Memory memory = {};

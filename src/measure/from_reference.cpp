@@ -61,7 +61,7 @@ ErrorAction<Scalar> error_from_poles(const TrialProjector<Scalar>& trial, Source
   const Poles poles = kt > 0 ? fermi_poles(kt, largest, accuracy) : sign_poles(width / 2, largest, accuracy);
   return {.cost = cost_at(source.bandwidth()),
           .apply = [=, &source, &context](const auto& x, const auto& px) -> Vectors<Scalar> {
-            return px - sum_over_poles(source.band(), poles, centre, x, context);
+            return px - sum_over_poles(source.band(), {poles, centre}, x, context);
           },
           .occupation_error = poles.error + 16 * epsilon,
           .rounding = 4 * epsilon* outcome.spectrum.magnitude() / width};

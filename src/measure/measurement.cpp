@@ -2,6 +2,7 @@
 
 #include "eigen/linear_solvers.hpp"
 #include "measure/error_action.hpp"
+#include "measure/from_columns.hpp"
 #include "measure/sample.hpp"
 #include "projector/occupation.hpp"
 
@@ -61,6 +62,10 @@ class ErrorEstimator {
       defect_ = result_.matrix_error * outcome_.norm;
       const double energy_error = std::min(own_energy_error(result_.matrix_error), energy_limits_.upper);
       if (!result_.is_from_probes || energy_error > job_.options.tolerance * scale() / 2) probe_residuals();
+    }
+    if (!result_.is_from_probes && solution_.factorised != Solution<Scalar>::Factorised::nothing) {
+      least_error_ = std::max(least_error_, error_from_columns(job_, solution_));
+      result_.is_from_probes = true;
     }
     result_.matrix_error = std::hypot(std::max({result_.matrix_error, least_error_, error_by_count(cost_so_far)}),
                                       solution_.writing_error);
@@ -318,7 +323,8 @@ class ErrorEstimator {
     // The entropy changes by sum x df, and x^2 (4 f (1 - f))^2 is at most 3 times a state's entropy.
     const double entropy = outcome_.entropy.value_or(0);
     const double occupations =
-        solution_.matrices.density ? result_.matrix_error * std::sqrt(states_) : outcome_.error * std::sqrt(states_);
+        (solution_.matrices.density ? result_.matrix_error : std::max(outcome_.error, least_error_)) *
+        std::sqrt(states_);
     if (job_.target.temperature > 0)
       result_.entropy_error = outcome_.entropy_error + std::sqrt(3 * entropy) * occupations;
 

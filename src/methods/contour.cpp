@@ -58,7 +58,7 @@ template <class Scalar>
 bool takes_band(const Job<Scalar>& job) {
   Source<Scalar>& source = job.source;
   if (wants_whole_matrix(job.options)) return true;
-  if (job.options.energy_matrix) return false;
+  if (job.options.energy_matrix || job.attempt > 0) return false;  // only the dissection can pivot
   if (source.is_narrow()) return true;
   if (source.least_bandwidth() >= tuning::thin_band || source.bandwidth() >= tuning::thin_band) return false;
   const Forecast band = forecast_on_band(job, source.bandwidth());
@@ -97,6 +97,7 @@ Solution<Scalar> on_sparse_pattern(const Job<Scalar>& job) {
                                job.options.energy_matrix ? Beyond::energy_matrix : Beyond::nothing, job.context);
   Solution<Scalar> solution{
       .outcome = std::move(found.outcome), .density = std::move(found.sum.density), .count_is_exact = true};
+  solution.factorised = Solution<Scalar>::Factorised::pattern;
   solution.cost = found.sweeps * solution.outcome.iterations * pencil.pole_cost();
   const auto store = [&pattern = pencil.hamiltonian, &job](const Dense<Scalar>& values) {
     return csr_store<Scalar>(
@@ -135,6 +136,9 @@ Solution<Scalar> on_band(const Job<Scalar>& job) {
   Solution<Scalar> solution{
       .outcome = std::move(found.outcome), .density = std::move(found.sum.density), .count_is_exact = true};
   Outcome& outcome = solution.outcome;
+  solution.factorised = Solution<Scalar>::Factorised::band;
+  if (!whole && !(found.instability < job.aim / 4))
+    throw Inconclusive("a band without pivoting is unstable at this filling; give a higher temperature");
   solution.cost = band_sweep_cost(pencil.size(), pencil.bandwidth(), as_real(found.sum.matrix.rows() - 1));
   if (job.options.on_pattern && job.options.density_matrix)
     solution.on_pattern = {band_on_pattern(found.sum.matrix, pencil.order, job.source.pencil(), job.context.team())};

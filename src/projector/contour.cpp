@@ -192,7 +192,7 @@ ContourDensity<Scalar> contour_density(const AnyPencil<Scalar>& pencil, const Pe
   const Target& target = request.target;
   const double n = as_real(pencil.size());
   const Interval bounds = scale.bounds;
-  ContourDensity<Scalar> result{{}, {.spectrum = bounds}};
+  ContourDensity<Scalar> result{{}, {.overlap_condition = scale.condition, .spectrum = bounds}};
   PoleSum<Scalar>& sum = result.sum;
   Outcome& outcome = result.outcome;
   double centre = 0;
@@ -270,6 +270,7 @@ ContourDensity<Scalar> contour_density(const AnyPencil<Scalar>& pencil, const Pe
   // spectrum.
   const Eigen::ArrayXd distances = (poles.heights.array().square() + (outcome.gap ? square(width / 2) : 0)).sqrt();
   const double instability = (poles.weights.array() * sum.residuals.array() / distances).sum() / sum.density.norm();
+  result.instability = instability;
   // The sum cancels most of S^-1, but not the rounding in it.
   const double cancellation = epsilon * scale.condition * sum.inverse_overlap_norm / 8;
   outcome.error += poles.error * error_gain;

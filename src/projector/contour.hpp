@@ -12,6 +12,7 @@ struct ContourDensity {
   PoleSum<Scalar> sum;
   Outcome outcome;
   int sweeps = 0;
+  double instability = 0;  // the part of the outcome's rounding that the inverses' residuals show
 };
 
 /// An interval that holds the spectrum of the pencil, and the condition of S. Throws InputError if S is not definite.

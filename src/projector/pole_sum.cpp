@@ -85,12 +85,18 @@ struct OnPattern {
     return diagonal;
   }
 
-  /// S^-1 (H - mu S) S^-1, from a pole so high that Re 1 / (x - i h) = x / h^2. In complex arithmetic the far larger
-  /// imaginary part rounds into it, and this height balances the two errors.
+  /// S^-1 (H - mu S) S^-1, from poles so high that Re 1 / (x - i h) = x / h^2. For a real pencil one will do. In
+  /// complex arithmetic the far larger imaginary part rounds into it, so three lower ones are extrapolated instead.
   [[nodiscard]] Dense<Scalar> centred_energy(double mu, double reach) const {
     if (!pencil.has_overlap()) return as_row(pencil.hamiltonian.values) - mu * as_row(pencil.overlap);
-    const double height = (is_complex<Scalar> ? 2e5 : 1e8) * reach;
-    return square(height) * inverse({mu, height}).hermitian_part;
+    const std::vector<double> heights = is_complex<Scalar> ? std::vector{100.0, 200.0, 400.0} : std::vector{1e8};
+    Dense<Scalar> sum = Dense<Scalar>::Zero(1, std::ssize(pencil.overlap));
+    for (const double height : heights) {
+      double weight = square(height * reach);
+      for (const double other : heights) weight *= other != height ? 1 / (1 - square(other / height)) : 1;
+      sum += weight * inverse({mu, height * reach}).hermitian_part;
+    }
+    return sum;
   }
 };
 

@@ -49,11 +49,36 @@ TEST_CASE_TEMPLATE("the selected inverse, the inertia and the solve are those of
   }
 }
 
-TEST_CASE("a singular pivot block makes the count unreliable, and not silently wrong") {
-  const auto problem = matrix_problem(metal_sheet<double>(30, 0));
-  const SparsePencil<double> pencil({problem.hamiltonian});
-  CHECK(inertia_at(pencil, 0).rounding > 1e-3);
-  CHECK(inertia_at(pencil, 0.01).rounding < 1e-6);
+TEST_CASE_TEMPLATE("delayed pivots keep the count, the solve and the inverse right beside a degenerate level", Scalar,
+                   double, Complex) {
+  const Dense<Scalar> h = metal_sheet<Scalar>(24, 0);
+  const auto problem = matrix_problem(h);
+  const SparsePencil<Scalar> pencil({problem.hamiltonian});
+  const auto pairs = hermitian_eigenpairs(h);
+  const Vectors<Complex> right = random_vectors<Complex>(h.rows(), 3, 1);
+  for (const double level : {0.0, pairs.values[100]}) {
+    for (const double offset : {-1e-8, 1e-8}) {
+      const Inertia inertia = inertia_at(pencil, level + offset);
+      CHECK(inertia.below == (pairs.values.array() < level + offset).count());
+      CHECK(inertia.rounding < 1e-9);
+    }
+    const Complex z(level, 1e-6);
+    const Dense<Complex> shifted = h.template cast<Complex>() - z * Dense<Complex>::Identity(h.rows(), h.rows());
+    const Dense<Complex> exact = shifted.partialPivLu().inverse();
+    const SelectedInverse<Scalar> found = selected_inverse(pencil, 1, z);
+    double error = 0;
+    for (Index row = 0, k = 0; row < h.rows(); ++row) {
+      for_each_entry(pencil.hamiltonian, row, [&](Index column, Scalar) {
+        error += std::norm(found.hermitian_part(k) + Complex(0, 1) * found.imaginary_part(k) - exact(row, column));
+        ++k;
+      });
+    }
+    CHECK(std::sqrt(error) < 1e-7 * exact.norm());
+    const Multifrontal<Complex> factor = pencil.factorised_at_pole(1, z);
+    CHECK(relative_error<Complex>(factor.solve(right), exact * right) < 1e-7);
+    if constexpr (is_complex<Scalar>)
+      CHECK(relative_error<Complex>(factor.solve(right, true), exact.transpose() * right) < 1e-7);
+  }
 }
 
 // NOLINTBEGIN(cert-msc30-c,cert-msc32-c,cert-msc50-cpp,cert-msc51-cpp,concurrency-mt-unsafe): the host's generator

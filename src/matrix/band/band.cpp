@@ -245,6 +245,43 @@ RHOLET_VECTORISED double invert_selected(const BandPencil<Scalar>& pencil, Compl
   return std::sqrt(residual);
 }
 
+/// to -= weight from
+[[gnu::always_inline]] inline void subtract_row(Complex* __restrict to, Complex weight, const Complex* __restrict from,
+                                                Index count) {
+  for (Index v = 0; v < count; ++v) to[v] -= weight * from[v];
+}
+
+/// In place, with the factors of factor_shifted().
+RHOLET_VECTORISED void substitute_shifted(const Band<Complex>& lower, const Band<Complex>& upper, Vectors<Complex>& x) {
+  const Index n = x.rows();
+  const Index b = lower.rows() - 1;
+  for (Index j = 0; j < n; ++j) {
+    for (Index v = 0; v < x.cols(); ++v) x(j, v) = flushed(x(j, v));
+    for (Index k = 1; k <= std::min(b, n - 1 - j); ++k) subtract_row(&x(j + k, 0), lower(k, j), &x(j, 0), x.cols());
+  }
+  for (Index j = n - 1; j >= 0; --j) {
+    for (Index v = 0; v < x.cols(); ++v) x(j, v) *= lower(0, j);
+    for (Index k = std::min(b, n - 1 - j); k >= 1; --k) subtract_row(&x(j, 0), upper(k, j), &x(j + k, 0), x.cols());
+    for (Index v = 0; v < x.cols(); ++v) x(j, v) = flushed(x(j, v));
+  }
+}
+
+template <class Scalar>
+RHOLET_VECTORISED void add_shifted_product(const BandPencil<Scalar>& pencil, Complex z, const Vectors<Complex>& x,
+                                           bool transposed, Vectors<Complex>& out) {
+  const Index b = pencil.bandwidth();
+  std::vector<Complex> under(b + 1);
+  std::vector<Complex> beside(b + 1);
+  for (Index j = 0; j < x.rows(); ++j) {
+    load_column(pencil, z, j, b, transposed, under.data());
+    if constexpr (is_complex<Scalar>) load_column(pencil, z, j, b, !transposed, beside.data());
+    for (Index k = 0; k <= std::min(b, x.rows() - 1 - j); ++k) {
+      subtract_row(&out(j + k, 0), -under[k], &x(j, 0), x.cols());
+      if (k > 0) subtract_row(&out(j, 0), -(is_complex<Scalar> ? beside : under)[k], &x(j + k, 0), x.cols());
+    }
+  }
+}
+
 }  // namespace
 
 template <class Scalar>
@@ -320,10 +357,36 @@ SelectedInverse<Scalar> selected_inverse(const BandPencil<Scalar>& pencil, Compl
   return inverse;
 }
 
-#define RHOLET_INSTANTIATE(Scalar)                                               \
-  template BandPencil<Scalar> band_pencil(const Pencil<Scalar>&, BandOrdering);  \
-  template Inertia inertia_at(const BandPencil<Scalar>&, double, Band<Scalar>*); \
-  template class BandSolver<Scalar>;                                             \
+template <class Scalar>
+ShiftedBand<Scalar>::ShiftedBand(const BandPencil<Scalar>& pencil, Complex z)
+    : lower_(Band<Complex>::Zero(pencil.bandwidth() + 1, pencil.size() + pencil.bandwidth())),
+      upper_(is_complex<Scalar> ? lower_ : Band<Complex>()) {
+  with_width(pencil.bandwidth(),
+             [&](auto b) { factor_shifted(pencil, z, b, lower_, is_complex<Scalar> ? upper_ : lower_); });
+  if constexpr (is_complex<Scalar>) upper_.row(0) = lower_.row(0);
+}
+
+template <class Scalar>
+Vectors<Complex> ShiftedBand<Scalar>::solve(Vectors<Complex> vectors, bool transposed) const {
+  const Band<Complex>& upper = is_complex<Scalar> ? upper_ : lower_;
+  substitute_shifted(transposed ? upper : lower_, transposed ? lower_ : upper, vectors);
+  return vectors;
+}
+
+template <class Scalar>
+Vectors<Complex> shifted_times(const BandPencil<Scalar>& pencil, Complex z, const Vectors<Complex>& vectors,
+                               bool transposed) {
+  Vectors<Complex> product = Vectors<Complex>::Zero(vectors.rows(), vectors.cols());
+  add_shifted_product(pencil, z, vectors, transposed, product);
+  return product;
+}
+
+#define RHOLET_INSTANTIATE(Scalar)                                                                            \
+  template class ShiftedBand<Scalar>;                                                                         \
+  template Vectors<Complex> shifted_times(const BandPencil<Scalar>&, Complex, const Vectors<Complex>&, bool); \
+  template BandPencil<Scalar> band_pencil(const Pencil<Scalar>&, BandOrdering);                               \
+  template Inertia inertia_at(const BandPencil<Scalar>&, double, Band<Scalar>*);                              \
+  template class BandSolver<Scalar>;                                                                          \
   template SelectedInverse<Scalar> selected_inverse(const BandPencil<Scalar>&, Complex, Index);
 RHOLET_INSTANTIATE(double)
 RHOLET_INSTANTIATE(Complex)

@@ -77,4 +77,21 @@ struct SelectedInverse {
 template <class Scalar>
 SelectedInverse<Scalar> selected_inverse(const BandPencil<Scalar>& pencil, Complex z, Index width);
 
+/// H - z S = L D U without pivoting, for vectors in the pencil's order.
+template <class Scalar>
+class ShiftedBand {
+ public:
+  ShiftedBand(const BandPencil<Scalar>& pencil, Complex z);
+  /// (H - z S)^-1 vectors, or the same with the transpose.
+  [[nodiscard]] Vectors<Complex> solve(Vectors<Complex> vectors, bool transposed) const;
+
+ private:
+  Band<Complex> lower_, upper_;  // the second is empty for a real pencil
+};
+
+/// (H - z S) vectors, or the same with the transpose, in the pencil's order.
+template <class Scalar>
+Vectors<Complex> shifted_times(const BandPencil<Scalar>& pencil, Complex z, const Vectors<Complex>& vectors,
+                               bool transposed);
+
 }  // namespace rholet::detail
