@@ -16,6 +16,16 @@ constexpr double least_clearance = 1e-4;
 /// A residual is measured against at least this share of ||H||, as an eigenvalue inside the spectrum may be near zero.
 constexpr double least_residual_scale = 1e-3;
 
+/// A count is exact for levels that lie this share of ||H|| from the shift, given the largest multiplier of a pivot.
+constexpr double count_resolution = 1e-10;
+/// If a restart leaves more than this share of the residual, moving the shift is faster than going on.
+constexpr double slowest_restart = 0.1;
+/// A slice is cut here, off the round numbers where symmetric spectra have levels. Its empty part is cut away up to
+/// this many times before each Lanczos run.
+constexpr double off_centre = 0.4937;
+constexpr int cuts_for_each_run = 8;
+constexpr int most_sidesteps = 40;
+
 Index interior_block(Index count) { return count + std::max<Index>(6, count / 2); }
 
 /// The `count` places with the least distances, in ascending order of place.
@@ -40,7 +50,6 @@ class ShiftInvert {
       : source_(source), shift_(shift), factor_(source.sparse().factorised(1, shift)) {}
 
   [[nodiscard]] double shift() const { return shift_; }
-  [[nodiscard]] Inertia inertia() const { return factor_.inertia(); }
 
   /// (H - shift S)^-1 S x. Refinement wins back what small pivots have cost.
   [[nodiscard]] Block operator()(const Block& x) const {
@@ -122,6 +131,166 @@ InteriorPairs<Scalar> nearest_pairs(Source<Scalar>& source, double energy, const
   return pairs;
 }
 
+/// The pairs nearest an energy, with the proof by inertia that none is missing.
+template <class Scalar>
+class InteriorSearch {
+ public:
+  InteriorSearch(Source<Scalar>& source, const IterativeRequest<Scalar>& request, Context& context)
+      : source_(source),
+        request_(request),
+        context_(context),
+        norm_(std::max(source.bounds().magnitude() / source.sparse().mean_overlap(), 1e-100)),
+        finest_(count_resolution * norm_) {}
+
+  InteriorPairs<Scalar> run(double energy) {
+    InteriorPairs<Scalar> pairs = by_lanczos(energy, request_);
+    if (!(pairs.converged && is_complete(pairs, energy)) && std::ssize(history_) < request_.max_iterations) {
+      pairs = by_slices(energy, (pairs.values.array() - energy).abs().maxCoeff());
+      pairs.converged = pairs.converged && is_complete(pairs, energy);
+    }
+    const auto values = pairs.values.array();
+    pairs.states_below =
+        counts({energy - finest_})[0] + (values > energy - finest_ && values < just_under(energy, norm_)).count();
+    pairs.history = std::move(history_);
+    pairs.factorisations = factorisations_;
+    return pairs;
+  }
+
+ private:
+  /// Energies, with the eigenvalues under each end.
+  struct Slice {
+    Interval range;
+    Index below = 0, up_to = 0;
+
+    [[nodiscard]] Index size() const { return up_to - below; }
+  };
+
+  std::vector<Index> counts(const std::vector<double>& levels) {
+    factorisations_ += std::ssize(levels);
+    context_.report(0);
+    return counts_below(source_.sparse(), levels);
+  }
+  Slice around(double energy, double radius) {
+    const std::vector<Index> found = counts({energy - radius, energy + radius});
+    return {{energy - radius, energy + radius}, found[0], found[1]};
+  }
+
+  /// How far an eigenvalue can be from its Ritz value, or from where the counts see it.
+  [[nodiscard]] double doubt(const InteriorPairs<Scalar>& pairs) const {
+    return std::max(finest_,
+                    4 * pairs.residual_norms.cwiseProduct(pairs.vectors.colwise().norm().transpose()).maxCoeff());
+  }
+
+  /// True if every eigenvalue that is clearly nearer than the farthest one found has been found.
+  bool is_complete(const InteriorPairs<Scalar>& pairs, double energy) {
+    RealVector distances = (pairs.values.array() - energy).abs();
+    std::sort(distances.begin(), distances.end(), std::greater{});
+    const double margin = doubt(pairs);
+    double radius = distances[0];
+    for (const double distance : distances) radius = distance > radius - margin / 2 ? distance - margin : radius;
+    return radius <= 0 || around(energy, radius).size() == (distances.array() < radius).count();
+  }
+
+  /// Restarted block Lanczos, for as long as it converges fast.
+  InteriorPairs<Scalar> by_lanczos(double energy, const IterativeRequest<Scalar>& request) {
+    const Index block = interior_block(request.count);
+    Dense<Scalar> vectors = random_vectors<Scalar>(source_.size(), block, 1 + history_.size());
+    const Index guessed = std::min(request.count, request.guess.cols());
+    if (guessed > 0) vectors.leftCols(guessed) = request.guess.leftCols(guessed);
+    std::optional<ShiftInvert<Scalar>> invert(std::in_place, source_, energy);
+    int sidesteps = 0;
+    const auto step_aside = [&](double least) {
+      if (++sidesteps > most_sidesteps)
+        throw ToleranceError("no stable factorisation was found near this energy; try a slightly different one");
+      const double clearance = std::max({3.7 * (energy - invert->shift()), least, 1e-7 * norm_});
+      invert.emplace(source_, energy - clearance);
+    };
+    for (double before = infinity;;) {
+      const Dense<Scalar> found = dominant_vectors(source_, *invert, vectors, block);
+      if (found.cols() < block) {
+        step_aside(0);
+        continue;
+      }
+      const auto ritz =
+          hermitian_eigenpairs<Scalar>(dense_product<Scalar>(found, source_.hamiltonian_times(found), Adjoint::left));
+      vectors = dense_product<Scalar>(found, ritz.vectors);
+      const Eigen::ArrayXd distances = (ritz.values.array() - invert->shift()).abs();
+      if (distances.minCoeff() < std::max(least_clearance * distances.maxCoeff(), finest_)) {
+        step_aside(4 * least_clearance * distances.maxCoeff());
+        continue;
+      }
+      InteriorPairs<Scalar> pairs = nearest_pairs<Scalar>(source_, energy, request, ritz.values, vectors);
+      const double worst = history_.emplace_back(pairs.residual_norms.cwiseQuotient(pairs.residual_scales).maxCoeff());
+      context_.report(std::log(worst) / std::log(epsilon));
+      if (pairs.converged || !(worst < slowest_restart * std::exchange(before, worst)) ||
+          std::ssize(history_) >= request_.max_iterations) {
+        factorisations_ += 1 + sidesteps;
+        return pairs;
+      }
+    }
+  }
+
+  /// Adds the vectors of `wanted` eigenvalues of a slice: all of them, or any of a level that the counts cannot split.
+  void solve_slice(Slice slice, Index wanted, Dense<Scalar>& vectors) {
+    if (wanted <= 0) return;
+    const auto halves = [&] {
+      const double middle = slice.range.lower + off_centre * slice.range.width();
+      const Index under = std::clamp(counts({middle})[0], slice.below, slice.up_to);
+      return std::array<Slice, 2>{
+          {{{slice.range.lower, middle}, slice.below, under}, {{middle, slice.range.upper}, under, slice.up_to}}};
+    };
+    for (int cuts = 0; cuts < cuts_for_each_run && slice.range.width() > finest_; ++cuts) {
+      const auto [lower, upper] = halves();
+      if (lower.size() > 0 && upper.size() > 0) break;
+      slice = lower.size() > 0 ? lower : upper;
+    }
+    // The slices' vectors are mixed afterwards, which adds up their residuals.
+    const auto stricter = [this](const RealVector& values, const RealVector& scales) -> RealVector {
+      return request_.allowed(values, scales) / 4;
+    };
+    const InteriorPairs<Scalar> pairs = by_lanczos(slice.range.middle(), {wanted, stricter});
+    const bool is_inside =
+        ((pairs.values.array() - slice.range.middle()).abs() < slice.range.width() / 2 + doubt(pairs)).all();
+    const bool is_at_rounding = pairs.residual_norms.maxCoeff() < finest_ / 100;
+    if (((pairs.converged || is_at_rounding) && is_inside) || slice.range.width() <= finest_ ||
+        std::ssize(history_) >= request_.max_iterations) {
+      vectors.conservativeResize(Eigen::NoChange, vectors.cols() + pairs.vectors.cols());
+      vectors.rightCols(pairs.vectors.cols()) = pairs.vectors;
+      return;
+    }
+    for (const Slice& half : halves()) solve_slice(half, std::min(wanted, half.size()), vectors);
+  }
+
+  /// Spectrum slicing: the counts close in on the wanted eigenvalues, and each shift then lies among them.
+  InteriorPairs<Scalar> by_slices(double energy, double radius) {
+    Slice outer = around(energy, std::max(radius, finest_));
+    while (outer.size() < request_.count) outer = around(energy, outer.range.width());
+    Slice inner = around(energy, finest_ / 2);
+    if (inner.size() >= request_.count) outer = inner;
+    while (outer.size() > interior_block(request_.count) && outer.range.width() - inner.range.width() > finest_) {
+      const Slice between = around(energy, std::lerp(inner.range.width(), outer.range.width(), off_centre) / 2);
+      (between.size() < request_.count ? inner : outer) = between;
+    }
+    Dense<Scalar> vectors(source_.size(), 0);
+    const Index most = outer.size() > interior_block(request_.count) ? request_.count : outer.size();
+    for (const Slice& slice : {Slice{{outer.range.lower, inner.range.lower}, outer.below, inner.below}, inner,
+                               Slice{{inner.range.upper, outer.range.upper}, inner.up_to, outer.up_to}})
+      solve_slice(slice, std::min(slice.size(), most), vectors);
+    vectors = orthonormalised<Scalar>(source_, vectors, vectors.leftCols(0));
+    if (vectors.cols() < request_.count) return by_lanczos(energy, request_);
+    const auto ritz =
+        hermitian_eigenpairs<Scalar>(dense_product<Scalar>(vectors, source_.hamiltonian_times(vectors), Adjoint::left));
+    return nearest_pairs<Scalar>(source_, energy, request_, ritz.values, dense_product<Scalar>(vectors, ritz.vectors));
+  }
+
+  Source<Scalar>& source_;
+  const IterativeRequest<Scalar>& request_;
+  Context& context_;
+  double norm_, finest_;
+  std::vector<double> history_;
+  Index factorisations_ = 0;
+};
+
 }  // namespace
 
 Index interior_space(Index count) { return 2 * krylov_blocks * interior_block(count); }
@@ -129,55 +298,12 @@ Index interior_space(Index count) { return 2 * krylov_blocks * interior_block(co
 template <class Scalar>
 InteriorPairs<Scalar> interior_eigenpairs(Source<Scalar>& source, double energy,
                                           const IterativeRequest<Scalar>& request, Context& context) {
-  const Index n = source.size();
-  const Index block = interior_block(request.count);
   const SparsePencil<Scalar>& pencil = source.sparse();
-  context.require_memory(pencil.factor_bytes() + sizeof(Scalar) * as_real(2 * n * interior_space(request.count)),
-                         "the search near an energy", "ask for fewer eigenvalues, or use a smaller system");
+  context.require_memory(
+      2 * pencil.factor_bytes() + sizeof(Scalar) * as_real(2 * source.size() * interior_space(request.count)),
+      "the search near an energy", "ask for fewer eigenvalues, or use a smaller system");
   if (pencil.has_overlap() && pencil.overlap_inertia(0).below > 0) throw_not_positive_definite();
-  const double norm = std::max(source.bounds().magnitude() / pencil.mean_overlap(), 1e-100);
-  Dense<Scalar> vectors = random_vectors<Scalar>(n, block, 1);
-  vectors.leftCols(std::min(block, request.guess.cols())) =
-      request.guess.leftCols(std::min(block, request.guess.cols()));
-
-  InteriorPairs<Scalar> pairs;
-  std::vector<double> history;
-  std::optional<ShiftInvert<Scalar>> invert(std::in_place, source, energy);
-  Index factorisations = 1;
-  const auto step_aside = [&](double least) {
-    constexpr Index most_factorisations = 40;
-    if (++factorisations > most_factorisations)
-      throw ToleranceError("no stable factorisation was found near this energy; try a slightly different one");
-    const double clearance = std::max({3.7 * (energy - invert->shift()), least, 1e-7 * norm});
-    invert.emplace(source, energy - clearance);
-  };
-  for (Index stalled = 0; std::ssize(history) < request.max_iterations && !pairs.converged && stalled < 10;) {
-    const double rounding = invert->inertia().rounding / pencil.mean_overlap();
-    Dense<Scalar> found = rounding < 1e-6 * norm ? dominant_vectors(source, *invert, vectors, block) : Dense<Scalar>();
-    if (found.cols() < block) {
-      step_aside(0);
-      continue;
-    }
-    const auto ritz =
-        hermitian_eigenpairs<Scalar>(dense_product<Scalar>(found, source.hamiltonian_times(found), Adjoint::left));
-    vectors = dense_product<Scalar>(found, ritz.vectors);
-    const Eigen::ArrayXd distances = (ritz.values.array() - invert->shift()).abs();
-    if (distances.minCoeff() < std::max(least_clearance * distances.maxCoeff(), 16 * (rounding + epsilon * norm))) {
-      step_aside(4 * least_clearance * distances.maxCoeff());
-      continue;
-    }
-    pairs = nearest_pairs<Scalar>(source, energy, request, ritz.values, vectors);
-    pairs.states_below =
-        invert->inertia().below +
-        (ritz.values.array() > invert->shift() && ritz.values.array() < just_under(energy, norm)).count();
-    const double worst = pairs.residual_norms.cwiseQuotient(pairs.residual_scales).maxCoeff();
-    stalled = worst < 1e-9 && !history.empty() && worst > std::ranges::min(history) ? stalled + 1 : 0;
-    history.push_back(worst);
-    context.report(std::log(worst) / std::log(epsilon));
-  }
-  pairs.history = std::move(history);
-  pairs.factorisations = factorisations;
-  return pairs;
+  return InteriorSearch<Scalar>(source, request, context).run(energy);
 }
 
 template <class Scalar>

@@ -10,8 +10,9 @@ struct InteriorPairs : IterativeResult<Scalar> {
   Index states_below = 0;
 };
 
-/// Restarted block Lanczos on (H - shift S)^-1 S, with a shift at or just under `energy`, whose inertia gives the
-/// count. The request's count must be well under the size. Values ascend.
+/// Restarted block Lanczos on (H - shift S)^-1 S, with a shift at `energy` or, if that is slow, among the wanted
+/// eigenvalues. The inertia gives the count, and proves that no nearer one was missed.
+/// The request's count must be well under the size. Values ascend.
 template <class Scalar>
 InteriorPairs<Scalar> interior_eigenpairs(Source<Scalar>& source, double energy,
                                           const IterativeRequest<Scalar>& request, Context& context);

@@ -7,18 +7,30 @@
 #include "eigen/linear_solvers.hpp"
 
 namespace rholet::detail {
+
+namespace tuning {
+/// A guard has settled when its residual is this share of its distance from the lowest level. By then a state under it
+/// would have outgrown all the others, from any share that a random start gives it.
+constexpr double guard_residual = 1e-4;
+/// A random vector holds 1 / sqrt(n) of a state, and under 1% of that once in a hundred times. Among several guards a
+/// state that has grown this many times sqrt(n) has surely come out.
+constexpr double search_gain = 30;
+/// The steps that may be spent on that, which is more than a start without a guess spends under the spectrum.
+constexpr int most_search_steps = 30;
+}  // namespace tuning
+
 namespace {
 
 /// What the solvers share: the start, the test of convergence, and the global shift.
 template <class Scalar>
-class Driver {
+class EigenSolver {
  public:
-  Driver(const EigenOperator<Scalar>& problem, const IterativeRequest<Scalar>& request, Index block, Context& context)
+  EigenSolver(const EigenOperator<Scalar>& problem, const IterativeRequest<Scalar>& request, Index block,
+              Context& context)
       : space(problem), block(block), problem_(problem), request_(request), context_(context) {
     context.require_memory(16 * sizeof(Scalar) * as_real(problem.size) * as_real(block), "the eigensolver",
                            "ask for fewer states");
-    if (request.guess.size() > 0) space.add(request.guess);
-    // Some vectors are always random, so that a guess with a symmetry cannot hide a state.
+    if (request.guess.size() > 0) space.add(request.guess.leftCols(std::min(request.guess.cols(), request.count)));
     space.add(random_vectors<Scalar>(problem.size, std::max<Index>(block - space.dimension(), 2), 11));
     if (space.dimension() < block) throw_not_positive_definite();
     space.rayleigh_ritz(block);
@@ -28,12 +40,12 @@ class Driver {
   bool unfinished() {
     const bool stale = ++since_refresh_ > 25;
     if (!stale) measure();
-    if (stale || active.empty() || active[0] >= request_.count) {
+    if (stale || active.empty() || active[0] >= required_) {
       space.refresh();
       since_refresh_ = 0;
       measure();
     }
-    result_.converged = active.empty() || active[0] >= request_.count;
+    result_.converged = active.empty() || active[0] >= required_;
     if (result_.converged) return false;
     const double relative = residuals.norms[active[0]] / residuals.scales[active[0]];
     // Residuals at the level of rounding stop falling; there is no use in going on.
@@ -41,7 +53,7 @@ class Driver {
     if (progress) std::tie(best_pair_, best_, stalled_) = std::tuple(std::max(best_pair_, active[0]), relative, 0);
     if (++stalled_ > 300 || std::ssize(result_.history) >= request_.max_iterations) return false;
     result_.history.push_back(relative);
-    context_.report(as_real(active[0]) / as_real(request_.count));
+    context_.report(as_real(active[0]) / as_real(required_));
     return true;
   }
 
@@ -73,6 +85,18 @@ class Driver {
     }
   }
 
+  /// With the shift under the spectrum, each step favours a state that the guess lacks over the guards by at least the
+  /// ratio of their distances from the shift. A shift among the levels would suppress it.
+  void search_under_guess() {
+    const Index count = request_.count;
+    double wanted = tuning::search_gain * std::sqrt(as_real(problem_.size));
+    for (int step = 0; required_ > count && step < tuning::most_search_steps && unfinished(); ++step) {
+      subspace_step(space, inverse.apply, active_residuals(block));
+      wanted *= std::abs((space.values()[count - 1] - shift) / (space.values()[count] - shift));
+      if (wanted <= 1) required_ = count;
+    }
+  }
+
   void shift_to(double level) {
     shift = level;
     inverse = problem_.inverse(shift, spread());
@@ -98,17 +122,25 @@ class Driver {
   void measure() {
     if (space.dimension() < block) throw_not_positive_definite();
     residuals = space.residuals(block);
-    const RealVector allowed =
-        request_.allowed(space.values().head(request_.count), residuals.scales.head(request_.count));
+    RealVector allowed = request_.allowed(space.values().head(request_.count), residuals.scales.head(request_.count));
+    if (required_ > request_.count) {
+      const Index guard = request_.count;
+      allowed.conservativeResize(required_);
+      allowed[guard] =
+          std::max(allowed[guard - 1], tuning::guard_residual * (space.values()[guard] - space.values()[0]) /
+                                           space.vectors().col(guard).norm());
+    }
     active.clear();
     for (Index j = 0; j < block; ++j) {
-      if (residuals.norms[j] > (j < request_.count ? allowed[j] : 1e-12 * residuals.scales[j])) active.push_back(j);
+      if (residuals.norms[j] > (j < required_ ? allowed[j] : 1e-12 * residuals.scales[j])) active.push_back(j);
     }
   }
 
   const EigenOperator<Scalar>& problem_;
   const IterativeRequest<Scalar>& request_;
   Context& context_;
+  /// A guess can be exact and yet lack a lower state. The first guard starts at random, and must then settle too.
+  Index required_ = std::min(block, request_.count + (request_.guess.size() > 0 ? 1 : 0));
   IterativeResult<Scalar> result_;
   int since_refresh_ = 0, stalled_ = 0;
   Index best_pair_ = -1;
@@ -134,35 +166,36 @@ void subspace_step(SearchSpace<Scalar>& space, const Apply<Scalar>& inverse, con
 template <class Scalar>
 IterativeResult<Scalar> subspace_iteration(const EigenOperator<Scalar>& problem,
                                            const IterativeRequest<Scalar>& request, Context& context) {
-  Driver<Scalar> driver(problem, request, block_size(request.count, problem.size), context);
-  driver.shift_below_spectrum();
-  while (driver.unfinished()) {
+  EigenSolver<Scalar> solver(problem, request, block_size(request.count, problem.size), context);
+  solver.shift_below_spectrum();
+  solver.search_under_guess();
+  while (solver.unfinished()) {
     // The rate is about (theta - shift) / (last guard - shift). Only when deep states have locked and left it near 1
     // is another factorisation worth its cost.
-    const double lowest = driver.space.values()[driver.active[0]];
-    const double distance = lowest - driver.shift;
-    if (!driver.inverse.apply || distance > 4 * driver.spread() || distance < -driver.spread() / 2)
-      driver.shift_to(lowest - driver.spread() / 3);
-    subspace_step(driver.space, driver.inverse.apply, driver.active_residuals(driver.block));
+    const double lowest = solver.space.values()[solver.active[0]];
+    const double distance = lowest - solver.shift;
+    if (!solver.inverse.apply || distance > 4 * solver.spread() || distance < -solver.spread() / 2)
+      solver.shift_to(lowest - solver.spread() / 3);
+    subspace_step(solver.space, solver.inverse.apply, solver.active_residuals(solver.block));
   }
-  return driver.finish();
+  return solver.finish();
 }
 
 template <class Scalar>
 IterativeResult<Scalar> davidson(const EigenOperator<Scalar>& problem, const IterativeRequest<Scalar>& request,
                                  Context& context) {
-  Driver<Scalar> driver(problem, request, block_size(request.count, problem.size), context);
-  context.require_memory(24 * sizeof(Scalar) * as_real(problem.size) * as_real(driver.block), "Davidson's method",
+  EigenSolver<Scalar> solver(problem, request, block_size(request.count, problem.size), context);
+  context.require_memory(24 * sizeof(Scalar) * as_real(problem.size) * as_real(solver.block), "Davidson's method",
                          "ask for fewer states");
-  while (driver.unfinished()) {
-    Vectors<Scalar> directions = driver.active_residuals(driver.block);
+  while (solver.unfinished()) {
+    Vectors<Scalar> directions = solver.active_residuals(solver.block);
     if (problem.preconditioner)
-      directions = problem.preconditioner(driver.space.values()[driver.active[0]], driver.spread())(directions);
-    driver.space.add(std::move(directions));
-    const bool restart = driver.space.dimension() > 4 * driver.block;
-    driver.space.rayleigh_ritz(restart ? 2 * driver.block : driver.space.dimension());
+      directions = problem.preconditioner(solver.space.values()[solver.active[0]], solver.spread())(directions);
+    solver.space.add(std::move(directions));
+    const bool restart = solver.space.dimension() > 4 * solver.block;
+    solver.space.rayleigh_ritz(restart ? 2 * solver.block : solver.space.dimension());
   }
-  return driver.finish();
+  return solver.finish();
 }
 
 template <class Scalar>
@@ -170,30 +203,31 @@ IterativeResult<Scalar> psd_id(const EigenOperator<Scalar>& problem, const Itera
                                Context& context) {
   constexpr Index guards = 4;
   constexpr int patience = 12;  // inside a tight cluster test 5.2 may never pass
-  Driver<Scalar> driver(problem, request, std::min(problem.size, request.count + guards), context);
-  driver.shift_below_spectrum();
+  EigenSolver<Scalar> solver(problem, request, std::min(problem.size, request.count + guards), context);
+  solver.shift_below_spectrum();
+  solver.search_under_guess();
   RealVector previous;
   Index target = -1;
-  for (int steps = 0; driver.unfinished(); ++steps) {
-    if (!driver.inverse.apply) driver.shift_below_spectrum();
-    if (std::exchange(target, driver.active[0]) != driver.active[0]) steps = 0;
-    const RealVector values = driver.space.values();
-    const double relative = driver.residuals.norms[target] / driver.residuals.scales[target];
+  for (int steps = 0; solver.unfinished(); ++steps) {
+    if (!solver.inverse.apply) solver.shift_below_spectrum();
+    if (std::exchange(target, solver.active[0]) != solver.active[0]) steps = 0;
+    const RealVector values = solver.space.values();
+    const double relative = solver.residuals.norms[target] / solver.residuals.scales[target];
     // The next few vectors take global steps too, so that they see a cluster, and a state that was passed over.
-    Vectors<Scalar> directions = driver.inverse.apply(driver.active_residuals(1 + guards));
-    if (previous.size() > 0 && target + 1 < driver.block &&
-        (steps > patience || is_localised(relative, target > 0 ? values[target - 1] : driver.shift, values[target],
+    Vectors<Scalar> directions = solver.inverse.apply(solver.active_residuals(1 + guards));
+    if (previous.size() > 0 && target + 1 < solver.block &&
+        (steps > patience || is_localised(relative, target > 0 ? values[target - 1] : solver.shift, values[target],
                                           previous[target], values[target + 1]))) {
       const double extrapolated = 2 * values[target] - previous[target];
-      const double local_shift = std::min(extrapolated, values[target] - relative * driver.spread());
-      const LinearControl<Scalar> control{std::clamp(relative, 1e-8, 0.1), 200, driver.inverse.linear};
-      driver.space.add(minres(problem.shifted(local_shift), driver.active_residuals(1), control).x);
+      const double local_shift = std::min(extrapolated, values[target] - relative * solver.spread());
+      const LinearControl<Scalar> control{std::clamp(relative, 1e-8, 0.1), 200, solver.inverse.linear};
+      solver.space.add(minres(problem.shifted(local_shift), solver.active_residuals(1), control).x);
     }
-    driver.space.add(std::move(directions));
-    driver.space.rayleigh_ritz(driver.block);
+    solver.space.add(std::move(directions));
+    solver.space.rayleigh_ritz(solver.block);
     previous = values;
   }
-  return driver.finish();
+  return solver.finish();
 }
 
 #define RHOLET_INSTANTIATE(Scalar)                                                                                    \

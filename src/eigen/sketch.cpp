@@ -43,22 +43,23 @@ double level_of_count(const Tridiagonal& run, double share) {
 }  // namespace
 
 template <class Scalar>
-Sketch sketch_spectrum(const Apply<Scalar>& hamiltonian, const RowShare& rows, const Target& target) {
-  for (int steps = tuning::sketch_steps;; steps = tuning::long_sketch_steps) {
+Sketch sketch_spectrum(const Apply<Scalar>& hamiltonian, const RowShare& rows, const Target& target, int most_steps) {
+  for (int steps = tuning::sketch_steps;;
+       steps = steps < tuning::long_sketch_steps ? tuning::long_sketch_steps : most_steps) {
     const Tridiagonal run = lanczos(hamiltonian, rows, steps);
     const RitzValue lowest = run.lowest();
     const RitzValue highest = run.highest();
     const double padding = tuning::sketch_padding * (highest.value - lowest.value);
     Sketch sketch{{lowest.value - lowest.residual - padding, highest.value + highest.residual + padding},
                   settled_gap(run, rows.size(), target)};
-    if (!sketch.gap && steps < tuning::long_sketch_steps && std::ssize(run.diagonal) == steps) continue;
+    if (!sketch.gap && steps < most_steps && std::ssize(run.diagonal) == steps) continue;
     sketch.level = sketch.gap ? sketch.gap->level()
                               : (target.mu ? *target.mu : level_of_count(run, target.states / as_real(rows.size())));
     return sketch;
   }
 }
 
-template Sketch sketch_spectrum(const Apply<double>&, const RowShare&, const Target&);
-template Sketch sketch_spectrum(const Apply<Complex>&, const RowShare&, const Target&);
+template Sketch sketch_spectrum(const Apply<double>&, const RowShare&, const Target&, int);
+template Sketch sketch_spectrum(const Apply<Complex>&, const RowShare&, const Target&, int);
 
 }  // namespace rholet::detail

@@ -11,6 +11,10 @@ namespace tuning {
 /// has narrowed it by less than this share; in a band it narrows by a third.
 constexpr int sketch_steps = 42, long_sketch_steps = 150;
 constexpr double sketch_drift = 0.12;
+/// The gap of a large basis can need this many. They are worth taking for a matrix of the second figure of numbers,
+/// whose survey would cost far more.
+constexpr int longest_sketch_steps = 400;
+constexpr double large_sketch = 1e6;
 /// The sketch reads a copy of H whose rows are cut by this share of their spread, and widens the ends by the second.
 constexpr double sketch_truncation = 0.01, sketch_padding = 0.01;
 }  // namespace tuning
@@ -22,8 +26,9 @@ struct Sketch {
   double level = 0;             // mu, the middle of the gap, or else where about the wanted count lies below
 };
 
-/// It runs longer if the short run shows no gap.
+/// It runs longer, up to `most_steps`, while it sees no gap.
 template <class Scalar>
-Sketch sketch_spectrum(const Apply<Scalar>& hamiltonian, const RowShare& rows, const Target& target);
+Sketch sketch_spectrum(const Apply<Scalar>& hamiltonian, const RowShare& rows, const Target& target,
+                       int most_steps = tuning::long_sketch_steps);
 
 }  // namespace rholet::detail
