@@ -206,7 +206,7 @@ Apply<double> low_pass_filter(Source<double>& source, const Passband& band, doub
   const double centre = band.edge.middle();
   const double largest = std::max({grid.bounds().upper - centre, centre - grid.bounds().lower, band.edge.width()});
   return [&source, &context, centre, poles = sign_poles(band.edge.width() / 2, largest, stopped)](const auto& x) {
-    return sum_over_poles(source.band(), poles, centre, x, context);
+    return sum_over_poles(source.band(), {poles, centre}, x, context);
   };
 }
 

@@ -6,13 +6,13 @@ LowestEmptyState lowest_empty_state(const GridHamiltonian& hamiltonian, const Fi
                                     Context& context) {
   const Context::Stage stage(context, "rough projector");
   const GridBasis& subspace = solution.basis;
-  const double lift = solution.level - hamiltonian.bounds().lower + 2 * solution.width;
+  double clearance = 2 * solution.width;  // of the lifted states, above the level
   bool purified = false;
   const Apply<double> lifted = [&](const Vectors<double>& x) -> Vectors<double> {
     context.report(1);
     Vectors<double> filled = solution.apply(subspace.from_grid(x));
     if (purified) filled = solution.apply(3 * filled - 2 * solution.apply(filled));
-    return hamiltonian.apply(x) + lift * subspace.to_grid(filled);
+    return hamiltonian.apply(x) + (solution.level - hamiltonian.bounds().lower + clearance) * subspace.to_grid(filled);
   };
   // Lanczos tells a state at half the gap below the rest, from a weight of 1 / n, in about this many steps.
   constexpr int least_steps = 30;
@@ -23,6 +23,11 @@ LowestEmptyState lowest_empty_state(const GridHamiltonian& hamiltonian, const Fi
   const RowShare& rows = hamiltonian.rows();
   constexpr std::uint64_t seed = 7;
   RitzValue lowest = lanczos(lifted, rows, steps, seed).lowest();
+  // What was found may be a lifted state itself, if the gap is wider than was thought.
+  while (lowest.value > solution.level + clearance * 3 / 4 && clearance < 2 * hamiltonian.bounds().width()) {
+    clearance *= 4;
+    lowest = lanczos(lifted, rows, steps, seed).lowest();
+  }
   // A mu near the edge of the gap needs more steps, and a P whose errors do not move the lifted spectrum.
   const auto in_doubt = [&] {
     const double blur = lowest.residual + (purified ? 0 : solution.width / 8);

@@ -74,7 +74,8 @@ Prior LocalCoordinates::adapt(const ProjectorRequest& request) {
 
   Prior prior = request.prior;
   if (band.is_a_gap && !prior.gap && target.temperature == 0)
-    prior.gap = {std::llround(target.mu ? std::max(local_->contraction.states, 1.0) : target.states), band.edge};
+    prior.gap = {std::llround(target.mu ? std::max(local_->contraction.states, 1.0) : target.states), band.edge,
+                 band.edge.lower, band.edge.upper};
   return prior;
 }
 

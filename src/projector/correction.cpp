@@ -19,6 +19,8 @@ constexpr double widest_correction = 0.6;
 constexpr double correction_noise_of_gap = 0.1;
 /// It serves while no level can have moved by more than this share of the gap.
 constexpr double largest_level_move = 0.25;
+/// The moved edges are not given if Lanczos would need more steps than this to find them.
+constexpr int most_edge_steps = 400;
 }  // namespace tuning
 
 namespace {
@@ -157,8 +159,38 @@ class Correction {
     return true;
   }
 
-  /// No level moves by more than dF's own eigenvalues (Weyl). Within that, the gap's edges are the ends of the spectrum
-  /// of c T - F. False unless the gap is sure to stay open, around mu if that is given.
+  /// The edges of the gap, from `level`: the ends of the spectrum of c T - F. If the cut T strays so far from a sign
+  /// that c T would show it, the anchor's whole T is taken, and purified.
+  [[nodiscard]] std::optional<Interval> moved_edges(Interval spectrum, double level) const {
+    const double c = std::max(level - spectrum.lower, spectrum.upper - level);
+    const double accuracy = tuning::edge_accuracy * gap_.free.width() / 2;
+    // Lanczos finds a lone level that lies d beyond a band of width w in about sqrt(w / d) log(n) / 4 steps.
+    const double steps = std::sqrt(c / accuracy) * (std::log(root_size_) + 2) / 2;
+    if (!(steps <= tuning::most_edge_steps)) return {};
+    const double cut = accuracy * root_size_ / 2;
+    const Matrix f = combine(f_, Sum{.addend = &df_, .addend_scale = 1, .allowance = cut}).matrix;
+    const auto defect = [&](const Apply<Scalar>& sign) {
+      const Tridiagonal run =
+          lanczos<Scalar>([&](const auto& x) { return sign(sign(x)); }, vector_rows(f), tuning::warm_factor_steps);
+      return std::max(1 - run.lowest().value, run.highest().value - 1) / 2;
+    };
+    const Apply<Scalar> whole_sign = [&](const auto& x) -> Vectors<Scalar> { return x - 2 * form_.projector.apply(x); };
+    Apply<Scalar> folded = [&](const Vectors<Scalar>& x) -> Vectors<Scalar> {
+      const Vectors<Scalar> once = whole_sign(x);
+      return c / 2 * (3 * once - whole_sign(whole_sign(once))) - f.apply(x);
+    };
+    if (c * defect([&](const auto& x) { return sign_.apply(x); }) < accuracy) {
+      const Sum difference{.scale = c, .addend = &f, .addend_scale = -1, .allowance = cut};
+      folded = [sum = combine(sign_, difference).matrix](const Vectors<Scalar>& x) { return sum.apply(x); };
+    } else if (!(1.5 * c * square(defect(whole_sign)) < accuracy)) {
+      return {};
+    }
+    const Tridiagonal run = lanczos(folded, vector_rows(f), static_cast<int>(std::ceil(steps)));
+    return Interval{-c - run.lowest().value, c - run.highest().value};
+  }
+
+  /// No level moves by more than dF's own eigenvalues (Weyl). False unless the gap is sure to stay open, around mu if
+  /// that is given.
   bool move_gap(Outcome& outcome) const {
     const Tridiagonal of_change = lanczos_on(df_, 2 * tuning::warm_factor_steps);
     const double reach = tuning::warm_factor_margin * std::max(-of_change.lowest().value, of_change.highest().value);
@@ -166,19 +198,12 @@ class Correction {
     const double half = gap_.free.width() / 2;
     if (!(reach < tuning::largest_level_move * gap_.free.width())) return false;
     outcome.spectrum = {outcome.spectrum.lower + shift_ - reach, outcome.spectrum.upper + shift_ + reach};
-    const double c = std::max(level - outcome.spectrum.lower, outcome.spectrum.upper - level);
-    Interval edges{-half, half};
-    if (reach > tuning::edge_accuracy * half) {
-      const double cut = tuning::edge_accuracy * half * root_size_;
-      const Matrix f = combine(f_, Sum{.addend = &df_, .addend_scale = 1, .allowance = cut}).matrix;
-      const Matrix folded = combine(sign_, Sum{.scale = c, .addend = &f, .addend_scale = -1, .allowance = cut}).matrix;
-      const Tridiagonal run = lanczos_on(folded, 2 * tuning::sketch_steps);
-      edges = {std::clamp(-c - run.lowest().value, -half - reach, reach - half),
-               std::clamp(c - run.highest().value, half - reach, half + reach)};
-    }
+
+    const std::optional<Interval> edges =
+        reach > tuning::edge_accuracy * half ? moved_edges(outcome.spectrum, level) : Interval{-half, half};
     Gap gap{gap_.states, {level - half + reach, level + half - reach}};
-    if (gap_.homo) gap.homo = level + edges.lower;
-    if (gap_.lumo) gap.lumo = level + edges.upper;
+    if (edges && gap_.homo) gap.homo = level + std::clamp(edges->lower, -half - reach, reach - half);
+    if (edges && gap_.lumo) gap.lumo = level + std::clamp(edges->upper, half - reach, half + reach);
     outcome.gap = gap;
     outcome.mu = request_.target.mu.value_or(level);
     return gap.room_around(request_.target.mu) > 2 * tuning::edge_doubt * gap_.free.width();

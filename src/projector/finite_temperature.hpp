@@ -230,7 +230,7 @@ std::optional<Projection<Matrix>> frozen_projector(const Matrix& hamiltonian, Pr
   if (!freezing.is_possible(bounds) || request.prior.mu) return {};
   if (const auto guess = guess_gap(hamiltonian, request, bounds, context)) {
     if (!freezing.holds_in(guess->gap)) return {};  // a guess lies outside the true edges
-    if (auto projection = run_for_gap(hamiltonian, request, guess->bounds, guess->gap, true, context))
+    if (auto projection = run_for_gap(hamiltonian, request, guess->bounds, guess->gap, guess->source, context))
       return freezing.holds_in(projection->outcome.gap.value()) ? projection : std::nullopt;
   }
   const double finest = std::max(freezing.clearance(), tuning::least_relative_gap * bounds.magnitude());
@@ -252,7 +252,7 @@ Projection<Matrix> fermi_matrix(const Matrix& hamiltonian, const ProjectorReques
   try {
     return run_fermi(hamiltonian, request, bounds, context);
   } catch (const FillLimit&) {
-    throw_filled_in(target.temperature, context);
+    throw_out_of_room(context);
   }
 }
 

@@ -34,6 +34,7 @@ struct Outcome {
     double variance = 0, energy = 0;  // sum f (1 - f), and sum f (1 - f) (lambda - mu)
   } thermal = {};
   double energy_matrix_gain = 0;  // the relative error of W over that of P, where it can be large
+  double overlap_condition = 1;   // if the method knows it
   double norm = 0;                // ||P||
   Interval spectrum = {};         // holds every eigenvalue
   int iterations = 0;

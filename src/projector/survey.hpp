@@ -20,7 +20,16 @@ constexpr double survey_blur = 15;
 constexpr double survey_undecided = 0.1, survey_count_slack = 0.3;
 }  // namespace tuning
 
-/// Throws the ToleranceError for iterates that outgrew the memory.
+/// For iterates that outgrew the memory, though the gap or the temperature may be sound.
+[[noreturn]] inline void throw_out_of_room(const Context& context) {
+  throw ResourceError(
+      fmt::format("the recursion's matrices would pass the memory limit of {:.3g} GB; raise that limit, loosen the "
+                  "tolerance, give a "
+                  "higher temperature, or try the format psvd or the method contour",
+                  context.memory_limit() / 1e9));
+}
+
+/// For iterates that outgrew it after they had looked for a gap well under the usual width.
 [[noreturn]] inline void throw_filled_in(double resolution, const Context& context) {
   throw ToleranceError(fmt::format(
       "the matrix is filling in and would pass the memory limit of {:.3g} GB: there is no gap at the filling wide "
@@ -132,6 +141,7 @@ class Survey {
       try {
         iteration.advance(iteration.steered_step(pivot, states), allowance(resolution));
       } catch (const FillLimit&) {
+        if (resolution > usual_width_) throw_out_of_room(context_);
         throw_filled_in(resolution, context_);
       }
       pace_.expect(2 * monitor.count(), context_);  // the accurate run takes these steps again, and wider
@@ -176,6 +186,7 @@ class Survey {
   double root_parts_;
   double noise_;  // the truncation of one block row, over the gap
   double caution_ = 1;
+  double usual_width_ = 2 * expected_;  // until the iterate resolves this, it has not looked for a gap at all
 };
 
 }  // namespace rholet::detail

@@ -14,7 +14,8 @@ constexpr int spare_steps = 30;
 /// spends that slack if its spectrum is at most `slack_stiffness` gaps wide, as probing it is then cheap.
 constexpr double bound_slack = 1.2, slack_stiffness = 100;
 /// An earlier solve's gap is widened by this share on each side, so that the snapshot can see an edge that moved out.
-constexpr double edge_drift = 0.05;
+/// A side that was only a bound, and no edge, is widened by the second share.
+constexpr double edge_drift = 0.05, unseen_edge_drift = 0.25;
 /// The bound takes every error to join the two edges of the gap. Such a run takes it to join states that lie at least
 /// this share of the bands' distance apart, which in a large basis is many gaps.
 constexpr double typical_separation = 0.45;
@@ -47,13 +48,13 @@ Gap surveyed_gap(const Matrix& hamiltonian, const ProjectorRequest& request, Int
 /// Refuses early if the iterates, at their recent rate of growth, would be far past the memory once the gap is open.
 class GrowthForecast {
  public:
-  void check(double bytes, double full_bytes, double gap_image, double gap, const Context& context) {
+  void check(double bytes, double full_bytes, double gap_image, const Context& context) {
     constexpr double span = 4;  // of the gap's image between two forecasts, and of the excess that is refused
     if (gap_image < span * last_gap_image_) return;
     const double exponent = last_bytes_ > 0 ? std::log(bytes / last_bytes_) / std::log(gap_image / last_gap_image_) : 0;
     const double forecast = std::min(full_bytes, bytes * std::pow(1 / gap_image, std::min(exponent, 1.0)));
     const double limit = context.memory_limit() * context.team().size * tuning::matrix_memory_share;
-    if (bytes > limit / (2 * square(span)) && forecast > span * limit) throw_filled_in(gap, context);
+    if (bytes > limit / (2 * square(span)) && forecast > span * limit) throw_out_of_room(context);
     last_bytes_ = bytes;
     last_gap_image_ = gap_image;
   }
@@ -71,12 +72,16 @@ inline double allowed_error(const ProjectorRequest& request, Interval bounds, do
   return std::min(request.tolerance * std::sqrt(states), std::sqrt(2 * energy / bounds.width()));
 }
 
+/// Where a gap that a run must still confirm has come from.
+enum class Guess { none, sketch, earlier };
+
 /// One run for a gap. An error E in an iterate turns the filled subspace by at most ||E|| over the iterate's gap (Davis
-/// and Kahan), so each step's allowance follows the image of the gap. If the gap is only `guessed`, its edges are
+/// and Kahan), so each step's allowance follows the image of the gap. If the gap is only a guess, its edges are
 /// measured on the way. None if the run shows that the gap is not the filling's.
 template <RecursionMatrix Matrix>
 std::optional<Projection<Matrix>> run_for_gap(const Matrix& hamiltonian, const ProjectorRequest& request,
-                                              Interval bounds, Gap gap, bool guessed, Context& context) {
+                                              Interval bounds, Gap gap, Guess guess, Context& context) {
+  const bool guessed = guess != Guess::none;
   const std::optional<double> mu = request.target.mu;
   if (gap.states == 0 || gap.states == hamiltonian.size()) {
     if (guessed) return {};
@@ -122,14 +127,14 @@ std::optional<Projection<Matrix>> run_for_gap(const Matrix& hamiltonian, const P
     try {
       iteration.advance(step, std::sqrt(part) * separation, schedule.distance_left());
     } catch (const FillLimit&) {
-      throw_filled_in(gap.free.width(), context);
+      throw_out_of_room(context);
     }
     unspent -= square(monitor.record(monitor.count() - 1).error / separation);
     constexpr double bytes = sizeof(typename Matrix::Scalar);
-    forecast.check(bytes * iteration.stored(), bytes * n * n / 2, schedule.gap().width(), gap.free.width(), context);
+    forecast.check(bytes * iteration.stored(), bytes * n * n / 2, schedule.gap().width(), context);
     if (monitor.count() == snapshot_count) {
       // A sketch's edges lie outside the true ones, so that no fold can hide those. An earlier solve's may lie inside.
-      const Interval open = gap.homo || gap.lumo ? schedule.unfolded() : Interval{-1, 1};
+      const Interval open = guess == Guess::earlier ? schedule.unfolded() : Interval{-1, 1};
       const Interval clear{open.lower + tuning::snapshot_blur, open.upper - tuning::snapshot_blur};
       snapshot = {iteration.loosely_truncated(), monitor.count() - 1, clear};
     }
@@ -145,7 +150,7 @@ std::optional<Projection<Matrix>> run_for_gap(const Matrix& hamiltonian, const P
   if (guessed && mu) gap.states = std::llround(iteration.filled_states());
   if (!certificate || std::abs(iteration.filled_states() - as_real(gap.states)) > tuning::count_slack) return {};
   const Interval proven = certificate->free;
-  if (snapshot || proven.width() < gap.free.width() / 4) gap = {gap.states, proven};
+  if (guessed || proven.width() < gap.free.width() / 4) gap = {gap.states, proven};
   if (snapshot) {
     gap.merge(snapshot->edges(monitor, certificate->sure.middle()));
     gap.free = {gap.homo.value_or(gap.free.lower), gap.lumo.value_or(gap.free.upper)};
@@ -172,14 +177,16 @@ Sketch sketch_of(const Matrix& hamiltonian, const Target& target, Context& conte
   const double spread =
       std::sqrt(std::max(0.0, square(hamiltonian.norm()) - square(hamiltonian.trace()) / as_real(hamiltonian.size())));
   const Matrix rough = combine(hamiltonian, SumTerms<Matrix>{.allowance = tuning::sketch_truncation * spread}).matrix;
-  return sketch_spectrum<typename Matrix::Scalar>([&](const auto& x) { return rough.apply(x); }, vector_rows(rough),
-                                                  target);
+  return sketch_spectrum<typename Matrix::Scalar>(
+      [&](const auto& x) { return rough.apply(x); }, vector_rows(rough), target,
+      hamiltonian.stored() > tuning::large_sketch ? tuning::longest_sketch_steps : tuning::long_sketch_steps);
 }
 
 /// A gap that a run must still confirm, and the ends of the spectrum to run with.
 struct GuessedGap {
   Gap gap;
   Interval bounds;
+  Guess source = Guess::sketch;
 };
 
 /// The prior's gap if it suits the filling, and else a sketched one. It leaves the prior a guess for the survey.
@@ -193,12 +200,17 @@ std::optional<GuessedGap> guess_gap(const Matrix& hamiltonian, ProjectorRequest&
                     (target.mu ? prior.gap->free.contains(*target.mu) : as_real(prior.gap->states) == target.states);
   // On a fine grid, which comes with an expected gap, Lanczos would need thousands of steps.
   const Sketch sketch = prior.expected_gap ? Sketch{bounds} : sketch_of(hamiltonian, target, context);
-  std::optional<Gap> guess = fits ? prior.gap : sketch.gap;
+  const bool takes_prior = fits && ((prior.gap->homo && prior.gap->lumo) || !sketch.gap);
+  std::optional<Gap> guess = takes_prior ? prior.gap : sketch.gap;
   if (!guess) return {};
-  const double drift = fits && std::isfinite(guess->free.width()) ? tuning::edge_drift * guess->free.width() : 0;
-  guess->free = {guess->free.lower - drift, guess->free.upper + drift};
+  const double width = takes_prior && std::isfinite(guess->free.width()) ? guess->free.width() : 0;
+  const auto drift = [&](bool is_edge) { return (is_edge ? tuning::edge_drift : tuning::unseen_edge_drift) * width; };
+  guess->free = {guess->free.lower - drift(guess->homo.has_value()),
+                 guess->free.upper + drift(guess->lumo.has_value())};
   if (fits) prior.expected_gap = guess->free.width() / 2;
-  return {{*guess, {std::max(bounds.lower, sketch.ends.lower), std::min(bounds.upper, sketch.ends.upper)}}};
+  return {{*guess,
+           {std::max(bounds.lower, sketch.ends.lower), std::min(bounds.upper, sketch.ends.upper)},
+           takes_prior ? Guess::earlier : Guess::sketch}};
 }
 
 /// Runs for a guessed gap, and else, or if that proves wrong, for a surveyed one.
@@ -207,11 +219,11 @@ Projection<Matrix> zero_temperature_projector(const Matrix& hamiltonian, Project
   const Prior& prior = request.prior;
   const Interval bounds = spectral_bounds(hamiltonian, prior);
   if (const auto guess = guess_gap(hamiltonian, request, bounds, context)) {
-    if (auto projection = run_for_gap(hamiltonian, request, guess->bounds, guess->gap, true, context))
+    if (auto projection = run_for_gap(hamiltonian, request, guess->bounds, guess->gap, guess->source, context))
       return *projection;
   }
   const Gap gap = prior.gap && prior.gap_is_exact ? *prior.gap : surveyed_gap(hamiltonian, request, bounds, context);
-  if (auto projection = run_for_gap(hamiltonian, request, bounds, gap, false, context)) return *projection;
+  if (auto projection = run_for_gap(hamiltonian, request, bounds, gap, Guess::none, context)) return *projection;
   throw GapNotConfirmed(gap);
 }
 
