@@ -2,6 +2,10 @@
 
 #include <fmt/core.h>
 
+#include <atomic>
+#include <numeric>
+#include <utility>
+
 #include "eigen/dense_solver.hpp"
 #include "projector/occupation.hpp"
 #include "rholet/eigen/dos.hpp"
@@ -13,6 +17,25 @@ namespace {
 
 /// A density of states this rough is enough to start the search for mu.
 constexpr double sampling_tolerance = 0.05;
+/// Channels up to this size run side by side, one to a thread. From the second size on, LAPACK is too dear to take over
+/// a channel that proves to be all but empty, so that is found out first.
+constexpr Index small_channel = 600, large_channel = 4000;
+/// Weights are often printed with six digits, or six decimals.
+constexpr double printed_weight_error = 5e-6, printed_decimal_error = 5e-7;
+/// A nearly empty channel is solved no more loosely than this.
+constexpr double loosest_channel = 0.1;
+
+/// Weights that add up to 1 or 2 but for their printing are scaled to do so exactly.
+std::vector<double> unrounded(std::vector<double> weights) {
+  const double sum = std::accumulate(weights.begin(), weights.end(), 0.0);
+  const double whole = std::clamp(std::round(sum), 1.0, 2.0);
+  if (std::abs(sum - whole) > std::max(printed_weight_error * sum, printed_decimal_error * as_real(weights.size())))
+    return weights;
+  if (std::abs(sum - whole) > 16 * epsilon * as_real(weights.size())) {
+    for (double& weight : weights) weight *= whole / sum;
+  }
+  return weights;
+}
 
 template <class Scalar>
 WeightedLevels levels_of(const MatrixProblem<Scalar>& problem, DensityOptions options) {
@@ -20,7 +43,7 @@ WeightedLevels levels_of(const MatrixProblem<Scalar>& problem, DensityOptions op
   Source<Scalar> source(problem);
   source.normalise_overlap();
   options.filling = States{as_real(source.size() / 2)};
-  WeightedLevels found;
+  WeightedLevels found{.size = as_real(source.size())};
   if (favoured_method(make_job(source, options, context)) == Method::dense) {
     require_dense<Scalar>(source.size(), context);
     const auto one_vector = [](const RealVector&, double) { return Index{1}; };
@@ -45,20 +68,22 @@ struct ChannelRecord {
   double was_refused = 0;
 };
 
+/// The error estimate is relative to the density's norm over `share`.
 template <class Scalar>
-ChannelRecord record_of(const DetailedResult<Scalar>& result, double weight) {
+ChannelRecord record_of(const DetailedResult<Scalar>& result, double weight, double share) {
   const Outcome& outcome = result.outcome;
   const double density_norm = result.density_norm;
   const auto& gap = outcome.gap;
-  const Filled filled{.weight = weight,
-                      .states = gap ? as_real(gap->states) : result.states,
-                      .states_error = gap ? 0 : result.error_estimate * density_norm * std::sqrt(as_real(result.n)),
-                      .variance = gap ? 0 : std::max(0.0, outcome.thermal.variance),
-                      .norm = density_norm,
-                      .error = result.error_estimate,
-                      .energy = result.band_energy,
-                      .homo = gap ? gap->homo.value_or(gap->free.lower) : -infinity,
-                      .lumo = gap ? gap->lumo.value_or(gap->free.upper) : infinity};
+  const Filled filled{
+      .weight = weight,
+      .states = gap ? as_real(gap->states) : result.states,
+      .states_error = gap ? 0 : result.error_estimate * density_norm / share * std::sqrt(as_real(result.n)),
+      .variance = gap ? 0 : std::max(0.0, outcome.thermal.variance),
+      .norm = density_norm,
+      .error = result.error_estimate,
+      .energy = result.band_energy,
+      .homo = gap ? gap->homo.value_or(gap->free.lower) : -infinity,
+      .lumo = gap ? gap->lumo.value_or(gap->free.upper) : infinity};
   const CrossCheck check = result.check.value_or(CrossCheck());
   return {filled,
           as_real(result.n),
@@ -80,10 +105,10 @@ template <class Scalar>
 class ChannelSolver {
  public:
   ChannelSolver(const std::vector<ChannelTask<Scalar>>& tasks, const std::vector<double>& weights,
-                const DensityOptions& options, const Team& team)
-      : tasks_(tasks), weights_(weights), options_(options), team_(team) {
+                DensityOptions options, const Team& team)
+      : tasks_(tasks), weights_(weights), options_(std::move(options)), team_(team) {
     result_.channels.resize(weights.size());
-    if (const Memory* memory = Access::memory(options.warm_start);
+    if (const Memory* memory = Access::memory(std::as_const(options_).warm_start);
         memory != nullptr && memory->channels.size() == weights.size()) {
       for (std::size_t k = 0; k < weights.size(); ++k) result_.channels[k].warm_start = memory->channels[k];
       earlier_level_ = memory->common_level;
@@ -93,6 +118,8 @@ class ChannelSolver {
   ChannelsResult<Scalar> run() {
     LevelError error;
     if (const auto* mu = std::get_if<Mu>(&options_.filling)) {
+      if (options_.temperature > 0 && weights_.size() > 1)
+        find_levels([](const ChannelTask<Scalar>& task) { return task.size_if_whole > large_channel; });
       fill(*mu, options_.tolerance);
     } else if (const double electrons = checked_electrons(); weights_.size() == 1) {
       fill(States{electrons / weights_[0]}, options_.tolerance);
@@ -117,22 +144,48 @@ class ChannelSolver {
     return electrons->count;
   }
 
-  LevelGuess first_guess(double electrons) {
-    WeightedLevels own;
-    double capacity = 0;
-    for (const ChannelTask<Scalar>& task : tasks_) {
-      const WeightedLevels found = task.levels(options_);
-      if (!task.reports) continue;
-      const double weight = weights_[task.index];
-      for (const auto& [energy, states] : found.levels)
-        capacity += own.levels.emplace_back(energy, weight * states).second;
-      own.count_variance = std::max(own.count_variance, weight * found.count_variance);
+  /// Calls work(k, options) for each of this member's tasks.
+  void for_each_task(DensityOptions options, const std::function<void(Index, const DensityOptions&)>& work) const {
+    if (!are_side_by_side_) {
+      for (Index k = 0; k < std::ssize(tasks_); ++k) work(k, options);
+      return;
     }
-    capacity = team_.sum(capacity);
+    const Context context(options.control);
+    context.report(0);
+    options.control = {1, context.memory_limit() / thread_count()};
+    run_side_by_side(std::ssize(tasks_), [&](Index k) { work(k, options); });
+  }
+
+  void find_levels(const std::function<bool(const ChannelTask<Scalar>&)>& is_wanted) {
+    for_each_task(options_, [&](Index k, const DensityOptions& options) {
+      if (is_wanted(tasks_[k])) levels_[k] = tasks_[k].levels(options);
+    });
+  }
+
+  /// The most states that task k can hold at a filling, as far as a sample of its levels tells.
+  [[nodiscard]] double most_states(Index k, const Filling& filling) const {
+    const WeightedLevels& found = levels_[k];
+    const auto* mu = std::get_if<Mu>(&filling);
+    if (mu == nullptr || options_.temperature == 0 || found.count_variance == 0) return infinity;
+    return found.size * Occupation(mu->value, options_.temperature)(found.levels.front().first);
+  }
+
+  LevelGuess first_guess(double electrons) {
+    find_levels([](const ChannelTask<Scalar>&) { return true; });
+    WeightedLevels own;
+    for (std::size_t k = 0; k < tasks_.size(); ++k) {
+      if (!tasks_[k].reports) continue;
+      const double weight = weights_[tasks_[k].index];
+      for (const auto& [energy, states] : levels_[k].levels) own.levels.emplace_back(energy, weight * states);
+      own.size += weight * levels_[k].size;
+      own.count_variance = std::max(own.count_variance, weight * levels_[k].count_variance);
+    }
+    const double capacity = team_.sum(own.size);
     const bool is_sampled = team_.sum(own.count_variance) > 0;
-    if (electrons > capacity * (1 + (is_sampled ? sampling_tolerance : 1e-9)))
+    if (electrons > capacity * (1 + 1e-9))
       throw InputError(
-          fmt::format("the filling is {} electrons, and the channels hold only {:.6g}", electrons, capacity));
+          fmt::format("the filling is {} electrons, and the channels hold only {:.9g}", electrons, capacity));
+    if (!is_sampled && options_.method == Method::automatic) options_.method = Method::dense;
     LevelGuess guess = guess_level(own, electrons, options_.temperature, team_);
     if (is_sampled && earlier_level_ && std::abs(*earlier_level_ - guess.mu) < tuning::thermal_reach * guess.step)
       guess.mu = *earlier_level_;
@@ -146,28 +199,42 @@ class ChannelSolver {
     options.tolerance = tolerance;
     options.warm_start = {};
     std::vector<ChannelRecord> records(weights_.size());
-    std::string refusal =
-        "another rank's channel cannot be solved to the tolerance at this filling; give a temperature, or loosen the "
-        "tolerance";
+    std::vector<std::string> refusals(tasks_.size());
+    std::atomic<bool> is_refused = false;
+    WarmStart of_last_channel;
     double mu = 0;
-    for (const ChannelTask<Scalar>& task : tasks_) {
+    for_each_task(options, [&](Index k, DensityOptions own) {
+      if (is_refused) return;
+      const ChannelTask<Scalar>& task = tasks_[k];
       DensityResult<Scalar>& kept = result_.channels[task.index];
-      if (Access::memory(kept.warm_start) != nullptr) options.warm_start = kept.warm_start;  // else the last channel's
+      own.warm_start = Access::memory(kept.warm_start) != nullptr ? kept.warm_start : of_last_channel;
       kept = {{}, {}, {}, {}, kept.warm_start};
+      // A channel that holds less than one state is held to the tolerance of one state.
+      const double most = std::min(1.0, most_states(k, filling));
+      const bool is_empty = most < share::frozen_occupations * tolerance;
+      if (is_empty) own.filling = States{0};
+      own.tolerance = is_empty ? tolerance : std::max(tolerance, std::min(loosest_channel, tolerance / most));
       try {
-        DetailedResult<Scalar> found = task.solve(options);
-        if (task.reports) records[task.index] = record_of(found, weights_[task.index]);
-        if (task.reports && task.index == 0) mu = found.mu;
-        options.warm_start = found.warm_start;
+        DetailedResult<Scalar> found = task.solve(own);
+        found.error_estimate = is_empty ? most : most * found.error_estimate;
+        if (task.reports) records[task.index] = record_of(found, weights_[task.index], most);
+        if (task.reports && task.index == 0)
+          mu = std::holds_alternative<Mu>(filling) ? std::get<Mu>(filling).value : found.mu;
+        if (!are_side_by_side_) of_last_channel = found.warm_start;
         kept = std::move(found);
       } catch (const ToleranceError& error) {
-        refusal = weights_.size() > 1 ? fmt::format("in channel {}, {}", task.index + 1, error.what()) : error.what();
+        refusals[k] =
+            weights_.size() > 1 ? fmt::format("in channel {}, {}", task.index + 1, error.what()) : error.what();
         records[task.index].was_refused = 1;
-        break;
+        is_refused = true;
       }
-    }
+    });
+    refusals.emplace_back(
+        "another rank's channel cannot be solved to the tolerance at this filling; give a temperature, or loosen the "
+        "tolerance");
     team_.sum(records.data(), std::ssize(records));
-    if (std::ranges::any_of(records, &ChannelRecord::was_refused)) throw ToleranceError(refusal);
+    if (std::ranges::any_of(records, &ChannelRecord::was_refused))
+      throw ToleranceError(*std::ranges::find(refusals, false, &std::string::empty));
     result_.mu = team_.sum(mu);
     records_ = std::move(records);
     std::vector<Filled> filled;
@@ -206,7 +273,7 @@ class ChannelSolver {
     if (record.has_warning != 0 && result_.warning.empty())
       result_.warning =
           fmt::format("in channel {}, {}", k + 1,
-                      channel.warning.empty() ? "rounding leaves the energy past the tolerance" : channel.warning);
+                      channel.warning.empty() ? "rounding or asymmetry matters at this tolerance" : channel.warning);
     if (kt == 0) return;
     channel.entropy = record.entropy;
     channel.entropy_error = record.entropy_error + tuning::thermal_reach * error.electrons / filled.weight;
@@ -233,14 +300,23 @@ class ChannelSolver {
       if (channel.lumo) result_.lumo = std::min(*channel.lumo, result_.lumo.value_or(infinity));
     }
     if (!all_have_gaps) result_.homo = result_.lumo = std::nullopt;
+    // Any level in the common gap gives this filling, and the trial that found it was only a guess.
+    if (weights_.size() > 1 && !std::holds_alternative<Mu>(options_.filling) && result_.homo && result_.lumo) {
+      result_.mu = std::midpoint(*result_.homo, *result_.lumo);
+      for (DensityResult<Scalar>& channel : result_.channels) channel.mu = result_.mu;
+    }
     Access::memory(result_.warm_start) = std::make_shared<const Memory>(std::move(memory));
     result_.seconds = clock_.seconds();
   }
 
   const std::vector<ChannelTask<Scalar>>& tasks_;
   const std::vector<double>& weights_;
-  const DensityOptions& options_;
+  DensityOptions options_;
   const Team& team_;
+  bool are_side_by_side_ = tasks_.size() > 1 && std::ranges::all_of(tasks_, [](const ChannelTask<Scalar>& task) {
+                             return task.size_if_whole > 0 && task.size_if_whole <= small_channel;
+                           });
+  std::vector<WeightedLevels> levels_ = std::vector<WeightedLevels>(tasks_.size());  // of each task, once found
   Stopwatch clock_;
   std::optional<double> earlier_level_;
   std::vector<ChannelRecord> records_;
@@ -255,7 +331,8 @@ ChannelTask<Scalar> whole_channel(Index index, const MatrixProblem<Scalar>& prob
           [&problem, log](const DensityOptions& options) {
             return detailed_density<Scalar>(problem, options, {}, {}, log);
           },
-          [&problem](const DensityOptions& options) { return levels_of(problem, options); }};
+          [&problem](const DensityOptions& options) { return levels_of(problem, options); }, true,
+          problem.hamiltonian.size};
 }
 
 template <class Scalar>
@@ -267,7 +344,7 @@ ChannelsResult<Scalar> fill_channels(const std::vector<ChannelTask<Scalar>>& tas
       throw InputError(fmt::format("a channel's weight is {}; it must be positive and finite", weight));
   }
   return with_threads(options.control.threads,
-                      [&] { return ChannelSolver<Scalar>(tasks, weights, options, team).run(); });
+                      [&] { return ChannelSolver<Scalar>(tasks, unrounded(weights), options, team).run(); });
 }
 
 #define RHOLET_INSTANTIATE(Scalar)                                                                                   \

@@ -14,7 +14,8 @@ struct ChannelTask {
   std::function<DetailedResult<Scalar>(const DensityOptions&)> solve;
   /// Exact or sampled, for one electron in each state.
   std::function<WeightedLevels(const DensityOptions&)> levels;
-  bool reports = true;  // of the members that solve a channel together, exactly one does
+  bool reports = true;      // of the members that solve a channel together, exactly one does
+  Index size_if_whole = 0;  // the rows, if this member solves it alone
 };
 
 /// The task for a problem that this member holds whole. It refers to `problem`.

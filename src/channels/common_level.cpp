@@ -16,7 +16,7 @@ constexpr double level_margin = 2;
 namespace {
 
 constexpr int most_trials = 80;
-/// Weights are often given to few digits, so a whole filling may miss the count by this share.
+/// A whole filling may miss a host's count by this share.
 constexpr double weight_rounding = 1e-6;
 /// A trial that is far from the level needs no tighter tolerance than this.
 constexpr double loosest_trial = 1e-3;
@@ -84,14 +84,17 @@ LevelError find_fermi_level(const FillChannels& fill, LevelGuess guess, double e
   double longest_step = std::max(2 * kt, guess.step);
   double aim = guess.is_likely ? (1 - share::common_level) * tolerance : std::max(tolerance, loosest_trial);
   for (int trial = 0; trial < most_trials; ++trial) {
-    const std::vector<Filled> channels = fill(mu, aim);
+    // The eigenvalues give the count to rounding. Their own errors move mu, and with it P, by no more than they move P.
+    const bool is_by_eigenvalues = guess.is_exact && trial == 0;
+    const std::vector<Filled> channels = fill(mu, is_by_eigenvalues ? aim / 2 : aim);
+    const double largest_error = std::ranges::max(channels, {}, &Filled::error).error;
     const double excess = excess_of(channels, electrons);
     double variance = 0;
     double noise = 0;
     double energy = 0;
     for (const Filled& channel : channels) {
       variance += channel.weight * channel.variance;
-      noise += channel.weight * channel.states_error;
+      if (!is_by_eigenvalues) noise += channel.weight * channel.states_error;
       energy += channel.weight * channel.energy;
     }
     double allowed = share::common_level * tolerance *
@@ -100,7 +103,7 @@ LevelError find_fermi_level(const FillChannels& fill, LevelGuess guess, double e
     LevelError error{std::abs(excess) + noise};
     for (const Filled& channel : channels) {
       const double change = change_for_each_electron(channel, variance, noise);
-      error.relative.push_back(change * error.electrons);
+      error.relative.push_back(change * error.electrons + (is_by_eigenvalues ? largest_error : 0));
       allowed = std::min(allowed, share::common_level * tolerance / change);
     }
     const double final_aim = (1 - share::common_level) * tolerance;
@@ -118,7 +121,6 @@ LevelError find_fermi_level(const FillChannels& fill, LevelGuess guess, double e
 
     // The next count must be good to what will then be left of the excess.
     const double left = std::abs(excess) * std::min(1.0, std::abs(ratio)) / tuning::thermal_reach;
-    const double largest_error = std::ranges::max(channels, {}, &Filled::error).error;
     const double for_count = noise > 0 ? largest_error * std::max(left, allowed / 2) / noise : infinity;
     aim = std::clamp(for_count, tuning::least_aim, left > 2 * allowed ? std::max(final_aim, loosest_trial) : final_aim);
   }
@@ -145,7 +147,8 @@ LevelGuess guess_level(const WeightedLevels& own, double electrons, double tempe
   };
 
   const double sampling = team.sum(own.count_variance);
-  if (sampling == 0 && temperature > 0) return {level_at(electrons, temperature), temperature};
+  if (sampling == 0 && temperature > 0)
+    return {fermi_level(own.levels, electrons, temperature, {-magnitude, magnitude}, team), temperature, true, true};
   const double doubt = std::max(tuning::confidence * std::sqrt(sampling * electrons),
                                 weight_rounding * std::clamp(electrons, 1.0, 1 / loosest_trial));
   const Interval range{level_at(electrons - doubt, 0), level_at(electrons + doubt, 0)};

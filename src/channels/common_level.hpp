@@ -1,13 +1,14 @@
 // The search for the mu at which several channels together hold a given number of electrons.
 #pragma once
 
-#include "core/context.hpp"
+#include "projector/occupation.hpp"
 
 namespace rholet::detail {
 
 /// Energies, with the electrons that the states at each hold.
 struct WeightedLevels {
-  std::vector<std::pair<double, double>> levels = {};
+  Levels levels = {};
+  double size = 0;            // of the problem
   double count_variance = 0;  // of a sum over them, over that sum; 0 if they are the eigenvalues
 };
 
@@ -15,6 +16,7 @@ struct LevelGuess {
   double mu = 0;
   double step = 0;        // how far off it may be, roughly
   bool is_likely = true;  // to be the answer, and so worth a solve at the full tolerance
+  bool is_exact = false;  // it is the Fermi level of the eigenvalues themselves
 };
 
 /// From each team member's share of the levels. Throws NoGap if exact ones have no gap at the filling.

@@ -8,23 +8,31 @@ namespace rholet::cli {
 namespace {
 
 /// The matrices in some files, of which a member reads only its own unless one file holds them all.
-std::vector<std::optional<AnyMatrix>> read_own(const std::vector<std::string>& paths, const detail::Team& team) {
+std::vector<std::optional<AnyMatrix>> read_own(const std::vector<std::string>& paths, const detail::Team& team,
+                                               detail::Asymmetry& asymmetry) {
   std::vector<std::optional<AnyMatrix>> matrices;
   // Files may hold several k-points each, so only a lone member can know where the next file's channels begin.
   for (const std::string& path : paths) {
     if (team.size > 1 && paths.size() > 1) {
-      matrices.push_back(team.takes(std::ssize(matrices)) ? std::optional(read_matrix(path)) : std::nullopt);
+      matrices.push_back(team.takes(std::ssize(matrices))
+                             ? std::optional(detail::parse_matrix(detail::matrix_input(path, asymmetry)))
+                             : std::nullopt);
       continue;
     }
-    for (AnyMatrix& matrix : read_matrices(path)) matrices.emplace_back(std::move(matrix));
+    for (AnyMatrix& matrix : detail::parse_matrices(detail::matrix_input(path, asymmetry)))
+      matrices.emplace_back(std::move(matrix));
   }
   return matrices;
 }
 
 /// Empty for the channels of other members.
-std::vector<std::optional<NamedProblem>> load_channels(const Arguments& arguments, const detail::Team& team) {
-  auto hamiltonians = read_own(arguments.all("matrix"), team);
-  const auto overlaps = read_own(arguments.all("overlap"), team);
+std::vector<std::optional<NamedProblem>> load_channels(const Arguments& arguments, const detail::Team& team,
+                                                       std::array<double, 2>& asymmetries) {
+  std::array<detail::Asymmetry, 2> found;
+  found.fill({arguments.has("symmetrise")});
+  auto hamiltonians = read_own(arguments.all("matrix"), team, found[0]);
+  const auto overlaps = read_own(arguments.all("overlap"), team, found[1]);
+  asymmetries = {team.largest(found[0].norm), team.largest(found[1].norm)};
   const std::size_t count = hamiltonians.size();
   if (count > arguments.all("matrix").size() && !arguments.has("weights"))
     throw InputError(fmt::format(
@@ -50,8 +58,8 @@ std::vector<std::optional<NamedProblem>> load_channels(const Arguments& argument
 
 template <class Scalar>
 Report solve_channels(const std::vector<std::optional<NamedProblem>>& channels, const std::vector<double>& weights,
-                      const DensityOptions& options, Outputs& outputs, const Session& session,
-                      const detail::SolveLog& log) {
+                      std::array<double, 2> asymmetries, const DensityOptions& options, Outputs& outputs,
+                      const Session& session, const detail::SolveLog& log) {
   std::vector<detail::ChannelTask<Scalar>> tasks;
   std::vector<const NamedProblem*> named;
   std::list<Outputs> files;
@@ -62,7 +70,10 @@ Report solve_channels(const std::vector<std::optional<NamedProblem>>& channels, 
     named.push_back(&*channel);
     check_file_names(files.emplace_back(outputs.for_channel(k + 1)), *channel);
   }
-  const ChannelsResult<Scalar> result = detail::fill_channels(tasks, weights, options, session.team);
+  ChannelsResult<Scalar> result = detail::fill_channels(tasks, weights, options, session.team);
+  for (double& norm : asymmetries)
+    norm *= std::sqrt(detail::as_real(weights.size()));  // as if each channel had the largest
+  detail::warn_of_asymmetry(result, asymmetries, options);
 
   const Session alone{session.out, session.err};
   std::size_t next = 0;
@@ -94,7 +105,9 @@ Report run_channels(const Arguments& arguments, const DensityOptions& options, O
         "several files are channels, which are filled by --electrons or --mu; if only one file is a Hamiltonian, give "
         "its overlap with --overlap");
   }
-  const auto channels = load_channels(arguments, session.team);
+  std::array<double, 2> asymmetries{};
+  const auto channels = detail::with_threads(options.control.threads,
+                                             [&] { return load_channels(arguments, session.team, asymmetries); });
   std::vector<double> weights = arguments.reals("weights");
   if (!arguments.has("weights")) weights.assign(channels.size(), 2 / detail::as_real(channels.size()));
   if (weights.size() != channels.size())
@@ -106,8 +119,8 @@ Report run_channels(const Arguments& arguments, const DensityOptions& options, O
     return channel && std::holds_alternative<MatrixProblem<detail::Complex>>(channel->problem);
   };
   if (std::ranges::any_of(channels, is_complex))
-    return solve_channels<detail::Complex>(channels, weights, options, outputs, session, log);
-  return solve_channels<double>(channels, weights, options, outputs, session, log);
+    return solve_channels<detail::Complex>(channels, weights, asymmetries, options, outputs, session, log);
+  return solve_channels<double>(channels, weights, asymmetries, options, outputs, session, log);
 }
 
 }  // namespace rholet::cli

@@ -61,8 +61,9 @@ OptionGroup problem_options();
 struct NamedProblem {
   std::variant<GridProblem, MatrixProblem<double>, MatrixProblem<detail::Complex>> problem;
   std::optional<detail::Frame> frame;
-  std::string subject;         // for titles
-  detail::RowShare rows = {};  // if a team shares them, `problem` has only this member's
+  std::string subject;                     // for titles
+  detail::RowShare rows = {};              // if a team shares them, `problem` has only this member's
+  std::array<double, 2> asymmetries = {};  // the norms of what symmetrising took from H and from S
 
   [[nodiscard]] const Grid* grid() const {
     const auto* on_grid = std::get_if<GridProblem>(&problem);

@@ -39,7 +39,7 @@ Report run_density(const Arguments& arguments, const Control& control, const Ses
   const detail::SolveLog log = verbose_log(arguments, control, session);
   if (arguments.all("matrix").size() > 1 || arguments.has("weights"))
     return run_channels(arguments, options, outputs, session, log);
-  if (arguments.has("matrix") && detail::runs_on_shared_rows(options) &&
+  if (arguments.has("matrix") && !arguments.has("symmetrise") && detail::runs_on_shared_rows(options) &&
       detail::FileParts::are_worthwhile(arguments.text("matrix"), session.team))
     return session.solve_shared_files(arguments, options, outputs, session);
   const NamedProblem named = load_slab_or_whole(arguments, options, session.team);
@@ -141,7 +141,9 @@ Report report_density(const detail::DetailedResult<Scalar>& result, const NamedP
   write_density_files<Scalar>(outputs, named, result, convergence, options, session);
   outputs.commit();
 
-  Report report{detail::fields_of(static_cast<const DensitySummary&>(result)), {}};
+  DensitySummary summary = result;
+  detail::warn_of_asymmetry(summary, named.asymmetries, options);
+  Report report{detail::fields_of(summary), {}};
   report.summary = summarise(report.fields, {"method", "basis", "n", "reduced_n", "states", "mu", "homo", "lumo",
                                              "band_energy", "entropy", "free_energy", "iterations", "stored"});
   report.summary += fmt::format("{:<21}{:.3g}% of n^2\n", "compression",

@@ -22,11 +22,17 @@ NamedProblem load_matrices(const Arguments& arguments) {
   const bool has_overlap = arguments.has("overlap");
   AnyMatrix hamiltonian;
   AnyMatrix overlap;
-  detail::parallel_invoke([&] { hamiltonian = read_matrix(path); },
+  std::array<detail::Asymmetry, 2> found;
+  found.fill({arguments.has("symmetrise")});
+  detail::parallel_invoke([&] { hamiltonian = detail::parse_matrix(detail::matrix_input(path, found[0])); },
                           [&] {
-                            if (has_overlap) overlap = read_matrix(overlap_path);
+                            if (has_overlap)
+                              overlap = detail::parse_matrix(detail::matrix_input(overlap_path, found[1]));
                           });
-  return matrix_problem(std::move(hamiltonian), has_overlap ? std::optional(std::move(overlap)) : std::nullopt, path);
+  NamedProblem named =
+      matrix_problem(std::move(hamiltonian), has_overlap ? std::optional(std::move(overlap)) : std::nullopt, path);
+  named.asymmetries = {found[0].norm, found[1].norm};
+  return named;
 }
 
 NamedProblem load_potential(const Arguments& arguments, const detail::Team& team) {
@@ -79,6 +85,7 @@ NamedProblem matrix_problem(AnyMatrix hamiltonian, std::optional<AnyMatrix> over
 OptionGroup problem_options() {
   return {"PROBLEM is H.mtx (Matrix Market, .npz, .npy, or a file of ELSI, CP2K or DFTB+), --potential or --model",
           {{"overlap", "S.mtx", "the overlap matrix that goes with H.mtx"},
+           {"symmetrise", "", "average each matrix with its adjoint, even if they differ by more than rounding"},
            {"potential", "FILE", "V in H = -c Laplacian + V: text, .npy or .cube"},
            {"length", "L[,Ly[,Lz]]", "the size of its box, unless the file carries it"},
            {"kinetic", "c", "its kinetic factor (0.5)"},

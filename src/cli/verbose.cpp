@@ -1,6 +1,8 @@
 // --verbose: each forecast beside the time really taken.
 #include <fmt/core.h>
 
+#include <mutex>
+
 #include "cli/density_options.hpp"
 #include "core/dense_product.hpp"
 #include "core/threads.hpp"
@@ -37,6 +39,8 @@ std::string describe(const detail::Forecast& forecast, double rate) {
 detail::SolveLog verbose_log(const Arguments& arguments, const Control& control, const Session& session) {
   if (!arguments.has("verbose")) return {};
   return [rate = dgemm_rate(control.threads), &session](const detail::AttemptRecord& record) {
+    static std::mutex turn;  // small channels run side by side
+    const std::scoped_lock lock(turn);
     session.err << fmt::format("rholet: {:<9}{}; {}{}\n", name(record.method), describe(record.forecast, rate),
                                record.seconds ? fmt::format("took {:.2g} s, and ", *record.seconds) : "",
                                record.verdict);

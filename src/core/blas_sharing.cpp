@@ -51,16 +51,18 @@ struct SharedBlas {
   /// Has OpenBLAS map buffers now, while a lack of room can still be seen. Returns how many of `wanted` are free.
   int reserve_buffers(int wanted) {
     if (buffers - busy_threads >= wanted || std::isinf(address_room()) || blas_memory_alloc == nullptr) return wanted;
+    // The busy threads may be outside OpenBLAS just now, so their buffers are taken too, or they would be counted
+    // twice.
     std::vector<void*> held;
-    held.reserve(wanted);
-    while (std::ssize(held) < wanted &&
-           (std::ssize(held) < buffers - busy_threads ||
-            address_room() > blas_buffer_bytes * (held.empty() ? 1 : 1 + room_for_a_further_buffer))) {
+    held.reserve(busy_threads + wanted);
+    while (std::ssize(held) < busy_threads + wanted &&
+           address_room() > (std::ssize(held) < buffers - busy_threads ? 0 : blas_buffer_bytes) *
+                                (std::ssize(held) <= busy_threads ? 1 : 1 + room_for_a_further_buffer)) {
       held.push_back(blas_memory_alloc(0));
     }
     for (void* buffer : held) blas_memory_free(buffer);
     buffers = std::max(buffers, static_cast<int>(held.size()));
-    return std::min(static_cast<int>(held.size()), buffers - busy_threads);
+    return std::clamp(buffers - busy_threads, 0, wanted);
   }
 };
 
@@ -127,11 +129,7 @@ void set_blas_threads(int threads) {
   const std::scoped_lock lock(blas.mutex);
   // OpenBLAS's workers keep their buffers, so they need more than the call's own threads have.
   if (blas.calls > 1) threads = 1;
-  if (threads > 1) {
-    const int busy = std::exchange(blas.busy_threads, 0);
-    threads = 1 + std::max(0, blas.reserve_buffers(busy + threads - 1) - busy);
-    blas.busy_threads = busy;
-  }
+  if (threads > 1) threads = 1 + blas.reserve_buffers(threads - 1);
   SharedBlas::set(threads);
   if (blas_threading() == BlasThreading::openmp) set_openmp_threads(threads);
 }

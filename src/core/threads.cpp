@@ -117,6 +117,14 @@ ParallelBlas::~ParallelBlas() { set_blas_threads(1); }
 
 void run_isolated(const std::function<void()>& work) { tbb::this_task_arena::isolate(work); }
 
+void run_side_by_side(Index count, const std::function<void(Index)>& body) {
+  const Call* call = current_call;
+  parallel_for(count, [&](Index k) {
+    const CurrentCall within(call);
+    run_with_threads(1, [&] { body(k); });
+  });
+}
+
 int thread_count() { return tbb::this_task_arena::max_concurrency(); }
 
 int thread_slot() { return std::max(0, tbb::this_task_arena::current_thread_index()); }

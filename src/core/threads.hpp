@@ -49,6 +49,9 @@ class ParallelBlas {
 /// Runs `work` so that its thread takes up no task from outside while it waits: for parallel work under a lock.
 void run_isolated(const std::function<void()>& work);
 
+/// Calls body(k) for each k in parallel, and each on one thread: for whole solves that are too small to share.
+void run_side_by_side(Index count, const std::function<void(Index)>& body);
+
 int thread_count();
 int thread_slot();
 

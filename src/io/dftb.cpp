@@ -38,7 +38,7 @@ CsrMatrix<Scalar> read_square(const Input& text, std::string_view& rest, Index s
     }
     matrix.row_starts.push_back(std::ssize(matrix.values));
   }
-  return make_canonical(std::move(matrix), text.name());
+  return make_canonical(std::move(matrix), text.name(), {}, text.asymmetry);
 }
 
 }  // namespace

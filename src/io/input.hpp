@@ -11,6 +11,8 @@
 
 namespace rholet::detail {
 
+struct Asymmetry;
+
 /// A file's content, after gunzip, with its name for messages.
 class Input {
  public:
@@ -28,6 +30,9 @@ class Input {
 
   [[nodiscard]] const std::string& name() const { return name_; }
   [[nodiscard]] std::string_view bytes() const { return bytes_; }
+
+  /// Where a reader of matrices learns how much asymmetry to forgive, and notes what it found. It may be null.
+  Asymmetry* asymmetry = nullptr;
 
   /// Of the whole content, if this is a part.
   [[nodiscard]] Index whole_size() const { return std::ssize(bytes_) + bytes_elsewhere_; }

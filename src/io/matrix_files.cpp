@@ -20,22 +20,16 @@ constexpr Index largest_npy_matrix = 32000;
 template <class Scalar>
 void write_matrix_market(OutputFile* file, const CompressedMatrix<Scalar>& matrix,
                          const GatherEntries<Scalar>& gather) {
-  const auto for_each_slab = [&](auto visit) {
-    for (Index first = 0; first < matrix.size(); first += Access::store(matrix).rows_at_once()) {
-      auto entries = Access::lower_rows(matrix, first);
-      if (gather) gather(entries);
-      if (file != nullptr) visit(entries);
-    }
-  };
   // The header needs the count, and working the slabs out twice is cheaper than holding them all.
   std::size_t count = 0;
-  for_each_slab([&](const auto& entries) { count += entries.size(); });
+  for_each_slab<Scalar>(matrix, gather, [&](const auto& entries, Index) { count += entries.size(); });
   if (file != nullptr) {
     file->write(fmt::format("%%MatrixMarket matrix coordinate {0}\n{1} {1} {2}\n",
                             is_complex<Scalar> ? "complex hermitian" : "real symmetric", Access::store(matrix).size(),
                             count));
   }
-  for_each_slab([&](const auto& entries) {
+  for_each_slab<Scalar>(matrix, gather, [&](const auto& entries, Index) {
+    if (file == nullptr) return;
     constexpr Index lines = 16384;
     std::vector<fmt::memory_buffer> texts(divide_up(std::ssize(entries), lines));
     parallel_for(std::ssize(texts), [&](Index k) {
@@ -54,7 +48,7 @@ AnyMatrix canonical_matrix(AnyListing listing, const Input& input) {
   const auto convert = [&]<class Scalar>(Listing<Scalar>& list) -> AnyMatrix {
     auto rows = csr_from_entries<Scalar>(list.size, list.entries, list.triangles);
     list = {};
-    return make_canonical(std::move(rows), input.name());
+    return make_canonical(std::move(rows), input.name(), {}, input.asymmetry);
   };
   return std::visit(convert, listing);
 }
@@ -75,6 +69,12 @@ std::vector<AnyMatrix> parse_matrices(Input input) {
   input.decode_text();
   if (is_dftb(input)) return parse_dftb(input);
   return alone(canonical_matrix((is_cp2k_text(input) ? list_cp2k_text : list_matrix_market)(input, input, {}), input));
+}
+
+Input matrix_input(const std::filesystem::path& path, Asymmetry& asymmetry) {
+  Input input(path);
+  input.asymmetry = &asymmetry;
+  return input;
 }
 
 AnyMatrix parse_matrix(Input input) {

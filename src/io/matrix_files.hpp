@@ -60,4 +60,7 @@ void write_npz_matrix(OutputFile& file, const CsrMatrix<Scalar>& matrix);
 template <class Scalar>
 void write_npy_matrix(OutputFile& file, const CsrMatrix<Scalar>& matrix);
 
+/// The content of a file, for a reader that is to use `asymmetry`.
+Input matrix_input(const std::filesystem::path& path, Asymmetry& asymmetry);
+
 }  // namespace rholet::detail

@@ -47,7 +47,8 @@ class SparseArchive {
     } else {
       input_.fail(fmt::format("the sparse format is {}; it must be csr, csc, coo, bsr or dia", excerpt(format)));
     }
-    return make_canonical(csr_from_entries<Scalar>(size_, entries, Triangles::both), input_.name());
+    return make_canonical(csr_from_entries<Scalar>(size_, entries, Triangles::both), input_.name(), {},
+                          input_.asymmetry);
   }
 
  private:
@@ -137,7 +138,7 @@ CsrMatrix<Scalar> nonzero_entries(const Input& input, const NpyArray& array) {
     }
     if ((k + 1) % matrix.size == 0) matrix.row_starts.push_back(std::ssize(matrix.values));
   }
-  return make_canonical(std::move(matrix), input.name());
+  return make_canonical(std::move(matrix), input.name(), {}, input.asymmetry);
 }
 
 template <class Value>
@@ -156,8 +157,11 @@ AnyMatrix parse_npy_matrix(const Input& input) {
 
 AnyMatrix parse_npz_matrix(const Input& input) {
   std::map<std::string, std::string> members = unzip(input);
-  if (members.size() == 1 && members.begin()->first.ends_with(".npy"))  // numpy.savez of one dense array
-    return parse_npy_matrix(Input(input.name(), std::move(members.begin()->second), 0));
+  if (members.size() == 1 && members.begin()->first.ends_with(".npy")) {  // numpy.savez of one dense array
+    Input array(input.name(), std::move(members.begin()->second), 0);
+    array.asymmetry = input.asymmetry;
+    return parse_npy_matrix(array);
+  }
   SparseArchive archive(input, std::move(members));
   if (archive.has_complex_values()) return archive.matrix<Complex>();
   return archive.matrix<double>();

@@ -146,51 +146,38 @@ void check_pattern(const CsrMatrix<Scalar>& matrix, std::string_view name) {
 
 namespace {
 
-/// The asymmetry of a matrix that was computed in single precision. An entry of a product is rounded in proportion to
-/// the norms of its row and column, however small it is itself.
+/// An entry of a product, or of a sum over a grid, is rounded in proportion to the norms of its row and column, however
+/// small it is itself. This share of them covers single precision, six digits of text, and the quadratures of DFT
+/// codes.
+constexpr double rounding_asymmetry = 1e-6;
+
+/// Infinite for the rows that an excerpt lacks.
 template <class Scalar>
-class SingleRounding {
- public:
-  SingleRounding(const CsrMatrix<Scalar>& matrix, const Excerpt& excerpt)
-      : row_norms_(RealVector::Constant(matrix.size, infinity)) {
-    for (Index row = excerpt.first; row < std::min(excerpt.end, matrix.size); ++row) {
-      row_norms_[row] = Dense<Scalar>::Map(matrix.values.data() + matrix.row_starts[row],
-                                           matrix.row_starts[row + 1] - matrix.row_starts[row], 1)
-                            .norm();
-    }
+RealVector row_norms(const CsrMatrix<Scalar>& matrix, const Excerpt& excerpt) {
+  RealVector norms = RealVector::Constant(matrix.size, infinity);
+  for (Index row = excerpt.first; row < std::min(excerpt.end, matrix.size); ++row) {
+    norms[row] = Dense<Scalar>::Map(matrix.values.data() + matrix.row_starts[row],
+                                    matrix.row_starts[row + 1] - matrix.row_starts[row], 1)
+                     .norm();
   }
-
-  [[nodiscard]] bool explains(Index row, Index column, Scalar own, Scalar mirror) const {
-    constexpr double roundings = 4 * std::numeric_limits<float>::epsilon();
-    return std::abs(own - mirror) <= roundings * std::min(row_norms_[row], row_norms_[column]) &&
-           std::ranges::all_of(std::array{std::real(own), std::imag(own), std::real(mirror), std::imag(mirror)},
-                               is_single);
-  }
-
- private:
-  /// As a number, or as the nine digits that a text file needs for one.
-  static bool is_single(double value) {
-    const std::string digits = fmt::format("{:.9g}", value);
-    double rounded = 0;
-    std::from_chars(digits.data(), digits.data() + digits.size(), rounded);
-    return static_cast<float>(value) == value || rounded == value;
-  }
-
-  RealVector row_norms_;
-};
+  return norms;
+}
 
 }  // namespace
 
 template <class Scalar>
-CsrMatrix<Scalar> make_canonical(CsrMatrix<Scalar> matrix, std::string_view name, const Excerpt& excerpt) {
+CsrMatrix<Scalar> make_canonical(CsrMatrix<Scalar> matrix, std::string_view name, const Excerpt& excerpt,
+                                 Asymmetry* asymmetry) {
   check_pattern(matrix, name);
   const double largest = check_values(matrix, name, excerpt);
   if (is_canonical(matrix)) return matrix;
   const bool one_triangle = matrix.triangles == Triangles::one;
+  const bool is_forgiven = matrix.triangles == Triangles::averaged || (asymmetry != nullptr && asymmetry->is_forgiven);
   const CsrMatrix<Scalar> adjoint = sorted_adjoint(matrix);
   if (!rows_ascend(matrix)) matrix = sorted_adjoint(adjoint);
 
-  std::optional<SingleRounding<Scalar>> single_rounding;
+  const RealVector norms = row_norms(matrix, excerpt);
+  double squares = 0;
   const auto merge = [&](Index row, Index column, Scalar own, Scalar mirror) -> Scalar {
     if (one_triangle && row != column) {
       if (own == 0.0 || mirror == 0.0) return own + mirror;
@@ -199,12 +186,15 @@ CsrMatrix<Scalar> make_canonical(CsrMatrix<Scalar> matrix, std::string_view name
           "1; drop one triangle, or mark it as general",
           name, excerpt.number(row), excerpt.number(column)));
     }
-    if (taxicab(own - mirror) <= 1e-7 * taxicab(own) + 1e-11 * largest) return (own + mirror) / 2.0;
-    if (!single_rounding) single_rounding.emplace(matrix, excerpt);
-    if (single_rounding->explains(row, column, own, mirror)) return (own + mirror) / 2.0;
-    throw InputError(fmt::format("{0} is not {1}: entry ({2}, {3}) is {4} and entry ({3}, {2}) is {5}, counting from 1",
-                                 name, is_complex<Scalar> ? "Hermitian" : "symmetric", excerpt.number(row),
-                                 excerpt.number(column), show_value(own), show_value(conjugate(mirror))));
+    squares += std::norm(own - mirror) / 4;
+    if (is_forgiven ||
+        taxicab(own - mirror) <= rounding_asymmetry * std::min(norms[row], norms[column]) + 1e-11 * largest)
+      return (own + mirror) / 2.0;
+    throw InputError(
+        fmt::format("{0} is not {1}: entry ({2}, {3}) is {4} and entry ({3}, {2}) is {5}, counting from 1; if that is "
+                    "only noise, symmetrise it",
+                    name, is_complex<Scalar> ? "Hermitian" : "symmetric", excerpt.number(row), excerpt.number(column),
+                    show_value(own), show_value(conjugate(mirror))));
   };
   CsrMatrix<Scalar> result{matrix.size};
   result.columns.reserve(matrix.columns.size() * (one_triangle ? 2 : 1));
@@ -222,6 +212,7 @@ CsrMatrix<Scalar> make_canonical(CsrMatrix<Scalar> matrix, std::string_view name
     }
     result.row_starts.push_back(std::ssize(result.columns));
   }
+  if (asymmetry != nullptr) asymmetry->norm = std::max(asymmetry->norm, std::sqrt(squares));
   return result;
 }
 
@@ -229,7 +220,7 @@ template <class Scalar>
 Canonical<Scalar>::Canonical(const CsrMatrix<Scalar>& matrix, std::string_view name) : original_(&matrix) {
   check_pattern(matrix, name);
   check_values(matrix, name);
-  if (!is_canonical(matrix)) copy_ = make_canonical(matrix, name);
+  if (!is_canonical(matrix)) copy_ = make_canonical(matrix, name, {}, &asymmetry_);
 }
 
 template <class Scalar>
@@ -291,15 +282,15 @@ CsrMatrix<Complex> complex_copy(const CsrMatrix<double>& matrix) {
       matrix.size, matrix.row_starts, matrix.columns, {matrix.values.begin(), matrix.values.end()}, matrix.triangles};
 }
 
-#define RHOLET_INSTANTIATE(Scalar)                                                                \
-  template CsrMatrix<Scalar> csr_from_entries(Index, std::span<const Entry<Scalar>>, Triangles);  \
-  template void check_pattern(const CsrMatrix<Scalar>&, std::string_view);                        \
-  template CsrMatrix<Scalar> make_canonical(CsrMatrix<Scalar>, std::string_view, const Excerpt&); \
-  template class Canonical<Scalar>;                                                               \
-  template Scalar entry_at(const CsrMatrix<Scalar>&, Index, Index);                               \
-  template RealVector real_diagonal(const CsrMatrix<Scalar>&);                                    \
-  template Interval gershgorin_bounds(const CsrMatrix<Scalar>&);                                  \
-  template Dense<Scalar> dense_from_csr(const CsrMatrix<Scalar>&);                                \
+#define RHOLET_INSTANTIATE(Scalar)                                                                            \
+  template CsrMatrix<Scalar> csr_from_entries(Index, std::span<const Entry<Scalar>>, Triangles);              \
+  template void check_pattern(const CsrMatrix<Scalar>&, std::string_view);                                    \
+  template CsrMatrix<Scalar> make_canonical(CsrMatrix<Scalar>, std::string_view, const Excerpt&, Asymmetry*); \
+  template class Canonical<Scalar>;                                                                           \
+  template Scalar entry_at(const CsrMatrix<Scalar>&, Index, Index);                                           \
+  template RealVector real_diagonal(const CsrMatrix<Scalar>&);                                                \
+  template Interval gershgorin_bounds(const CsrMatrix<Scalar>&);                                              \
+  template Dense<Scalar> dense_from_csr(const CsrMatrix<Scalar>&);                                            \
   template CsrMatrix<Scalar> csr_from_dense(const Dense<Scalar>&);
 RHOLET_INSTANTIATE(double)
 RHOLET_INSTANTIATE(Complex)

@@ -43,10 +43,17 @@ struct Excerpt {
   [[nodiscard]] Index number(Index row) const { return (labels.empty() ? row : labels[row]) + 1; }
 };
 
+/// What averaging a matrix with its adjoint has taken from it.
+struct Asymmetry {
+  bool is_forgiven = false;  // however large; else more than rounding is refused
+  double norm = 0;           // of (A - A^H) / 2; of several matrices, the largest
+};
+
 /// Throws InputError, naming the matrix as `name`, if there is no canonical form. Of an `excerpt` only the complete
 /// rows are checked, and only they count in the result.
 template <class Scalar>
-CsrMatrix<Scalar> make_canonical(CsrMatrix<Scalar> matrix, std::string_view name, const Excerpt& excerpt = {});
+CsrMatrix<Scalar> make_canonical(CsrMatrix<Scalar> matrix, std::string_view name, const Excerpt& excerpt = {},
+                                 Asymmetry* asymmetry = nullptr);
 
 /// The canonical form of a caller's matrix, which is copied only if it has to change.
 template <class Scalar>
@@ -56,8 +63,10 @@ class Canonical {
   const CsrMatrix<Scalar>& operator*() const { return copy_ ? *copy_ : *original_; }
   /// A <- diag(factors) A diag(factors), on a copy.
   void scale(const RealVector& factors);
+  [[nodiscard]] double asymmetry() const { return asymmetry_.norm; }
 
  private:
+  Asymmetry asymmetry_;
   const CsrMatrix<Scalar>* original_;
   std::optional<CsrMatrix<Scalar>> copy_;
 };

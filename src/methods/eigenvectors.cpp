@@ -16,17 +16,15 @@ Occupations occupy(const RealVector& values, const Target& target) {
     result = {RealVector::Ones(states), {.mu = target.mu.value_or(gap.level()), .gap = gap}, gap.free.width()};
     return result;
   }
-  // Holes and particles are summed apart, so that mu is well defined even deep inside a gap.
-  const auto excess = [&](double mu) {
-    const Index below = (values.array() < mu).count();
-    const Occupation occupation(target, mu);
-    const Eigen::ArrayXd minority = values.unaryExpr([&](double value) { return occupation.minority(value); });
-    return (as_real(below) - target.states) + (minority.tail(count - below).sum() - minority.head(below).sum());
-  };
-  const double mu = target.mu ? *target.mu : rising_root(excess, chemical_bracket({values[0], values[count - 1]}, kt));
+  constexpr double negligible_share = 1e-20;
+  constexpr double least_occupation =
+      1e-70;  // the fourth power of a smaller one, which error estimates take, underflows
+  Levels levels;
+  for (const double value : values) levels.emplace_back(value, 1);
+  const double mu = target.mu ? *target.mu : fermi_level(levels, target.states, kt, {values[0], values[count - 1]});
   const Occupation occupation(target, mu);
   const RealVector filled = values.unaryExpr(occupation);
-  result.filled = filled.head((filled.array() > 1e-20 * filled[0]).count());
+  result.filled = filled.head((filled.array() > std::max(negligible_share * filled[0], least_occupation)).count());
   result.outcome.mu = mu;
   result.outcome.thermal.variance = values.unaryExpr([&](double value) { return occupation.variance(value); }).sum();
   result.outcome.entropy = values.unaryExpr([&](double value) { return occupation.entropy(value); }).sum();

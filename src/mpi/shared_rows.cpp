@@ -148,7 +148,8 @@ void SharedRows<Scalar>::stream_own_entries(const CompressedMatrix<Scalar>& matr
                                             const std::function<void(std::span<const Entry<Scalar>>)>& visit) const {
   for (Index first = 0; first < matrix.size(); first += Access::store(matrix).rows_at_once()) {
     std::vector<std::vector<Entry<Scalar>>> outgoing(ranks_.size());
-    for (const auto& entry : Access::lower_rows(matrix, first)) {
+    for (const auto& entry :
+         Access::lower_rows(matrix, first, std::min(matrix.size(), first + Access::store(matrix).rows_at_once()))) {
       outgoing[rows().owner(entry.row)].push_back(entry);
       if (entry.row != entry.column)
         outgoing[rows().owner(entry.column)].push_back({entry.column, entry.row, conjugate(entry.value)});

@@ -68,6 +68,10 @@ class Source {
   /// Null unless the problem came in blocks.
   [[nodiscard]] const BlockProblem<Scalar>* shared() const { return shared_; }
   [[nodiscard]] bool has_overlap() const { return overlap_ || (shared_ != nullptr && shared_->overlap); }
+  /// The norms of what symmetrising took from H and from S.
+  [[nodiscard]] std::array<double, 2> asymmetries() const {
+    return {hamiltonian_ ? hamiltonian_->asymmetry() : 0, overlap_ ? overlap_->asymmetry() : 0};
+  }
   /// Holds the spectrum of H alone.
   [[nodiscard]] Interval bounds();
 
@@ -97,6 +101,7 @@ class Source {
   [[nodiscard]] Index bandwidth();
   [[nodiscard]] const BandPencil<Scalar>& band();
   [[nodiscard]] const SparsePencil<Scalar>& sparse();
+
   /// The time that sparse() would still take, in flops of a large dgemm.
   [[nodiscard]] double analysis_cost();
   [[nodiscard]] const Structure& structure() const { return structure_; }

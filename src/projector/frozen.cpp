@@ -112,7 +112,7 @@ std::optional<Gap> Freezing::gap_by_counts(const AnyPencil& pencil, Interval bou
 }
 
 #define RHOLET_INSTANTIATE(AnyPencil)                                                                                  \
-  template Freezing::Levels Freezing::levels_by_inertia(const AnyPencil&, const Gap&) const;                           \
+  template Levels Freezing::levels_by_inertia(const AnyPencil&, const Gap&) const;                                     \
   template std::optional<Gap> Freezing::gap_by_counts(const AnyPencil&, Interval, const std::optional<Gap>&, Context&) \
       const;
 RHOLET_INSTANTIATE(BandPencil<double>)
@@ -120,9 +120,7 @@ RHOLET_INSTANTIATE(BandPencil<Complex>)
 RHOLET_INSTANTIATE(SparsePencil<double>)
 RHOLET_INSTANTIATE(SparsePencil<Complex>)
 #undef RHOLET_INSTANTIATE
-template Freezing::Levels Freezing::levels_by_quadrature(const Apply<double>&, const RowShare&, const Gap&,
-                                                         Interval) const;
-template Freezing::Levels Freezing::levels_by_quadrature(const Apply<Complex>&, const RowShare&, const Gap&,
-                                                         Interval) const;
+template Levels Freezing::levels_by_quadrature(const Apply<double>&, const RowShare&, const Gap&, Interval) const;
+template Levels Freezing::levels_by_quadrature(const Apply<Complex>&, const RowShare&, const Gap&, Interval) const;
 
 }  // namespace rholet::detail

@@ -22,7 +22,7 @@ class Freezing {
   /// Gives an outcome of zero temperature its entropy, the error of freezing and, if the filling is by count, the mu
   /// that the levels next to the gap call for. `find_levels` returns energies with the states at each; without any on
   /// both sides, mu stays in the middle of the gap.
-  using Levels = std::vector<std::pair<double, double>>;
+
   void thaw(Outcome& outcome, const std::function<Levels()>& find_levels) const;
 
   /// From a Lanczos run on an orthonormal H; none if the gap is too narrow for a run of moderate length.

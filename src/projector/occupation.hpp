@@ -90,4 +90,11 @@ inline Interval chemical_bracket(Interval bounds, double temperature) {
   return {bounds.lower - 750 * temperature, bounds.upper + 60 * temperature};
 }
 
+/// Energies, with the states or the electrons that each holds.
+using Levels = std::vector<std::pair<double, double>>;
+
+/// The mu at which Fermi's occupations of a team's levels, which lie within `bounds`, hold `count`. Holes and particles
+/// are summed apart, so that it is well defined even deep inside a gap.
+double fermi_level(const Levels& own, double count, double temperature, Interval bounds, const Team& team = {});
+
 }  // namespace rholet::detail

@@ -9,24 +9,53 @@ namespace rholet {
 
 using detail::Access;
 
+namespace detail::tuning {
+/// A slab, with its text and the products behind it, takes up to this many bytes for each entry. It may take the second
+/// share of the memory limit.
+constexpr double slab_entry_bytes = 100, slab_memory_share = 0.25;
+/// A whole matrix, on its way to a file, holds this many bytes for each entry of one triangle and each of its parts.
+constexpr double written_entry_bytes = 80;
+}  // namespace detail::tuning
+
+template <class Scalar>
+void detail::for_each_slab(const CompressedMatrix<Scalar>& matrix, const GatherEntries<Scalar>& gather,
+                           const std::function<void(const std::vector<Entry<Scalar>>&, Index)>& visit) {
+  const MatrixStore<Scalar>& store = Access::store(matrix);
+  // The members of a team must agree on the slabs, and only one of them sees how full they are.
+  const double most_entries = store.memory_limit > 0 && !gather
+                                  ? tuning::slab_memory_share * store.memory_limit / tuning::slab_entry_bytes
+                                  : infinity;
+  double in_a_row = as_real(store.size());
+  for (Index first = 0, end = 0; first < store.size(); first = end) {
+    end = std::min<Index>(
+        store.size(), first + std::llround(std::clamp(most_entries / in_a_row, 1.0, as_real(store.rows_at_once()))));
+    auto entries = Access::lower_rows(matrix, first, end);
+    in_a_row = std::max(in_a_row / 2, 2 * as_real(entries.size()) / as_real(end - first));
+    if (gather) gather(entries);
+    visit(entries, end);
+  }
+}
+
 template <class Scalar>
 CsrMatrix<Scalar> detail::written_out(const CompressedMatrix<Scalar>& matrix, const GatherEntries<Scalar>& gather) {
-  const Index size = matrix.size();
-  const Index step = Access::store(matrix).rows_at_once();
-  const Context context;
+  const Index size = Access::store(matrix).size();
+  const Context context({.memory_limit = Access::store(matrix).memory_limit});
   std::vector<Entry<Scalar>> lower;
-  for (Index first = 0; first < size; first += step) {
-    auto rows = Access::lower_rows(matrix, first);
-    if (gather) gather(rows);
-    lower.insert(lower.end(), rows.begin(), rows.end());
-    const double forecast = as_real(lower.size()) * as_real(size) / as_real(std::min(size, first + step));
-    context.require_memory(4 * forecast * sizeof(Entry<Scalar>), "writing the matrix out",
+  for_each_slab<Scalar>(matrix, gather, [&](const std::vector<Entry<Scalar>>& rows, Index end) {
+    const double forecast = as_real(lower.size() + rows.size()) * as_real(size) / as_real(end);
+    context.require_memory(forecast * tuning::written_entry_bytes * (is_complex<Scalar> ? 2 : 1),
+                           "writing the matrix out",
                            "apply it to vectors, take it on a pattern, or write it as Matrix Market");
-  }
+    lower.insert(lower.end(), rows.begin(), rows.end());
+  });
   auto triangle = csr_from_entries<Scalar>(size, std::exchange(lower, {}), Triangles::one);
   return make_canonical(std::move(triangle), "the result");
 }
 
+template void detail::for_each_slab(const CompressedMatrix<double>&, const GatherEntries<double>&,
+                                    const std::function<void(const std::vector<Entry<double>>&, Index)>&);
+template void detail::for_each_slab(const CompressedMatrix<Complex>&, const GatherEntries<Complex>&,
+                                    const std::function<void(const std::vector<Entry<Complex>>&, Index)>&);
 template CsrMatrix<double> detail::written_out(const CompressedMatrix<double>&, const GatherEntries<double>&);
 template CsrMatrix<detail::Complex> detail::written_out(const CompressedMatrix<Complex>&,
                                                         const GatherEntries<Complex>&);

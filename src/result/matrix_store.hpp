@@ -66,6 +66,10 @@ class MatrixStore {
   [[nodiscard]] virtual const BlockMatrix<Scalar>* blocks() const { return nullptr; }
   /// The same, or a copy in blocks without the negligible ones. Null if the matrix is nearly full.
   [[nodiscard]] virtual const BlockMatrix<Scalar>* as_blocks() const { return blocks(); }
+
+  /// The limit of the solve, which holds for writing the matrix out too; 0 is automatic. It is set before the store is
+  /// handed out.
+  mutable double memory_limit = 0;
 };
 
 /// A low-rank format. Writing out its entries may drop `negligible`, in the Frobenius norm.
@@ -130,6 +134,11 @@ Dense<double> magnitude_picture(const MatrixStore<Scalar>& matrix, Index cells);
 template <class Scalar>
 using GatherEntries = std::function<void(std::vector<Entry<Scalar>>&)>;
 
+/// Calls visit(entries, end) for the lower triangle, a slab of rows at a time, each up to the row `end`.
+template <class Scalar>
+void for_each_slab(const CompressedMatrix<Scalar>& matrix, const GatherEntries<Scalar>& gather,
+                   const std::function<void(const std::vector<Entry<Scalar>>&, Index)>& visit);
+
 /// Both triangles. Throws ResourceError as soon as it is clear that they will not fit.
 template <class Scalar>
 CsrMatrix<Scalar> written_out(const CompressedMatrix<Scalar>& matrix, const GatherEntries<Scalar>& gather);
@@ -167,8 +176,8 @@ struct Access {
     return *matrix.store_;
   }
   template <class Scalar>
-  static std::vector<Entry<Scalar>> lower_rows(const CompressedMatrix<Scalar>& matrix, Index first) {
-    auto entries = store(matrix).lower_rows(first, std::min(matrix.size(), first + store(matrix).rows_at_once()));
+  static std::vector<Entry<Scalar>> lower_rows(const CompressedMatrix<Scalar>& matrix, Index first, Index end) {
+    auto entries = store(matrix).lower_rows(first, end);
     for (auto& entry : entries) entry.value *= matrix.factor_;
     return entries;
   }

@@ -98,8 +98,10 @@ std::optional<double> compress_far_blocks(const Job<Scalar>& job, Accepted<Scala
 
 /// W by a second solve at `mu`, for the methods that cannot add it to their P. It holds a copy of the problem.
 template <class Scalar, class Problem>
-Store<Scalar> deferred_solve(const Problem& problem, DensityOptions options, Index size, double mu) {
-  options.filling = Mu{mu};
+Store<Scalar> deferred_solve(const Problem& problem, DensityOptions options, Index size, const Target& target,
+                             double mu) {
+  options.filling = target.temperature > 0 || target.mu ? Filling(Mu{mu}) : States{target.states};
+  options.temperature = target.temperature;
   options.energy_matrix = true;
   options.check = false;
   options.warm_start = {};
@@ -150,6 +152,8 @@ DetailedResult<Scalar> present(const Job<Scalar>& job, Accepted<Scalar> accepted
         result.energy_error, result.entropy ? fmt::format(" and the entropy by {:.2g}", measured.entropy_error) : "");
   }
 
+  warn_of_asymmetry(result, job.source.asymmetries(), options);
+
   solution.density *= occupancy / (grid != nullptr ? cell_volume(grid->problem().grid) : 1);
   result.density_norm = job.source.rows().norm(solution.density);
   result.density.assign(solution.density.begin(), solution.density.end());
@@ -160,6 +164,7 @@ DetailedResult<Scalar> present(const Job<Scalar>& job, Accepted<Scalar> accepted
   if (options.density_matrix && !options.low_rank && !energy && solve_again) energy = solve_again(outcome.mu);
   for (const auto& output : matrix_outputs<Scalar>) {
     const Store<Scalar>& store = matrices.*output.store;
+    if (store) store->memory_limit = options.control.memory_limit;
     if (options.*output.is_wanted)
       result.*output.result =
           Access::wrap(store, occupancy, options.control.threads, store == matrices.density ? energy : nullptr);
@@ -174,6 +179,19 @@ DetailedResult<Scalar> present(const Job<Scalar>& job, Accepted<Scalar> accepted
 }
 
 }  // namespace
+
+void warn_of_asymmetry(DensitySummary& summary, std::array<double, 2> asymmetries, const DensityOptions& options) {
+  const auto [of_hamiltonian, of_overlap] = asymmetries;
+  const double width = summary.homo && summary.lumo ? *summary.lumo - *summary.homo
+                                                    : (options.temperature > 0 ? 4 * options.temperature : infinity);
+  const double effect = ((of_hamiltonian + std::abs(summary.mu) * of_overlap) / width + of_overlap) /
+                        std::sqrt(std::max(summary.states, 1.0));
+  if (!(effect > options.tolerance)) return;
+  summary.warning += fmt::format(
+      "{}the matrices are not quite Hermitian, and were averaged with their adjoints. The tolerance holds for the "
+      "averages, but their two triangles differ by enough to move P by {:.2g}",
+      summary.warning.empty() ? "" : ". Also, ", effect);
+}
 
 template <class Scalar>
 Job<Scalar> make_job(Source<Scalar>& source, const DensityOptions& options, Context& context) {
@@ -237,7 +255,8 @@ DetailedResult<Scalar> detailed_density(const Problem& problem, const DensityOpt
     std::optional<CrossCheck> check;
     if (options.check) check = cross_check(job, accepted.solution.density, accepted.method);
     std::function<Store<Scalar>(double)> solve_again;
-    if (!engine) solve_again = [&](double mu) { return deferred_solve<Scalar>(problem, options, source.size(), mu); };
+    if (!engine)
+      solve_again = [&](double mu) { return deferred_solve<Scalar>(problem, options, source.size(), job.target, mu); };
     DetailedResult<Scalar> result = present(job, std::move(accepted), solve_again);
     std::tie(result.low_rank_ratio, result.seconds, result.check) = std::tie(low_rank_ratio, seconds, check);
     return result;

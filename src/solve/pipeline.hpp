@@ -27,6 +27,9 @@ Accepted<Scalar> reference_solution(const Job<Scalar>& job, Method used, double 
 template <class Scalar>
 CrossCheck cross_check(const Job<Scalar>& job, const RealVector& density, Method used);
 
+/// Adds a warning if what symmetrising took from H and S, with these norms, could have moved P past the tolerance.
+void warn_of_asymmetry(DensitySummary& summary, std::array<double, 2> asymmetries, const DensityOptions& options);
+
 /// compute_density, for any problem that Source takes. A `team` shares the work through its `engine`.
 template <class Scalar, class Problem>
 DetailedResult<Scalar> detailed_density(const Problem& problem, const DensityOptions& options, const Team& team = {},

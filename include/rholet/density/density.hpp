@@ -157,7 +157,7 @@ struct DensitySummary {
   double energy_error = 0;                    ///< Of the band energy, in the units of H.
   std::optional<double> entropy_error = {};   ///< Of the entropy, at a temperature.
   bool error_is_measured = false;  ///< By probes of P. Else `error_estimate` is the method's bound, checked by them.
-  std::string warning = {};        ///< Empty, unless rounding keeps the band energy or the entropy from the tolerance.
+  std::string warning = {};        ///< Empty, unless rounding or an asymmetry of the input matters at this tolerance.
   /// At a temperature: the band energy less kT times the entropy, which counts each state's electrons here.
   std::optional<double> free_energy = {};
 };

@@ -18,8 +18,9 @@ inline constexpr Index max_size = std::numeric_limits<std::int32_t>::max() - 64;
 
 /// Which entries of a Hermitian matrix are stored.
 enum class Triangles {
-  both,  ///< All of them. Asymmetry at the level of rounding is averaged away, and more is refused.
-  one,   ///< One of each mirrored pair, from either side of the diagonal.
+  both,      ///< All of them. Asymmetry at the level of rounding is averaged away, and more is refused.
+  one,       ///< One of each mirrored pair, from either side of the diagonal.
+  averaged,  ///< All of them, and the matrix is taken as (A + A^H) / 2, however far A is from Hermitian.
 };
 
 /// A square Hermitian matrix in compressed sparse rows, 0-based. `Scalar` is double or std::complex<double>.
