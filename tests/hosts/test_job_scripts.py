@@ -25,6 +25,12 @@ class JobScriptTest(unittest.TestCase):
                     statuses.add(done.returncode)
                 self.assertEqual(statuses, {0, 1})
 
+    def test_a_generous_address_limit_refuses_nothing(self):
+        for method in ("dense", "sp2", "contour"):
+            done = subprocess.run([*ATOM, "--method", method, "--threads", "2"], capture_output=True, timeout=60,
+                                  preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_AS, (8 << 30,) * 2))
+            self.assertEqual(done.returncode, 0, done)
+
     def test_a_signal_leaves_no_partial_file_and_the_old_one_whole(self):
         for number in (signal.SIGTERM, signal.SIGINT):
             with tempfile.TemporaryDirectory() as folder:

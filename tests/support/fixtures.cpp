@@ -3,6 +3,7 @@
 #include <cstdlib>
 #include <fstream>
 #include <iterator>
+#include <numbers>
 
 #include "problem/grid_hamiltonian.hpp"
 
@@ -106,6 +107,16 @@ void check_promise(const DensityResult<Scalar>& result, const Exact<Scalar>& exa
   CHECK(std::abs(result.band_energy - exact.band_energy) <= result.energy_error + lapack_rounding * scale);
   if (result.density_matrix.size() > 0)
     CHECK(relative_error(dense_of(result.density_matrix), exact.projector) <= result.error_estimate + lapack_rounding);
+}
+
+Dense<Complex> landau_sheet(Index side) {
+  Dense<Complex> h = Dense<Complex>::Zero(side * side, side * side);
+  for (Index site = 0; site < h.rows(); ++site) {
+    h(site, (site + side) % h.rows()) = -1;
+    h(site, site / side * side + (site + 1) % side) =
+        -std::polar(1.0, 2 * std::numbers::pi * as_real(site / side) / as_real(side));
+  }
+  return h + h.adjoint();
 }
 
 GridProblem wells(const std::vector<Index>& points, int count, double charge, double softening, std::uint64_t seed,

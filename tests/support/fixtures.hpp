@@ -52,6 +52,9 @@ Dense<Scalar> metal_sheet(Index side, double disorder) {
   return h;
 }
 
+/// A clean periodic square lattice with one flux quantum to a row, so that every level is `side` times degenerate.
+Dense<Complex> landau_sheet(Index side);
+
 template <class Scalar>
 MatrixProblem<Scalar> matrix_problem(const Dense<Scalar>& hamiltonian, const Dense<Scalar>& overlap = {});
 

@@ -3,6 +3,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 import scipy.linalg as sl
+import scipy.sparse as sp
 
 import rholet
 
@@ -18,6 +19,7 @@ class Problem:
     overlap: object = None
     cell: float = 1.0
     states: int = 0  # a filling that the family is about
+    keeps_its_filling: bool = False  # any other would be a large metal, and slow
     noise: float = 0.0  # how far SciPy's H is from the given one
     choices: list = field(default_factory=lambda: [
         {}, {"method": "sp2"}, {"method": "sign"}, {"method": "contour"}, {"method": "sp2", "format": "psvd"},
@@ -124,4 +126,65 @@ def rough_plane(rng):
     return of_potential(v, [2, 2], 6)
 
 
-FAMILIES = (flake, wire, anderson, insulator, lifted, white_noise, walls, oscillator, rough_plane)
+def ring(size, phase=1.0):
+    """The bonds of a periodic chain, in one direction."""
+    return phase * np.roll(np.eye(size), 1, axis=1)
+
+
+def clean_lattice(rng):
+    """A periodic square or cubic lattice, whose levels are very degenerate; sometimes with a gap."""
+    sides = 2 * rng.integers(5, 14, 2) if rng.random() < 0.7 else 2 * rng.integers(2, 5, 3)
+    bonds = ring(sides[0])
+    for side in sides[1:]:
+        bonds = np.kron(bonds, np.eye(side)) + np.kron(np.eye(len(bonds)), ring(side))
+    stagger = rng.choice([0, 0, 0.3, 2]) * (-1.0)**np.indices(sides).sum(0).ravel()
+    return of_matrix(np.diag(stagger) - bonds - bonds.T, states=len(bonds) // 2)
+
+
+def flat_band(rng):
+    """Lieb's lattice, in which a third of the levels coincide."""
+    side = rng.integers(5, 17)
+    step = np.eye(side) + ring(side)
+    bonds = np.vstack([np.kron(step, np.eye(side)), np.kron(np.eye(side), step)])
+    corners = rng.choice([0, 1.0]) * np.eye(side**2)
+    return of_matrix(np.block([[np.zeros((2 * side**2,) * 2), -bonds], [-bonds.T, corners]]), states=2 * side**2)
+
+
+def magnetic_field(rng):
+    """Landau levels on a square lattice, sometimes with disorder or an overlap."""
+    side, quanta = rng.integers(8, 28), rng.integers(1, 3)
+    half = np.kron(ring(side), np.eye(side)) + np.kron(np.diag(np.exp(2j * np.pi * quanta * np.arange(side) / side)),
+                                                       ring(side))
+    bonds = half + half.conj().T
+    h = np.diag(rng.choice([0, 0, 0.1]) * rng.uniform(-1, 1, side**2)) - bonds
+    return of_matrix(h, np.eye(side**2) + 0.1 * bonds if rng.random() < 0.3 else None, states=quanta * side)
+
+
+def molecular_solid(rng):
+    """Large enough for the products of long rows, for single precision, and for auto to weigh the methods."""
+    side, orbitals, filled = 6, rng.integers(6, 9), rng.integers(2, 4)
+    places = np.repeat(np.array(list(np.ndindex(side, side, side))) + rng.normal(0, 0.1, (side**3, 3)), orbitals, 0)
+    distances = np.sqrt(sum(((x[:, None] - x + side / 2) % side - side / 2)**2 for x in places.T))
+
+    def coupling(strength):
+        noise = rng.normal(size=distances.shape) + (1j * rng.normal(size=distances.shape) if is_complex else 0)
+        return strength * (noise + noise.conj().T) * np.exp(-decay * distances) * (distances < 2.5)
+
+    is_complex, decay = rng.random() < 0.2, rng.uniform(2, 3.5)
+    levels = np.tile(np.r_[-np.linspace(1, 2, filled), np.geomspace(1, rng.uniform(2, 20), orbitals - filled)], side**3)
+    s = np.eye(len(levels)) + coupling(rng.uniform(0.01, 0.05)) if rng.random() < 0.7 else None
+    problem = of_matrix(np.diag(levels) + coupling(rng.uniform(0.03, 0.15)), s, states=filled * side**3,
+                        choices=[{}, {"method": "sp2"}, {"method": "sp2", "energy_matrix": True},
+                                 {"method": "sp2", "on_pattern": True}, {"method": "sign"}])
+    problem.given, problem.overlap = sp.csr_matrix(problem.given), None if s is None else sp.csr_matrix(s)
+    problem.keeps_its_filling = True
+    return problem
+
+
+def choose_family(seed):
+    """One problem in 25 is large."""
+    return molecular_solid if seed % 25 == 24 else SMALL_FAMILIES[seed % len(SMALL_FAMILIES)]
+
+
+SMALL_FAMILIES = (flake, wire, anderson, insulator, lifted, white_noise, walls, oscillator, clean_lattice, flat_band,
+                  magnetic_field, rough_plane)
