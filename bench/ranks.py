@@ -2,8 +2,8 @@
 import tempfile
 from typing import Iterator
 
-from metals import write_lattice
-from runner import BUILD, relative_error, run, table
+from runner import BUILD, relative_error, run, table, write_lower
+from tight_binding import cubic_lattice
 from water import WaterCell
 
 
@@ -13,7 +13,7 @@ def mpi() -> None:
         return
 
     def rows(folder: str) -> Iterator[list[object]]:
-        write_lattice(f"{folder}/sheet.mtx", 256, 2)
+        write_lower(f"{folder}/sheet.mtx", cubic_lattice((256, 256)))
         for name, command in (
                 ("the chain of 2,048 atoms, 1e-5",
                  "density --model chain --atoms 2048 --mu -100 --tolerance 1e-5 --method sp2 --basis coiflet"),

@@ -4,6 +4,7 @@
 #include <optional>
 
 #include "core/lapack.hpp"
+#include "eigen/gap.hpp"
 #include "eigen/linear_solvers.hpp"
 
 namespace rholet::detail {
@@ -17,6 +18,8 @@ constexpr double guard_residual = 1e-4;
 constexpr double search_gain = 30;
 /// The steps that may be spent on that, which is more than a start without a guess spends under the spectrum.
 constexpr int most_search_steps = 30;
+/// A band counts the levels under a guess at this share above its last one, where rounding cannot change the count.
+constexpr double count_margin = 1e-4;
 }  // namespace tuning
 
 namespace {
@@ -89,6 +92,7 @@ class EigenSolver {
   /// ratio of their distances from the shift. A shift among the levels would suppress it.
   void search_under_guess() {
     const Index count = request_.count;
+    if (required_ > count && is_guess_complete()) required_ = count;
     double wanted = tuning::search_gain * std::sqrt(as_real(problem_.size));
     for (int step = 0; required_ > count && step < tuning::most_search_steps && unfinished(); ++step) {
       subspace_step(space, inverse.apply, active_residuals(block));
@@ -119,6 +123,14 @@ class EigenSolver {
   typename EigenOperator<Scalar>::Inverse inverse;
 
  private:
+  /// Ritz values only fall. So if no more eigenvalues than are wanted lie under the last wanted one, none is missing.
+  [[nodiscard]] bool is_guess_complete() const {
+    if (problem_.band == nullptr) return false;
+    const double last = space.values()[request_.count - 1];
+    const double margin = tuning::count_margin * (std::abs(last) + last - shift);
+    return reliable_count(*problem_.band, last + margin, margin / 2) == request_.count;
+  }
+
   void measure() {
     if (space.dimension() < block) throw_not_positive_definite();
     residuals = space.residuals(block);

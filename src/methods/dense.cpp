@@ -12,8 +12,8 @@ namespace tuning {
 /// spectrum over the gap.
 constexpr int single_dense_size = 1000;
 constexpr double single_dense_tolerance = 5e-5;
-/// LAPACK's time over n^3, as measured from 1,000 to 6,000 rows. Single precision takes half of it.
-constexpr double dense_cost_with_overlap = 15, dense_cost_without_overlap = 12;
+/// LAPACK's time over n^2 (n + dense_overhead), as measured from 400 to 7,000 rows. Single precision takes half of it.
+constexpr double dense_cost_with_overlap = 14, dense_cost_without_overlap = 10, dense_overhead = 800;
 /// The model of rounding is pessimistic for an ill-conditioned overlap. Past this share of the tolerance the rounding
 /// is measured, which takes about as long again.
 constexpr double modelled_rounding_share = 0.1;
@@ -64,7 +64,8 @@ class DenseMethod final : public MethodUnit<Scalar> {
     const Index n = job.source.size();
     if (n > largest_dense) return {};
     const double each = job.source.has_overlap() ? tuning::dense_cost_with_overlap : tuning::dense_cost_without_overlap;
-    return {scalar_cost<Scalar> * each * std::pow(as_real(n), 3) / (runs_in_single(job) ? 2 : 1),
+    return {scalar_cost<Scalar> * each * square(as_real(n)) * (as_real(n) + tuning::dense_overhead) /
+                (runs_in_single(job) ? 2 : 1),
             dense_bytes<Scalar>(n)};
   }
 

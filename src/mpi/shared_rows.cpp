@@ -130,7 +130,7 @@ ChannelTask<Scalar> SharedRows<Scalar>::task(Index channel) const {
         std::sqrt(std::abs(ranks_.sum(square(problem_.hamiltonian.own().norm())) / n - square(mean))) + 1e-100;
     constexpr int samples = 8;
     constexpr double loose = 1e-2;
-    WeightedLevels found{.count_variance = n * square(loose)};
+    WeightedLevels found{.size = n, .count_variance = n * square(loose)};
     for (int k = 0; k < samples; ++k) {
       const States states{n * (k + 0.5) / samples};
       found.levels.emplace_back(

@@ -9,7 +9,7 @@ namespace tuning {
 constexpr Index always_dense = 200;
 /// A sample aims at this share of what is at stake. It is not taken if it would cost more than the second share, and
 /// the low guess then counts times the third figure.
-constexpr double sample_share = 0.04, largest_sample_share = 0.25, unsampled_doubt = 2;
+constexpr double sample_share = 0.04, largest_sample_share = 0.25, unsampled_doubt = 4;
 /// A method that keeps pace starts without a sample if its low guess is under this share of the rival. The sample is
 /// taken after all once what remains passes the second share.
 constexpr double trial_share = 0.05, doubtful_share = 0.2;

@@ -105,7 +105,7 @@ TEST_CASE("a file's name stays text in reports and plots") {
 
 TEST_CASE("eigs takes back its own vectors as a guess, and exits 3 when it does not converge") {
   const TemporaryFolder folder;
-  const std::string common = "eigs --model atom --points 64 --count 3 --method davidson --json";
+  const std::string common = "eigs --model atom --points 64 --count 3 --method subspace --json";
   REQUIRE(program(common, {"--vectors", folder.path("u.npy")}).status == 0);
   CHECK(parse_npy(Input(folder.path("u.npy"))).shape == std::vector<Index>{64, 3});
   CHECK(program(common, {"--guess", folder.path("u.npy")}).json()["iterations"] <= 1);

@@ -57,13 +57,13 @@ TEST_CASE("the contour method fills Landau levels") {
   check_edges(result, exact.values);
 }
 
-TEST_CASE("the local basis gives the true lowest empty level, or none") {
+TEST_CASE("the local basis gives the true lowest empty level") {
   GridProblem problem = wells({24, 24}, 1, 0, 1, 1);
   problem.grid.lengths = {6, 6};
   std::ranges::fill(problem.potential, 0.0);
   problem.potential[5 * 24 + 7] = problem.potential[16 * 24 + 18] = -150;
   const auto result = compute_density(problem, {.filling = States{2}, .method = Method::sp2, .basis = Basis::local});
-  CHECK(result.homo.has_value());
+  CHECK(result.lumo.has_value());
   check_edges(result, exact_lowest(dense_of(problem), 2).values);
 }
 

@@ -183,7 +183,7 @@ TEST_CASE("the survey itself refuses a degenerate level, and a metal before it f
   // A sheet is too wide for the inertia, so this filling does reach the survey.
   const GridProblem metal{{{60, 61}, {60, 61}, Boundary::dirichlet}, std::vector<double>(3660), 1, 2};
   std::string stage;
-  const Control small{.memory_limit = 5e7,
+  const Control small{.memory_limit = 2e8,
                       .progress = [&stage](const Progress& now) { return stage = now.stage, true; }};
   CHECK_REFUSED(
       ToleranceError, "filling in",

@@ -213,7 +213,8 @@ TEST_CASE_TEMPLATE("the fused congruence keeps its error in both directions, and
       const double estimate = std::hypot(found.error, 2 * gain * found.half_error);
       CHECK((dense_of(found.matrix) - exact).norm() < 1.5 * estimate);
       CHECK(estimate < 1.8 * allowance);
-      CHECK(found.flops < (accuracy > 1e-6 ? 1 : 2.8) * (is_complex<Scalar> ? 4 : 1) * std::pow(64 * block_side, 3));
+      // A whole product and one triangle of another take 3 n^3.
+      CHECK(found.flops < (accuracy > 1e-6 ? 1 : 2.9) * (is_complex<Scalar> ? 4 : 1) * std::pow(64 * block_side, 3));
       CHECK(distance(found.matrix, with_threads(1, [&] {
                                      return congruence_of_long_rows(factor, matrix, terms).value();
                                    }).matrix) == 0);

@@ -8,8 +8,11 @@
 namespace rholet::detail {
 
 namespace tuning {
-/// No recursion costs less than this for each entry of H, or for the second figure of entries in each row.
-constexpr double least_entry_cost = 1e4, least_row_entries = 100;
+/// No recursion costs less than this for each entry of H, or for the second figure of entries in each row. Its
+/// set-up adds the third.
+constexpr double least_entry_cost = 1e4, least_row_entries = 100, set_up_cost = 6e8;
+/// An overlap that is too ill-conditioned to sample makes a solve at least this many times as dear as that.
+constexpr double ill_conditioned_cost = 4;
 /// A solve costs as much as this many squares of its last iterate, and the second figure more for each factor of e in
 /// the stiffness. The overlap adds the third, and a temperature multiplies it all by the last.
 constexpr double base_squares = 10, squares_for_each_e = 5, overlap_squares = 12, thermal_cost = 4;
@@ -64,8 +67,9 @@ Forecast forecast_on_grid(const Job<Scalar>& job, const GridHamiltonian& grid) {
 
 template <class Scalar>
 double least_cost(const Job<Scalar>& job) {
-  return (is_complex<Scalar> ? 2 : 1) * tuning::least_entry_cost *
-         std::max(job.source.entries(), tuning::least_row_entries * as_real(job.source.size()));
+  return tuning::set_up_cost +
+         (is_complex<Scalar> ? 2 : 1) * tuning::least_entry_cost *
+             std::max(job.source.entries(), tuning::least_row_entries * as_real(job.source.size()));
 }
 
 }  // namespace
@@ -82,7 +86,7 @@ Forecast recursion_forecast(const Job<Scalar>& job) {
 template <class Scalar>
 Forecast sampled_recursion_forecast(const Job<Scalar>& job, double allowance) {
   const std::optional<Decay> decay = sample_decay(job, allowance);
-  if (!decay) return {least_cost(job)};
+  if (!decay) return {tuning::ill_conditioned_cost * least_cost(job)};
   const double rows = as_real(divide_up(job.source.size(), block_side));
   const double stored = rows * decay->blocks * square(block_side) / 2;  // of one triangle, like the products
   const double flops = scalar_cost<Scalar> * rows * decay->products * std::pow(block_side, 3);

@@ -90,6 +90,7 @@ class ChannelsResult:
     seconds: float
     channels: list[DensityResult] = field(repr=False)
     warm_start: _core.WarmStart = field(repr=False)
+    warning: Optional[str] = None
 
 
 def density_result(parts: tuple[Any, ...], shape: tuple[int, ...]) -> DensityResult:
