@@ -96,7 +96,7 @@ def solved(words: str, limit: Optional[float] = None) -> Optional[dict[str, Any]
         if done.returncode != 0:
             return None
         runs.append(json.loads(done.stdout))
-    return min(runs, key=lambda one: one["seconds"])
+    return min(runs, key=lambda one: float(one["seconds"]))
 
 
 def choice() -> None:
@@ -107,7 +107,8 @@ def choice() -> None:
             automatic = solved(words)
             assert automatic is not None, f"auto refused {name}"
             times: dict[str, float] = {}
-            for method in sorted(METHODS, key=lambda named: named != automatic["method"]):
+            taken = str(automatic["method"])
+            for method in sorted(METHODS, key=lambda named: named != taken):
                 reading_and_writing = 1
                 limit = PATIENCE * min(times.values()) + reading_and_writing if times else None
                 if found := solved(f"{words} --method {method}", limit):

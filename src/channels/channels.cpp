@@ -22,6 +22,8 @@ constexpr double sampling_tolerance = 0.05;
 constexpr Index small_channel = 600, large_channel = 4000;
 /// Weights are often printed with six digits, or six decimals.
 constexpr double printed_weight_error = 5e-6, printed_decimal_error = 5e-7;
+/// The edges of the common gap are given only if they come from gaps at most this many times as wide.
+constexpr double widest_own_gap = 4;
 /// A nearly empty channel is solved no more loosely than this.
 constexpr double loosest_channel = 0.1;
 
@@ -287,6 +289,17 @@ class ChannelSolver {
     return error.electrons * (std::abs(result_.mu) + tuning::thermal_reach * options_.temperature);
   }
 
+  /// A channel knows its edges to a share of its own gap, which can be far wider than the common one.
+  [[nodiscard]] bool resolves_common_gap() const {
+    if (!result_.homo || !result_.lumo) return true;
+    return std::ranges::all_of(result_.channels, [this](const DensitySummary& own) {
+      const bool has_an_edge = own.homo == result_.homo || own.lumo == result_.lumo;
+      return !has_an_edge || own.method == Method::dense ||
+             own.lumo.value_or(result_.mu) - own.homo.value_or(result_.mu) <=
+                 widest_own_gap * (*result_.lumo - *result_.homo);
+    });
+  }
+
   void finish(const LevelError& error) {
     result_.energy_error += moved_energy(error);
     if (result_.entropy) result_.free_energy = result_.band_energy - options_.temperature * *result_.entropy;
@@ -299,7 +312,7 @@ class ChannelSolver {
       result_.homo = std::max(result_.homo, channel.homo);
       if (channel.lumo) result_.lumo = std::min(*channel.lumo, result_.lumo.value_or(infinity));
     }
-    if (!all_have_gaps) result_.homo = result_.lumo = std::nullopt;
+    if (!all_have_gaps || !resolves_common_gap()) result_.homo = result_.lumo = std::nullopt;
     // Any level in the common gap gives this filling, and the trial that found it was only a guess.
     if (weights_.size() > 1 && !std::holds_alternative<Mu>(options_.filling) && result_.homo && result_.lumo) {
       result_.mu = std::midpoint(*result_.homo, *result_.lumo);

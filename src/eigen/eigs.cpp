@@ -73,11 +73,16 @@ EigenResult<Scalar> solve_near(Source<Scalar>& source, double energy, const Eige
   const bool is_dense = checked_method(options, source.size(), context) == EigenMethod::dense ||
                         interior_space(options.count) > source.size();
   if (is_dense) require_dense<Scalar>(source.size(), context);
-  const IterativeRequest<Scalar> request = request_for(options, source.size());
+  // Residuals and counts are judged against the norm of H, which in an unnormalised basis says nothing of the levels.
+  source.normalise_overlap();
+  IterativeRequest<Scalar> request = request_for(options, source.size());
+  if (source.is_scaled() && request.guess.size() > 0)
+    request.guess = source.scaling().cwiseInverse().asDiagonal() * request.guess;
   const auto all = [](const RealVector& values, double) { return values.size(); };
-  const InteriorPairs<Scalar> found =
+  InteriorPairs<Scalar> found =
       is_dense ? nearest_of_all<Scalar>(source, energy, request, dense_eigenpairs(source.pencil(), all, context))
                : interior_eigenpairs(source, energy, request, context);
+  if (source.is_scaled()) found.vectors = source.scaling().asDiagonal() * found.vectors;
   EigenResult<Scalar> result =
       result_from<Scalar>(found, options.count, is_dense ? EigenMethod::dense : EigenMethod::subspace);
   result.states_below = found.states_below;

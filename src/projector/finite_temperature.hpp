@@ -236,8 +236,8 @@ std::optional<Projection<Matrix>> frozen_projector(const Matrix& hamiltonian, Pr
   const double finest = std::max(freezing.clearance(), tuning::least_relative_gap * bounds.magnitude());
   const auto gap = survey_for_gap(hamiltonian, request, bounds, finest, context);
   if (!gap || !freezing.holds_in(*gap)) return {};
-  request.prior = {.bounds = bounds, .gap = gap, .gap_is_exact = true};
-  return zero_temperature_projector(hamiltonian, request, context);
+  if (auto projection = run_for_gap(hamiltonian, request, bounds, *gap, Guess::survey, context)) return projection;
+  throw GapNotConfirmed(*gap);
 }
 
 template <RecursionMatrix Matrix>

@@ -15,7 +15,8 @@ constexpr double nearly_converged = 0.03;
 constexpr int most_steps = 400;
 /// The last iterate in which the gap's image ends before this shows the edges best, to a short Lanczos run.
 constexpr double snapshot_edge = 0.85, snapshot_blur = 0.02;
-constexpr int snapshot_steps = 20;
+/// With 20 steps it can miss a lone level that lies a tenth of the gap beyond a band.
+constexpr int snapshot_steps = 32;
 }  // namespace tuning
 
 /// The polynomial of one step. It is affine, quadratic, or odd and cubic.

@@ -16,6 +16,9 @@ constexpr double bound_slack = 1.2, slack_stiffness = 100;
 /// An earlier solve's gap is widened by this share on each side, so that the snapshot can see an edge that moved out.
 /// A side that was only a bound, and no edge, is widened by the second share.
 constexpr double edge_drift = 0.05, unseen_edge_drift = 0.25;
+/// The share of the gap that truncation may take from a block row of a sketched H. The edges move by far less.
+constexpr double sketch_blur = 0.25;
+
 /// The bound takes every error to join the two edges of the gap. Such a run takes it to join states that lie at least
 /// this share of the bands' distance apart, which in a large basis is many gaps.
 constexpr double typical_separation = 0.45;
@@ -72,8 +75,21 @@ inline double allowed_error(const ProjectorRequest& request, Interval bounds, do
   return std::min(request.tolerance * std::sqrt(states), std::sqrt(2 * energy / bounds.width()));
 }
 
-/// Where a gap that a run must still confirm has come from.
-enum class Guess { none, sketch, earlier };
+/// Where a gap that a run must still confirm has come from. A survey has the right count, but its truncation can move
+/// the edges.
+enum class Guess { none, survey, sketch, earlier };
+
+/// The edges that a snapshot has `seen`. One that it could only bound stays the survey's, unless that bound contradicts
+/// it.
+inline Gap reviewed(const Gap& surveyed, Gap seen) {
+  const double room = tuning::edge_accuracy * seen.free.width();
+  if (!seen.homo && surveyed.homo && *surveyed.homo < seen.free.lower + room)
+    seen.homo = seen.free.lower = *surveyed.homo;
+  if (!seen.lumo && surveyed.lumo && *surveyed.lumo > seen.free.upper - room)
+    seen.lumo = seen.free.upper = *surveyed.lumo;
+  seen.states = surveyed.states;
+  return seen;
+}
 
 /// One run for a gap. An error E in an iterate turns the filled subspace by at most ||E|| over the iterate's gap (Davis
 /// and Kahan), so each step's allowance follows the image of the gap. If the gap is only a guess, its edges are
@@ -81,7 +97,7 @@ enum class Guess { none, sketch, earlier };
 template <RecursionMatrix Matrix>
 std::optional<Projection<Matrix>> run_for_gap(const Matrix& hamiltonian, const ProjectorRequest& request,
                                               Interval bounds, Gap gap, Guess guess, Context& context) {
-  const bool guessed = guess != Guess::none;
+  const bool guessed = guess > Guess::survey;
   const std::optional<double> mu = request.target.mu;
   if (gap.states == 0 || gap.states == hamiltonian.size()) {
     if (guessed) return {};
@@ -113,7 +129,7 @@ std::optional<Projection<Matrix>> run_for_gap(const Matrix& hamiltonian, const P
   if (request.recursion == Recursion::sp2) iteration.allow_single_precision(diagonal_gain);
   const Monitor& monitor = iteration.monitor();
   std::optional<Snapshot<Matrix>> snapshot;
-  const int snapshot_count = guessed ? schedule.steps_to_clearest_edges() : 0;
+  const int snapshot_count = guess != Guess::none ? schedule.steps_to_clearest_edges() : 0;
   GrowthForecast forecast;
   Outcome outcome{.spectrum = bounds};
   for (double unspent = square(truncation); !(monitor.remainder() <= stop);) {
@@ -133,8 +149,8 @@ std::optional<Projection<Matrix>> run_for_gap(const Matrix& hamiltonian, const P
     constexpr double bytes = sizeof(typename Matrix::Scalar);
     forecast.check(bytes * iteration.stored(), bytes * n * n / 2, schedule.gap().width(), context);
     if (monitor.count() == snapshot_count) {
-      // A sketch's edges lie outside the true ones, so that no fold can hide those. An earlier solve's may lie inside.
-      const Interval open = guess == Guess::earlier ? schedule.unfolded() : Interval{-1, 1};
+      // A sketch's edges lie outside the true ones, so that no fold can hide those. Those of the others may lie inside.
+      const Interval open = guess != Guess::sketch ? schedule.unfolded() : Interval{-1, 1};
       const Interval clear{open.lower + tuning::snapshot_blur, open.upper - tuning::snapshot_blur};
       snapshot = {iteration.loosely_truncated(), monitor.count() - 1, clear};
     }
@@ -151,7 +167,9 @@ std::optional<Projection<Matrix>> run_for_gap(const Matrix& hamiltonian, const P
   if (!certificate || std::abs(iteration.filled_states() - as_real(gap.states)) > tuning::count_slack) return {};
   const Interval proven = certificate->free;
   if (guessed || proven.width() < gap.free.width() / 4) gap = {gap.states, proven};
-  if (snapshot) {
+  if (snapshot && !guessed) {
+    gap = reviewed(gap, snapshot->edges(monitor, certificate->sure.middle()));
+  } else if (snapshot) {
     gap.merge(snapshot->edges(monitor, certificate->sure.middle()));
     gap.free = {gap.homo.value_or(gap.free.lower), gap.lumo.value_or(gap.free.upper)};
   }
@@ -176,10 +194,16 @@ Sketch sketch_of(const Matrix& hamiltonian, const Target& target, Context& conte
   const Context::Stage stage(context, "gap");
   const double spread =
       std::sqrt(std::max(0.0, square(hamiltonian.norm()) - square(hamiltonian.trace()) / as_real(hamiltonian.size())));
-  const Matrix rough = combine(hamiltonian, SumTerms<Matrix>{.allowance = tuning::sketch_truncation * spread}).matrix;
-  return sketch_spectrum<typename Matrix::Scalar>(
-      [&](const auto& x) { return rough.apply(x); }, vector_rows(rough), target,
-      hamiltonian.stored() > tuning::large_sketch ? tuning::longest_sketch_steps : tuning::long_sketch_steps);
+  const auto sketch = [&](const Matrix& matrix) {
+    return sketch_spectrum<typename Matrix::Scalar>(
+        [&](const auto& x) { return matrix.apply(x); }, vector_rows(matrix), target,
+        hamiltonian.stored() > tuning::large_sketch ? tuning::longest_sketch_steps : tuning::long_sketch_steps);
+  };
+  const auto rough = combine(hamiltonian, SumTerms<Matrix>{.allowance = tuning::sketch_truncation * spread});
+  const Sketch found = sketch(rough.matrix);
+  // In a wide spectrum the copy can lose so much of a block row that its gap is another one.
+  const double lost = rough.error / std::sqrt(independent_parts(hamiltonian.size()));
+  return found.gap && lost > tuning::sketch_blur * found.gap->free.width() ? sketch(hamiltonian) : found;
 }
 
 /// A gap that a run must still confirm, and the ends of the spectrum to run with.
@@ -222,8 +246,10 @@ Projection<Matrix> zero_temperature_projector(const Matrix& hamiltonian, Project
     if (auto projection = run_for_gap(hamiltonian, request, guess->bounds, guess->gap, guess->source, context))
       return *projection;
   }
-  const Gap gap = prior.gap && prior.gap_is_exact ? *prior.gap : surveyed_gap(hamiltonian, request, bounds, context);
-  if (auto projection = run_for_gap(hamiltonian, request, bounds, gap, Guess::none, context)) return *projection;
+  const bool is_exact = prior.gap && prior.gap_is_exact;
+  const Gap gap = is_exact ? *prior.gap : surveyed_gap(hamiltonian, request, bounds, context);
+  if (auto projection = run_for_gap(hamiltonian, request, bounds, gap, is_exact ? Guess::none : Guess::survey, context))
+    return *projection;
   throw GapNotConfirmed(gap);
 }
 

@@ -82,6 +82,17 @@ TEST_CASE("the edges after a warm start follow a level that has moved into the g
   }
 }
 
+TEST_CASE("the edges hold beside states that are lifted far out of the way") {
+  for (std::uint64_t seed = 0; seed < 12; ++seed) {
+    Dense<double> h = decaying_matrix<double>(84, 3, seed) / 8;
+    for (Index i = 0; i < 84; ++i) h(i, i) += i % 3 == 0 ? -3 : i % 7 == 0 ? 2e5 : 3;
+    const auto result =
+        compute_density(matrix_problem(h), {.filling = States{28}, .tolerance = 3e-5, .method = Method::sp2});
+    CHECK((result.homo || result.lumo));
+    check_edges(result, exact_lowest(h, 28).values);
+  }
+}
+
 TEST_CASE("W of a full band is H, and that of an empty one is zero") {
   const Dense<double> h = insulator<double>(150, 2, 1) + Dense<double>::Identity(300, 300);
   for (const double states : {300.0, 0.0}) {

@@ -10,6 +10,7 @@ import rholet
 from trial import relative
 
 EDGE_ACCURACY = 0.05  # of the gap
+COMMON_EDGE_ACCURACY = 4 * EDGE_ACCURACY  # a channel's own gap may be four times the common one
 
 
 def fermi_level(values, weights, count, kt):
@@ -49,18 +50,19 @@ def choose_filling(rng, problem):
     return {**options, "temperature": kt}, mu, expit((mu - values) / kt), kt
 
 
-def hold_edges(trial, result, values, mu, noise):
+def hold_edges(trial, result, values, mu, noise, accuracy=EDGE_ACCURACY):
     homo, lumo = values[values < mu].max(initial=-np.inf), values[values > mu].min(initial=np.inf)
     for name, exact in (("homo", homo), ("lumo", lumo)):
         if getattr(result, name) is not None and np.isfinite(lumo - homo):
-            trial.hold(name, abs(getattr(result, name) - exact), EDGE_ACCURACY * (lumo - homo), noise=noise)
+            trial.hold(name, abs(getattr(result, name) - exact), accuracy * (lumo - homo), noise=noise)
 
 
-def hold_mu(trial, result, values, mu, kt, tolerance, noise):
+def hold_mu(trial, result, values, mu, kt, tolerance, noise, accuracy=EDGE_ACCURACY):
     """In a gap, mu is as good as the edges. Elsewhere it must give the occupations to the tolerance."""
     gap = values[values > mu].min(initial=np.inf) - values[values < mu].max(initial=-np.inf)
     if kt == 0 or (result.homo is not None and np.isfinite(gap)):
-        trial.hold("mu", abs(result.mu - mu), EDGE_ACCURACY * gap + 2 * kt, noise=noise)
+        has_edges = result.homo is not None and result.lumo is not None
+        trial.hold("mu", abs(result.mu - mu), (accuracy if has_edges else 0.5) * gap + 2 * kt, noise=noise)
     else:
         trial.hold("mu", relative(expit((result.mu - values) / kt), expit((mu - values) / kt)), 3 * tolerance,
                    noise=noise / kt)
@@ -171,5 +173,5 @@ def channels(trial, rng, problem):
     trial.hold("electrons", abs(result.electrons - held @ f), tolerance * np.sqrt(len(f)) * max(held @ f, 2),
                noise=noise * held @ f)
     hold_energies(trial, result, values, held, f, mu, kt, tolerance, noise, problem.noise + 1e-15 * abs(values).max())
-    hold_edges(trial, result, values, mu, problem.noise)
-    hold_mu(trial, result, values, mu, kt, tolerance, problem.noise)
+    hold_edges(trial, result, values, mu, problem.noise, COMMON_EDGE_ACCURACY)
+    hold_mu(trial, result, values, mu, kt, tolerance, problem.noise, COMMON_EDGE_ACCURACY)

@@ -53,7 +53,10 @@ def main(first, count, verbose):
     verdicts = collections.Counter()
     for seed in range(first, first + count):
         start = time.perf_counter()
-        label, verdict, detail = run(seed)
+        try:
+            label, verdict, detail = run(seed)
+        except (TypeError, rholet.InputError, rholet.ResourceError) as error:  # a figure that is None, or a false cause
+            label, verdict, detail = f"seed {seed}", "false refusal", repr(error)
         verdicts[verdict] += 1
         if verbose or verdict not in ("kept", "refused", "warned", "not judged"):
             print(f"{verdict} in {time.perf_counter() - start:.1f} s, {label}\n    {detail}", flush=True)
