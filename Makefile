@@ -50,9 +50,9 @@ SECONDS ?= 60
 fuzz:
 	.ci/install-packages build fuzz
 	cmake --preset fuzz >/dev/null
-	cmake --build build-fuzz -j $(JOBS) --target fuzz_matrix fuzz_potential
-	mkdir -p build-fuzz/matrix build-fuzz/potential
-	printf 'matrix\npotential\n' | xargs -P 2 -I '{}' env build-fuzz/tests/fuzz/fuzz_'{}' -verbosity=0 -print_final_stats=1 \
+	cmake --build build-fuzz -j $(JOBS) --target fuzz_matrix fuzz_potential fuzz_atoms
+	mkdir -p build-fuzz/matrix build-fuzz/potential build-fuzz/atoms
+	printf 'matrix\npotential\natoms\n' | xargs -P 2 -I '{}' env build-fuzz/tests/fuzz/fuzz_'{}' -verbosity=0 -print_final_stats=1 \
 	  -max_len=1024 -timeout=10 -max_total_time=$(SECONDS) -artifact_prefix=build-fuzz/ build-fuzz/'{}' tests/fuzz/seeds
 
 clean:

@@ -7,6 +7,8 @@ show() {
   build/rholet "${@:2}"
 }
 
+show "A water molecule from its nuclei: the Kohn-Sham energy and the forces" \
+  scf examples/data/water.xyz
 show "The paper's atom, checked against LAPACK" \
   density --model atom --mu 0 --tolerance 1e-5 --method sign --basis coiflet --check
 show "A chain of 1024 atoms on half a million points, checked against the contour integral" \

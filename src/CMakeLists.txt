@@ -1,4 +1,4 @@
-set(layers core kernels matrix factor problem eigen projector basis result job coordinates methods measure solve channels
+set(layers core kernels matrix factor atoms problem eigen projector basis result job coordinates methods measure solve channels
   dos experiments scf io)
 list(TRANSFORM layers APPEND /*.cpp OUTPUT_VARIABLE patterns)
 file(GLOB_RECURSE library_sources CONFIGURE_DEPENDS ${patterns})
@@ -12,7 +12,7 @@ target_include_directories(rholet_objects PUBLIC ${PROJECT_SOURCE_DIR}/include $
 target_compile_definitions(rholet_objects PUBLIC Eigen=RholetEigen EIGEN_USE_BLAS EIGEN_DONT_PARALLELIZE)
 target_link_libraries(rholet_objects PUBLIC
   rholet_wavelets Eigen3::Eigen Spectra::Spectra Boost::headers nlohmann_json::nlohmann_json fmt::fmt TBB::tbb
-  PkgConfig::RHOLET_DEFLATE Threads::Threads ${RHOLET_METIS} ${RHOLET_CXSPARSE} ${CMAKE_DL_LIBS})
+  PkgConfig::RHOLET_DEFLATE PkgConfig::RHOLET_XML Threads::Threads ${RHOLET_METIS} ${RHOLET_CXSPARSE} ${CMAKE_DL_LIBS})
 set(ordering_includes ${RHOLET_CXSPARSE_INCLUDE} ${RHOLET_METIS_INCLUDE})
 list(REMOVE_ITEM ordering_includes ${CMAKE_CXX_IMPLICIT_INCLUDE_DIRECTORIES}) # naming these breaks #include_next
 set_source_files_properties(factor/dissection.cpp PROPERTIES
@@ -38,7 +38,8 @@ else()
 endif()
 target_sources(rholet_objects PRIVATE ${fourier_source})
 rholet_kernel_sources(
-  matrix/band/band.cpp matrix/band/band_counts.cpp matrix/blocks/block_product.cpp kernels/single_kernel.cpp matrix/sparse.cpp
+  matrix/band/band.cpp matrix/band/band_counts.cpp matrix/blocks/block_product.cpp kernels/single_kernel.cpp kernels/panel_kernel.cpp
+  matrix/sparse.cpp
   matrix/sparse_product.cpp problem/grid_hamiltonian.cpp eigen/linear_solvers.cpp basis/subspace_integrals.cpp io/input.cpp)
 # These declare BLAS and LAPACK in their own way, or take no part of Eigen.
 set_source_files_properties(kernels/batch_kernel.cpp core/lapack.cpp ${fourier_source} PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
@@ -48,6 +49,7 @@ set_source_files_properties(kernels/batch_kernel.cpp kernels/wide_kernel.cpp ${f
 rholet_unit(rholet_objects a_sweeps -O2
   eigen/gap.cpp eigen/lanczos.cpp eigen/sketch.cpp result/matrix_store.cpp measure/*.cpp coordinates/coordinates.cpp
   methods/recursion/decay_sample.cpp problem/*.cpp basis/*.cpp)
+rholet_unit(rholet_objects d_atoms -O2 atoms/*.cpp eigen/chebyshev_filter.cpp scf/terms/*.cpp)
 rholet_unit(rholet_objects b_eigensolvers -O1 core/dense_product.cpp eigen/*.cpp scf/*.cpp matrix/psvd/*.cpp)
 rholet_unit(rholet_objects c_pipeline -O1
   projector/*.cpp result/*.cpp job/*.cpp coordinates/*.cpp methods/*.cpp solve/*.cpp channels/*.cpp dos/*.cpp experiments/*.cpp)

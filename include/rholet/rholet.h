@@ -50,7 +50,7 @@ int rholet_problem_from_csr(int64_t size, const void* row_starts, const void* co
 int rholet_problem_set_overlap(rholet_problem* problem, const void* row_starts, const void* columns,
                                const double* values, int layout);
 /* Makes H = -kinetic * Laplacian + potential on a grid of 1 to 3 axes, of which the last varies fastest. `order` is
- * 2, 4, 6 or 8, and the boundary is Dirichlet unless `periodic`. On failure *problem is null. */
+ * even, from 2 to 16, and the boundary is Dirichlet unless `periodic`. On failure *problem is null. */
 int rholet_problem_from_grid(int axes, const int64_t* points, const double* lengths, const double* potential,
                              double kinetic, int order, int periodic, rholet_problem** problem);
 /* Null is ignored, here and in the other two. */

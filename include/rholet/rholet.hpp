@@ -1,6 +1,7 @@
 // The whole C++ interface of Rholet.
 #pragma once
 
+#include "rholet/atoms/ground_state.hpp"
 #include "rholet/core/control.hpp"
 #include "rholet/core/error.hpp"
 #include "rholet/density/channels.hpp"

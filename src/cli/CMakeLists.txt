@@ -1,6 +1,6 @@
 add_library(rholet_commands STATIC
   arguments.cpp channels_command.cpp compress_command.cpp density_command.cpp dos_command.cpp eigs_command.cpp
-  outputs.cpp problem_options.cpp process.cpp run.cpp scf_command.cpp summary.cpp verbose.cpp)
+  outputs.cpp problem_options.cpp process.cpp run.cpp scf_command.cpp structure_command.cpp summary.cpp verbose.cpp)
 rholet_compile_options(rholet_commands)
 set_source_files_properties(main.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 rholet_unit(rholet_commands commands -O1 *.cpp)
@@ -12,7 +12,7 @@ rholet_compile_options(rholet_program)
 target_link_libraries(rholet_program PRIVATE rholet_commands)
 # Each shared library slows every start by up to a millisecond, OpenBLAS by four, and LAPACKE loads three more. That is
 # a fifth of a polymer's whole run, so archives take their place.
-set(archives lapacke boost_program_options xc deflate)
+set(archives lapacke boost_program_options xc deflate pugixml)
 if(RHOLET_GRIDS)
   list(APPEND archives fftw3_threads fftw3)
 endif()

@@ -93,6 +93,12 @@ OptionGroup named_options(std::string title, detail::NamedOption::Group group);
 /// Returns how many were given.
 int read_named_options(const Arguments& arguments, detail::NamedOption::Group group, DensityOptions& options);
 
+/// `scf` for a file of atoms, and its own options.
+Report run_structure(const Arguments& arguments, const Control& control, const Session& session);
+OptionGroup structure_options();
+/// Those of --pseudopotentials, if it was given.
+Pseudopotentials read_pseudopotentials(const Arguments& arguments, const AtomicStructure& structure);
+
 OptionGroup filling_options();
 Filling read_filling(const Arguments& arguments);
 

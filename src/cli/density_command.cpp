@@ -36,6 +36,8 @@ NamedProblem load_slab_or_whole(const Arguments& arguments, const DensityOptions
 Report run_density(const Arguments& arguments, const Control& control, const Session& session) {
   Outputs outputs = density_outputs(arguments, session);
   const DensityOptions options = read_density_options(arguments, outputs, control, read_filling(arguments));
+  if (arguments.has("structure") && std::get<0>(session.engines))
+    throw InputError("--structure runs on one machine alone; use rholet, and not rholet-mpi");
   const detail::SolveLog log = verbose_log(arguments, control, session);
   if (arguments.all("matrix").size() > 1 || arguments.has("weights"))
     return run_channels(arguments, options, outputs, session, log);

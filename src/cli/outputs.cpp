@@ -19,7 +19,7 @@ Outputs::Outputs(const Arguments& arguments, const std::vector<std::string>& opt
     : writes_(session.team.rank == 0) {
   // NOLINTNEXTLINE(performance-unnecessary-copy-initialization): looking at a copy does not count as using them
   const Arguments inputs = arguments;
-  for (const char* option : {"matrix", "overlap", "potential"}) {
+  for (const char* option : {"matrix", "overlap", "potential", "structure"}) {
     for (const std::string& path : inputs.all(option)) in_use_.emplace_back(path);
   }
   for (const std::string& option : options) {

@@ -40,7 +40,16 @@ NamedProblem load_potential(const Arguments& arguments, const detail::Team& team
       detail::read_potential_slab(arguments.text("potential"), arguments.reals("length"), team);
   problem.kinetic = arguments.real("kinetic", problem.kinetic);
   problem.order = arguments.small("order", problem.order);
-  problem.grid.boundary = detail::boundary_from_name(arguments.text("boundary", "periodic"));
+  if (arguments.has("boundary")) problem.grid.boundary = detail::boundary_from_name(arguments.text("boundary"));
+  if (arguments.has("structure")) {
+    const AtomicStructure structure = read_structure(arguments.text("structure"));
+    const detail::Frame place = frame.value_or(detail::Frame::of(problem.grid));
+    for (int a = 0; a < 3; ++a) {
+      if (const auto& step = place.steps[a]; !(step[a] > (1 - 1e-8) * std::hypot(step[0], step[1], step[2])))
+        throw InputError("with --structure, the axes of the potential must point along x, y and z");
+    }
+    problem = with_projectors(std::move(problem), place.origin, structure, read_pseudopotentials(arguments, structure));
+  }
   return {std::move(problem), std::move(frame), arguments.text("potential"), rows};
 }
 
@@ -91,6 +100,8 @@ OptionGroup problem_options() {
            {"kinetic", "c", "its kinetic factor (0.5)"},
            {"order", "2|4|6|8", "the order of its differences (6)"},
            {"boundary", "KIND", "periodic (the default) or dirichlet"},
+           {"structure", "FILE.xyz", "add these atoms' non-local projectors to the potential"},
+           {"pseudopotentials", "DIR", "with files such as O.psp8, O.upf or O.gth (the built-in LDA set)"},
            {"model", "NAME", "atom, chain, lattice or oscillator"},
            {"atoms", "N", "the atoms of a chain, or along each side of a lattice"},
            {"points", "N", "samples for each atom and axis (512; 32 for a lattice)"},

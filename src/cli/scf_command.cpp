@@ -46,6 +46,7 @@ Report iterate_and_write(const Problem& problem, const NamedProblem& named, cons
 }
 
 Report run_scf(const Arguments& arguments, const Control& control, const Session& session) {
+  if (arguments.has("matrix")) return run_structure(arguments, control, session);
   Outputs outputs = density_outputs(arguments, session);
   const std::string model = arguments.text("model", "");
   const DensityOptions solver =
@@ -73,25 +74,28 @@ Report run_scf(const Arguments& arguments, const Control& control, const Session
 }  // namespace
 
 Command scf_command() {
-  const OptionGroup field{"The field",
-                          {{"hartree", "A", "on a grid, add V_H with (-Laplacian + k^2) V_H = 4 pi A rho"},
-                           {"screening", "k", "its screening (0)"},
-                           {"xc", "lda", "add libxc's LDA, on 3D grids in atomic units"},
-                           {"size", "n", "of --model kohn-sham-1d"},
-                           {"alpha", "a", "its coupling"},
-                           {"beta", "b", "the coupling of --model gpe, which fills one state"},
-                           {"anisotropy", "a", "of its trap (1)"}}};
+  const OptionGroup field{
+      "The field",
+      {{"hartree", "A", "on a grid, add V_H with (-Laplacian + k^2) V_H = 4 pi A rho"},
+       {"screening", "k", "its screening (0)"},
+       {"xc", "lda|pbe", "the functional of a structure (lda); lda also suits a 3D potential in atomic units"},
+       {"size", "n", "of --model kohn-sham-1d"},
+       {"alpha", "a", "its coupling"},
+       {"beta", "b", "the coupling of --model gpe, which fills one state"},
+       {"anisotropy", "a", "of its trap (1)"}}};
   const OptionGroup iteration{"The iteration (--tolerance is on the relative change in a cycle)",
                               {{"mixing", "NAME", "none, linear or anderson (the default)"},
                                {"mixing-weight", "w", "the part of the change that is taken (0.5)"},
                                {"level-shift", "SIGMA|auto", "lower the filled states by this in each cycle"},
-                               {"max-iterations", "N", "give up after this many (500)"},
+                               {"max-iterations", "N", "give up after this many (500; 100 for a structure)"},
                                {"analyze", "", "give the local rates of convergence, and the best shift"}}};
   return {"scf",
-          "PROBLEM FILLING [options]",
-          "iterate to a self-consistent field",
-          "rholet scf --model chain --atoms 8 --states 24 --hartree 5 --screening 3",
-          {problem_options(), filling_options(), field, iteration, solver_options(), density_file_options()},
+          "STRUCTURE.xyz [options], or PROBLEM FILLING [options]",
+          "the energy and forces of a structure, or another self-consistent field",
+          "rholet scf water.xyz --density rho.cube\n  rholet scf --model chain --atoms 8 --states 24 --hartree 5 "
+          "--screening 3",
+          {structure_options(), problem_options(), filling_options(), field, iteration, solver_options(),
+           density_file_options()},
           run_scf};
 }
 

@@ -44,6 +44,8 @@ class Comparison {
  public:
   Comparison(Job<Scalar> job, const CompressOptions& options) : job_(std::move(job)), options_(options) {
     const GridHamiltonian* grid = job_.source.grid();
+    if (job_.source.has_atoms())
+      throw InputError("compress takes no atoms yet, as its bases cannot hold their projectors");
     const Accepted<Scalar> reference =
         reference_solution(job_, Method::sign, std::clamp(options.threshold / 10, 1e-10, 1e-8));
     exact_ = reference.solution.density;

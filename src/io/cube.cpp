@@ -3,13 +3,16 @@
 
 #include <algorithm>
 
+#include "atoms/elements.hpp"
 #include "core/dense.hpp"
+#include "core/names.hpp"
 #include "io/grid_files.hpp"
 
 namespace rholet::detail {
 namespace {
 
-constexpr double bohr_per_angstrom = 1 / 0.529177210903;
+/// The title of a saved potential goes on with its order and its boundary.
+constexpr std::string_view potential_title = "Potential from Rholet, with order and boundary";
 
 /// The next word, or its first number if fields of fixed width touch, as in -1.5E+00-2.5E+00. A cube's numbers have a
 /// decimal point, which tells the next one from a Fortran exponent without its E (3.1-114).
@@ -91,7 +94,7 @@ bool is_cube(const Input& text) {
 
 PotentialFile parse_cube(const Input& text) {
   std::string_view rest = text.bytes();
-  take_line(rest);
+  const std::string_view title = take_line(rest);
   take_line(rest);
   std::string_view line = take_line(rest);
   const Index atoms = text.integer(take_field(line), "the number of atoms");
@@ -102,6 +105,11 @@ PotentialFile parse_cube(const Input& text) {
   };
   if (const auto fields = take_word(line); !fields.empty()) require_one_field(fields);
   GridProblem problem;
+  if (title.starts_with(potential_title)) {
+    std::string_view settings = title.substr(potential_title.size());
+    problem.order = static_cast<int>(std::clamp<Index>(text.integer(take_word(settings), "the order"), 0, max_size));
+    problem.grid.boundary = boundary_from_name(take_word(settings));
+  }
   const bool in_angstrom = read_axes(text, rest, problem.grid, frame);
   to_bohr(frame.origin, in_angstrom);
   while (as_real(frame.atoms.size()) < std::abs(as_real(atoms))) {
@@ -123,10 +131,10 @@ PotentialFile parse_cube(const Input& text) {
   return {std::move(problem), std::move(frame)};
 }
 
-void write_cube_header(OutputFile& file, const Grid& grid, const Frame& frame) {
+void write_cube_header(OutputFile& file, const Grid& grid, const Frame& frame, std::string_view title) {
   std::vector<Index> points = grid.points;
   points.resize(3, 1);
-  file.write("Density from Rholet\nOUTER LOOP: X, MIDDLE LOOP: Y, INNER LOOP: Z\n");
+  file.write(fmt::format("{}\nOUTER LOOP: X, MIDDLE LOOP: Y, INNER LOOP: Z\n", title));
   file.write(fmt::format("{:5} {:17.12f}\n", frame.atoms.size(), fmt::join(frame.origin, " ")));
   for (std::size_t a = 0; a < 3; ++a)
     file.write(fmt::format("{:5} {:17.12f}\n", points[a], fmt::join(frame.steps[a], " ")));
@@ -140,6 +148,13 @@ void write_cube_values(OutputFile& file, const Grid& grid, Index first, std::spa
     const Index along = (first + i) % length + 1;
     file.write(fmt::format(" {: .14E}{}", values[i], along % 6 == 0 || along == length ? "\n" : ""));
   }
+}
+
+void write_potential_cube(OutputFile& file, const GridProblem& problem, const Frame& frame) {
+  const bool is_periodic = problem.grid.boundary == Boundary::periodic;
+  write_cube_header(file, problem.grid, frame,
+                    fmt::format("{} {} {}", potential_title, problem.order, is_periodic ? "periodic" : "dirichlet"));
+  write_cube_values(file, problem.grid, 0, problem.potential);
 }
 
 }  // namespace rholet::detail

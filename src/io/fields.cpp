@@ -127,6 +127,47 @@ Fields fields_of(const ScfResult<Scalar>& result) {
   return fields;
 }
 
+Fields fields_of(const GroundState& result) {
+  const Grid& grid = result.density.grid;
+  double spacing = 0;
+  for (std::size_t a = 0; a < grid.points.size(); ++a)
+    spacing = std::max(spacing, grid.lengths[a] / static_cast<double>(grid.points[a]));
+  const DensitySummary& first = result.channels.front().solution;
+  const DensitySummary& last = result.channels.back().solution;
+  // A spin without electrons has no highest filled level.
+  const bool has_homo = (first.homo || first.states == 0) && (last.homo || last.states == 0);
+  double band_energy = 0;
+  Fields channels = Fields::array();
+  for (const SpinChannel& channel : result.channels) {
+    const DensitySummary& own = channel.solution;
+    band_energy += own.band_energy;
+    channels.push_back(
+        {{"states", own.states}, {"mu", own.mu}, {"homo", or_null(own.homo)}, {"lumo", or_null(own.lumo)}});
+  }
+  Fields fields = {{"converged", result.converged},
+                   {"iterations", result.history.size()},
+                   {"residual", result.residual},
+                   {"history", result.history},
+                   {"total_energy", result.total_energy},
+                   {"total_free_energy", or_null(result.total_free_energy)},
+                   {"forces", result.forces},
+                   {"electrons", result.electrons},
+                   {"band_energy", band_energy},
+                   {"mu", result.channels.size() == 1 ? Fields(first.mu) : Fields()},
+                   {"homo", has_homo ? or_null(std::max(first.homo, last.homo)) : Fields()},
+                   {"lumo", or_null(std::min(first.lumo, last.lumo))},
+                   {"method", name(first.method)},
+                   {"n", first.n},
+                   {"points", grid.points},
+                   {"spacing", spacing},
+                   {"cycle_seconds", result.cycle_seconds},
+                   {"seconds", result.seconds}};
+  if (result.channels.size() > 1) fields["channels"] = channels;
+  if (!result.warning.empty()) fields["warning"] = result.warning;
+  if (!result.converged) fields["error"] = result.advice;
+  return fields;
+}
+
 template Fields fields_of(const ChannelsResult<double>&);
 template Fields fields_of(const ChannelsResult<std::complex<double>>&);
 template Fields fields_of(const EigenResult<double>&);

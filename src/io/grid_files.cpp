@@ -42,7 +42,8 @@ void deal_slabs(PotentialFile& file, const Team& team) {
     return team.exchange(std::vector(team.size, values));
   };
   Grid& grid = file.problem.grid;
-  grid = {from_first(grid.points), from_first(grid.lengths)};
+  grid = {from_first(grid.points), from_first(grid.lengths), from_first(std::vector{grid.boundary})[0]};
+  file.problem.order = from_first(std::vector{file.problem.order})[0];
   file.rows = cut_into_slabs(grid, team);
   std::vector<double>& potential = file.problem.potential;
   std::vector<std::vector<double>> outgoing(team.size);

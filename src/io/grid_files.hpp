@@ -49,7 +49,10 @@ PotentialFile parse_potential_table(const Input& text, bool has_length);
 
 bool is_cube(const Input& text);
 PotentialFile parse_cube(const Input& text);
-void write_cube_header(OutputFile& file, const Grid& grid, const Frame& frame);
+/// Reading it gives the same order and boundary.
+void write_potential_cube(OutputFile& file, const GridProblem& problem, const Frame& frame);
+void write_cube_header(OutputFile& file, const Grid& grid, const Frame& frame,
+                       std::string_view title = "Density from Rholet");
 /// The values from point `first` on.
 void write_cube_values(OutputFile& file, const Grid& grid, Index first, std::span<const double> values);
 

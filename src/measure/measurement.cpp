@@ -239,7 +239,7 @@ class ErrorEstimator {
         std::max(tuning::least_aim, share::reference * tolerance * std::min({for_matrix, for_energy, 1.0}));
     ErrorAction<Scalar> action = outcome_.gap ? error_from_residuals(trial_, *inverse_, columns)
                                               : error_from_series(trial_, *inverse_, columns, accuracy);
-    if (action.cost > tuning::negligible_cost + tuning::confirming_cost * cost_so_far) {
+    if (action.cost > tuning::negligible_cost + tuning::confirming_cost * cost_so_far && !job_.source.has_atoms()) {
       auto by_poles =
           error_from_poles(trial_, job_.source, columns, accuracy, std::min(limit, action.cost), job_.context);
       // With an ill-conditioned overlap, a retry that only the residuals can confirm is worth their cost.
@@ -324,7 +324,7 @@ class ErrorEstimator {
     const double entropy = outcome_.entropy.value_or(0);
     const double occupations =
         (solution_.matrices.density ? result_.matrix_error : std::max(outcome_.error, least_error_)) *
-        std::sqrt(states_);
+        std::sqrt(std::abs(states_));
     if (job_.target.temperature > 0)
       result_.entropy_error = outcome_.entropy_error + std::sqrt(3 * entropy) * occupations;
 

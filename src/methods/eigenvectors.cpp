@@ -38,29 +38,39 @@ void require_gap(const Occupations& occupations, const Target& target, double re
 }
 
 template <class Scalar>
-Solution<Scalar> fill_states(const Job<Scalar>& job, const RealVector& values, Dense<Scalar> vectors,
-                             Occupations occupations) {
+Solution<Scalar> fill_states(const Job<Scalar>& job, const RealVector& values,
+                             const std::shared_ptr<const Dense<Scalar>>& vectors, Occupations occupations) {
   const Index count = occupations.filled.size();
-  const auto shared = std::make_shared<const Dense<Scalar>>(std::move(vectors));
+
   Solution<Scalar> solution{std::move(occupations.outcome), RealVector::Zero(job.source.size())};
   Outcome& outcome = solution.outcome;
   outcome.plain_energy = outcome.band_energy = values.head(count).dot(occupations.filled);
   // With an overlap this is a little less than ||P||.
-  outcome.norm = shared->leftCols(count).colwise().squaredNorm().transpose().cwiseProduct(occupations.filled).norm();
-  constexpr Index panel = 32;
-  for (Index first = 0; first < count; first += panel) {
-    const Vectors<Scalar> u = shared->middleCols(first, std::min(panel, count - first));
-    const Vectors<Scalar> su = job.source.has_overlap() ? apply_sparse(*job.source.pencil().overlap, u) : u;
-    solution.density +=
-        Vectors<double>(u.conjugate().cwiseProduct(su).real()) * occupations.filled.segment(first, u.cols());
+  outcome.norm = vectors->leftCols(count).colwise().squaredNorm().transpose().cwiseProduct(occupations.filled).norm();
+  if (job.source.has_overlap()) {
+    constexpr Index panel = 32;
+    for (Index first = 0; first < count; first += panel) {
+      const Vectors<Scalar> u = vectors->middleCols(first, std::min(panel, count - first));
+      solution.density += Vectors<double>(u.conjugate().cwiseProduct(job.source.overlap_times(u)).real()) *
+                          occupations.filled.segment(first, u.cols());
+    }
+  } else {
+    constexpr Index rows_in_a_task = 4096;
+    parallel_ranges(vectors->rows(), rows_in_a_task, [&](Index first, Index end) {
+      for (Index j = 0; j < count; ++j)
+        solution.density.segment(first, end - first) +=
+            occupations.filled[j] * vectors->col(j).segment(first, end - first).cwiseAbs2();
+    });
   }
-  solution.matrices.density = factor_store(shared, occupations.filled);
-  solution.matrices.energy = factor_store<Scalar>(shared, values.head(count).cwiseProduct(occupations.filled));
-  solution.memory.states.keep(shared);
+  solution.matrices.density = factor_store(vectors, occupations.filled);
+  solution.matrices.energy = factor_store<Scalar>(vectors, values.head(count).cwiseProduct(occupations.filled));
+  solution.memory.states.keep(vectors);
   return solution;
 }
 
-template Solution<double> fill_states(const Job<double>&, const RealVector&, Dense<double>, Occupations);
-template Solution<Complex> fill_states(const Job<Complex>&, const RealVector&, Dense<Complex>, Occupations);
+template Solution<double> fill_states(const Job<double>&, const RealVector&,
+                                      const std::shared_ptr<const Dense<double>>&, Occupations);
+template Solution<Complex> fill_states(const Job<Complex>&, const RealVector&,
+                                       const std::shared_ptr<const Dense<Complex>>&, Occupations);
 
 }  // namespace rholet::detail

@@ -18,7 +18,7 @@ Occupations occupy(const RealVector& values, const Target& target);
 void require_gap(const Occupations& occupations, const Target& target, double resolution);
 
 template <class Scalar>
-Solution<Scalar> fill_states(const Job<Scalar>& job, const RealVector& values, Dense<Scalar> vectors,
-                             Occupations occupations);
+Solution<Scalar> fill_states(const Job<Scalar>& job, const RealVector& values,
+                             const std::shared_ptr<const Dense<Scalar>>& vectors, Occupations occupations);
 
 }  // namespace rholet::detail

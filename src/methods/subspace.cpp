@@ -4,6 +4,7 @@
 #include "eigen/iterative.hpp"
 #include "eigen/overlap_spectrum.hpp"
 #include "methods/eigenvectors.hpp"
+#include "methods/filtered_subspace.hpp"
 #include "methods/method.hpp"
 #include "projector/occupation.hpp"
 
@@ -122,7 +123,8 @@ Solution<Scalar> solve_by_subspace(const Job<Scalar>& job) {
                         problem.norm / overlaps.least};
     outcome.energy_bound =
         energy_bound_of(values, found.residual_norms, occupations, 1 / overlaps.least, floor, target);
-    Solution<Scalar> solution = fill_states<Scalar>(job, values, found.vectors, std::move(occupations));
+    Solution<Scalar> solution =
+        fill_states<Scalar>(job, values, std::make_shared<const Dense<Scalar>>(found.vectors), std::move(occupations));
     solution.cost = iterations * subspace_step_cost(problem.size, as_real(found.vectors.cols()));
     return solution;
   }
@@ -134,6 +136,9 @@ class SubspaceMethod final : public MethodUnit<Scalar> {
   [[nodiscard]] Method name() const override { return Method::subspace; }
 
   [[nodiscard]] Forecast forecast(const Job<Scalar>& job) const override {
+    if constexpr (!is_complex<Scalar>) {
+      if (takes_filter(job)) return filter_forecast(job);
+    }
     const Index n = job.source.size();
     const double states = expected_states(job) * (job.target.temperature > 0 ? tuning::thermal_states : 1);
     const double block = as_real(block_size(std::min<Index>(n, std::llround(states) + 1), n));
@@ -144,7 +149,12 @@ class SubspaceMethod final : public MethodUnit<Scalar> {
   }
 
  private:
-  [[nodiscard]] Solution<Scalar> solve(const Job<Scalar>& job) const override { return solve_by_subspace(job); }
+  [[nodiscard]] Solution<Scalar> solve(const Job<Scalar>& job) const override {
+    if constexpr (!is_complex<Scalar>) {
+      if (takes_filter(job)) return solve_by_filter(job);
+    }
+    return solve_by_subspace(job);
+  }
 };
 
 }  // namespace

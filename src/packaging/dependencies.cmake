@@ -8,6 +8,7 @@ find_package(nlohmann_json 3 REQUIRED)
 find_package(Boost 1.74 REQUIRED COMPONENTS program_options)
 pkg_check_modules(RHOLET_BLAS REQUIRED IMPORTED_TARGET openblas lapacke)
 pkg_check_modules(RHOLET_DEFLATE REQUIRED IMPORTED_TARGET libdeflate)
+pkg_check_modules(RHOLET_XML REQUIRED IMPORTED_TARGET pugixml)
 find_library(RHOLET_METIS metis REQUIRED)
 find_path(RHOLET_METIS_INCLUDE metis.h REQUIRED)
 find_library(RHOLET_CXSPARSE cxsparse REQUIRED)
@@ -24,7 +25,7 @@ endif()
 
 # What the library links, as plain paths: a static consumer then needs none of the packages' own CMake files.
 set(rholet_system_libraries
-  ${RHOLET_DEFLATE_LINK_LIBRARIES} ${RHOLET_BLAS_LINK_LIBRARIES} ${RHOLET_METIS} ${RHOLET_CXSPARSE})
+  ${RHOLET_DEFLATE_LINK_LIBRARIES} ${RHOLET_XML_LINK_LIBRARIES} ${RHOLET_BLAS_LINK_LIBRARIES} ${RHOLET_METIS} ${RHOLET_CXSPARSE})
 if(RHOLET_GRIDS)
   pkg_check_modules(RHOLET_FFTW REQUIRED IMPORTED_TARGET fftw3)
   find_library(RHOLET_FFTW_THREADS fftw3_threads HINTS ${RHOLET_FFTW_LIBRARY_DIRS} REQUIRED)

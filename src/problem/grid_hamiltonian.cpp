@@ -6,6 +6,7 @@
 #include <bit>
 #include <numbers>
 
+#include "atoms/atoms_on_grid.hpp"
 #include "core/threads.hpp"
 #include "kernels/real_transform.hpp"
 #include "kernels/vectorised.hpp"
@@ -13,25 +14,12 @@
 namespace rholet::detail {
 namespace {
 
-/// -d^2/dx^2 at unit spacing.
-std::vector<double> central_differences(int order) {
-  switch (order) {
-    case 2:
-      return {2, -1};
-    case 4:
-      return {5.0 / 2, -4.0 / 3, 1.0 / 12};
-    case 6:
-      return {49.0 / 18, -3.0 / 2, 3.0 / 20, -1.0 / 90};
-    case 8:
-      return {205.0 / 72, -8.0 / 5, 1.0 / 5, -8.0 / 315, 1.0 / 560};
-    default:
-      throw InputError(fmt::format("the order of the differences is {}; it must be 2, 4, 6 or 8", order));
-  }
-}
+constexpr int highest_order = 16;
 
 /// The runs of numbers that add up to one piece of a line, with their weights.
 struct WeightedRuns {
-  static constexpr std::size_t most = 3 * 8 + 2;  // the widest stencil, the result's own value and an addend
+  static constexpr std::size_t most =
+      3 * highest_order + 2;  // the widest stencil, the result's own value and an addend
   std::array<const double*, most> starts{};
   std::array<double, most> weights{};
   std::size_t count = 0;
@@ -65,6 +53,24 @@ RHOLET_VECTORISED void sum_runs(const WeightedRuns& runs, const double* diagonal
 
 }  // namespace
 
+std::vector<double> central_differences(int order) {
+  if (order < 2 || order > highest_order || order % 2 != 0)
+    throw InputError(
+        fmt::format("the order of the differences is {}; it must be even, from 2 to {}", order, highest_order));
+  // w_k = 2 (-1)^k (m!)^2 / (k^2 (m - k)! (m + k)!) for the reach m, as a quotient of whole numbers.
+  const int reach = order / 2;
+  std::vector<double> weights(reach + 1);
+  double numerator = 2;
+  double denominator = 1;
+  for (int k = 1; k <= reach; ++k) {
+    numerator *= k - reach - 1;
+    denominator *= reach + k;
+    weights[k] = numerator / (denominator * k * k);
+    weights[0] += 2.0 / (k * k);
+  }
+  return weights;
+}
+
 Index checked_size(const Grid& grid) {
   if (grid.points.empty() || grid.points.size() > 3) {
     throw InputError(fmt::format("the grid has {} axes; it must have 1 to 3", grid.points.size()));
@@ -94,7 +100,8 @@ double cell_volume(const Grid& grid) {
 
 double potential_drift(const GridProblem& first, const GridProblem& second) {
   const auto rest = [](const GridProblem& problem) {
-    return std::tie(problem.grid.points, problem.grid.lengths, problem.grid.boundary, problem.kinetic, problem.order);
+    return std::tie(problem.grid.points, problem.grid.lengths, problem.grid.boundary, problem.kinetic, problem.order,
+                    problem.atoms);
   };
   if (rest(first) != rest(second)) return infinity;
   const Index n = std::ssize(first.potential);
@@ -134,6 +141,12 @@ GridHamiltonian::GridHamiltonian(const GridProblem& problem, const RowShare& row
     kinetic_bound_ -= axis.stencil[0];
   }
   bounds_.upper += kinetic_bound_;
+  if (const AtomsOnGrid* own = atoms()) {
+    if (own->grid().points != problem.grid.points || own->grid().lengths != problem.grid.lengths ||
+        own->grid().boundary != problem.grid.boundary)
+      throw InputError("the grid has changed since the atoms' projectors were added; add them again");
+    bounds_ = {bounds_.lower + own->projector_bounds().lower, bounds_.upper + own->projector_bounds().upper};
+  }
   strides_ = {axes_[1].points * axes_[2].points, axes_[2].points, 1};
   own_shape_ = shape();
   if (rows_.is_whole()) return;
@@ -216,6 +229,7 @@ void GridHamiltonian::update(Vectors<double>& result, const Vectors<double>& vec
     }
   };
   parallel_ranges(rows_.own() / length * pieces, 1 + 32768 / (piece * count), update_pieces);
+  if (atoms() != nullptr) atoms()->add_projected(result, vectors, terms.scale);
 }
 
 CsrMatrix<double> GridHamiltonian::own_rows(Triangles triangles) const {
@@ -240,7 +254,16 @@ CsrMatrix<double> GridHamiltonian::own_rows(Triangles triangles) const {
   return matrix;
 }
 
-CsrMatrix<double> GridHamiltonian::csr() const { return make_canonical(own_rows(Triangles::one), "the Hamiltonian"); }
+CsrMatrix<double> GridHamiltonian::csr() const {
+  if (atoms() == nullptr) return make_canonical(own_rows(Triangles::one), "the Hamiltonian");
+  if (!has_entries()) {
+    throw InputError(fmt::format(
+        "this needs the entries of H, and with the atoms' projectors those are listed for at most {} points; "
+        "use the method subspace",
+        tuning::largest_listed_atoms_grid));
+  }
+  return make_canonical(csr_from_dense<double>(apply(Vectors<double>::Identity(size(), size()))), "the Hamiltonian");
+}
 
 BandPencil<double> GridHamiltonian::band() const {
   const Index n = size();

@@ -11,6 +11,16 @@
 
 namespace rholet::detail {
 
+namespace tuning {
+/// Each atom's projectors fill a block of thousands of points, so only a tiny grid with atoms is ever written as a
+/// matrix.
+constexpr Index largest_listed_atoms_grid = 6000;
+}  // namespace tuning
+
+/// -d^2/dx^2 at unit spacing: the weight at each distance. Throws InputError for an order that is not even, from 2
+/// to 16.
+std::vector<double> central_differences(int order);
+
 /// Throws InputError unless the grid is sound; returns its number of points.
 Index checked_size(const Grid& grid);
 
@@ -44,6 +54,10 @@ class GridHamiltonian {
   [[nodiscard]] bool is_periodic() const { return problem_.grid.boundary == Boundary::periodic; }
   [[nodiscard]] const GridProblem& problem() const { return problem_; }
   [[nodiscard]] std::span<const double> potential() const { return problem_.potential; }
+  /// Null if H has no projectors. A grid with them is never shared.
+  [[nodiscard]] const AtomsOnGrid* atoms() const { return problem_.atoms.get(); }
+  /// Whether csr() will work.
+  [[nodiscard]] bool has_entries() const { return atoms() == nullptr || size() <= tuning::largest_listed_atoms_grid; }
 
   /// The point `step` away from `point` along an axis, or -1 past a Dirichlet wall.
   [[nodiscard]] Index neighbour(int a, Index point, Index step) const {
@@ -87,7 +101,7 @@ class GridHamiltonian {
   };
   void update(Vectors<double>& result, const Vectors<double>& vectors, const Update& terms) const;
 
-  /// The own rows, with columns that count in the whole grid. They are not canonical.
+  /// The own rows, with columns that count in the whole grid, and without any projectors. They are not canonical.
   [[nodiscard]] CsrMatrix<double> own_rows(Triangles triangles) const;
   /// These two need the whole grid, and the band one axis.
   [[nodiscard]] CsrMatrix<double> csr() const;

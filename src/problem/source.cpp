@@ -4,6 +4,7 @@
 
 #include <algorithm>
 
+#include "atoms/atoms_on_grid.hpp"
 #include "core/lapack.hpp"
 #include "core/threads.hpp"
 
@@ -83,7 +84,9 @@ double Source<Scalar>::overlap_bound() {
 
 template <class Scalar>
 double Source<Scalar>::entries() {
-  if (grid_) return as_real(size() * (1 + 2 * grid_->reach() * grid_->dimensions()));
+  if (grid_)
+    return as_real(size() * (1 + 2 * grid_->reach() * grid_->dimensions())) +
+           (has_atoms() ? grid_->atoms()->projector_entries() : 0);
   return as_real(pencil().hamiltonian.values.size());
 }
 
@@ -135,7 +138,7 @@ Index Source<Scalar>::least_bandwidth() {
 
 template <class Scalar>
 bool Source<Scalar>::is_narrow() {
-  return !is_shared() && least_bandwidth() <= tuning::narrow_band && bandwidth() <= tuning::narrow_band;
+  return !is_shared() && !has_atoms() && least_bandwidth() <= tuning::narrow_band && bandwidth() <= tuning::narrow_band;
 }
 
 template <class Scalar>

@@ -65,6 +65,7 @@ class Source {
   [[nodiscard]] bool is_shared() const { return shared_ != nullptr || !rows_.is_whole(); }
   /// Null for a matrix problem.
   [[nodiscard]] const GridHamiltonian* grid() const { return grid_ ? &*grid_ : nullptr; }
+  [[nodiscard]] bool has_atoms() const { return grid_ && grid_->atoms() != nullptr; }
   /// Null unless the problem came in blocks.
   [[nodiscard]] const BlockProblem<Scalar>* shared() const { return shared_; }
   [[nodiscard]] bool has_overlap() const { return overlap_ || (shared_ != nullptr && shared_->overlap); }

@@ -4,6 +4,7 @@
 #include <mutex>
 
 #include "basis/grid_basis.hpp"
+#include "core/dense_product.hpp"
 #include "matrix/blocks/block_conversion.hpp"
 #include "matrix/blocks/row_builder.hpp"
 
@@ -45,6 +46,11 @@ class FactorStore final : public MatrixStore<Scalar> {
     const auto filled = vectors_->leftCols(weights_.size());
     const Dense<Scalar> overlaps = filled.adjoint() * vectors;
     return filled * Dense<Scalar>(weights_.asDiagonal() * overlaps);
+  }
+  [[nodiscard]] Vectors<Scalar> apply_within(const std::vector<std::int32_t>& rows,
+                                             const Vectors<Scalar>& vectors) const override {
+    const Dense<Scalar> near = vectors_->leftCols(weights_.size())(rows, Eigen::all);
+    return dense_product<Scalar>(near, weights_.asDiagonal() * dense_product<Scalar>(near, vectors, Adjoint::left));
   }
   [[nodiscard]] std::optional<std::pair<Dense<Scalar>, RealVector>> factors() const override {
     return {{vectors_->leftCols(weights_.size()), weights_}};

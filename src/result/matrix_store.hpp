@@ -44,6 +44,14 @@ class MatrixStore {
   [[nodiscard]] virtual double stored() const = 0;
   [[nodiscard]] virtual Vectors<Scalar> apply(const Vectors<Scalar>& vectors) const = 0;
 
+  /// The product with vectors that are zero outside some `rows`, on those rows alone.
+  [[nodiscard]] virtual Vectors<Scalar> apply_within(const std::vector<std::int32_t>& rows,
+                                                     const Vectors<Scalar>& vectors) const {
+    Vectors<Scalar> whole = Vectors<Scalar>::Zero(size(), vectors.cols());
+    whole(rows, Eigen::all) = vectors;
+    return apply(whole)(rows, Eigen::all);
+  }
+
   /// The entries on and below the diagonal in rows [first, end). Over a team, the members' entries add up to them.
   [[nodiscard]] virtual std::vector<Entry<Scalar>> lower_rows(Index first, Index end) const;
   /// How many rows to ask for at a time.

@@ -24,7 +24,27 @@ struct FixedPoint {
   std::vector<double> history = {}, seconds = {};
 };
 
+/// A cycle need only be accurate beside the change that the next one is expected to make.
+struct CycleAccuracy {
+  double of_residual = 1.0 / 300;  // the share of the best one so far
+  double loosest = 1e-3;
+  double of_tolerance = 1.0 / 8;  // the tightest
+  double settling = 300;  // within this many tolerances every cycle has the tightest, so that none has to start afresh
+
+  [[nodiscard]] double after(double best_residual, double tolerance) const;
+};
+
+struct CyclePlan {
+  CycleAccuracy accuracy = {};
+  std::function<RealVector(RealVector)> preconditioner = {};  // of the change that mixing takes
+  std::function<void(const FixedPoint&)> observer = {};       // is told of each cycle
+};
+
+/// Throws InputError unless the options of the iteration are sound.
+void check_scf_options(const ScfOptions& options);
+
 /// Uses the options' tolerance, mixing and limit. A `start` of zero is a cold start, whose output is taken whole.
-FixedPoint find_fixed_point(const CycleMap& map, RealVector start, const ScfOptions& options, Context& context);
+FixedPoint find_fixed_point(const CycleMap& map, RealVector start, const ScfOptions& options, Context& context,
+                            const CyclePlan& plan = {});
 
 }  // namespace rholet::detail

@@ -1,39 +1,14 @@
 #include "scf/kohn_sham.hpp"
 
 #include <fmt/core.h>
-#ifdef RHOLET_HAS_LIBXC
-#include <xc.h>
-#endif
 
 #include <numbers>
 
 #include "problem/grid_hamiltonian.hpp"
+#include "scf/terms/term.hpp"
 
 namespace rholet::detail {
 namespace {
-
-/// Adds v_xc to `potential`, and returns the sum of rho (e_xc - v_xc). Mixing can leave rho slightly negative.
-double add_lda([[maybe_unused]] const RealVector& density, [[maybe_unused]] Eigen::Ref<RealVector> potential) {
-#ifdef RHOLET_HAS_LIBXC
-  const RealVector positive = density.cwiseMax(0);
-  double correction = 0;
-  for (const int id : {XC_LDA_X, XC_LDA_C_PW}) {
-    RealVector energy = RealVector::Zero(density.size());
-    RealVector own = energy;
-    xc_func_type functional;
-    if (xc_func_init(&functional, id, XC_UNPOLARIZED) != 0)
-      throw InputError("this libxc lacks the local density approximation");
-    xc_lda_exc_vxc(&functional, positive.size(), positive.data(), energy.data(), own.data());
-    xc_func_end(&functional);
-    potential += own;
-    correction += positive.dot(energy - own);
-  }
-  return correction;
-#else
-  throw InputError(
-      "this build has no libxc, which the local density approximation needs; install libxc and build again");
-#endif
-}
 
 const Grid& checked_grid(const KohnShamProblem& problem) {
   const GridHamiltonian checked(problem.external);
@@ -63,8 +38,12 @@ KohnShamField::Field KohnShamField::operator()(std::span<const double> density) 
   Field field{problem_.external, -rho.dot(hartree) / 2};
   auto potential = RealVector::Map(field.problem.potential.data(), rho.size());
   potential += hartree;
-  if (problem_.lda) field.energy_correction += add_lda(rho, potential);
   field.energy_correction *= cell_volume(field.problem.grid);
+  if (!problem_.lda) return field;
+  SpinFields exchange = SpinFields::Zero(rho.size(), 1);
+  field.energy_correction += add_exchange_correlation(field.problem.grid, Functional::lda, rho, exchange);
+  field.energy_correction -= rho.dot(exchange.col(0)) * cell_volume(field.problem.grid);
+  potential += exchange.col(0);
   return field;
 }
 

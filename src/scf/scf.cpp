@@ -12,18 +12,6 @@ namespace rholet {
 namespace detail {
 namespace {
 
-void check_scf_options(const ScfOptions& options) {
-  if (!(options.tolerance > 0 && options.tolerance < 1))
-    throw InputError(fmt::format("the tolerance is {}; it must lie between 0 and 1", options.tolerance));
-  if (!(options.mixing_weight > 0 && options.mixing_weight <= 1)) {
-    throw InputError(fmt::format("the mixing weight is {}; it must be above 0, and at most 1", options.mixing_weight));
-  }
-  if (!std::isfinite(options.level_shift))
-    throw InputError(fmt::format("the level shift is {}; it must be finite", options.level_shift));
-  if (options.max_iterations < 1)
-    throw InputError(fmt::format("the limit on iterations is {}; it must be at least 1", options.max_iterations));
-}
-
 /// Runs the iteration on rho in order N, or on a dense P where a shift or H(P) calls for it.
 template <class Scalar>
 class ScfDriver {

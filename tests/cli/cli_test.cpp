@@ -113,6 +113,29 @@ TEST_CASE("eigs takes back its own vectors as a guess, and exits 3 when it does 
   CHECK((short_run.status == 3 && short_run.json()["converged"] == false));
 }
 
+TEST_CASE("scf takes a structure, and its saved potential gives the same density") {
+  const TemporaryFolder folder;
+  const std::string xyz = folder.write("a.xyz", "2\n\nMg 1 2 3\nHe 1 2 5.5\n");
+  const Run run = program("scf --spacing 0.6 --padding 7 --order 10 --tolerance 1e-4 --json",
+                          {xyz, "--density", folder.path("rho.cube"), "--save-potential", folder.path("v.cube"),
+                           "--plot", folder.path("p.svg")});
+  REQUIRE(run.status == 0);
+  CHECK(run.err.starts_with("cycle   1"));
+  CHECK(run.json()["forces"].size() == 2);
+  CHECK(folder.read("p.svg").find("Convergence") != std::string::npos);
+  CHECK(detail::parse_cube(Input(folder.path("rho.cube"))).frame.value().atoms.size() == 2);
+
+  const Run again = program("density --electrons 4 --json", {"--potential", folder.path("v.cube"), "--structure", xyz,
+                                                             "--density", folder.path("again.cube")});
+  REQUIRE(again.status == 0);
+  const std::vector<double> first = read_potential(folder.path("rho.cube")).potential;
+  CHECK(relative_error(read_potential(folder.path("again.cube")).potential,
+                       RealVector::Map(first.data(), std::ssize(first))) < 1e-4);
+  CHECK(program("scf --spacing 0.6 --padding 7 --order 10 --tolerance 1e-4 --json",
+                {xyz, "--restart", folder.path("rho.cube")})
+            .json()["iterations"] < run.json()["iterations"]);
+}
+
 TEST_CASE("scf reports its energies, and exits 3 with a shift to try") {
   const TemporaryFolder folder;
   const Run run = program("scf --model chain --atoms 2 --points 64 --states 4 --hartree 2 --json",

@@ -1,10 +1,16 @@
 # libFuzzer targets for the readers. `make fuzz` builds them with Clang under ASan and UBSan, and runs them.
 set(src ${PROJECT_SOURCE_DIR}/src)
-add_library(rholet_fuzzed STATIC
-  ${src}/io/input.cpp ${src}/io/output.cpp ${src}/io/npy.cpp ${src}/io/cube.cpp ${src}/io/potential_table.cpp
-  ${src}/io/grid_files.cpp ${src}/io/matrix_market.cpp ${src}/io/elsi.cpp ${src}/matrix/sparse.cpp
-  ${src}/matrix/ordering.cpp ${src}/problem/grid_hamiltonian.cpp ${src}/core/threads.cpp ${src}/core/memory.cpp
-  ${src}/core/heap.cpp)
+# Unused functions are dropped when linking, and with them their calls into the files that are not listed.
+set(sources
+  io/input io/output io/unfinished_files io/npy io/zip io/cube io/potential_table io/table_columns io/grid_files
+  io/matrix_files io/matrix_market io/numpy_matrices io/elsi io/cp2k io/dftb
+  io/xyz io/pseudopotential_files io/psp8 io/upf io/gth_file atoms/elements atoms/radial atoms/gth atoms/pseudopotential
+  matrix/sparse problem/grid_hamiltonian
+  core/threads core/thread_settings core/blas_sharing core/memory core/control_groups core/heap core/row_share
+  core/lapack core/dense_product)
+list(TRANSFORM sources REPLACE "(.+)" "${src}/\\1.cpp")
+add_library(rholet_fuzzed STATIC ${sources})
+target_compile_definitions(rholet_fuzzed PUBLIC EIGEN_USE_BLAS)
 rholet_compile_options(rholet_fuzzed)
 target_include_directories(rholet_fuzzed PUBLIC ${PROJECT_SOURCE_DIR}/include ${src})
 target_link_libraries(rholet_fuzzed PUBLIC Eigen3::Eigen ${rholet_system_libraries})
@@ -12,7 +18,7 @@ target_compile_options(rholet_fuzzed PUBLIC
   -O1 -gline-tables-only -ffunction-sections -D_GLIBCXX_ASSERTIONS -fsanitize=fuzzer-no-link,address,undefined -fno-sanitize-recover=all)
 target_link_options(rholet_fuzzed PUBLIC -fsanitize=fuzzer,address,undefined LINKER:--gc-sections)
 
-foreach(reader matrix potential)
+foreach(reader matrix potential atoms)
   add_executable(fuzz_${reader} ${reader}_fuzzer.cpp)
   target_link_libraries(fuzz_${reader} PRIVATE rholet_fuzzed)
 endforeach()

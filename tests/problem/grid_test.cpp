@@ -77,7 +77,7 @@ TEST_CASE("an unsound grid problem is refused with its rule") {
   CHECK_REFUSED(InputError, "3 values", solve({{{2}, {1}}, {0, 0, 0}}));
   CHECK_REFUSED(InputError, "finite", solve({{{2}, {1}}, {0, infinity}}));
   CHECK_REFUSED(InputError, "positive", solve({{{2}, {-1}}, {0, 0}}));
-  CHECK_REFUSED(InputError, "2, 4, 6 or 8", solve({{{2}, {1}}, {0, 0}, 0.5, 3}));
+  CHECK_REFUSED(InputError, "from 2 to 16", solve({{{2}, {1}}, {0, 0}, 0.5, 3}));
   CHECK_REFUSED(InputError, "limit", chain_model(1 << 30, 512));
 }
 

@@ -1,6 +1,7 @@
 // The two ways to state a Hamiltonian, and the built-in models.
 #pragma once
 
+#include <memory>
 #include <optional>
 #include <vector>
 
@@ -8,6 +9,10 @@
 
 #pragma GCC visibility push(default)
 namespace rholet {
+
+namespace detail {
+class AtomsOnGrid;
+}
 
 /// The pencil H u = lambda S u, from a code's own basis.
 template <class Scalar>
@@ -31,11 +36,13 @@ struct Grid {
 };
 
 /// H = -kinetic * Laplacian + potential, by central differences.
-struct GridProblem {
+struct [[gnu::abi_tag("layout2")]] GridProblem {
   Grid grid;                      ///< Where the samples sit.
   std::vector<double> potential;  ///< One value for each point.
   double kinetic = 0.5;           ///< Positive.
-  int order = 6;                  ///< The order of the differences: 2, 4, 6 or 8.
+  int order = 6;                  ///< The order of the differences: even, from 2 to 16.
+  /// Atoms whose non-local projectors H has too, from with_projectors().
+  std::shared_ptr<const detail::AtomsOnGrid> atoms = {};
 };
 
 /// -Laplacian - 300 / |x| on [-1/2, 1/2], periodic. `points` must be even, so that no sample meets the nucleus.

@@ -26,7 +26,7 @@ struct ScfProblem {
 
 /// H(rho) = external + V_H + V_xc on a grid, where (-Laplacian + screening^2) V_H = 4 pi hartree rho.
 /// On a periodic grid without screening V_H has mean zero; on a Dirichlet grid it vanishes on the faces.
-struct KohnShamProblem {
+struct [[gnu::abi_tag("layout2")]] KohnShamProblem {
   GridProblem external;  ///< The bare problem.
   double hartree = 1;    ///< The strength of the repulsion.
   double screening = 0;  ///< The inverse of its range.

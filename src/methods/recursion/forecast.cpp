@@ -76,6 +76,7 @@ double least_cost(const Job<Scalar>& job) {
 
 template <class Scalar>
 Forecast recursion_forecast(const Job<Scalar>& job) {
+  if (job.source.has_atoms()) return {};
   if (const GridHamiltonian* grid = job.source.grid()) return forecast_on_grid(job, *grid);
   // An anchor shows what the recursion cost last time.
   const auto anchor = job.memory.states.template get<Anchor<Scalar>>();

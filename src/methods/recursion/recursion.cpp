@@ -88,6 +88,8 @@ std::shared_ptr<const FrozenCore> core_to_freeze(const Job<Scalar>& job, const E
 template <class Scalar>
 Solution<Scalar> solve_by_recursion(const Job<Scalar>& job) {
   const DensityOptions& options = job.options;
+  if (job.source.has_atoms())
+    throw InputError("the recursions have no basis yet for atoms with projectors; use the method subspace");
   ProjectorRequest request = job.request();
   if (options.method == Method::sign) request.recursion = options.scaled ? Recursion::sign : Recursion::plain_sign;
 

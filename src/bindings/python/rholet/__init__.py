@@ -1,4 +1,5 @@
 """Density matrices in order N, to a tolerance that is kept or reported."""
+from ._atoms import GroundState, Structure, ground_state, read_structure
 from ._compressed import CompressedMatrix
 from ._core import Cancelled, InputError, ResourceError, ToleranceError, WarmStart
 from ._core import version as _version
@@ -16,5 +17,5 @@ __all__ = [
     "InputError", "Potential", "ResourceError", "ScfAnalysis", "ScfResult", "ToleranceError", "WarmStart", "atom",
     "chain", "coiflet_transform", "compress", "density", "eigs", "kohn_sham", "lattice", "local_cosine_transform",
     "read_matrix", "read_potential", "scf", "DosResult", "dos", "multiwavelet_transform", "read_matrices",
-    "ChannelsResult", "channels",
+    "ChannelsResult", "channels", "GroundState", "Structure", "ground_state", "read_structure",
 ]

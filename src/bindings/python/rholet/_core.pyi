@@ -3,7 +3,7 @@ from typing import Any, Optional, Sequence
 from numpy.typing import NDArray
 
 _Csr = tuple[NDArray[Any], NDArray[Any], NDArray[Any]]
-_Grid = tuple[NDArray[Any], list[int], list[float], float]
+_Grid = tuple[NDArray[Any], list[int], list[float], float, int, str]
 _Named = dict[str, Any]
 
 
@@ -45,6 +45,10 @@ class ComplexMatrix(_Matrix):
     ...
 
 
+class GroundStateStart:
+    ...
+
+
 def version() -> str: ...
 def round_trip(data: NDArray[Any]) -> tuple[NDArray[Any], ...]: ...
 def density(problem: _Named, options: _Named) -> tuple[Any, ...]: ...
@@ -72,3 +76,10 @@ def eigs(problem: _Named, options: _Named, count: int, method: str, max_iteratio
 
 def scf(problem: _Named, options: _Named, mixing: str, mixing_weight: float, level_shift: Optional[float],
         max_iterations: int, analyze: bool) -> tuple[str, tuple[Any, ...]]: ...
+
+
+def read_structure(path: bytes) -> tuple[list[int], list[list[float]], Optional[list[float]]]: ...
+
+
+def ground_state(numbers: Sequence[int], positions: Sequence[Sequence[float]], cell: Optional[Sequence[float]],
+                 options: _Named, own: _Named, warm: GroundStateStart) -> tuple[Any, ...]: ...

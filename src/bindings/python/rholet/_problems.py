@@ -19,8 +19,8 @@ Path = Union[str, "os.PathLike[str]"]
 class Potential:
     """H = -kinetic * Laplacian + values, on 1 to 3 axes with samples at cell centres.
 
-    `length` is one number for all axes, or one for each. `order` is 2, 4, 6 or 8, and `boundary` is "periodic" or
-    "dirichlet".
+    `length` is one number for all axes, or one for each. `order` is even, from 2 to 16, and `boundary` is
+    "periodic" or "dirichlet".
     """
 
     values: ArrayLike
@@ -68,8 +68,9 @@ def check_numpy() -> None:
                           "pybind11 that supports this NumPy")
 
 
-def _potential(values: NDArray[Any], points: list[int], lengths: list[float], kinetic: float) -> Potential:
-    return Potential(values.reshape(points), tuple(lengths), kinetic)
+def _potential(values: NDArray[Any], points: list[int], lengths: list[float], kinetic: float, order: int,
+               boundary: str) -> Potential:
+    return Potential(values.reshape(points), tuple(lengths), kinetic, order, boundary)
 
 
 def sparse_from(parts: CsrParts) -> Matrix:

@@ -1,0 +1,33 @@
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "atoms/elements.hpp"
+#include "atoms/radial.hpp"
+
+namespace rholet::detail {
+
+/// V = local(r) + the sum over projectors and m of weight |beta Y_lm><beta Y_lm|. Tables are on the radial mesh.
+struct Pseudopotential {
+  struct Projector {
+    int l = 0;
+    double weight = 0;
+    RealVector beta;
+  };
+
+  int number = 0;
+  double valence = 0;
+  std::string functional = {};  // that it was made with: lda, pbe, another name, or empty if the file does not say
+  RealVector local = {};        // it tends to -valence / r
+  std::vector<Projector> projectors = {};
+  RealVector core = {};  // the density of the core correction; empty without one
+
+  /// Adds the sum of coupling_ij |beta_i><beta_j| over the columns of `betas`, in the form that has no cross terms.
+  void add_channel(int l, const Dense<double>& betas, const Dense<double>& coupling);
+};
+
+/// Throws InputError for an element that has none.
+Pseudopotential built_in_pseudopotential(int number);
+
+}  // namespace rholet::detail

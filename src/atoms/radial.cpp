@@ -1,0 +1,106 @@
+#include "atoms/radial.hpp"
+
+#include <algorithm>
+#include <boost/math/interpolators/cardinal_cubic_b_spline.hpp>
+#include <numbers>
+
+#include "core/threads.hpp"
+
+namespace rholet::detail {
+
+namespace tuning {
+/// A filtered function has this many samples for each spacing, and fades out over the second figure of spacings.
+constexpr double samples_in_a_spacing = 10, fading_spacings = 3;
+}  // namespace tuning
+
+Eigen::ArrayXd radial_mesh() { return Eigen::ArrayXd::LinSpaced(radial_points, 0, radial_step * (radial_points - 1)); }
+
+Eigen::ArrayXd radial_weights() { return radial_step * radial_mesh().square(); }
+
+RealVector on_radial_mesh(std::span<const double> radii, std::span<const double> values) {
+  RealVector table = RealVector::Zero(radial_points);
+  for (Index i = 0; i < radial_points && as_real(i) * radial_step <= radii.back(); ++i) {
+    const double r = as_real(i) * radial_step;
+    const Index first =
+        std::clamp<Index>(std::ranges::lower_bound(radii, r) - radii.begin() - 2, 0, std::ssize(radii) - 4);
+    for (Index j = first; j < first + 4; ++j) {
+      double term = values[j];
+      for (Index k = first; k < first + 4; ++k) term *= k != j ? (r - radii[k]) / (radii[j] - radii[k]) : 1;
+      table[i] += term;
+    }
+  }
+  return table;
+}
+
+// The transforms need millions of these, and the general routines of Boost and the standard library take ten times as
+// long.
+double reduced_bessel(int l, double x) {
+  if (x < 1) {
+    double term = 1;
+    for (int k = 1; k <= l; ++k) term /= 2 * k + 1;
+    double sum = term;
+    for (int k = 1; k < 9; ++k) sum += term *= -x * x / (2 * k * (2 * (l + k) + 1));
+    return sum;
+  }
+  double before = std::cos(x);
+  double current = std::sin(x) / x;
+  for (int k = 0; k < l; ++k) before = std::exchange(current, ((2 * k + 1) * current - before) / (x * x));
+  return current;
+}
+
+struct RadialFunction::Spline {
+  boost::math::interpolators::cardinal_cubic_b_spline<double> curve;
+};
+
+RadialFunction::RadialFunction(const RealVector& values, double step)
+    : spline_(
+          std::make_shared<Spline>(Spline{{values.data(), static_cast<std::size_t>(values.size()), 0, step, 0, 0}})),
+      radius_(step * as_real(values.size() - 1)) {}
+
+double RadialFunction::operator()(double r) const { return r < radius_ ? spline_->curve(r) : 0; }
+
+double RadialFunction::slope_over_r(double r) const {
+  return r > 1e-9 && r < radius_ ? spline_->curve.prime(r) / r : 0;
+}
+
+RealVector bessel_transform(const RealVector& table, int l, const RealVector& wave_numbers) {
+  const RealVector weighted = table.array() * radial_weights() * radial_mesh().pow(l);
+  Index end = radial_points;
+  while (end > 0 && std::abs(weighted[end - 1]) < 1e-16) --end;
+  RealVector transform(wave_numbers.size());
+  parallel_for(transform.size(), [&](Index j) {
+    double sum = 0;
+    for (Index i = 0; i < end; ++i) sum += weighted[i] * reduced_bessel(l, wave_numbers[j] * as_real(i) * radial_step);
+    transform[j] = sum * std::pow(wave_numbers[j], l);
+  });
+  return transform;
+}
+
+RadialFunction filtered(const RealVector& table, int l, double spacing, RadialFilter filter) {
+  using std::numbers::pi;
+  const double reach = radial_step * radial_points;
+  const double limit = std::min(pi / spacing, pi / radial_step / 4);
+  const double k_step = pi / reach;  // the sum over k then repeats only at twice the reach
+  const auto modes = static_cast<Index>(limit * (filter.middle + 4 * filter.edge) / k_step);
+  const RealVector k = RealVector::LinSpaced(modes, k_step, k_step * as_real(modes));
+  RealVector terms = bessel_transform(table, l, k);
+  for (Index j = 0; j < modes; ++j)
+    terms[j] *= std::erfc((k[j] / limit - filter.middle) / filter.edge) * std::pow(k[j], l + 2) * k_step / pi;
+
+  const double step = pi / limit / tuning::samples_in_a_spacing;
+  RealVector values = RealVector::Zero(static_cast<Index>(reach / step));
+  parallel_for(values.size(), [&](Index i) {
+    for (Index j = 0; j < modes; ++j) values[i] += terms[j] * reduced_bessel(l, k[j] * as_real(i) * step);
+  });
+  const auto fading = static_cast<Index>(tuning::fading_spacings * tuning::samples_in_a_spacing);
+  Index last = values.size() - fading - 1;
+  const auto is_negligible = [&](double r) {
+    return std::abs(values[last]) * std::pow(r, l + 2) < filter.ringing &&
+           std::abs(table[std::llround(r / radial_step)]) * r * r < filter.tail;
+  };
+  while (last > 0 && is_negligible(as_real(last) * step)) --last;
+  for (Index i = 0; i <= fading; ++i) values[last + i] *= square(std::cos(pi / 2 * as_real(i) / as_real(fading)));
+  return {values.head(last + fading + 1), step};
+}
+
+}  // namespace rholet::detail

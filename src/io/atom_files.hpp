@@ -1,0 +1,35 @@
+// Structures and pseudopotentials in.
+#pragma once
+
+#include "atoms/pseudopotential.hpp"
+#include "io/input.hpp"
+#include "rholet/atoms/atoms.hpp"
+
+namespace rholet::detail {
+
+AtomicStructure parse_structure(Input text);
+
+/// Tells the format by the content. Throws InputError unless it is a norm-conserving one of this element.
+Pseudopotential parse_pseudopotential(Input text, int number);
+
+Pseudopotential parse_psp8(const Input& text);
+Pseudopotential parse_upf(const Input& text);
+/// From a file of CP2K, the entry of this element.
+Pseudopotential parse_gth(const Input& text, int number);
+
+/// A file's samples of a pseudopotential.
+class RadialSamples {
+ public:
+  /// Fails unless there are enough radii, and they ascend.
+  RadialSamples(const Input& text, std::vector<double> radii);
+
+  /// On the radial mesh: the values times `scale` / r^`power`. Missing values at the end are zero.
+  [[nodiscard]] RealVector table(std::vector<double> values, double scale = 1, int power = 0) const;
+  /// The same for a local potential, which goes on as -valence / r.
+  [[nodiscard]] RealVector potential(std::vector<double> values, double scale, double valence) const;
+
+ private:
+  std::vector<double> radii_;
+};
+
+}  // namespace rholet::detail
