@@ -189,7 +189,8 @@ Passband find_passband(Source<double>& source, const Target& target, double accu
   if (grid.dimensions() == 1) return passband_by_inertia(source, target, accuracy);
   const int runs = target.mu || target.states > tuning::many_states ? 2 : 4;
   const double first_steps = tuning::first_quadrature_steps * std::sqrt(grid.bounds().width() / grid.kinetic_bound());
-  for (double steps = first_steps; steps < tuning::longest_quadrature; steps *= 2) {
+  for (int doublings = 0; std::ldexp(first_steps, doublings) < tuning::longest_quadrature; ++doublings) {
+    const double steps = std::ldexp(first_steps, doublings);
     const Quadrature spectrum(grid, runs, static_cast<int>(steps));
     const Passband band = passband_from(spectrum, target, accuracy, caution);
     const double nodes = spectrum.place(band.edge.upper);

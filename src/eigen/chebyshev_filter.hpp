@@ -36,8 +36,8 @@ class ChebyshevFilter {
   Index size_;
   PanelHamiltonian<double> exact_;
   PanelHamiltonian<float> rough_;
-  Panel<double> vectors_, images_;
-  Panel<float> residuals_, current_, before_;
+  GridPanel<double> vectors_, images_;
+  GridPanel<float> residuals_, current_, before_;
 };
 
 }  // namespace rholet::detail

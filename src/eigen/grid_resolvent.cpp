@@ -33,6 +33,6 @@ Apply<double> grid_resolvent(const GridHamiltonian& hamiltonian, double shift, d
     }
     return std::move(solution.x);
   };
-}
+}  // NOLINT(clang-analyzer-cplusplus.NewDeleteLeaks): it loses track of what std::function owns
 
 }  // namespace rholet::detail

@@ -9,17 +9,17 @@ namespace {
 
 template <class Real, int bytes>
 struct Registers {
-  typedef Real Vector
-      __attribute__((vector_size(bytes), may_alias));  // NOLINT(modernize-use-using): GCC 12 needs this form
-  static constexpr int parts = 64 / bytes;             // of the lanes at one point
+  // NOLINTNEXTLINE(modernize-use-using): GCC 12 needs this form
+  typedef Real Vector __attribute__((vector_size(bytes), may_alias));
+  static constexpr int parts = 64 / bytes;  // of the lanes at one point
   /// The stencil runs along one axis at a time, for this many neighbours, which share their loads.
   static constexpr int side = 4, window = side + 2 * panel_reach;
   using Weights = std::array<Real, panel_reach>;
 
-  [[gnu::always_inline]] static const Vector& at(const Lanes<Real>* lanes, Index part) {
+  [[gnu::always_inline]] static const Vector& at(const PointLanes<Real>* lanes, Index part) {
     return reinterpret_cast<const Vector*>(lanes)[part];
   }
-  [[gnu::always_inline]] static Vector& at(Lanes<Real>* lanes, Index part) {
+  [[gnu::always_inline]] static Vector& at(PointLanes<Real>* lanes, Index part) {
     return reinterpret_cast<Vector*>(lanes)[part];
   }
 
@@ -43,12 +43,13 @@ struct Registers {
   /// The stencil across some lines, into those that start `stride` apart at `sums`. It asks the cache for the `coming`
   /// ones meanwhile, as the processor does not foresee so many short runs.
   template <bool adds, std::size_t count>
-  [[gnu::always_inline]] static void across(const Weights weights, const std::array<const Lanes<Real>*, window>& lines,
-                                            Index length, Lanes<Real>* sums, Index stride,
-                                            const std::array<const Lanes<Real>*, count>& coming) {
+  [[gnu::always_inline]] static void across(const Weights weights,
+                                            const std::array<const PointLanes<Real>*, window>& lines, Index length,
+                                            PointLanes<Real>* sums, Index stride,
+                                            const std::array<const PointLanes<Real>*, count>& coming) {
     for (Index m = 0; m < length * parts; ++m) {
 #pragma GCC unroll 32
-      for (const Lanes<Real>* line : coming) __builtin_prefetch(&at(line, m), 0, 2);
+      for (const PointLanes<Real>* line : coming) __builtin_prefetch(&at(line, m), 0, 2);
       along_axis(
           weights, [&](int t) { return &at(lines[t], m); },
           [&](int k, const Vector& sum) {
@@ -59,8 +60,8 @@ struct Registers {
   }
 
   /// Adds the stencil along a line, which is given with padded ends, and the other terms.
-  [[gnu::always_inline]] static void finish_line(const StencilStep<Real>& given, const Lanes<Real>* padded,
-                                                 Lanes<Real>* sums, Index start) {
+  [[gnu::always_inline]] static void finish_line(const StencilStep<Real>& given, const PointLanes<Real>* padded,
+                                                 PointLanes<Real>* sums, Index start) {
     const StencilStep<Real> step = given;  // a copy, which no store can alias
     for (Index z = 0; z < step.shape[2]; z += side) {
       for (int part = 0; part < parts; ++part)
@@ -83,10 +84,10 @@ struct Registers {
                                              std::array<Index, 2> end) {
     const Index length = step.shape[2];
     const Index stride = (length + window) | 1;  // odd, so that the lines do not meet in the cache
-    std::vector<Lanes<Real>> buffers((side * side + 2) * stride);
-    Lanes<Real>* const sums = buffers.data();
-    Lanes<Real>* const padded = sums + side * side * stride;
-    const Lanes<Real>* const beyond_wall = padded + stride;
+    std::vector<PointLanes<Real>> buffers((side * side + 2) * stride);
+    PointLanes<Real>* const sums = buffers.data();
+    PointLanes<Real>* const padded = sums + side * side * stride;
+    const PointLanes<Real>* const beyond_wall = padded + stride;
     const auto inside = [&step](int axis, Index i) {
       const Index size = step.shape[axis];
       return i >= 0 && i < size ? i : step.is_periodic ? (i % size + size) % size : -1;
@@ -100,19 +101,19 @@ struct Registers {
     for (int t = 0; t < panel_reach; ++t)
       std::tie(ends[t], ends[panel_reach + t]) = std::pair(inside(2, t - panel_reach), inside(2, length + t));
 
-    std::array<const Lanes<Real>*, window> lines{};
+    std::array<const PointLanes<Real>*, window> lines{};
     for (Index i = first[0]; i < end[0]; i += side) {
       for (Index j = first[1]; j < end[1]; j += side) {
         const Index columns = std::min<Index>(side, end[1] - j);
         for (Index b = 0; b < columns; ++b) {
           for (int t = 0; t < window; ++t) lines[t] = line(i + t - panel_reach, j + b);
-          std::array<const Lanes<Real>*, side> coming{};
+          std::array<const PointLanes<Real>*, side> coming{};
           for (int k = 0; k < side; ++k) coming[k] = line(i + side + panel_reach + k, j + b);
           across<false>(step.weights[0], lines, length, sums + b * stride, side * stride, coming);
         }
         for (Index a = 0; a < std::min<Index>(side, end[0] - i); ++a) {
           for (int t = 0; t < window; ++t) lines[t] = line(i + a, j + t - panel_reach);
-          std::array<const Lanes<Real>*, 2 * side> coming{};
+          std::array<const PointLanes<Real>*, 2 * side> coming{};
           for (int k = 0; k < side; ++k) {
             const Index start = lines[panel_reach + std::min<Index>(k, columns - 1)] - step.in;
             coming[k] = step.out + start;
@@ -120,7 +121,7 @@ struct Registers {
           }
           across<true>(step.weights[1], lines, length, sums + a * side * stride, stride, coming);
           for (Index b = 0; b < columns; ++b) {
-            const Lanes<Real>* own = lines[panel_reach + b];
+            const PointLanes<Real>* own = lines[panel_reach + b];
             std::copy_n(own, length, padded + panel_reach);
             for (int t = 0; t < 2 * panel_reach && step.is_periodic; ++t)
               padded[t < panel_reach ? t : length + t] = own[ends[t]];
@@ -131,8 +132,8 @@ struct Registers {
     }
   }
 
-  [[gnu::always_inline]] static void gather(const ProjectorRun<Real>& run, const Lanes<Real>* panel,
-                                            Lanes<Real>* amplitudes) {
+  [[gnu::always_inline]] static void gather(const ProjectorRun<Real>& run, const PointLanes<Real>* panel,
+                                            PointLanes<Real>* amplitudes) {
     for (int part = 0; part < parts; ++part) {
       Vector sums[projectors_at_once] = {};  // NOLINT(modernize-avoid-c-arrays)
       const Real* values = run.values;
@@ -147,8 +148,8 @@ struct Registers {
     }
   }
 
-  [[gnu::always_inline]] static void scatter(const ProjectorRun<Real>& run, const Lanes<Real>* amplitudes,
-                                             Lanes<Real>* panel) {
+  [[gnu::always_inline]] static void scatter(const ProjectorRun<Real>& run, const PointLanes<Real>* amplitudes,
+                                             PointLanes<Real>* panel) {
     for (int part = 0; part < parts; ++part) {
       Vector held[projectors_at_once];  // NOLINT(modernize-avoid-c-arrays)
 #pragma GCC unroll 8
@@ -166,20 +167,22 @@ struct Registers {
 };
 
 // The same three bodies, compiled for one instruction set.
-#define RHOLET_PANEL_KERNEL(Name, bytes, attribute)                                                                   \
-  template <class Real>                                                                                               \
-  struct Name {                                                                                                       \
-    attribute static void stencil(const StencilStep<Real>& step, std::array<Index, 2> first,                          \
-                                  std::array<Index, 2> end) {                                                         \
-      Registers<Real, bytes>::stencil(step, first, end);                                                              \
-    }                                                                                                                 \
-    attribute static void gather(const ProjectorRun<Real>& run, const Lanes<Real>* panel, Lanes<Real>* amplitudes) {  \
-      Registers<Real, bytes>::gather(run, panel, amplitudes);                                                         \
-    }                                                                                                                 \
-    attribute static void scatter(const ProjectorRun<Real>& run, const Lanes<Real>* amplitudes, Lanes<Real>* panel) { \
-      Registers<Real, bytes>::scatter(run, amplitudes, panel);                                                        \
-    }                                                                                                                 \
-    static constexpr PanelKernel<Real> kernel{stencil, gather, scatter};                                              \
+#define RHOLET_PANEL_KERNEL(Name, bytes, attribute)                                                  \
+  template <class Real>                                                                              \
+  struct Name {                                                                                      \
+    attribute static void stencil(const StencilStep<Real>& step, std::array<Index, 2> first,         \
+                                  std::array<Index, 2> end) {                                        \
+      Registers<Real, bytes>::stencil(step, first, end);                                             \
+    }                                                                                                \
+    attribute static void gather(const ProjectorRun<Real>& run, const PointLanes<Real>* panel,       \
+                                 PointLanes<Real>* amplitudes) {                                     \
+      Registers<Real, bytes>::gather(run, panel, amplitudes);                                        \
+    }                                                                                                \
+    attribute static void scatter(const ProjectorRun<Real>& run, const PointLanes<Real>* amplitudes, \
+                                  PointLanes<Real>* panel) {                                         \
+      Registers<Real, bytes>::scatter(run, amplitudes, panel);                                       \
+    }                                                                                                \
+    static constexpr PanelKernel<Real> kernel{stencil, gather, scatter};                             \
   };
 RHOLET_PANEL_KERNEL(PortablePanels, 16, )
 #ifdef __x86_64__

@@ -10,7 +10,7 @@
 namespace rholet::detail {
 
 template <class Real>
-struct alignas(64) Lanes : std::array<Real, 64 / sizeof(Real)> {};
+struct alignas(64) PointLanes : std::array<Real, 64 / sizeof(Real)> {};
 
 template <class Real>
 constexpr Index panel_width = 64 / sizeof(Real);
@@ -30,10 +30,10 @@ struct StencilStep {
   const Real* potential;
   Real scale, centre;
   Real own_scale;  // if it is 0, `out` is not read
-  const Lanes<Real>* in;
-  Lanes<Real>* out;
-  const Lanes<Real>* addend;  // may be null
-  Lanes<Real> addend_scales;
+  const PointLanes<Real>* in;
+  PointLanes<Real>* out;
+  const PointLanes<Real>* addend;  // may be null
+  PointLanes<Real> addend_scales;
 };
 
 /// Projectors on some points: `projectors_at_once` values for each point, one point after another.
@@ -48,9 +48,9 @@ struct PanelKernel {
   /// The lines whose first index is in [first[0], end[0]), and whose second is in [first[1], end[1]).
   void (*stencil)(const StencilStep<Real>& step, std::array<Index, 2> first, std::array<Index, 2> end);
   /// amplitudes <- values^T panel
-  void (*gather)(const ProjectorRun<Real>& run, const Lanes<Real>* panel, Lanes<Real>* amplitudes);
+  void (*gather)(const ProjectorRun<Real>& run, const PointLanes<Real>* panel, PointLanes<Real>* amplitudes);
   /// panel += values amplitudes
-  void (*scatter)(const ProjectorRun<Real>& run, const Lanes<Real>* amplitudes, Lanes<Real>* panel);
+  void (*scatter)(const ProjectorRun<Real>& run, const PointLanes<Real>* amplitudes, PointLanes<Real>* panel);
 };
 
 /// The kernel for the widest registers that the processor has, of at most `bytes`.

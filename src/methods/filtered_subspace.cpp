@@ -38,7 +38,7 @@ constexpr double filter_entry_cost = 300, ritz_entry_cost = 5;
 
 namespace {
 
-struct Subspace {
+struct FilterState {
   std::shared_ptr<Dense<double>> vectors;
   RealVector values;
   double looseness = 1;            // the measured error over the bound from the residuals
@@ -49,20 +49,20 @@ struct Subspace {
 /// them.
 class FilterMemory {
  public:
-  explicit FilterMemory(Subspace subspace) : subspace_(std::move(subspace)) {}
+  explicit FilterMemory(FilterState state) : state_(std::move(state)) {}
 
   /// It is empty once it has been taken over.
-  [[nodiscard]] Subspace take() const {
+  [[nodiscard]] FilterState take() const {
     const std::scoped_lock lock(turn_);
-    if (subspace_.vectors.use_count() <= 1) return std::exchange(subspace_, {});
-    Subspace copy = subspace_;
-    copy.vectors = std::make_shared<Dense<double>>(*subspace_.vectors);
+    if (state_.vectors.use_count() <= 1) return std::exchange(state_, {});
+    FilterState copy = state_;
+    copy.vectors = std::make_shared<Dense<double>>(*state_.vectors);
     return copy;
   }
 
  private:
   mutable std::mutex turn_;
-  mutable Subspace subspace_;
+  mutable FilterState state_;
 };
 
 Index vectors_for(double states) {
@@ -272,7 +272,7 @@ class FilteredSubspace {
   const Job<double>& job_;
   const GridHamiltonian& grid_;
   ChebyshevFilter filter_;
-  Subspace state_;
+  FilterState state_;
 
   int passes_ = 0;
   double turn_ = 0, cost_ = 0;

@@ -35,7 +35,8 @@ PanelHamiltonian<Real>::PanelHamiltonian(const GridHamiltonian& grid, PanelKerne
 }
 
 template <class Real>
-void PanelHamiltonian<Real>::update(Panel<Real>& result, const Panel<Real>& vectors, const Update& terms) const {
+void PanelHamiltonian<Real>::update(GridPanel<Real>& result, const GridPanel<Real>& vectors,
+                                    const Update& terms) const {
   const auto real = [](double value) { return static_cast<Real>(value); };
   const double centre = grid_.axis(0).stencil[0] + grid_.axis(1).stencil[0] + grid_.axis(2).stencil[0] - terms.shift;
   StencilStep<Real> step{grid_.shape(),
@@ -66,12 +67,13 @@ void PanelHamiltonian<Real>::update(Panel<Real>& result, const Panel<Real>& vect
 }
 
 template <class Real>
-void PanelHamiltonian<Real>::add_projected(Panel<Real>& result, const Panel<Real>& vectors, double scale) const {
+void PanelHamiltonian<Real>::add_projected(GridPanel<Real>& result, const GridPanel<Real>& vectors,
+                                           double scale) const {
   if (projectors_.empty()) return;
-  std::vector<Lanes<Real>> amplitudes(projectors_.size() * projectors_at_once);
+  std::vector<PointLanes<Real>> amplitudes(projectors_.size() * projectors_at_once);
   parallel_for(std::ssize(projectors_), [&](Index k) {
     const Projectors& own = projectors_[k];
-    Lanes<Real>* found = &amplitudes[k * projectors_at_once];
+    PointLanes<Real>* found = &amplitudes[k * projectors_at_once];
     kernel_.gather({own.points, own.values.data()}, vectors.data(), found);
     for (int j = 0; j < projectors_at_once; ++j) {
       for (Real& value : found[j]) value *= static_cast<Real>(scale * own.weights[j]);

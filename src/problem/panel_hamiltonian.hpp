@@ -7,7 +7,7 @@ namespace rholet::detail {
 
 /// The vectors of a panel, point by point.
 template <class Real>
-using Panel = std::vector<Lanes<Real>>;
+using GridPanel = std::vector<PointLanes<Real>>;
 
 /// The fast twin of GridHamiltonian::update, for a whole grid of three axes, in either precision.
 template <class Real>
@@ -15,16 +15,16 @@ class PanelHamiltonian {
  public:
   explicit PanelHamiltonian(const GridHamiltonian& grid, PanelKernel<Real> kernel = panel_kernel<Real>());
 
-  [[nodiscard]] Panel<Real> zeros() const { return Panel<Real>(grid_.size()); }
+  [[nodiscard]] GridPanel<Real> zeros() const { return GridPanel<Real>(grid_.size()); }
 
   /// result <- scale (H - shift) vectors + own_scale result + addend_scales addend
   struct Update {
     double scale = 1, shift = 0;
     double own_scale = 0;  // if it is 0, the result is not read
-    const Panel<Real>* addend = nullptr;
-    Lanes<Real> addend_scales = {};
+    const GridPanel<Real>* addend = nullptr;
+    PointLanes<Real> addend_scales = {};
   };
-  void update(Panel<Real>& result, const Panel<Real>& vectors, const Update& terms) const;
+  void update(GridPanel<Real>& result, const GridPanel<Real>& vectors, const Update& terms) const;
 
  private:
   struct Projectors {
@@ -33,7 +33,7 @@ class PanelHamiltonian {
     std::array<double, projectors_at_once> weights = {};
   };
 
-  void add_projected(Panel<Real>& result, const Panel<Real>& vectors, double scale) const;
+  void add_projected(GridPanel<Real>& result, const GridPanel<Real>& vectors, double scale) const;
 
   const GridHamiltonian& grid_;
   PanelKernel<Real> kernel_;

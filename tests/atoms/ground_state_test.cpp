@@ -27,13 +27,13 @@ void check_panel_kernel(int bytes, double accuracy) {
     const GridHamiltonian grid(problem);
     const PanelHamiltonian<Real> fast(grid, panel_kernel<Real>(bytes));
     std::array<Vectors<double>, 3> plain;
-    std::array<Panel<Real>, 3> panels;
+    std::array<GridPanel<Real>, 3> panels;
     for (int k = 0; k < 3; ++k) {
       plain[k] = random_vectors<double>(grid.size(), panel_width<Real>, k);
       panels[k] = fast.zeros();
       Vectors<Real>::Map(panels[k][0].data(), grid.size(), panel_width<Real>) = plain[k].template cast<Real>();
     }
-    Lanes<Real> scales{};
+    PointLanes<Real> scales{};
     scales.fill(3);
     grid.update(plain[0], plain[1], {0.5, 2, -1, &plain[2], 3});
     fast.update(panels[0], panels[1], {0.5, 2, -1, &panels[2], scales});
@@ -50,7 +50,7 @@ void check_panel_kernels(int bytes) {
 
 double variational_energy(const GroundState& state) { return state.total_free_energy.value_or(state.total_energy); }
 
-void check_forces(AtomicStructure structure, GroundStateOptions options) {
+void check_forces(const AtomicStructure& structure, GroundStateOptions options) {
   options.tolerance = 1e-6;
   const GroundState middle = compute_ground_state(structure, options);
   REQUIRE(middle.converged);

@@ -109,8 +109,10 @@ TEST_CASE_TEMPLATE("LAPACK's answer stands for a nearly singular overlap, with a
     CAPTURE(result.error_estimate);
     CHECK(Interval{error, 3 * error}.contains(result.error_estimate));
     CHECK(std::abs(result.band_energy - exact.band_energy) <= result.energy_error);
-    CHECK(std::ranges::count_if(attempts_of(problem, options),
-                                [](const auto& record) { return record.seconds.has_value(); }) == 1);
+    // No attempt follows LAPACK's first.
+    auto records = attempts_of(problem, options);
+    std::erase_if(records, [](const AttemptRecord& record) { return !record.seconds; });
+    CHECK(std::ranges::find(records, Method::dense, &AttemptRecord::method) == records.end() - 1);
   }
 }
 

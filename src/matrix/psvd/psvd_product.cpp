@@ -110,6 +110,7 @@ class TreeProduct {
     }
     sum.append(a.left, after_a);
     Tally own;
+    // NOLINTNEXTLINE(clang-analyzer-core.NullDereference): only b and d may be absent
     sum = compressed(std::move(sum), 0.4 * budget_per_row_ * as_real(in.a.node->size), own);
     tally += {own.squared_error * (hermitian() ? 2 : 1), own.flops};
     return sum;
