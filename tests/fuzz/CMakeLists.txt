@@ -1,6 +1,6 @@
 # libFuzzer targets for the readers. `make fuzz` builds them with Clang under ASan and UBSan, and runs them.
 set(src ${PROJECT_SOURCE_DIR}/src)
-# Unused functions are dropped when linking, and with them their calls into the files that are not listed.
+# These files also hold writers, whose calls into the solver stay unresolved. A reader that made such a call would crash.
 set(sources
   io/input io/output io/unfinished_files io/npy io/zip io/cube io/potential_table io/table_columns io/grid_files
   io/matrix_files io/matrix_market io/numpy_matrices io/elsi io/cp2k io/dftb
@@ -16,7 +16,8 @@ target_include_directories(rholet_fuzzed PUBLIC ${PROJECT_SOURCE_DIR}/include ${
 target_link_libraries(rholet_fuzzed PUBLIC Eigen3::Eigen ${rholet_system_libraries})
 target_compile_options(rholet_fuzzed PUBLIC
   -O1 -gline-tables-only -ffunction-sections -D_GLIBCXX_ASSERTIONS -fsanitize=fuzzer-no-link,address,undefined -fno-sanitize-recover=all)
-target_link_options(rholet_fuzzed PUBLIC -fsanitize=fuzzer,address,undefined LINKER:--gc-sections)
+target_link_options(rholet_fuzzed PUBLIC -fsanitize=fuzzer,address,undefined -no-pie
+  LINKER:--gc-sections,--unresolved-symbols=ignore-all)
 
 foreach(reader matrix potential atoms)
   add_executable(fuzz_${reader} ${reader}_fuzzer.cpp)
