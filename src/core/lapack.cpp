@@ -136,7 +136,10 @@ SingularTriplets<Scalar> thin_svd(Dense<Scalar> matrix) {
   const int rows = lapack_size(matrix.rows());
   const int columns = lapack_size(matrix.cols());
   const int rank = std::min(rows, columns);
-  SingularTriplets<Scalar> svd{Dense<Scalar>(rows, rank), RealVector(rank), Dense<Scalar>(rank, columns)};
+  // OpenBLAS 0.3.21's zgemv reads one stride past a row that it is given, so these arrays have a spare column.
+  SingularTriplets<Scalar> svd{Dense<Scalar>(rows, rank), RealVector(rank), Dense<Scalar>::Zero(rank, columns + 1)};
+  matrix.conservativeResize(rows, columns + 1);
+  matrix.col(columns).setZero();
   if (rank > 0) {
     Dense<Scalar> copy = matrix;
     int info = routine<Scalar>(LAPACKE_dgesdd, LAPACKE_zgesdd)(LAPACK_COL_MAJOR, 'S', rows, columns, copy.data(), rows,
@@ -150,7 +153,7 @@ SingularTriplets<Scalar> thin_svd(Dense<Scalar> matrix) {
     }
     check_lapack(info, "singular value decomposition");
   }
-  svd.right.adjointInPlace();
+  svd.right = svd.right.leftCols(columns).adjoint().eval();
   return svd;
 }
 
