@@ -1,4 +1,4 @@
-set(layers core kernels matrix factor atoms problem eigen projector basis result job coordinates methods measure solve channels
+set(layers core kernels matrix factor atoms problem eigen projector basis orbitals result job coordinates methods measure solve channels
   dos experiments scf io)
 list(TRANSFORM layers APPEND /*.cpp OUTPUT_VARIABLE patterns)
 file(GLOB_RECURSE library_sources CONFIGURE_DEPENDS ${patterns})
@@ -50,6 +50,7 @@ rholet_unit(rholet_objects a_sweeps -O2
   eigen/gap.cpp eigen/lanczos.cpp eigen/sketch.cpp result/matrix_store.cpp measure/*.cpp coordinates/coordinates.cpp
   methods/recursion/decay_sample.cpp problem/*.cpp basis/*.cpp)
 rholet_unit(rholet_objects d_atoms -O2 atoms/*.cpp eigen/chebyshev_filter.cpp scf/terms/*.cpp)
+rholet_unit(rholet_objects d_orbitals -O2 orbitals/*.cpp)
 rholet_unit(rholet_objects b_eigensolvers -O1 core/dense_product.cpp eigen/*.cpp scf/*.cpp matrix/psvd/*.cpp)
 rholet_unit(rholet_objects c_pipeline -O1
   projector/*.cpp result/*.cpp job/*.cpp coordinates/*.cpp methods/*.cpp solve/*.cpp channels/*.cpp dos/*.cpp experiments/*.cpp)

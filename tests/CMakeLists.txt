@@ -1,6 +1,6 @@
 find_package(doctest REQUIRED)
 
-set(layers core matrix factor atoms problem eigen projector basis density scf io cli bindings)
+set(layers core matrix factor atoms problem eigen projector basis orbitals density scf io cli bindings)
 list(TRANSFORM layers APPEND /*_test.cpp OUTPUT_VARIABLE patterns)
 file(GLOB test_sources CONFIGURE_DEPENDS ${patterns} ${PROJECT_SOURCE_DIR}/wavelets/tests/*_test.cpp)
 

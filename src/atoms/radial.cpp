@@ -32,8 +32,7 @@ RealVector on_radial_mesh(std::span<const double> radii, std::span<const double>
   return table;
 }
 
-// The transforms need millions of these, and the general routines of Boost and the standard library take ten times as
-// long.
+// By its series and its recurrence, as dividing a library's j_l by x^l would fail at the origin.
 double reduced_bessel(int l, double x) {
   if (x < 1) {
     double term = 1;

@@ -2,6 +2,7 @@
 // neighbours that share a factor share the work along its axis.
 #include <algorithm>
 
+#include "basis/projectors_in_basis.hpp"
 #include "basis/subspace.hpp"
 #include "core/threads.hpp"
 #include "kernels/vectorised.hpp"
@@ -256,7 +257,8 @@ Truncated<BlockMatrix<double>> Subspace::project(const GridHamiltonian& hamilton
     window.integrate(neighbours_[i],
                      [&](Index j) { return builder.block(block_in_matrix(j / block)) + j % block * block; });
   });
-  return {rows_.is_whole() ? result.matrix : deal_rows(result.matrix, team), std::sqrt(team.sum(square(result.error)))};
+  return {rows_.is_whole() ? with_projectors_in(*this, hamiltonian, result.matrix) : deal_rows(result.matrix, team),
+          std::sqrt(team.sum(square(result.error)))};
 }
 
 RealVector Subspace::diagonal_on_grid(const BlockMatrix<double>& matrix) const {

@@ -23,6 +23,7 @@ GroundStateOptions read_ground_state_options(const Arguments& arguments, const A
   GroundStateOptions options{.control = control};
   options.functional = detail::from_name("--xc", arguments.text("xc", "lda"), Functional::pbe);
   options.method = detail::from_name("--method", arguments.text("method", "auto"), Method::subspace);
+  options.basis = detail::from_name("--basis", arguments.text("basis", "auto"), Basis::local);
   options.pseudopotentials = read_pseudopotentials(arguments, structure);
   options.order = arguments.small("order", options.order);
   options.max_iterations = arguments.integer("max-iterations", options.max_iterations);

@@ -22,6 +22,7 @@ Dense<Scalar> dense_product(const DenseView<Scalar>& left, const DenseView<Scala
   template void add_dense_product(Eigen::Ref<Dense<Scalar>>, const DenseView<Scalar>&, const DenseView<Scalar>&, \
                                   Adjoint);                                                                      \
   template Dense<Scalar> dense_product(const DenseView<Scalar>&, const DenseView<Scalar>&, Adjoint);
+RHOLET_INSTANTIATE(float)
 RHOLET_INSTANTIATE(double)
 RHOLET_INSTANTIATE(Complex)
 #undef RHOLET_INSTANTIATE

@@ -4,10 +4,10 @@
 
 #include <numbers>
 
+#include "core/sample.hpp"
 #include "core/threads.hpp"
 #include "eigen/linear_solvers.hpp"
 #include "measure/overlap_inverse.hpp"
-#include "measure/sample.hpp"
 #include "problem/source.hpp"
 #include "rholet/eigen/dos.hpp"
 

@@ -44,8 +44,6 @@ class Comparison {
  public:
   Comparison(Job<Scalar> job, const CompressOptions& options) : job_(std::move(job)), options_(options) {
     const GridHamiltonian* grid = job_.source.grid();
-    if (job_.source.has_atoms())
-      throw InputError("compress takes no atoms yet, as its bases cannot hold their projectors");
     const Accepted<Scalar> reference =
         reference_solution(job_, Method::sign, std::clamp(options.threshold / 10, 1e-10, 1e-8));
     exact_ = reference.solution.density;
@@ -111,6 +109,7 @@ class Comparison {
 
   /// With an overlap the recursion runs on Z^H H Z, and diag(PS) = diag(Z X (S Z)^H).
   void in_own_coordinates(Experiment<Scalar>& experiment) {
+    if (!job_.source.has_entries()) throw ResourceError("the atoms' projectors fill too many entries of this grid's H");
     OwnCoordinates<Scalar> coordinates(job_);
     const BlockPencil<Scalar> pencil = coordinates.project({}).pencil;
     experiment.hamiltonian = experiment.pattern = pencil.hamiltonian;

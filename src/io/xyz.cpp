@@ -97,6 +97,8 @@ AtomicStructure parse_structure(Input text) {
   text.decode_text();
   std::string_view rest = text.bytes();
   const std::string_view first = take_word(rest);
+  if (first.starts_with("%%"))
+    text.fail_at(first, "this is a matrix, and not a structure; `scf` needs a structure, a potential or a model");
   const Index count = text.integer(first, "the number of atoms, with which an XYZ file starts,");
   if (count < 1) text.fail_at(first, "the structure has no atoms");
   take_line(rest);

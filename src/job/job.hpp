@@ -6,6 +6,10 @@
 
 namespace rholet::detail {
 
+/// What the tolerance covers, beside the density and the energy. A self-consistent cycle does not need the far entries
+/// of P, and with atoms those are most of the work.
+enum class Promise { matrix, density };
+
 template <class Scalar>
 struct Job {
   Source<Scalar>& source;
@@ -17,6 +21,7 @@ struct Job {
   int attempt = 0;
   Memory memory = {};
   Pace pace = {};
+  Promise promise = Promise::matrix;
 
   /// The request for the target at the aim, before anything is known of the spectrum.
   [[nodiscard]] ProjectorRequest request() const {
@@ -39,6 +44,7 @@ struct Solution {
   Index reduced_size = 0;
   double writing_error = 0;  // relative: what writing out P's entries may add to the error of apply()
   bool count_is_exact = false;
+  bool covers_matrix = true;  // false if the errors are those of the density alone, as Promise::density allows
   /// The form of the problem that the method has factorised. The last stage can then afford to factorise it too.
   enum class Factorised { nothing, band, pattern } factorised = Factorised::nothing;
   Apply<Scalar> inverse_overlap = {};  // an approximate S^-1, which can speed up the measurement

@@ -1,9 +1,10 @@
 #include "measure/measurement.hpp"
 
+#include "core/sample.hpp"
+#include "eigen/empty_states.hpp"
 #include "eigen/linear_solvers.hpp"
 #include "measure/error_action.hpp"
 #include "measure/from_columns.hpp"
-#include "measure/sample.hpp"
 #include "projector/occupation.hpp"
 
 namespace rholet::detail {
@@ -56,12 +57,13 @@ class ErrorEstimator {
   Measurement run(double cost_so_far) {
     if (!std::isfinite(states_ + outcome_.band_energy + outcome_.mu + outcome_.total_error())) return {};
     result_.matrix_error = outcome_.total_error();
-    if (solution_.matrices.density && outcome_.norm > 0) {
+    if (solution_.matrices.density && solution_.covers_matrix && outcome_.norm > 0) {
       if (job_.source.is_scaled()) probe_scaled_norm();
       if (const auto action = affordable_action(cost_so_far); action.apply) probe_error(action);
       defect_ = result_.matrix_error * outcome_.norm;
       const double energy_error = std::min(own_energy_error(result_.matrix_error), energy_limits_.upper);
       if (!result_.is_from_probes || energy_error > job_.options.tolerance * scale() / 2) probe_residuals();
+      if (!result_.is_from_probes && job_.source.has_atoms() && job_.promise == Promise::matrix) probe_response();
     }
     if (!result_.is_from_probes && solution_.factorised != Solution<Scalar>::Factorised::nothing) {
       least_error_ = std::max(least_error_, error_from_columns(job_, solution_));
@@ -187,6 +189,17 @@ class ErrorEstimator {
     defect_ = std::sqrt(defects.upper());
     const Block commutator = both.rightCols(count) - trial_.overlap_times(images.rightCols(count));
     least_error_ = std::max(limit_from(commutator), std::sqrt(defects.lower()) / outcome_.norm / slack());
+  }
+
+  /// With atoms a preconditioned solve gives an upper limit on the turn, at a small part of an action's cost.
+  void probe_response() {
+    if constexpr (!is_complex<Scalar>) {
+      if (!outcome_.gap) return;
+      const EmptyStates empty(*job_.source.grid(), trial_.p.apply, {outcome_.spectrum.lower, outcome_.gap->free.lower});
+      const double turn = empty.response(states_, 0).turn;
+      result_.matrix_error = std::max(outcome_.rounding, std::hypot(turn, defect_) / outcome_.norm);
+      result_.is_from_probes = true;
+    }
   }
 
   /// How far the norm of a residual may exceed what an orthonormal basis would allow it.

@@ -1,6 +1,6 @@
 #include "measure/overlap_inverse.hpp"
 
-#include "measure/sample.hpp"
+#include "core/sample.hpp"
 
 namespace rholet::detail {
 namespace {

@@ -62,7 +62,7 @@ class DenseMethod final : public MethodUnit<Scalar> {
 
   [[nodiscard]] Forecast forecast(const Job<Scalar>& job) const override {
     const Index n = job.source.size();
-    if (n > largest_dense || (job.source.has_atoms() && !job.source.grid()->has_entries())) return {};
+    if (n > largest_dense || !job.source.has_entries()) return {};
     const double each = job.source.has_overlap() ? tuning::dense_cost_with_overlap : tuning::dense_cost_without_overlap;
     return {scalar_cost<Scalar> * each * square(as_real(n)) * (as_real(n) + tuning::dense_overhead) /
                 (runs_in_single(job) ? 2 : 1),
@@ -98,8 +98,9 @@ class DenseMethod final : public MethodUnit<Scalar> {
                  : modelled_rounding(pairs.values, occupations, condition, single ? single_epsilon : epsilon);
     if (measures) pairs.vectors.conservativeResize(n, block_size(occupations.filled.size() + 1, n));
 
-    Solution<Scalar> solution = fill_states(
-        job, pairs.values, std::make_shared<const Dense<Scalar>>(std::move(pairs.vectors)), std::move(occupations));
+    const auto vectors = std::make_shared<const Dense<Scalar>>(std::move(pairs.vectors));
+    Solution<Scalar> solution = fill_states(job, pairs.values, vectors, std::move(occupations));
+    solution.memory.states.keep(vectors);  // a start for the subspace method
     Outcome& outcome = solution.outcome;
     outcome.spectrum = {pairs.values[0], pairs.values[n - 1]};
     (single ? outcome.error : outcome.rounding) = rounding.matrix;  // a retry runs in double precision

@@ -64,7 +64,6 @@ Solution<Scalar> fill_states(const Job<Scalar>& job, const RealVector& values,
   }
   solution.matrices.density = factor_store(vectors, occupations.filled);
   solution.matrices.energy = factor_store<Scalar>(vectors, values.head(count).cwiseProduct(occupations.filled));
-  solution.memory.states.keep(vectors);
   return solution;
 }
 

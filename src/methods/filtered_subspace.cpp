@@ -1,7 +1,7 @@
 #include "methods/filtered_subspace.hpp"
 
 #include <fmt/core.h>
-#include <mutex>
+#include <numbers>
 
 #include "atoms/atoms_on_grid.hpp"
 #include "core/dense_product.hpp"
@@ -39,30 +39,10 @@ constexpr double filter_entry_cost = 300, ritz_entry_cost = 5;
 namespace {
 
 struct FilterState {
-  std::shared_ptr<Dense<double>> vectors;
+  Dense<double> vectors;
   RealVector values;
   double looseness = 1;            // the measured error over the bound from the residuals
   double error_energy = infinity;  // how far that error lay above the lowest level, on average
-};
-
-/// What the next solve starts from. The vectors are most of the memory, so that solve takes them over if no P holds
-/// them.
-class FilterMemory {
- public:
-  explicit FilterMemory(FilterState state) : state_(std::move(state)) {}
-
-  /// It is empty once it has been taken over.
-  [[nodiscard]] FilterState take() const {
-    const std::scoped_lock lock(turn_);
-    if (state_.vectors.use_count() <= 1) return std::exchange(state_, {});
-    FilterState copy = state_;
-    copy.vectors = std::make_shared<Dense<double>>(*state_.vectors);
-    return copy;
-  }
-
- private:
-  mutable std::mutex turn_;
-  mutable FilterState state_;
 };
 
 Index vectors_for(double states) {
@@ -79,10 +59,16 @@ double filter_bytes(Index size, Index vectors) {
   return sizeof(double) * as_real(size) * (as_real(vectors) + panels_and_images);
 }
 
+std::shared_ptr<FilterState> taken_over(const Job<double>& job) {
+  const auto earlier = job.memory.states.get<Handover<FilterState>>();
+  const std::shared_ptr<FilterState> state = earlier ? earlier->take() : nullptr;
+  return state ? state : std::make_shared<FilterState>();
+}
+
 class FilteredSubspace {
  public:
-  explicit FilteredSubspace(const Job<double>& job) : job_(job), grid_(*job.source.grid()), filter_(grid_) {
-    if (const auto earlier = job.memory.states.get<FilterMemory>()) state_ = earlier->take();
+  explicit FilteredSubspace(const Job<double>& job)
+      : job_(job), grid_(*job.source.grid()), filter_(grid_), memory_(taken_over(job)), state_(*memory_) {
     if (const Index wanted = vectors_for(first_states(job)); state_.values.size() < wanted) grow_to(wanted);
   }
 
@@ -132,13 +118,13 @@ class FilteredSubspace {
                                 "use fewer atoms, or a wider spacing");
     const AtomsOnGrid& atoms = *grid_.atoms();
     const Index held = state_.values.size();
-    auto vectors = std::make_shared<Dense<double>>(n, count);
-    if (held > 0) vectors->leftCols(held) = *state_.vectors;
+    Dense<double> vectors(n, count);
+    if (held > 0) vectors.leftCols(held) = std::exchange(state_.vectors, {});
     std::vector<Patch> orbitals(held > 0 ? 0 : atoms.count());
     parallel_for(std::ssize(orbitals),
                  [&](Index atom) { orbitals[atom] = atoms.patch(atom, atoms.species(atom).orbitals); });
     parallel_for(count - held, [&](Index k) {
-      auto vector = vectors->col(held + k);
+      auto vector = vectors.col(held + k);
       vector =
           tuning::first_noise * std::sqrt(as_real(atoms.count()) / as_real(n)) * random_vectors<double>(n, 1, held + k);
       for (std::size_t atom = 0; atom < orbitals.size(); ++atom) {
@@ -147,7 +133,8 @@ class FilteredSubspace {
         for (Index i = 0; i < sum.size(); ++i) vector[points[i]] += sum[i];
       }
     });
-    state_ = {vectors, filter_.rayleigh_ritz(*vectors)};
+    RealVector values = filter_.rayleigh_ritz(vectors);
+    state_ = {std::move(vectors), std::move(values)};
   }
 
   /// The least degree that should bring a panel's errors, which are given, down to `goal`.
@@ -166,7 +153,7 @@ class FilteredSubspace {
   /// Filters all vectors once, and returns the relative error of P that is left. A filter of gain g divides a vector's
   /// error by g, so what the vector has moved, over g - 1, is what remains.
   double pass() {
-    Dense<double>& vectors = *state_.vectors;
+    Dense<double>& vectors = state_.vectors;
     const Index count = vectors.cols();
     RealVector weights = occupy(state_.values, job_.target).filled;
     weights.conservativeResizeLike(RealVector::Zero(count));
@@ -237,7 +224,7 @@ class FilteredSubspace {
 
   /// The Ritz value next to the gap is an edge only if its residual proves it near a level.
   void confirm_lowest_empty(Gap& gap) const {
-    const Vectors<double> vector = state_.vectors->col(gap.states);
+    const Vectors<double> vector = state_.vectors.col(gap.states);
     const double value = state_.values[gap.states];
     const double residual = (grid_.apply(vector) - value * vector).norm();
     const double distance = state_.values[state_.values.size() - 1] - value;
@@ -262,17 +249,17 @@ class FilteredSubspace {
     } else {
       outcome.energy_bound.fixed += outcome.error * occupations.filled.dot(values.head(filled).cwiseAbs()) / 2;
     }
-    Solution<double> found = fill_states<double>(job_, values, state_.vectors, std::move(occupations));
+    Solution<double> found = fill_states<double>(job_, values, {memory_, &state_.vectors}, std::move(occupations));
     found.cost = cost_;
-    found.memory.states = {};
-    found.memory.states.keep(std::make_shared<const FilterMemory>(state_));
+    found.memory.states.keep(std::make_shared<const Handover<FilterState>>(memory_));
     return found;
   }
 
   const Job<double>& job_;
   const GridHamiltonian& grid_;
   ChebyshevFilter filter_;
-  FilterState state_;
+  std::shared_ptr<FilterState> memory_;
+  FilterState& state_;
 
   int passes_ = 0;
   double turn_ = 0, cost_ = 0;
@@ -288,7 +275,8 @@ bool takes_filter(const Job<double>& job) {
 Forecast filter_forecast(const Job<double>& job) {
   constexpr double typical_gap = 0.3;  // from the highest filled state to the last vector, in hartree
   const Index count = vectors_for(first_states(job));
-  const double digits = std::log(1 / job.options.tolerance);
+  const double digits = std::log(
+      std::max(std::numbers::e, (job.memory.states.get<Handover<FilterState>>() ? warm_error(job) : 1) / job.aim));
   const double steps = digits * std::sqrt(job.source.bounds().width() / typical_gap) / 2;
   const double passes = 1 + digits / std::log(tuning::largest_filter_gain);
   return {as_real(job.source.size() * count) *

@@ -123,8 +123,9 @@ Solution<Scalar> solve_by_subspace(const Job<Scalar>& job) {
                         problem.norm / overlaps.least};
     outcome.energy_bound =
         energy_bound_of(values, found.residual_norms, occupations, 1 / overlaps.least, floor, target);
-    Solution<Scalar> solution =
-        fill_states<Scalar>(job, values, std::make_shared<const Dense<Scalar>>(found.vectors), std::move(occupations));
+    const auto vectors = std::make_shared<const Dense<Scalar>>(found.vectors);
+    Solution<Scalar> solution = fill_states<Scalar>(job, values, vectors, std::move(occupations));
+    solution.memory.states.keep(vectors);
     solution.cost = iterations * subspace_step_cost(problem.size, as_real(found.vectors.cols()));
     return solution;
   }

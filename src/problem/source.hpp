@@ -66,6 +66,8 @@ class Source {
   /// Null for a matrix problem.
   [[nodiscard]] const GridHamiltonian* grid() const { return grid_ ? &*grid_ : nullptr; }
   [[nodiscard]] bool has_atoms() const { return grid_ && grid_->atoms() != nullptr; }
+  /// Whether pencil() will work.
+  [[nodiscard]] bool has_entries() const { return !grid_ || grid_->has_entries(); }
   /// Null unless the problem came in blocks.
   [[nodiscard]] const BlockProblem<Scalar>* shared() const { return shared_; }
   [[nodiscard]] bool has_overlap() const { return overlap_ || (shared_ != nullptr && shared_->overlap); }

@@ -48,8 +48,6 @@ class Occupation {
   [[nodiscard]] double entropy(double energy) const { return smearing_.entropy(scaled(energy)); }
   [[nodiscard]] double variance(double energy) const { return smearing_.variance(scaled(energy)); }
   [[nodiscard]] double slope(double energy) const { return -variance(energy) / width_; }
-  /// The particles above mu, or the holes under it, without cancellation.
-  [[nodiscard]] double minority(double energy) const { return smearing_.occupation(std::abs(scaled(energy))); }
 
  private:
   [[nodiscard]] double scaled(double energy) const { return (energy - mu_) / width_; }

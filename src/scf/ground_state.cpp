@@ -9,6 +9,7 @@
 #include "scf/atoms_grid.hpp"
 #include "scf/fixed_point.hpp"
 #include "scf/terms/term.hpp"
+#include "solve/pipeline.hpp"
 
 namespace rholet {
 namespace detail {
@@ -21,7 +22,7 @@ constexpr double atoms_mixing_weight = 0.8;
 constexpr double kerker_wave_number = 0.8, insulator_floor = 0.4, metal_floor = 0.02;
 /// A cycle's solve has this share of the best residual so far as its tolerance. The second is that of the first cycle,
 /// and the third the share of the final tolerance that ends the tightening.
-constexpr CycleAccuracy atoms_accuracy{0.05, 1e-2, 0.2, 0};
+constexpr CycleAccuracy atoms_accuracy{0.05, 1e-2, 0.35, 0};
 /// The noise of a looser first cycle would undo a warm start. A saved density may be converged already, and gets the
 /// tightest.
 constexpr double warm_accuracy = 5e-4;
@@ -195,13 +196,16 @@ class KohnShamCycles {
       auto& [hamiltonian, solution] = result_.channels[s];
       solution.density_matrix = {};  // so that the solve can take over its vectors
       hamiltonian.potential.assign(potential_.col(s).begin(), potential_.col(s).end());
-      solution = compute_density(hamiltonian,
-                                 {.filling = spins() == 1 ? Filling(Electrons{electrons_[s]}) : States{electrons_[s]},
-                                  .tolerance = accuracy,
-                                  .temperature = options_.temperature,
-                                  .method = options_.method,
-                                  .warm_start = solution.warm_start,
-                                  .control = options_.control});
+      solution =
+          detailed_density<double>(hamiltonian,
+                                   {.filling = spins() == 1 ? Filling(Electrons{electrons_[s]}) : States{electrons_[s]},
+                                    .tolerance = accuracy,
+                                    .temperature = options_.temperature,
+                                    .method = options_.method,
+                                    .basis = options_.basis,
+                                    .warm_start = solution.warm_start,
+                                    .control = options_.control},
+                                   {}, {}, {}, Promise::density);
       output_.col(s) = RealVector::Map(solution.density.data(), output_.rows());
       noise = std::max(noise, solution.error_estimate);
     }

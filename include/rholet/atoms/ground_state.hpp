@@ -57,6 +57,7 @@ struct GroundStateOptions {
   std::optional<PlacedField> first_density = {};  ///< A saved density to start from. Its grid is then the one used.
   std::function<void(const CycleReport&)> on_cycle = {};  ///< Called after each cycle, on the calling thread.
   Control control = {};                                   ///< Threads, memory and progress.
+  Basis basis = Basis::automatic;                         ///< For the recursions.
 };
 
 /// One spin, or both if they share their states.

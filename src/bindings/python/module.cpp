@@ -260,7 +260,8 @@ py::tuple ground_state(const std::vector<int>& numbers, const std::vector<Vector
                                    .method = common.method,
                                    .max_iterations = own["max_iterations"].cast<Index>(),
                                    .warm_start = warm.start,
-                                   .control = common.control};
+                                   .control = common.control,
+                                   .basis = common.basis};
   const GroundState result = without_gil([&] { return compute_ground_state(structure, options); });
   warm.start = result.warm_start;
   return py::make_tuple(fields_of(result).dump(), array_from(result.density.values), result.density.origin,

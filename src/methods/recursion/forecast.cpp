@@ -3,6 +3,7 @@
 
 #include "coordinates/local_coordinates.hpp"
 #include "methods/recursion/decay_sample.hpp"
+#include "methods/recursion/support_iteration.hpp"
 #include "projector/frozen.hpp"
 
 namespace rholet::detail {
@@ -76,7 +77,9 @@ double least_cost(const Job<Scalar>& job) {
 
 template <class Scalar>
 Forecast recursion_forecast(const Job<Scalar>& job) {
-  if (job.source.has_atoms()) return {};
+  if constexpr (!is_complex<Scalar>) {
+    if (takes_support_functions(job)) return support_forecast(job);
+  }
   if (const GridHamiltonian* grid = job.source.grid()) return forecast_on_grid(job, *grid);
   // An anchor shows what the recursion cost last time.
   const auto anchor = job.memory.states.template get<Anchor<Scalar>>();

@@ -3,6 +3,7 @@
 #include "coordinates/rough_coordinates.hpp"
 #include "methods/method.hpp"
 #include "methods/recursion/forecast.hpp"
+#include "methods/recursion/support_iteration.hpp"
 #include "projector/frozen.hpp"
 
 namespace rholet::detail {
@@ -88,8 +89,6 @@ std::shared_ptr<const FrozenCore> core_to_freeze(const Job<Scalar>& job, const E
 template <class Scalar>
 Solution<Scalar> solve_by_recursion(const Job<Scalar>& job) {
   const DensityOptions& options = job.options;
-  if (job.source.has_atoms())
-    throw InputError("the recursions have no basis yet for atoms with projectors; use the method subspace");
   ProjectorRequest request = job.request();
   if (options.method == Method::sign) request.recursion = options.scaled ? Recursion::sign : Recursion::plain_sign;
 
@@ -140,6 +139,9 @@ class RecursionMethod final : public MethodUnit<Scalar> {
 
  private:
   [[nodiscard]] Solution<Scalar> solve(const Job<Scalar>& job) const override {
+    if constexpr (!is_complex<Scalar>) {
+      if (takes_support_functions(job)) return solve_in_support_functions(job);
+    }
     try {
       std::optional<Solution<Scalar>> frozen = solve_frozen_band(job);
       return frozen ? std::move(*frozen) : solve_by_recursion(job);

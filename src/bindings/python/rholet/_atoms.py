@@ -3,7 +3,7 @@ import json
 import os
 import warnings
 from dataclasses import dataclass, field
-from typing import Any, Optional, Sequence
+from typing import Optional, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from . import _core
 from ._problems import Path, real_array
 from ._results import record
-from ._solvers import Progress
+from ._solvers import Progress, _given
 
 
 @dataclass
@@ -58,13 +58,13 @@ def ground_state(structure: Structure, *, xc: str = "lda", pseudopotentials: Opt
                  order: int = 16, padding: float = 0, charge: float = 0, spin: float = 0, temperature: float = 0,
                  tolerance: float = 1e-6, method: str = "auto", max_iterations: int = 100,
                  warm_start: Optional[_core.GroundStateStart] = None, threads: int = 0, memory_limit: float = 0,
-                 progress: Optional[Progress] = None) -> GroundState:
+                 progress: Optional[Progress] = None, basis: str = "auto") -> GroundState:
     """The Kohn-Sham energy and forces. The options are those of `rholet scf STRUCTURE.xyz`."""
     positions = real_array(structure.positions, "the positions")
     if positions.shape != (len(structure.numbers), 3) or (structure.cell is not None and len(structure.cell) != 3):
         raise _core.InputError("a structure needs three coordinates for each atomic number, and a cell three sides")
-    common: dict[str, Any] = {"temperature": temperature, "tolerance": tolerance, "method": method, "threads": threads,
-                              "memory_limit": memory_limit, **({"progress": progress} if progress else {})}
+    common = _given(temperature=temperature, tolerance=tolerance, method=method, basis=basis, threads=threads,
+                    memory_limit=memory_limit, progress=progress)
     own = {"xc": xc, "pseudopotentials": os.fsencode(pseudopotentials or ""), "spacing": spacing, "order": order,
            "padding": padding, "charge": charge, "spin": spin, "max_iterations": max_iterations}
     text, density, origin, lengths, start = _core.ground_state(

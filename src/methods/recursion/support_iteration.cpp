@@ -1,0 +1,296 @@
+#include "methods/recursion/support_iteration.hpp"
+
+#include <fmt/core.h>
+
+#include "eigen/empty_states.hpp"
+#include "orbitals/support_functions.hpp"
+#include "projector/frozen.hpp"
+#include "result/support_store.hpp"
+
+namespace rholet::detail {
+
+namespace tuning {
+/// In bohr: the first radius of the boxes, and the least that it grows by. Smaller boxes would cut the free atoms.
+constexpr double first_radius = 5, least_widening = 0.7;
+/// These only steer, and are those of ice: its gap in hartree, the length in bohr over which its tails fall by e, and
+/// the relative error of P that the first radius leaves.
+constexpr double usual_gap = 0.2, tail_length = 1.5, first_turn = 0.014;
+/// Atoms that have moved further than this, in bohr, get new functions.
+constexpr double stale_move = 0.8;
+/// Single precision serves down to this aim.
+constexpr double single_support_aim = 1e-5;
+/// The energy of a state is rounded like a number of this many hartree.
+constexpr double rounded_energy = 8;
+/// A step of unit length takes the gap over this energy from the slowest part of the error.
+constexpr double descent_stiffness = 0.8;
+/// A cut tail enters the density and the energy squared, so the density's relative error is some gain times what the
+/// cut adds to the energy of a state, over the gap. That gain was from 2 to 7 in ice, LiH, MgS and chains of H and of
+/// C. The margin on what further steps would change covers the same cases.
+constexpr double confinement_gain = 7, descent_margin = 1.5;
+/// Poor functions raise the filled levels. After this many steps a state that lies under them is really missing.
+constexpr int settling_descents = 30;
+/// P is probed after at most this many steps. If its error is the second figure times what a step can reach, the boxes
+/// are to blame.
+constexpr int steps_between_probes = 5, most_descents = 200;
+constexpr double confined_ratio = 4;
+/// For each point of the grid, a step costs this for each function there, and the second figure for each pair. A solve
+/// adds the third for its probes. In ice the error falls by e in the last figure of steps.
+constexpr double support_cost = 1800, support_pair_cost = 6.3, support_probe_cost = 5e5, steps_for_each_e = 1.5;
+/// The functions, their images and the last direction, and what the heap loses between them. The probes hold the second
+/// figure of doubles for each point.
+constexpr double support_copies = 4.2, probe_fields = 60;
+}  // namespace tuning
+
+namespace share {
+constexpr double support_recursion = 0.1;  // it costs little beside the work on the grid
+constexpr double descent = 0.7, confinement = 0.7;
+}  // namespace share
+
+namespace {
+
+struct SupportMemory {
+  SupportState support;
+  Grid grid;
+  Vectors<double> empty_states = {};
+};
+
+bool fits(const SupportMemory& memory, const GridHamiltonian& grid) {
+  const Grid& own = grid.problem().grid;
+  return std::tie(memory.grid.points, memory.grid.lengths, memory.grid.boundary) ==
+             std::tie(own.points, own.lengths, own.boundary) &&
+         memory.support.groups.belong_to(*grid.atoms(), tuning::stale_move);
+}
+
+/// How much further the boxes must reach to divide their error by `excess`.
+double widening_for(double excess, double gap, Promise promise) {
+  return tuning::tail_length * std::sqrt(tuning::usual_gap / gap) * std::log(excess) /
+         (promise == Promise::matrix ? 1 : 2);
+}
+
+/// To bring the error down from `error` to `aim`, in boxes of that radius.
+Forecast forecast_for(const GridHamiltonian& grid, const AtomGroups& groups, double radius, double gap, double error,
+                      double aim) {
+  const double n = as_real(grid.size());
+  const double depth = support_entries(grid, groups, radius) / n;
+  const double width = aim >= tuning::single_support_aim ? 1 : 2;
+  const double steps =
+      1 + tuning::steps_for_each_e * std::sqrt(tuning::usual_gap / gap) * std::log(std::max(error / aim, 1.0));
+  return {n * (width * steps * depth * (tuning::support_cost + tuning::support_pair_cost * depth) +
+               tuning::support_probe_cost),
+          n * (tuning::support_copies * width * sizeof(float) * depth + tuning::probe_fields * sizeof(double))};
+}
+
+[[noreturn]] void refuse(std::string_view cause) {
+  throw ToleranceError(fmt::format("{}; use the method subspace, and give a temperature for a metal", cause));
+}
+
+template <class Real>
+class SupportIteration {
+ public:
+  SupportIteration(const Job<double>& job, std::shared_ptr<SupportMemory> memory)
+      : job_(job),
+        grid_(*job.source.grid()),
+        memory_(std::move(memory)),
+        support_(grid_, memory_->support),
+        gap_(job.memory.gap ? std::min(job.memory.gap->free.width(), tuning::usual_gap) : tuning::usual_gap) {}
+
+  Solution<double> run() {
+    recurse();
+    for (double goal = share::descent * job_.aim;;) {
+      int steps = 0;
+      do descend();
+      while (++steps < tuning::steps_between_probes && unconverged() > goal);
+      const std::optional<double> probed = probe();
+      if (!probed) continue;
+      const double confinement = *probed;
+      const double error =
+          job_.promise == Promise::matrix ? confinement : std::hypot(unconverged(), confinement, result_.outcome.error);
+      if (error <= job_.aim) return solution(error);
+      const double excess = confinement / (share::confinement * job_.aim);
+      if (excess > 1 && response_.turn > tuning::confined_ratio * last_step_.norm && !support_.fills_grid()) {
+        widen_by(std::max(tuning::least_widening, widening_for(std::min(excess, 1 / job_.aim), gap_, job_.promise)),
+                 error);
+      } else {
+        expect(memory_->support.radius, error);
+        goal = std::min(goal, unconverged() / 2);
+      }
+    }
+  }
+
+ private:
+  [[nodiscard]] const Gap& gap_in_basis() const { return result_.outcome.gap.value(); }
+  [[nodiscard]] double states() const { return std::max(1.0, as_real(gap_in_basis().states)); }
+  [[nodiscard]] const BlockMatrix<double>& kernel() const { return *result_.matrices.density->blocks(); }
+
+  /// Gives way if another method would now be faster, and refuses what will not fit.
+  void expect(double radius, double error) const {
+    const Forecast rest = forecast_for(grid_, memory_->support.groups, radius, gap_, std::min(error, 1.0), job_.aim);
+    if (job_.pace.is_overtaken && job_.pace.is_overtaken(rest.cost)) throw Overtaken();
+    job_.context.require_memory(rest.bytes, fmt::format("the atoms' functions, out to {:.3g} bohr,", radius),
+                                "loosen the tolerance, or use fewer atoms");
+  }
+
+  void widen_by(double distance, double error) {
+    const double radius = memory_->support.radius + distance;
+    expect(radius, error);
+    support_.widen_to(radius);
+    recurse();
+  }
+
+  void recurse() {
+    const BlockPencil<double> pencil = [this] {
+      const Context::Stage stage(job_.context, "assembly");
+      return BlockPencil<double>{support_.hamiltonian(), support_.overlap()};
+    }();
+    const double tolerance = std::max(share::support_recursion * job_.aim / bound_slack_, tuning::least_aim);
+    const ProjectorRequest request{.target = {job_.target.mu, job_.target.states},
+                                   .tolerance = tolerance,
+                                   .recursion = job_.options.method == Method::sign ? Recursion::sign : Recursion::sp2,
+                                   .energy_tolerance = tolerance};
+    try {
+      result_ = run_on_blocks<double>({pencil, request, true, {}, result_.factor}, job_.context);
+    } catch (const NoGap&) {
+      refuse("the atoms' functions show no gap at the filling");
+    }
+    bound_slack_ = std::max(bound_slack_, result_.outcome.error / tolerance);
+    const Context::Stage stage(job_.context, "way back");
+    density_ = support_.functions().diagonal(kernel());
+  }
+
+  void descend() {
+    if (std::ssize(history_) >= tuning::most_descents) {
+      refuse(fmt::format("the atoms' functions did not converge in {} steps, with a gap of {:.2g}", history_.size(),
+                         gap_));
+    }
+    {
+      const Context::Stage stage(job_.context, "rough projector");
+      last_step_ = support_.descend(kernel(), *result_.matrices.energy->blocks(), result_.factor->overlap);
+    }
+    const RealVector before = std::move(density_);
+    recurse();
+    history_.push_back(job_.promise == Promise::matrix
+                           ? last_step_.norm * std::sqrt(2 / states())
+                           : (density_ - before).norm() / (density_.norm() + epsilon) / last_step_.length);
+    job_.context.report(std::log(history_.back()) / std::log(job_.aim));
+  }
+
+  /// What further steps in these boxes would change, if the last one had met only the slowest part of the error.
+  [[nodiscard]] double unconverged() const {
+    return tuning::descent_margin * history_.back() *
+           std::max(1.0, tuning::descent_stiffness / gap_ - last_step_.length);
+  }
+
+  /// Finds the true gap. Returns the relative error of P, or what the cut tails do to the density. None
+  /// while an empty state lies under the filled ones.
+  std::optional<double> probe() {
+    const Interval filled{result_.outcome.spectrum.lower,
+                          std::max(gap_in_basis().free.lower, result_.outcome.spectrum.lower)};
+    const EmptyStates empty(
+        grid_, [this](const Vectors<double>& x) { return support_.functions().apply(kernel(), x); }, filled);
+    lowest_ = empty.lowest(memory_->empty_states, job_.context);
+    memory_->empty_states = lowest_.vectors;
+    if (lowest_.energy <= job_.target.mu.value_or(filled.upper)) {
+      if (std::ssize(history_) < tuning::settling_descents) return {};
+      refuse("a state that the atoms' functions do not hold lies under the filling");
+    }
+    gap_ = lowest_.energy - filled.upper;
+    const Context::Stage stage(job_.context, "measurement");
+    response_ = empty.response(states(), history_.size());
+    return job_.promise == Promise::matrix ? response_.turn / std::sqrt(states())
+                                           : tuning::confinement_gain * response_.energy / (states() * gap_);
+  }
+
+  Solution<double> solution(double error) {
+    Solution<double> found{result_.outcome, density_};
+    Outcome& outcome = found.outcome;
+    Gap& gap = outcome.gap.value();
+    gap.free.upper = lowest_.energy;
+    gap.lumo = lowest_.is_edge ? std::optional(lowest_.energy) : std::nullopt;
+    outcome.mu = job_.target.mu.value_or(gap.level());
+    EnergyBound& bound = outcome.energy_bound;
+    bound = {bound.fixed + response_.energy + bound.slope * outcome.total_error() * outcome.norm,
+             bound.rounding + tuning::rounded_energy * std::numeric_limits<Real>::epsilon() * states()};
+    outcome.error = job_.promise == Promise::matrix ? std::hypot(error, outcome.error) : error;
+    outcome.norm = std::sqrt(as_real(gap.states));
+    outcome.spectrum.upper = grid_.bounds().upper;
+    outcome.iterations = static_cast<int>(history_.size());
+    outcome.history = history_;
+    if (job_.target.temperature > 0) {
+      const Freezing freezing(job_.target, grid_.size(), job_.aim);
+      if (!freezing.holds_in(gap))
+        refuse(fmt::format("with atoms the recursion needs a gap of many kT, and it is {:.2g}", gap_));
+      freezing.thaw(outcome, [] { return Levels(); });
+    }
+    const std::shared_ptr<const TiledFunctions<Real>> functions(memory_, &support_.functions());
+    found.matrices = result_.matrices.wrapped([&](const Store<double>& store) -> Store<double> {
+      return std::make_shared<SupportStore<Real>>(functions, *store->blocks());
+    });
+    found.basis = Basis::local;
+    found.reduced_size = functions->count;
+    found.covers_matrix = job_.promise == Promise::matrix;
+    const double radius = memory_->support.radius;
+    found.cost = forecast_for(grid_, memory_->support.groups, radius, gap_, history_[0], job_.aim).cost;
+    found.memory.states.keep(std::make_shared<const Handover<SupportMemory>>(memory_));
+    return found;
+  }
+
+  const Job<double>& job_;
+  const GridHamiltonian& grid_;
+  std::shared_ptr<SupportMemory> memory_;
+  SupportFunctions<Real> support_;
+  double gap_;  // of H itself, once P has been probed
+  EngineResult<double> result_;
+  double bound_slack_ = 1;  // of the recursion's bound over its tolerance, which grows with cond(F^T F)
+  RealVector density_;
+  typename SupportFunctions<Real>::Descent last_step_;
+  std::vector<double> history_;  // the relative change for a step of unit length
+  EmptyStates::Lowest lowest_;
+  EmptyStates::Response response_;
+};
+
+}  // namespace
+
+bool takes_support_functions(const Job<double>& job) {
+  return job.source.has_atoms() && (job.options.basis == Basis::automatic || job.options.basis == Basis::local);
+}
+
+Forecast support_forecast(const Job<double>& job) {
+  const GridHamiltonian& grid = *job.source.grid();
+  const AtomGroups groups(*grid.atoms(), &Species::orbitals);
+  const std::optional<Gap>& known = job.memory.gap;
+  const Gap gap = known.value_or(Gap{1, {0, tuning::usual_gap}});
+  const bool is_warm = job.memory.size > 0;
+  if (job.target.states > as_real(groups.size()) ||
+      (job.target.temperature > 0 &&
+       ((is_warm && !known) || !Freezing({.temperature = job.target.temperature}, grid.size(), job.aim).holds_in(gap))))
+    return {};
+  const double width = std::min(gap.free.width(), tuning::usual_gap);
+  const double first_error = job.promise == Promise::matrix
+                                 ? tuning::first_turn
+                                 : tuning::confinement_gain * square(tuning::first_turn) / tuning::usual_gap;
+  const double radius = tuning::first_radius + std::max(0.0, widening_for(first_error / job.aim, width, job.promise));
+  const double error = job.memory.states.get<Handover<SupportMemory>>() ? warm_error(job) : cold_error;
+  return forecast_for(grid, groups, radius, width, error, job.aim);
+}
+
+Solution<double> solve_in_support_functions(const Job<double>& job) {
+  const DensityOptions& options = job.options;
+  if (options.format != Format::blocks || options.split || options.low_rank)
+    throw InputError("the local basis of atoms takes the blocks format, without a split or low-rank storage");
+  const GridHamiltonian& grid = *job.source.grid();
+  const auto earlier = job.memory.states.get<Handover<SupportMemory>>();
+  std::shared_ptr<SupportMemory> memory = earlier ? earlier->take() : nullptr;
+  if (!memory || !fits(*memory, grid)) {
+    memory = std::make_shared<SupportMemory>(
+        SupportMemory{{AtomGroups(*grid.atoms(), &Species::orbitals), tuning::first_radius}, grid.problem().grid});
+  }
+  const auto& [groups, radius, functions] = memory->support;
+  if (job.target.states > as_real(groups.size()))
+    refuse(fmt::format("the atoms have {} orbitals for {} states", groups.size(), job.target.states));
+  job.context.require_memory(forecast_for(grid, groups, radius, tuning::usual_gap, 1, job.aim).bytes,
+                             "the atoms' functions", "use fewer atoms, or a wider spacing");
+  if (job.aim >= tuning::single_support_aim) return SupportIteration<float>(job, std::move(memory)).run();
+  return SupportIteration<double>(job, std::move(memory)).run();
+}
+
+}  // namespace rholet::detail
