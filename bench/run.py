@@ -9,6 +9,7 @@ from typing import Callable, Iterator
 import numpy as np
 from numpy.typing import NDArray
 
+from atoms import atoms
 from choice import choice
 from lattices import lattices
 from metals import metals
@@ -117,7 +118,8 @@ def scf() -> None:
 
 def main(names: list[str]) -> None:
     sections = {section.__name__: section
-                for section in (water, warm, choice, metals, lattices, scaling, peers, product, psvd, scf, mpi)}
+                for section in (water, warm, choice, metals, atoms, lattices, scaling, peers, product, psvd, scf,
+                                mpi)}
     if not set(names) <= set(sections):
         sys.exit(f"the sections are: {' '.join(sections)}")
     for name in names or sections:
