@@ -1,10 +1,8 @@
-add_executable(rholet_bench_product product.cpp)
-rholet_compile_options(rholet_bench_product)
-target_link_libraries(rholet_bench_product PRIVATE rholet_commands)
-
-add_executable(rholet_bench_long_rows long_rows.cpp)
-rholet_compile_options(rholet_bench_long_rows)
-target_link_libraries(rholet_bench_long_rows PRIVATE rholet_commands)
+foreach(name product long_rows series)
+  add_executable(rholet_bench_${name} ${name}.cpp)
+  rholet_compile_options(rholet_bench_${name})
+  target_link_libraries(rholet_bench_${name} PRIVATE rholet_commands)
+endforeach()
 
 find_library(RHOLET_GRAPHBLAS graphblas)
 find_path(RHOLET_GRAPHBLAS_INCLUDE GraphBLAS.h PATH_SUFFIXES suitesparse)

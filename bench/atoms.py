@@ -36,7 +36,8 @@ def solve(copies: Copies, method: str) -> Run:
              *("{} {} {} {}".format(name, *place) for name, place in zip(names, places))]
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "ice.xyz").write_text("\n".join(lines) + "\n")
-        return run(f"scf {folder}/ice.xyz --xc pbe --pseudopotentials {DOJO} --tolerance 1e-3 --method {method}")
+        return run(f"scf {folder}/ice.xyz --xc pbe --pseudopotentials {DOJO} --tolerance 1e-3 --method {method} "
+                   "--memory 23")
 
 
 def abinit(copies: Copies, cutoff: float) -> tuple[float, float]:

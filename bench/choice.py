@@ -16,7 +16,7 @@ from tight_binding import cubic_lattice, polymer, silicon
 from water import WaterCell
 
 ROOM = 0.00095  # 300 K, in hartree
-METHODS = ("sp2", "dense", "contour", "subspace")
+METHODS = ("sp2", "dense", "contour", "subspace", "deflation", "polynomial")
 # A named method is stopped once it has taken this many times as long as the best so far, as it cannot win any more.
 PATIENCE = 1.5
 

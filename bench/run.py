@@ -15,6 +15,7 @@ from lattices import lattices
 from metals import metals
 from ranks import mpi
 from runner import BUILD, TIMED, describe_crossover, dgemm_rate, relative_error, run, table, timed_python
+from semiconductors import semiconductors
 from water import warm, water
 
 SIGN = "--method sign --basis coiflet"
@@ -118,8 +119,8 @@ def scf() -> None:
 
 def main(names: list[str]) -> None:
     sections = {section.__name__: section
-                for section in (water, warm, choice, metals, atoms, lattices, scaling, peers, product, psvd, scf,
-                                mpi)}
+                for section in (water, warm, choice, metals, semiconductors, atoms, lattices, scaling, peers, product,
+                                psvd, scf, mpi)}
     if not set(names) <= set(sections):
         sys.exit(f"the sections are: {' '.join(sections)}")
     for name in names or sections:

@@ -30,18 +30,21 @@ def silicon(cells: int) -> Any:
     """Rattled silicon in the sp3s* model of Vogl, Hjalmarson and Dow (1983), in eV; two filled states to an atom."""
     constant, on_site = 5.431, [-4.2, 1.715, 1.715, 1.715, 6.685]
     ss, sp, star_p, pp_sigma, pp_pi = -2.075, 2.4808, 2.3274, 2.71625, -0.715
-    quarters = np.array([point for point in np.ndindex(*[4 * cells] * 3)
-                         if len({k % 2 for k in point}) == 1 and sum(point) % 4 == 3 * (point[0] % 2)])
+    points = np.indices([4 * cells] * 3).reshape(3, -1).T
+    quarters = points[(np.ptp(points % 2, axis=1) == 0) & (points.sum(1) % 4 == 3 * (points[:, 0] % 2))]
     box = constant * cells
     atoms = (constant / 4 * quarters + np.random.default_rng(0).normal(0, 0.03, quarters.shape)) % box
-    h = scipy.sparse.lil_matrix((5 * len(atoms),) * 2)
-    for i, j in cKDTree(atoms, boxsize=box).query_pairs(3):
-        bond = (atoms[j] - atoms[i] + box / 2) % box - box / 2
-        cosines = bond / np.linalg.norm(bond)
-        block = np.zeros((5, 5))
-        block[0, 0] = ss
-        block[[0, 4], 1:4] = np.outer([sp, star_p], cosines)
-        block[1:4, [0, 4]] = -np.outer(cosines, [sp, star_p])
-        block[1:4, 1:4] = (pp_sigma - pp_pi) * np.outer(cosines, cosines) + pp_pi * np.eye(3)
-        h[5 * i:5 * i + 5, 5 * j:5 * j + 5] = block * 3 * constant**2 / 16 / (bond @ bond)  # Harrison's 1 / d^2
+    first, second = cKDTree(atoms, boxsize=box).query_pairs(3, output_type="ndarray").T
+    bonds = (atoms[second] - atoms[first] + box / 2) % box - box / 2
+    squares = (bonds**2).sum(1)[:, None]
+    cosines = bonds / np.sqrt(squares)
+    blocks = np.zeros((len(bonds), 5, 5))
+    blocks[:, 0, 0] = ss
+    for orbital, strength in ((0, sp), (4, star_p)):
+        blocks[:, orbital, 1:4], blocks[:, 1:4, orbital] = strength * cosines, -strength * cosines
+    blocks[:, 1:4, 1:4] = (pp_sigma - pp_pi) * cosines[:, :, None] * cosines[:, None] + pp_pi * np.eye(3)
+    blocks *= 3 * constant**2 / 16 / squares[:, None]  # Harrison's 1 / d^2
+    bond, row, column = np.nonzero(blocks)
+    h = scipy.sparse.csr_matrix((blocks[bond, row, column], (5 * first[bond] + row, 5 * second[bond] + column)),
+                                (5 * len(atoms),) * 2)
     return h + h.T + scipy.sparse.diags(np.tile(on_site, len(atoms)))

@@ -51,6 +51,8 @@ rholet_unit(rholet_objects a_sweeps -O2
   methods/recursion/decay_sample.cpp problem/*.cpp basis/*.cpp)
 rholet_unit(rholet_objects d_atoms -O2 atoms/*.cpp eigen/chebyshev_filter.cpp scf/terms/*.cpp)
 rholet_unit(rholet_objects d_orbitals -O2 orbitals/*.cpp)
+rholet_unit(rholet_objects d_frontier -O2
+  projector/frontier.cpp result/low_rank_sum.cpp methods/deflation.cpp methods/smooth_projector.cpp methods/polynomial/*.cpp)
 rholet_unit(rholet_objects b_eigensolvers -O1 core/dense_product.cpp eigen/*.cpp scf/*.cpp matrix/psvd/*.cpp)
 rholet_unit(rholet_objects c_pipeline -O1
   projector/*.cpp result/*.cpp job/*.cpp coordinates/*.cpp methods/*.cpp solve/*.cpp channels/*.cpp dos/*.cpp experiments/*.cpp)

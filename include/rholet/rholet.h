@@ -59,8 +59,8 @@ void rholet_problem_free(rholet_problem* problem);
 /* Makes the default options, which lack only a filling. */
 int rholet_options_create(rholet_options** options);
 /* Sets the filling ("mu", "states" or "electrons"), or "tolerance", "temperature", "split", "threads", "memory_limit"
- * (bytes), or one of the switches "rough", "scaled", "check", "density_matrix", "energy_matrix", "low_rank" and
- * "on_pattern". */
+ * (bytes), or one of the switches "rough", "scaled", "check", "density_matrix", "energy_matrix", "low_rank",
+ * "on_pattern" and "frontier". */
 int rholet_options_set_number(rholet_options* options, const char* name, double value);
 /* Sets "method", "basis", "format" or "wavelet", by the command line's names. */
 int rholet_options_set_text(rholet_options* options, const char* name, const char* value);
@@ -93,6 +93,9 @@ int rholet_result_number(const rholet_result* result, const char* name, double* 
 const char* rholet_result_json(const rholet_result* result);
 /* Writes the density. `count` is the length of the array, and must be the size of the problem. */
 int rholet_result_density(const rholet_result* result, int64_t count, double* density);
+/* Writes the orbital of one of the levels near mu, counted from 0, if the option "frontier" was set. `count` is the
+ * size of the problem, and the values are complex if H is. The level's figures are "frontier.0.energy" and so on. */
+int rholet_result_frontier_orbital(const rholet_result* result, int level, int64_t count, double* orbital);
 /* Writes the entries of a matrix where a pattern, such as that of H, has one. The values are complex if H is. */
 int rholet_result_on_pattern(const rholet_result* result, int matrix, const void* row_starts, const void* columns,
                              int layout, double* values);

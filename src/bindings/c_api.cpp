@@ -135,7 +135,7 @@ std::unique_ptr<rholet_result> solve_channels(std::span<const rholet_problem* co
     tasks.push_back(rholet::detail::whole_channel(std::ssize(tasks), *matrices));
   }
   auto found = rholet::detail::fill_channels(tasks, all_weights, options, {});
-  auto result = result_of(rholet::DensityResult<Scalar>{found, {}, {}, {}, found.warm_start});
+  auto result = result_of(rholet::DensityResult<Scalar>{found, {}, {}, {}, found.warm_start, {}});
   result->fields = rholet::detail::fields_of(found);
   result->json = result->fields.dump();
   for (auto& channel : found.channels) result->channels.emplace_back(std::move(channel));
@@ -302,6 +302,19 @@ int rholet_result_density(const rholet_result* result, int64_t count, double* de
       throw InputError(fmt::format("the array has room for {} numbers, and the density has {}", count, values.size()));
     copy_values(values, density);
   });
+}
+
+int rholet_result_frontier_orbital(const rholet_result* result, int level, int64_t count, double* orbital) {
+  const auto write = [&](const auto& found) {
+    const Index levels = std::ssize(found.frontier_orbitals) / std::max<Index>(found.n, 1);
+    if (level < 0 || level >= levels || count != found.n) {
+      throw InputError(fmt::format("the result has {} frontier orbitals of {} numbers, and not a number {} of {}",
+                                   levels, found.n, level, count));
+    }
+    const auto first = found.frontier_orbitals.begin() + level * count;
+    copy_values(std::vector(first, first + count), orbital);
+  };
+  return guarded([&] { std::visit(write, given(result, "result")->value); });
 }
 
 int rholet_result_on_pattern(const rholet_result* result, int matrix, const void* row_starts, const void* columns,

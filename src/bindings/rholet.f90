@@ -29,7 +29,7 @@ module rholet
   public :: rholet_version, rholet_last_error, rholet_set_hamiltonian, rholet_set_overlap, rholet_set_grid, &
             rholet_set, rholet_set_progress, rholet_set_warm_start, rholet_compute_density, rholet_get, &
             rholet_get_density, rholet_get_on_pattern, rholet_get_csr, rholet_apply, rholet_free, rholet_progress, &
-            rholet_compute_channels, rholet_get_channel, rholet_find_energy_matrix
+            rholet_compute_channels, rholet_get_channel, rholet_find_energy_matrix, rholet_get_frontier_orbital
 
   ! Called between steps with a null-terminated stage; return 0 to cancel.
   abstract interface
@@ -60,6 +60,9 @@ module rholet
     module procedure set_real_overlap, set_complex_overlap
   end interface
   ! (found, matrix, starts, columns, values): the entries on a pattern, such as that of H.
+  interface rholet_get_frontier_orbital
+    module procedure get_real_orbital, get_complex_orbital
+  end interface
   interface rholet_get_on_pattern
     module procedure get_real_on_pattern, get_complex_on_pattern
   end interface
@@ -294,6 +297,25 @@ contains
     type(rholet_result), intent(in) :: found
     real(c_double), intent(inout), contiguous, target :: density(..)
     status = c_density(found%handle, size(density, kind=c_int64_t), c_loc(density))
+  end function
+
+  ! The orbital of a level near mu, counted from 1, if the option 'frontier' was set.
+  integer function get_real_orbital(found, level, orbital) result(status)
+    type(rholet_result), intent(in) :: found
+    integer, intent(in) :: level
+    real(c_double), intent(inout), contiguous, target :: orbital(:)
+    status = check_kind(found, .false.)
+    if (status == RHOLET_OK) &
+      status = c_frontier_orbital(found%handle, level - 1, size(orbital, kind=c_int64_t), c_loc(orbital))
+  end function
+
+  integer function get_complex_orbital(found, level, orbital) result(status)
+    type(rholet_result), intent(in) :: found
+    integer, intent(in) :: level
+    complex(c_double), intent(inout), contiguous, target :: orbital(:)
+    status = check_kind(found, .true.)
+    if (status == RHOLET_OK) &
+      status = c_frontier_orbital(found%handle, level - 1, size(orbital, kind=c_int64_t), c_loc(orbital))
   end function
 
   integer function on_pattern(found, matrix, starts, columns, values, count, complex_values) result(status)

@@ -102,6 +102,13 @@ module rholet_c_interface
       type(c_ptr), value :: found, density
       integer(c_int64_t), value :: count
     end function
+    integer(c_int) function c_frontier_orbital(found, level, count, orbital) &
+      bind(c, name='rholet_result_frontier_orbital')
+      import
+      type(c_ptr), value :: found, orbital
+      integer(c_int), value :: level
+      integer(c_int64_t), value :: count
+    end function
     integer(c_int) function c_on_pattern(found, matrix, starts, columns, layout, values) &
       bind(c, name='rholet_result_on_pattern')
       import

@@ -210,7 +210,7 @@ class ChannelSolver {
       const ChannelTask<Scalar>& task = tasks_[k];
       DensityResult<Scalar>& kept = result_.channels[task.index];
       own.warm_start = Access::memory(kept.warm_start) != nullptr ? kept.warm_start : of_last_channel;
-      kept = {{}, {}, {}, {}, kept.warm_start};
+      kept = {{}, {}, {}, {}, kept.warm_start, {}};
       // A channel that holds less than one state is held to the tolerance of one state.
       const double most = std::min(1.0, most_states(k, filling));
       const bool is_empty = most < share::frozen_occupations * tolerance;

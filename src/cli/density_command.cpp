@@ -2,6 +2,7 @@
 
 #include "cli/density_options.hpp"
 #include "core/threads.hpp"
+#include "io/npy.hpp"
 #include "io/plots.hpp"
 #include "solve/sharing.hpp"
 
@@ -60,6 +61,7 @@ OptionGroup density_file_options() {
   OptionGroup group{"Files to write (add .gz to compress one)",
                     {{"density", "FILE", "the density, as .npy, .csv or .cube"}}};
   for (const auto& output : detail::matrix_outputs<>) group.options.push_back({output.flag, "FILE", output.help});
+  group.options.push_back({"frontier", "FILE.npy", "the orbitals of the levels near mu, one to a column"});
   group.options.push_back({"plot", "FILE.svg", "the density, the convergence and the pattern of P"});
   return group;
 }
@@ -69,6 +71,7 @@ Outputs density_outputs(const Arguments& arguments, const Session& session) {
   for (const auto& option : density_file_options().options) flags.push_back(option.name);
   Outputs outputs(arguments, flags, session);
   outputs.require_extension("plot", ".svg");
+  outputs.require_extension("frontier", ".npy");
   return outputs;
 }
 
@@ -87,6 +90,7 @@ DensityOptions read_density_options(const Arguments& arguments, const Outputs& o
   read_named_options(arguments, detail::NamedOption::Group::solver, options);
   if (!options.scaled && options.method != Method::sign) throw InputError("--plain goes with --method sign");
   for (const auto& output : detail::matrix_outputs<>) options.*output.is_wanted = outputs.wants(output.flag);
+  options.frontier = outputs.wants("frontier");
   if (outputs.wants("plot") && (options.method != Method::contour || options.on_pattern)) options.density_matrix = true;
   return options;
 }
@@ -123,6 +127,8 @@ void write_density_files(Outputs& outputs, const NamedProblem& named, const Dens
   if (outputs.wants("density"))
     detail::write_density(outputs.open("density"), outputs.path("density"), named.grid(), named.frame, result.density,
                           named.rows);
+  if (auto* file = outputs.open("frontier"))
+    detail::write_npy<Scalar>(*file, {result.n, std::ssize(result.frontier)}, result.frontier_orbitals, true);
   detail::run_with_threads(options.control.threads, write_matrices);
 }
 
@@ -139,7 +145,8 @@ Report report_density(const detail::DetailedResult<Scalar>& result, const NamedP
   std::optional<detail::Chart> convergence;
   if (outputs.wants("plot") && !result.outcome.history.empty())
     convergence = detail::convergence_chart(
-        "step", recursion ? "trace(P − P²) / states" : "residual of the lowest open pair", result.outcome.history);
+        "step", result.method != Method::subspace ? "trace(P − P²) / states" : "residual of the lowest open pair",
+        result.outcome.history);
   write_density_files<Scalar>(outputs, named, result, convergence, options, session);
   outputs.commit();
 

@@ -41,7 +41,7 @@ detail::SolveLog verbose_log(const Arguments& arguments, const Control& control,
   return [rate = dgemm_rate(control.threads), &session](const detail::AttemptRecord& record) {
     static std::mutex turn;  // small channels run side by side
     const std::scoped_lock lock(turn);
-    session.err << fmt::format("rholet: {:<9}{}; {}{}\n", name(record.method), describe(record.forecast, rate),
+    session.err << fmt::format("rholet: {:<11}{}; {}{}\n", name(record.method), describe(record.forecast, rate),
                                record.seconds ? fmt::format("took {:.2g} s, and ", *record.seconds) : "",
                                record.verdict);
   };

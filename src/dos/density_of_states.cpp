@@ -7,6 +7,7 @@
 #include "core/sample.hpp"
 #include "core/threads.hpp"
 #include "eigen/linear_solvers.hpp"
+#include "matrix/chebyshev_operator.hpp"
 #include "measure/overlap_inverse.hpp"
 #include "problem/source.hpp"
 #include "rholet/eigen/dos.hpp"
@@ -19,7 +20,7 @@ namespace {
 constexpr double gaussian_reach = 5;
 constexpr double energies_in_a_deviation = 4;
 constexpr Index most_moments = 50000;
-constexpr Index vectors_at_once = 16;
+constexpr Index vectors_at_once = 24;  // which the kernel of the series takes at once
 
 template <class Scalar>
 class SpectralMoments {
@@ -63,6 +64,8 @@ class SpectralMoments {
   /// x^H T_k x for each k and each column, with `range` mapped to [-1, 1].
   [[nodiscard]] Dense<double> of(const Block& x, Interval range, Index count,
                                  const std::function<void(double)>& report) const {
+    if (takes_kernel())
+      return chebyshev_operator(source_.pencil().hamiltonian, range, Precision::full)->moments(x, count, report);
     Dense<double> moments(count + 1, x.cols());
     const double radius = range.width() / 2;
     Block before = x;
@@ -84,6 +87,7 @@ class SpectralMoments {
   }
 
  private:
+  [[nodiscard]] bool takes_kernel() const { return !source_.has_overlap() && source_.grid() == nullptr; }
   [[nodiscard]] Block times(const Block& x) const {
     return inverse_overlap_ ? inverse_overlap_(source_.hamiltonian_times(x)) : source_.hamiltonian_times(x);
   }
@@ -99,23 +103,14 @@ class SpectralMoments {
 Dense<double> broadened_curves(const Dense<double>& moments, Interval range, const RealVector& energies,
                                double broadening) {
   const Index count = moments.rows();
-  Vectors<double> weights(count, moments.cols());
-  RealVector nodes(count);
-  parallel_for(count, [&](Index j) {
-    const double angle = std::numbers::pi * (as_real(j) + 0.5) / as_real(count);
-    RealVector cosines(count);
-    const Complex turn = std::polar(1.0, angle);
-    Complex phase = 1;
-    for (Index k = 0; k < count; ++k, phase *= turn) cosines[k] = (k > 0 ? 2 : 1) * phase.real();
-    weights.row(j) = cosines.transpose() * moments / as_real(count);
-    nodes[j] = range.middle() + range.width() / 2 * turn.real();
-  });
+  const Vectors<double> weights = weights_at_nodes(moments);
   Vectors<double> curves = Vectors<double>::Zero(energies.size(), moments.cols());
   for (Index j = 0; j < count; ++j) {
-    const auto first = std::lower_bound(energies.begin(), energies.end(), nodes[j] - (gaussian_reach + 1) * broadening);
+    const double node = chebyshev_node(j, count, range);
+    const auto first = std::lower_bound(energies.begin(), energies.end(), node - (gaussian_reach + 1) * broadening);
     for (Index e = first - energies.begin();
-         e < energies.size() && energies[e] < nodes[j] + (gaussian_reach + 1) * broadening; ++e)
-      curves.row(e) += std::exp(-square((energies[e] - nodes[j]) / broadening) / 2) * weights.row(j);
+         e < energies.size() && energies[e] < node + (gaussian_reach + 1) * broadening; ++e)
+      curves.row(e) += std::exp(-square((energies[e] - node) / broadening) / 2) * weights.row(j);
   }
   return curves / (broadening * std::sqrt(2 * std::numbers::pi));
 }

@@ -40,6 +40,13 @@ double level_of_count(const Tridiagonal& run, double share) {
   return nodes[k];
 }
 
+/// The weight for each unit of energy, between the two Ritz values around `level`.
+double weight_density(const Tridiagonal& run, double level) {
+  const auto [nodes, weights] = run.nodes_and_weights();
+  const Index k = (nodes.array() <= level).count();
+  return k > 0 && k < nodes.size() ? (weights[k - 1] + weights[k]) / 2 / (nodes[k] - nodes[k - 1] + 1e-300) : 0;
+}
+
 }  // namespace
 
 template <class Scalar>
@@ -55,6 +62,7 @@ Sketch sketch_spectrum(const Apply<Scalar>& hamiltonian, const RowShare& rows, c
     if (!sketch.gap && steps < most_steps && std::ssize(run.diagonal) == steps) continue;
     sketch.level = sketch.gap ? sketch.gap->level()
                               : (target.mu ? *target.mu : level_of_count(run, target.states / as_real(rows.size())));
+    sketch.density_of_states = as_real(rows.size()) * weight_density(run, sketch.level);
     return sketch;
   }
 }

@@ -22,8 +22,9 @@ constexpr double sketch_truncation = 0.01, sketch_padding = 0.01;
 /// None of this is proven: a recursion that uses it must check its result.
 struct Sketch {
   Interval ends;
-  std::optional<Gap> gap = {};  // with a given mu, its count of states is an estimate too
-  double level = 0;             // mu, the middle of the gap, or else where about the wanted count lies below
+  std::optional<Gap> gap = {};   // with a given mu, its count of states is an estimate too
+  double level = 0;              // mu, the middle of the gap, or else where about the wanted count lies below
+  double density_of_states = 0;  // around that level
 };
 
 /// It runs longer, up to `most_steps`, while it sees no gap.

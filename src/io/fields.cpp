@@ -42,6 +42,8 @@ Fields fields_of(const DensitySummary& summary) {
   if (summary.entropy_error) fields["entropy_error"] = *summary.entropy_error;
   if (!summary.warning.empty()) fields["warning"] = summary.warning;
   if (summary.low_rank_ratio) fields["low_rank_ratio"] = *summary.low_rank_ratio;
+  for (const auto& [energy, occupation, residual] : summary.frontier)
+    fields["frontier"].push_back({{"energy", energy}, {"occupation", occupation}, {"residual", residual}});
   if (summary.check)
     fields["check"] = {{"method", name(summary.check->method)}, {"density_error", summary.check->density_error}};
   return fields;

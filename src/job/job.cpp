@@ -24,7 +24,7 @@ void restrict_to_pattern(const Job<Scalar>& job, Solution<Scalar>& solution) {
   }
   solution.on_pattern = wanted.wrapped([&](const Store<Scalar>& store) {
     CsrMatrix<Scalar> matrix{pattern.size, pattern.row_starts, pattern.columns, values_on_pattern(*store, pattern)};
-    team.sum(matrix.values.data(), std::ssize(matrix.values));
+    if (!solution.is_on_every_member) team.sum(matrix.values.data(), std::ssize(matrix.values));
     double squares = 0;
     for (Index row = 0; row < matrix.size; ++row) {
       for_each_entry(matrix, row, [&](Index column, Scalar value) {

@@ -3,6 +3,7 @@
 
 #include "job/engine.hpp"
 #include "job/warm_state.hpp"
+#include "projector/frontier.hpp"
 
 namespace rholet::detail {
 
@@ -45,8 +46,10 @@ struct Solution {
   double writing_error = 0;  // relative: what writing out P's entries may add to the error of apply()
   bool count_is_exact = false;
   bool covers_matrix = true;  // false if the errors are those of the density alone, as Promise::density allows
-  /// The form of the problem that the method has factorised. The last stage can then afford to factorise it too.
-  enum class Factorised { nothing, band, pattern } factorised = Factorised::nothing;
+  /// How the last stage can afford some exact columns of P: by factorising a form that the method has, or by a series.
+  enum class Reference { nothing, band, pattern, series } reference = Reference::nothing;
+  bool is_on_every_member = false;  // else the members' matrices add up
+  std::shared_ptr<const Frontier<Scalar>> frontier = {};
   Apply<Scalar> inverse_overlap = {};  // an approximate S^-1, which can speed up the measurement
   double cost = 0;                     // in flops of a large dgemm, beside the matrix products
   Memory memory = {};

@@ -40,7 +40,7 @@ template <class Scalar>
 ErrorAction<Scalar> error_from_residuals(const TrialProjector<Scalar>& trial, const OverlapInverse<Scalar>& inverse,
                                          Index columns);
 
-/// At a temperature: against the Chebyshev series of f, good to `accuracy`. The work grows like 1 / kT.
+/// Against the Chebyshev series of f, good to `accuracy`. The work grows like one over kT or the gap.
 template <class Scalar>
 ErrorAction<Scalar> error_from_series(const TrialProjector<Scalar>& trial, const OverlapInverse<Scalar>& inverse,
                                       Index columns, double accuracy);

@@ -6,8 +6,8 @@ namespace rholet::detail {
 
 namespace tuning {
 /// The errors of a quadrature, and of an unstable pivot, spread over many rows, so a few columns show them. The second
-/// figure is the margin on so small a sample.
-constexpr Index measured_columns = 4;
+/// figure is for probing, whose error differs more from row to row. The margin is for so small a sample.
+constexpr Index measured_columns = 4, probed_columns = 16;
 constexpr double column_margin = 1.5;
 /// The reference's poles cover a spectrum this much wider than the method's, so that they are other poles.
 constexpr double reference_reach = 1.1;
@@ -21,46 +21,60 @@ struct Column {
 };
 
 /// Half of the chance is the same for every row, and half follows the density, which may live on few rows.
-std::vector<Column> draw_columns(const RealVector& density) {
+std::vector<Column> draw_columns(const RealVector& density, Index count) {
   const RealVector chances = (1 / as_real(density.size()) + density.array().square() / density.squaredNorm()) / 2;
   std::vector<Column> columns;
   double below = chances[0];
-  for (Index k = 0, row = 0; k < tuning::measured_columns; ++k) {
-    const double place = (as_real(k) + as_real(scramble(k + 1) % 1024) / 1024) / tuning::measured_columns;
+  for (Index k = 0, row = 0; k < count; ++k) {
+    const double place = (as_real(k) + as_real(scramble(k + 1) % 1024) / 1024) / as_real(count);
     while (below < place && row + 1 < density.size()) below += chances[++row];
-    columns.push_back({row, 1 / (chances[row] * tuning::measured_columns)});
+    columns.push_back({row, 1 / (chances[row] * as_real(count))});
   }
   return columns;
 }
 
-}  // namespace
-
+/// Replaces `accuracy` by what the poles have.
 template <class Scalar>
-double error_from_columns(const Job<Scalar>& job, const Solution<Scalar>& solution) {
-  Source<Scalar>& source = job.source;
+Vectors<Scalar> columns_by_poles(const Job<Scalar>& job, const Solution<Scalar>& solution, const Vectors<Scalar>& units,
+                                 double& accuracy) {
   const Outcome& outcome = solution.outcome;
-  const Index n = source.size();
-  const double density_norm = solution.density.norm();
-  if (!(density_norm > 0)) return 0;  // the inertia has shown that nothing is filled
   const double kt = outcome.gap ? 0 : job.target.temperature;
   const double centre = outcome.level();
   const double width = outcome.width(kt);
   const double largest =
       tuning::reference_reach * std::max({centre - outcome.spectrum.lower, outcome.spectrum.upper - centre, width});
-  const double gain = outcome.overlap_condition * std::sqrt(as_real(n)) / density_norm;  // from an occupation's error
-  const double accuracy = std::clamp(share::quadrature * job.options.tolerance / gain, tuning::least_aim / 10, 1e-4);
   Poles poles;
   if (std::isfinite(width))
     poles = kt > 0 ? fermi_poles(kt, largest, accuracy) : sign_poles(width / 2, largest, accuracy);
+  accuracy = poles.error;
+  const PoleAction action{poles, centre, job.context.team()};
+  const Vectors<Scalar> sum = solution.reference == Solution<Scalar>::Reference::band
+                                  ? sum_over_poles(job.source.band(), action, units, job.context)
+                                  : sum_over_poles(job.source.sparse(), action, units, job.context);
+  return (std::isinf(width) ? 2.0 : 1.0) * sum;  // a full band is S^-1
+}
 
-  const std::vector<Column> columns = draw_columns(solution.density);
+}  // namespace
+
+template <class Scalar>
+double error_from_columns(const Job<Scalar>& job, const Solution<Scalar>& solution,
+                          const ExactProduct<Scalar>& by_series) {
+  Source<Scalar>& source = job.source;
+  const Outcome& outcome = solution.outcome;
+  const Index n = source.size();
+  const double density_norm = solution.density.norm();
+  if (!(density_norm > 0)) return 0;  // the count has shown that nothing is filled
+  const bool is_series = solution.reference == Solution<Scalar>::Reference::series;
+  const double gain = outcome.overlap_condition * std::sqrt(as_real(n)) / density_norm;  // from an occupation's error
+  double accuracy = std::clamp((is_series ? share::reference : share::quadrature) * job.options.tolerance / gain,
+                               tuning::least_aim / 10, 1e-4);
+
+  const std::vector<Column> columns =
+      draw_columns(solution.density, is_series ? tuning::probed_columns : tuning::measured_columns);
   Vectors<Scalar> units = Vectors<Scalar>::Zero(n, std::ssize(columns));
   for (Index k = 0; k < units.cols(); ++k) units(columns[k].row, k) = 1;
-  const PoleAction action{poles, centre, job.context.team()};
-  Vectors<Scalar> exact = solution.factorised == Solution<Scalar>::Factorised::band
-                              ? sum_over_poles(source.band(), action, units, job.context)
-                              : sum_over_poles(source.sparse(), action, units, job.context);
-  if (std::isinf(width)) exact *= 2;  // a full band, which is S^-1
+  const Vectors<Scalar> exact =
+      is_series ? by_series(units, accuracy) : columns_by_poles(job, solution, units, accuracy);
   if (!exact.allFinite()) return infinity;
 
   const Vectors<Scalar> times_overlap = source.overlap_times(exact);
@@ -77,11 +91,12 @@ double error_from_columns(const Job<Scalar>& job, const Solution<Scalar>& soluti
     of_density += weight * square(solution.density[row] - std::real(times_overlap(row, k)));
   }
   const double measured = std::max(std::sqrt(of_matrix) / outcome.norm, std::sqrt(of_density) / density_norm);
+  const double width = outcome.width(job.target.temperature);
   const double rounding = std::isfinite(width) ? 4 * epsilon * outcome.spectrum.magnitude() / width : 0;
-  return tuning::column_margin * std::max(0.0, measured - (poles.error + 16 * epsilon) * gain - rounding);
+  return tuning::column_margin * std::max(0.0, measured - (accuracy + 16 * epsilon) * gain - rounding);
 }
 
-template double error_from_columns(const Job<double>&, const Solution<double>&);
-template double error_from_columns(const Job<Complex>&, const Solution<Complex>&);
+template double error_from_columns(const Job<double>&, const Solution<double>&, const ExactProduct<double>&);
+template double error_from_columns(const Job<Complex>&, const Solution<Complex>&, const ExactProduct<Complex>&);
 
 }  // namespace rholet::detail

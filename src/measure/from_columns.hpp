@@ -5,9 +5,14 @@
 
 namespace rholet::detail {
 
-/// The relative error of P or of the density, from a few columns of the exact P, which fresh poles and solves give.
-/// What the reference's own error can explain is left out. The solution must have factorised the problem.
+/// The exact P times some vectors, with each occupation good to the given accuracy.
 template <class Scalar>
-double error_from_columns(const Job<Scalar>& job, const Solution<Scalar>& solution);
+using ExactProduct = std::function<Vectors<Scalar>(const Vectors<Scalar>&, double)>;
+
+/// The relative error of P or of the density, from a few columns of the exact P. They come from fresh poles and solves,
+/// or `by_series`, as the solution's `reference` says. What their own error can explain is left out.
+template <class Scalar>
+double error_from_columns(const Job<Scalar>& job, const Solution<Scalar>& solution,
+                          const ExactProduct<Scalar>& by_series);
 
 }  // namespace rholet::detail

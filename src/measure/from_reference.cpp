@@ -12,22 +12,25 @@ namespace rholet::detail {
 template <class Scalar>
 ErrorAction<Scalar> error_from_series(const TrialProjector<Scalar>& trial, const OverlapInverse<Scalar>& inverse,
                                       Index columns, double accuracy) {
-  const double kt = trial.temperature;
-  const double mu = trial.outcome.mu;
+  const std::optional<Gap> gap = trial.outcome.gap;
+  const double mu = trial.outcome.level();
+  const double kt = gap ? gap->free.width() : trial.temperature;
   const Interval spectrum = trial.outcome.spectrum;
   // The method's spectrum is that of its own truncated H. Below, where f is not small, the padding must not cost steps.
   const double padding = tuning::kernel_accuracy * tuning::kernel_accuracy * (spectrum.width() + kt);
   const Interval range{spectrum.lower - std::min(padding, std::abs(mu - spectrum.lower) / 8 + kt),
                        spectrum.upper + padding};
-  // The coefficients fall like exp(-decay k), which the pole of f at mu + i pi kT sets.
-  const double decay =
-      std::abs(std::acos(Complex(mu - range.middle(), std::numbers::pi * kt) / (range.width() / 2)).imag());
-  const double terms = 2 + std::ceil(std::log(2 / accuracy) / decay);
+  const double digits = std::log(2 / accuracy);
+  const double terms =
+      gap ? 2 + std::ceil(2 * digits / (angle_of(gap->free.lower, range) - angle_of(gap->free.upper, range)))
+          : thermal_terms(range, mu, kt, accuracy);
+  const double decay = digits / terms;
   const Operation<Scalar> solve = inverse.to_accuracy(std::max(epsilon, accuracy * std::min(1.0, decay)));
   return {
       .cost = as_real(columns) * terms * (trial.h.cost + solve.cost + vector_entry_cost * as_real(trial.rows.size())),
       .apply = [=, &trial](const auto& x, const auto& px) -> Vectors<Scalar> {
-        const RealVector series = chebyshev_fit(Occupation(mu, kt), range, std::llround(terms));
+        const RealVector series = gap ? kaiser_step(range, gap->free, std::llround(terms))
+                                      : chebyshev_fit(Occupation(mu, kt), range, std::llround(terms));
         const Vectors<Scalar> start = solve.apply(x);
         return px - clenshaw<Vectors<Scalar>>([&](const auto& y) { return solve.apply(trial.h.apply(y)); }, range,
                                               series.size(), [&](Index k) { return series[k] * start; });

@@ -5,6 +5,7 @@
 #include "eigen/linear_solvers.hpp"
 #include "measure/error_action.hpp"
 #include "measure/from_columns.hpp"
+#include "measure/lifted_levels.hpp"
 #include "projector/occupation.hpp"
 
 namespace rholet::detail {
@@ -47,12 +48,12 @@ class ErrorEstimator {
   ErrorEstimator(const Job<Scalar>& job, const Solution<Scalar>& solution)
       : job_(job),
         solution_(solution),
-        outcome_(solution.outcome),
+        outcome_(lifted_outcome(solution)),
         rows_(job.source.rows()),
         n_(as_real(rows_.size())),
         states_(rows_.sum(solution.density)),
         density_norm_(rows_.norm(solution.density)),
-        trial_(trial_of(job, solution)) {}
+        trial_(trial_of(job, solution, outcome_)) {}
 
   Measurement run(double cost_so_far) {
     if (!std::isfinite(states_ + outcome_.band_energy + outcome_.mu + outcome_.total_error())) return {};
@@ -65,8 +66,11 @@ class ErrorEstimator {
       if (!result_.is_from_probes || energy_error > job_.options.tolerance * scale() / 2) probe_residuals();
       if (!result_.is_from_probes && job_.source.has_atoms() && job_.promise == Promise::matrix) probe_response();
     }
-    if (!result_.is_from_probes && solution_.factorised != Solution<Scalar>::Factorised::nothing) {
-      least_error_ = std::max(least_error_, error_from_columns(job_, solution_));
+    if (!result_.is_from_probes && solution_.reference != Solution<Scalar>::Reference::nothing) {
+      least_error_ =
+          std::max(least_error_, error_from_columns<Scalar>(job_, solution_, [this](const Block& x, double accuracy) {
+                     return exact_by_series(x, accuracy);
+                   }));
       result_.is_from_probes = true;
     }
     result_.matrix_error = std::hypot(std::max({result_.matrix_error, least_error_, error_by_count(cost_so_far)}),
@@ -107,9 +111,10 @@ class ErrorEstimator {
             2 * entry_cost * matrix->stored() + (in_basis ? transforms : 1) * vector_entry_cost * n, truncate};
   }
 
-  static TrialProjector<Scalar> trial_of(const Job<Scalar>& job, const Solution<Scalar>& solution) {
+  static TrialProjector<Scalar> trial_of(const Job<Scalar>& job, const Solution<Scalar>& solution,
+                                         const Outcome& outcome) {
     Source<Scalar>& source = job.source;
-    TrialProjector<Scalar> trial{source.rows(), {}, {}, {}, solution.outcome, job.target.temperature};
+    TrialProjector<Scalar> trial{source.rows(), {}, {}, {}, outcome, job.target.temperature};
     if (const auto* shared = source.shared()) {
       trial.h = operation_of(block_store(shared->hamiltonian), false);
       if (shared->overlap) trial.s = operation_of(block_store(*shared->overlap), false);
@@ -120,6 +125,7 @@ class ErrorEstimator {
       if (source.has_overlap()) trial.s = operation_of(*source.pencil().overlap);
     }
     if (solution.matrices.density) trial.p = operation_of(solution.matrices.density, solution.basis != Basis::grid);
+    if (solution.frontier) lift_levels(trial, *solution.frontier);
     return trial;
   }
 
@@ -128,10 +134,19 @@ class ErrorEstimator {
   }
   [[nodiscard]] Sample dots(const Block& x, const Block& y) const { return Sample(column_dots(x, y, rows_.team())); }
 
+  Block exact_by_series(const Block& x, double accuracy) {
+    if (!inverse_) inverse_.emplace(rows_, trial_.s, Operation<Scalar>{solution_.inverse_overlap, 0});
+    const ErrorAction<Scalar> action = error_from_series(trial_, *inverse_, x.cols(), accuracy);
+    if (std::isinf(action.cost)) return Block::Constant(x.rows(), x.cols(), infinity);
+    // The action subtracts the exact product from what it is given.
+    return -action.apply(x, solution_.frontier ? lifting_change(*solution_.frontier, x) : Block(0.0 * x));
+  }
+
   /// The count that the filling asks for, if it is known.
   [[nodiscard]] std::optional<double> wanted_states() const {
     if (!job_.target.mu) return job_.target.states;
-    return outcome_.gap ? std::optional(as_real(outcome_.gap->states)) : std::nullopt;
+    const auto& gap = solution_.outcome.gap;
+    return gap ? std::optional(as_real(gap->states)) : std::nullopt;
   }
 
   /// The states under the gap by the inertia, where that is cheap: in a narrow band, and in a large sparse problem.
@@ -151,7 +166,7 @@ class ErrorEstimator {
 
   /// A lower limit on the error of the density, from its sum and from the exact count.
   double error_by_count(double cost_so_far) {
-    if (const auto& gap = outcome_.gap) {
+    if (const auto& gap = solution_.outcome.gap) {
       if (job_.target.mu && gap->room_around(job_.target.mu) < 0) return infinity;
       const auto count = solution_.count_is_exact ? std::nullopt : exact_count(*gap, cost_so_far);
       if (count && *count != gap->states) return infinity;
@@ -232,6 +247,8 @@ class ErrorEstimator {
         !outcome_.rounding_is_measured && tuning::rounding_doubt * outcome_.rounding * result_.scaling_gain > tolerance;
     const bool passes = bound <= tolerance && own_energy_error(bound) <= tolerance * scale();
     double limit = tuning::negligible_cost + cost_so_far * (passes ? tuning::confirming_cost : tuning::deciding_cost);
+    if (solution_.frontier && solution_.reference == Solution<Scalar>::Reference::nothing)
+      limit = std::numeric_limits<double>::max();  // deflation has no bound
     if (near_rounding) limit = std::max(limit, tuning::last_resort_cost);
 
     const bool averages = job_.source.grid() == nullptr
@@ -252,7 +269,8 @@ class ErrorEstimator {
         std::max(tuning::least_aim, share::reference * tolerance * std::min({for_matrix, for_energy, 1.0}));
     ErrorAction<Scalar> action = outcome_.gap ? error_from_residuals(trial_, *inverse_, columns)
                                               : error_from_series(trial_, *inverse_, columns, accuracy);
-    if (action.cost > tuning::negligible_cost + tuning::confirming_cost * cost_so_far && !job_.source.has_atoms()) {
+    if (action.cost > tuning::negligible_cost + tuning::confirming_cost * cost_so_far && !job_.source.has_atoms() &&
+        !solution_.frontier) {
       auto by_poles =
           error_from_poles(trial_, job_.source, columns, accuracy, std::min(limit, action.cost), job_.context);
       // With an ill-conditioned overlap, a retry that only the residuals can confirm is worth their cost.
@@ -341,7 +359,7 @@ class ErrorEstimator {
     if (job_.target.temperature > 0)
       result_.entropy_error = outcome_.entropy_error + std::sqrt(3 * entropy) * occupations;
 
-    if (const double kt = job_.target.temperature; kt > 0 && outcome_.gap)
+    if (const double kt = job_.target.temperature; kt > 0 && outcome_.gap && !solution_.frontier)
       result_.entropy_error += n_ * Occupation(0, kt).entropy(outcome_.gap->room_around(job_.target.mu) / 2);
 
     const auto over = [tolerance](double error, double size) { return error > 0 ? error / (tolerance * size) : 0; };
@@ -362,7 +380,7 @@ class ErrorEstimator {
 
   const Job<Scalar>& job_;
   const Solution<Scalar>& solution_;
-  const Outcome& outcome_;
+  const Outcome outcome_;  // with the window for its gap, if levels were taken one by one
   RowShare rows_;
   double n_, states_, density_norm_;
   TrialProjector<Scalar> trial_;

@@ -97,7 +97,7 @@ Solution<Scalar> on_sparse_pattern(const Job<Scalar>& job) {
                                job.options.energy_matrix ? Beyond::energy_matrix : Beyond::nothing, job.context);
   Solution<Scalar> solution{
       .outcome = std::move(found.outcome), .density = std::move(found.sum.density), .count_is_exact = true};
-  solution.factorised = Solution<Scalar>::Factorised::pattern;
+  solution.reference = Solution<Scalar>::Reference::pattern;
   solution.cost = found.sweeps * solution.outcome.iterations * pencil.pole_cost();
   const auto store = [&pattern = pencil.hamiltonian, &job](const Dense<Scalar>& values) {
     return csr_store<Scalar>(
@@ -136,7 +136,7 @@ Solution<Scalar> on_band(const Job<Scalar>& job) {
   Solution<Scalar> solution{
       .outcome = std::move(found.outcome), .density = std::move(found.sum.density), .count_is_exact = true};
   Outcome& outcome = solution.outcome;
-  solution.factorised = Solution<Scalar>::Factorised::band;
+  solution.reference = Solution<Scalar>::Reference::band;
   if (!whole && !(found.instability < job.aim / 4))
     throw Inconclusive("a band without pivoting is unstable at this filling; give a higher temperature");
   solution.cost = band_sweep_cost(pencil.size(), pencil.bandwidth(), as_real(found.sum.matrix.rows() - 1));

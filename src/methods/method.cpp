@@ -26,8 +26,9 @@ Attempt<Scalar> MethodUnit<Scalar>::attempt(const Job<Scalar>& job) const {
 
 template <class Scalar>
 std::span<const MethodUnit<Scalar>* const> method_units() {
-  static const std::array units = {&dense_method<Scalar>(), &contour_method<Scalar>(), &recursion_method<Scalar>(),
-                                   &subspace_method<Scalar>()};
+  static const std::array units = {&dense_method<Scalar>(),     &contour_method<Scalar>(),
+                                   &recursion_method<Scalar>(), &subspace_method<Scalar>(),
+                                   &deflation_method<Scalar>(), &polynomial_method<Scalar>()};
   return units;
 }
 

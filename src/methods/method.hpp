@@ -70,6 +70,10 @@ template <class Scalar>
 const MethodUnit<Scalar>& recursion_method();
 template <class Scalar>
 const MethodUnit<Scalar>& subspace_method();
+template <class Scalar>
+const MethodUnit<Scalar>& deflation_method();
+template <class Scalar>
+const MethodUnit<Scalar>& polynomial_method();
 
 /// The methods among which `auto` chooses. Of two equal forecasts the earlier wins.
 template <class Scalar>

@@ -40,13 +40,15 @@ inline ProjectorRequest from_origin(ProjectorRequest request, double origin) {
   return request;
 }
 
-/// P = Z X Z^H, where X belongs to F = Z^H (H - origin S) Z. An origin near mu keeps a shift of H out of every error.
+/// P = Z X Z^H, where X = solve(F, its request) for F = Z^H (H - origin S) Z. An origin near mu keeps a shift of H out
+/// of every error.
 ///
 /// An error in X grows in P by at most ||Z||^2, and by about trace(S^-1) / n if it has no favoured direction. The
 /// thresholds follow the second, and the outcome's error the first.
-template <RecursionMatrix Matrix>
-Projection<Matrix> density_matrix(const Matrix& hamiltonian, const Matrix& overlap, const FactorStart<Matrix>& start,
-                                  const ProjectorRequest& request, Context& context) {
+template <RecursionMatrix Matrix, class Solve>
+Projection<Matrix> in_orthonormal_basis(const Matrix& hamiltonian, const Matrix& overlap,
+                                        const FactorStart<Matrix>& start, const ProjectorRequest& request,
+                                        Context& context, const Solve& solve) {
   const Context::Stage stage(context, "overlap");
   const Prior& prior = request.prior;
   const double kt = request.target.temperature;
@@ -82,7 +84,7 @@ Projection<Matrix> density_matrix(const Matrix& hamiltonian, const Matrix& overl
   ProjectorRequest orthogonal = from_origin(request, origin);
   orthogonal.tolerance *= share::orthogonal_recursion / typical_gain;
   if (prior.norm) orthogonal.prior.norm = *prior.norm / mean_inverse;
-  Projection<Matrix> x = density_matrix<Matrix>(f.matrix, orthogonal, nullptr, context);
+  Projection<Matrix> x = solve(f.matrix, orthogonal);
   f.matrix = {};
   if (auto& form = x.orthogonal) {
     const double noise = tuning::anchor_noise * std::sqrt(request.tolerance);
@@ -118,6 +120,15 @@ Projection<Matrix> density_matrix(const Matrix& hamiltonian, const Matrix& overl
   outcome.spectrum = {outcome.spectrum.lower + origin, outcome.spectrum.upper + origin};
   if (outcome.gap) outcome.gap = outcome.gap->shifted_by(origin);
   return {.matrix = p.matrix, .outcome = std::move(outcome), .factor = factor, .orthogonal = std::move(x.orthogonal)};
+}
+
+template <RecursionMatrix Matrix>
+Projection<Matrix> density_matrix(const Matrix& hamiltonian, const Matrix& overlap, const FactorStart<Matrix>& start,
+                                  const ProjectorRequest& request, Context& context) {
+  return in_orthonormal_basis(hamiltonian, overlap, start, request, context,
+                              [&context](const Matrix& orthonormal, const ProjectorRequest& own) {
+                                return density_matrix<Matrix>(orthonormal, own, nullptr, context);
+                              });
 }
 
 }  // namespace rholet::detail

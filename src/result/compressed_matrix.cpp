@@ -40,14 +40,18 @@ template <class Scalar>
 CsrMatrix<Scalar> detail::written_out(const CompressedMatrix<Scalar>& matrix, const GatherEntries<Scalar>& gather) {
   const Index size = Access::store(matrix).size();
   const Context context({.memory_limit = Access::store(matrix).memory_limit});
-  std::vector<Entry<Scalar>> lower;
+  std::vector<std::vector<Entry<Scalar>>> slabs;  // one growing list would hold up to three times as much
+  std::size_t count = 0;
   for_each_slab<Scalar>(matrix, gather, [&](const std::vector<Entry<Scalar>>& rows, Index end) {
-    const double forecast = as_real(lower.size() + rows.size()) * as_real(size) / as_real(end);
+    const double forecast = as_real(count += rows.size()) * as_real(size) / as_real(end);
     context.require_memory(forecast * tuning::written_entry_bytes * (is_complex<Scalar> ? 2 : 1),
                            "writing the matrix out",
                            "apply it to vectors, take it on a pattern, or write it as Matrix Market");
-    lower.insert(lower.end(), rows.begin(), rows.end());
+    slabs.push_back(rows);
   });
+  std::vector<Entry<Scalar>> lower;
+  lower.reserve(count);
+  for (const auto& rows : std::exchange(slabs, {})) lower.insert(lower.end(), rows.begin(), rows.end());
   auto triangle = csr_from_entries<Scalar>(size, std::exchange(lower, {}), Triangles::one);
   return make_canonical(std::move(triangle), "the result");
 }

@@ -192,6 +192,8 @@ class KohnShamCycles {
     std::tie(input_energy_, potential_) = field_of(input_);
     output_.resize(input_.rows(), spins());
     double noise = 0;
+    Control control = options_.control;
+    control.memory_limit = context_.memory_limit();  // what is free by now would leave out the states that are held
     for (Index s = 0; s < spins(); ++s) {
       auto& [hamiltonian, solution] = result_.channels[s];
       solution.density_matrix = {};  // so that the solve can take over its vectors
@@ -204,7 +206,7 @@ class KohnShamCycles {
                                     .method = options_.method,
                                     .basis = options_.basis,
                                     .warm_start = solution.warm_start,
-                                    .control = options_.control},
+                                    .control = control},
                                    {}, {}, {}, Promise::density);
       output_.col(s) = RealVector::Map(solution.density.data(), output_.rows());
       noise = std::max(noise, solution.error_estimate);

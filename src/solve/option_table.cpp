@@ -41,8 +41,8 @@ std::vector<NamedOption> list_options() {
        "tolerance", "T", "on the relative error of P, of the density and of the band energy (1e-6)"},
       {"temperature", solver, +[](Options& o, double x) { o.temperature = x; },
        "temperature", "kT", "Fermi-Dirac filling, in the units of H"},
-      {"method", solver, +[](Options& o, Text x) { o.method = from_name("the method", x, Method::subspace); },
-       "method", "NAME", "auto (the default), sign, sp2, contour, dense or subspace"},
+      {"method", solver, +[](Options& o, Text x) { o.method = from_name("the method", x, Method::polynomial); },
+       "method", "NAME", "auto (the default), sign, sp2, deflation, polynomial, contour, dense or subspace"},
       {"basis", solver, +[](Options& o, Text x) { o.basis = from_name("the basis", x, Basis::local); },
        "basis", "NAME", "for potentials: auto (the default), grid, coiflet, local-cosine, multiwavelet or local"},
       {"wavelet", solver, +[](Options& o, Text x) { o.wavelet = wavelet_from_name(x); },
@@ -61,6 +61,7 @@ std::vector<NamedOption> list_options() {
        "on-pattern", "", "P and W only where H or S has an entry; much faster for a metal"},
       {"check", solver, &Options::check,
        "check", "", "solve again by an independent method, and report the difference"},
+      {"frontier", indirect, &Options::frontier},
       {"threads", indirect, set_threads},
       {"memory_limit", indirect, +[](Options& o, double x) { o.control.memory_limit = x; }}};
   // clang-format on

@@ -26,6 +26,9 @@ void check_options(const DensityOptions& options, bool on_grid) {
     throw InputError("the local basis is made by the rough projector, so it cannot do without it");
   if (options.on_pattern && options.low_rank)
     throw InputError("low-rank storage is for a whole P; leave it out, or do not ask for P on the pattern");
+  if (options.frontier && options.method != Method::automatic && options.method < Method::deflation)
+    throw InputError(
+        "the frontier orbitals come from the methods deflation and polynomial; name one of those, or none");
   if (!on_grid && options.basis > Basis::grid) {
     throw InputError(
         fmt::format("the {} basis needs a potential on a grid, and this problem is a matrix", name(options.basis)));
@@ -62,17 +65,19 @@ Target checked_target(const DensityOptions& options, Index size) {
 template <class Scalar>
 void share_out(Job<Scalar>& job, const Engine<Scalar>& engine) {
   DensityOptions& options = job.options;
-  const bool has_poles = !job.source.is_shared() && !wants_whole_matrix(options);
+  const bool has_columns = !job.source.is_shared() && !wants_whole_matrix(options);
+  const auto shares_columns = [](Method method) { return method == Method::contour || method == Method::polynomial; };
   if (options.method == Method::automatic) {
-    const bool takes_poles = has_poles && options.temperature > 0 && favoured_method(job) == Method::contour;
-    options.method = takes_poles ? Method::contour : Method::sp2;
+    const Method favoured =
+        options.frontier || (has_columns && options.temperature > 0) ? favoured_method(job) : Method::sp2;
+    options.method = options.frontier || shares_columns(favoured) ? favoured : Method::sp2;
   }
-  if (options.method == Method::contour
-          ? !has_poles
+  if (shares_columns(options.method)
+          ? !has_columns
           : options.method > Method::sp2 || options.format != Format::blocks || options.low_rank) {
     throw InputError(
         "over MPI the method must be auto, sign or sp2, in the blocks format and without low-rank storage, or contour "
-        "for a problem that every rank holds, without a whole P; the others run on one machine");
+        "or polynomial for a problem that every rank holds, without a whole P; the others run on one machine");
   }
   job.engine = engine;
 }
@@ -111,6 +116,17 @@ Store<Scalar> deferred_solve(const Problem& problem, DensityOptions options, Ind
   });
 }
 
+template <class Scalar>
+void present_frontier(const Frontier<Scalar>& frontier, const Job<Scalar>& job, DensityResult<Scalar>& result) {
+  std::tie(result.homo, result.lumo) = std::tie(frontier.homo, frontier.lumo);
+  for (Index k = 0; k < frontier.values.size(); ++k)
+    result.frontier.push_back({frontier.values[k], frontier.occupations[k], frontier.residuals[k]});
+  if (!job.options.frontier) return;
+  Dense<Scalar> orbitals = frontier.vectors;
+  if (job.source.is_scaled()) orbitals = job.source.scaling().asDiagonal() * orbitals;
+  result.frontier_orbitals.assign(orbitals.data(), orbitals.data() + orbitals.size());
+}
+
 /// `solve_again`, if given, returns a deferred W for a level.
 template <class Scalar>
 DetailedResult<Scalar> present(const Job<Scalar>& job, Accepted<Scalar> accepted,
@@ -131,6 +147,7 @@ DetailedResult<Scalar> present(const Job<Scalar>& job, Accepted<Scalar> accepted
   result.band_energy = occupancy * outcome.band_energy;
   result.energy_error = occupancy * measured.energy_error;
   if (outcome.gap) std::tie(result.homo, result.lumo) = std::tie(outcome.gap->homo, outcome.gap->lumo);
+  if (solution.frontier) present_frontier(*solution.frontier, job, result);
   if (options.temperature > 0) {
     result.entropy = outcome.entropy.value_or(0);
     result.entropy_error = measured.entropy_error;
@@ -283,7 +300,8 @@ template DetailedResult<double> detailed_density(const SlabProblem&, const Densi
 }  // namespace detail
 
 std::string_view name(Method method) {
-  constexpr std::array<std::string_view, 6> names = {"auto", "sign", "sp2", "contour", "dense", "subspace"};
+  constexpr std::array<std::string_view, 8> names = {"auto",  "sign",     "sp2",       "contour",
+                                                     "dense", "subspace", "deflation", "polynomial"};
   return names.at(static_cast<std::size_t>(method));
 }
 

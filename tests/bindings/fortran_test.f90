@@ -47,6 +47,13 @@ program fortran_test
     call rholet_free(filling)
   end block
 
+  call expect(rholet_set(options, 'method', 'deflation') == RHOLET_OK, 'deflation')
+  call expect(rholet_set(options, 'frontier', 1) == RHOLET_OK, 'frontier')
+  call expect(rholet_compute_density(problem, options, found) == RHOLET_OK, 'solve for the orbitals')
+  call expect(rholet_get_frontier_orbital(found, 1, products(:, 1)) == RHOLET_OK, 'the filled orbital')
+  call expect(abs(products(1, 1) * conjg(products(2, 1)) + (0, 0.5)) < 1e-6, 'it gives P')
+  call expect(rholet_get_frontier_orbital(found, 3, products(:, 1)) == RHOLET_INPUT_ERROR, 'a level too many')
+
   call expect(rholet_get_on_pattern(found, RHOLET_DENSITY_MATRIX, [1, 2, 3], [1, 2], real_values) == RHOLET_INPUT_ERROR, &
               'a real array for a complex result')
   call expect(rholet_set_hamiltonian(problem, [1, 9], [1], real_values) == RHOLET_INPUT_ERROR, 'short arrays')

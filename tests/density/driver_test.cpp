@@ -54,12 +54,14 @@ TEST_CASE("a running method gives way only to a rival that costs less than what 
   const Job<double> job = make_job(source, {.filling = States{1500}, .tolerance = 1e-3}, context);
   Choice<double> choice(job, Method::contour);
   REQUIRE(choice.next()->unit->name() == Method::sp2);
-  const double rival = dense_method<double>().forecast(job).cost;
+  const double rival = polynomial_method<double>().forecast(job).cost;
   CHECK(!choice.is_overtaken(0.9 * rival));
   CHECK(choice.is_overtaken(1.1 * rival));
   choice.record(Cause::overtaken);
-  REQUIRE(choice.next()->unit->name() == Method::dense);
-  choice.record(Cause::precision);
+  for (const Method next : {Method::polynomial, Method::dense}) {
+    REQUIRE(choice.next()->unit->name() == next);
+    choice.record(Cause::precision);
+  }
   CHECK(choice.next()->unit->name() == Method::sp2);
   CHECK(!choice.is_overtaken(100 * rival));
 }

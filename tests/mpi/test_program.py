@@ -51,6 +51,20 @@ class ProgramTest(unittest.TestCase):
             alone, shared = (scipy.io.mmread(f"{folder}/W{ranks}.mtx").toarray() for ranks in (0, 3))
             np.testing.assert_allclose(shared, alone, atol=1e-8)
 
+    def test_the_probing_vectors_are_shared_out(self):
+        with tempfile.TemporaryDirectory() as folder:
+            ring = np.roll(np.eye(600), 1, 0)
+            h = np.diag(np.random.default_rng(0).uniform(-1, 1, 600)) - ring - ring.T
+            np.save(f"{folder}/h.npy", h)
+            done = run(3, f"{folder}/h.npy", *"--states 250 --temperature 0.1 --method polynomial --on-pattern".split(),
+                       "--density-matrix", f"{folder}/P.mtx", "--json")
+            self.assertEqual(done.returncode, 0, done.stderr)
+            values, vectors = np.linalg.eigh(h)
+            filled = 1 / (1 + np.exp((values - json.loads(done.stdout)["mu"]) / 0.1))
+            self.assertAlmostEqual(filled.sum(), 250, 4)
+            np.testing.assert_allclose(scipy.io.mmread(f"{folder}/P.mtx").toarray(),
+                                       (vectors * filled) @ vectors.T * (h != 0), atol=1e-5)
+
     def test_channels_go_to_the_ranks_whole(self):
         with tempfile.TemporaryDirectory() as folder:
             for k in (1, 2, 3):

@@ -24,7 +24,8 @@ class Problem:
     choices: list = field(default_factory=lambda: [
         {}, {"method": "sp2"}, {"method": "sign"}, {"method": "contour"}, {"method": "sp2", "format": "psvd"},
         {"method": "dense"}, {"density_matrix": False},
-        {"method": "contour", "on_pattern": True, "energy_matrix": True}])
+        {"method": "contour", "on_pattern": True, "energy_matrix": True}, {"method": "deflation"},
+        {"method": "polynomial"}, {"method": "polynomial", "on_pattern": True, "energy_matrix": True}])
 
 
 def of_matrix(h, s=None, **more):
@@ -175,7 +176,8 @@ def molecular_solid(rng):
     s = np.eye(len(levels)) + coupling(rng.uniform(0.01, 0.05)) if rng.random() < 0.7 else None
     problem = of_matrix(np.diag(levels) + coupling(rng.uniform(0.03, 0.15)), s, states=filled * side**3,
                         choices=[{}, {"method": "sp2"}, {"method": "sp2", "energy_matrix": True},
-                                 {"method": "sp2", "on_pattern": True}, {"method": "sign"}])
+                                 {"method": "sp2", "on_pattern": True}, {"method": "sign"},
+                                 {"method": "deflation", "energy_matrix": True}, {"method": "polynomial"}])
     problem.given, problem.overlap = sp.csr_matrix(problem.given), None if s is None else sp.csr_matrix(s)
     problem.keeps_its_filling = True
     return problem

@@ -38,12 +38,14 @@ using Filling = std::variant<std::monostate, Mu, States, Electrons>;
 
 /// How P is found.
 enum class Method {
-  automatic,  ///< The one that a cost estimate favours.
-  sign,       ///< The cubic sign recursion.
-  sp2,        ///< The second-order spectral projection recursion.
-  contour,    ///< A contour integral with selected inversion, for metals and chains.
-  dense,      ///< LAPACK.
-  subspace,   ///< The lowest eigenvectors, by the subspace iteration.
+  automatic,   ///< The one that a cost estimate favours.
+  sign,        ///< The cubic sign recursion.
+  sp2,         ///< The second-order spectral projection recursion.
+  contour,     ///< A contour integral with selected inversion, for metals and chains.
+  dense,       ///< LAPACK.
+  subspace,    ///< The lowest eigenvectors, by the subspace iteration.
+  deflation,   ///< SP2 for the wide gap, with the few levels inside it taken one by one.
+  polynomial,  ///< A Chebyshev series on probing vectors, for a sparse H whose P is long.
 };
 
 /// The coordinates in which the recursions treat a grid. The other methods always use the grid's own.
@@ -76,7 +78,7 @@ class WarmStart {
 };
 
 /// What to compute, and how. Name the fields that you set: later releases may add more at the end.
-struct [[gnu::abi_tag("layout2")]] DensityOptions {
+struct [[gnu::abi_tag("layout3")]] DensityOptions {
   Filling filling = {};  ///< Required.
   /// The promise: ||P - P_exact||_F <= tolerance ||P_exact||_F, the same for the density in the 2-norm, and
   /// |E - E_exact| <= tolerance sum f (|lambda| + |lambda - mu|) for the band energy.
@@ -98,6 +100,9 @@ struct [[gnu::abi_tag("layout2")]] DensityOptions {
   /// Return P and W only where H or S has an entry; the promise then covers those entries. It lets the contour method
   /// take any sparse problem, such as a metal in two or three dimensions.
   bool on_pattern = false;
+  /// Return the orbitals of the levels near mu. The method must be deflation, which automatic then means, or
+  /// polynomial.
+  bool frontier = false;
 };
 
 /// A Hermitian matrix in the form that its method left it, acting in the problem's own coordinates and order.
@@ -134,6 +139,13 @@ struct CrossCheck {
   double density_error = 0;       ///< The relative difference of the densities, in the 2-norm.
 };
 
+/// A level near mu that a method has taken on its own.
+struct FrontierLevel {
+  double energy = 0;      ///< In the units of H.
+  double occupation = 0;  ///< From 0 to 1.
+  double residual = 0;    ///< ||H u - energy S u|| / ||S u||. A true level lies about this near, or nearer.
+};
+
 /// The figures of a solve, named as in the command line's JSON. What a method does not know is empty.
 struct DensitySummary {
   Index n = 0;                                ///< The size of the problem.
@@ -160,15 +172,17 @@ struct DensitySummary {
   std::string warning = {};        ///< Empty, unless rounding or an asymmetry of the input matters at this tolerance.
   /// At a temperature: the band energy less kT times the entropy, which counts each state's electrons here.
   std::optional<double> free_energy = {};
+  std::vector<FrontierLevel> frontier = {};  ///< Ascending, from deflation and the polynomial.
 };
 
 /// A solve that met its tolerance.
 template <class Scalar>
-struct [[gnu::abi_tag("layout2")]] DensityResult : DensitySummary {
+struct [[gnu::abi_tag("layout3")]] DensityResult : DensitySummary {
   std::vector<double> density;              ///< diag(PS); on a grid, P_ii over the volume of a cell.
   CompressedMatrix<Scalar> density_matrix;  ///< P.
   CompressedMatrix<Scalar> energy_matrix;   ///< W.
   WarmStart warm_start;                     ///< For the next nearby problem.
+  std::vector<Scalar> frontier_orbitals;    ///< If asked for: n numbers for each level, orthonormal under S.
 };
 
 /// Finds P to the tolerance, or throws: InputError, ToleranceError, ResourceError or Cancelled.

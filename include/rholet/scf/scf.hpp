@@ -78,7 +78,7 @@ struct ScfAnalysis {
 
 /// Check `converged`: the last cycle comes back even when the tolerance was not met.
 template <class Scalar>
-struct [[gnu::abi_tag("layout2")]] ScfResult {
+struct [[gnu::abi_tag("layout3")]] ScfResult {
   bool converged = false;               ///< Whether `residual` meets the tolerance.
   std::string advice;                   ///< If not: the cause and a remedy.
   Index iterations = 0;                 ///< Cycles.

@@ -109,7 +109,8 @@ py::tuple with_problem(const py::dict& problem, Work work) {
 template <class Scalar>
 py::tuple solution_parts(const DensityResult<Scalar>& result) {
   return py::make_tuple(fields_of(static_cast<const DensitySummary&>(result)).dump(), array_from(result.density),
-                        result.density_matrix, result.energy_matrix, result.warm_start);
+                        result.density_matrix, result.energy_matrix, result.warm_start,
+                        array_from(result.frontier_orbitals));
 }
 
 py::tuple density(const py::dict& problem, const py::dict& named) {

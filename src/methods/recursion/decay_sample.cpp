@@ -132,11 +132,14 @@ std::optional<Decay> sample_decay(const Job<Scalar>& job, double allowance) {
   const double products = allowance / hamiltonian.cost();
   if (!(products > tuning::shortest_sample_series / 2)) return {};
   const Sketch sketch = sketch_spectrum<Scalar>(std::cref(hamiltonian), n, job.target);
-  if (!sketch.ends.contains(sketch.level)) return Decay{1, 1, 1};
+  if (!sketch.ends.contains(sketch.level)) return Decay{1, 1, 1, false, true};
 
   Decay decay;
   decay.is_thermal =
       job.target.temperature > 0 && !(sketch.gap && Freezing(job.target, n, tolerance).holds_in(*sketch.gap));
+  decay.has_gap = sketch.gap && !decay.is_thermal;
+  decay.thermal_levels = sketch.density_of_states * std::max(least_window(job.target.temperature, tolerance),
+                                                             sketch.ends.width() / tuning::long_sketch_steps);
   const RealVector series =
       occupation_series(sketch, job.target.temperature, tolerance,
                         std::clamp(products, tuning::shortest_sample_series, tuning::longest_sample_series), decay);

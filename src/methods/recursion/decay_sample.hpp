@@ -11,6 +11,8 @@ struct Decay {
   double products = 0;   // of blocks, in its square
   double stiffness = 0;  // the width of the spectrum over the gap, or over the thermal window
   bool is_thermal = false;
+  bool has_gap = false;       // that a short Lanczos run can see, and that the temperature does not reach across
+  double thermal_levels = 0;  // those that the temperature reaches, or that such a run cannot tell apart
 };
 
 /// About the least that a sample costs, in flops of a large dgemm.

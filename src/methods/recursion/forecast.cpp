@@ -2,8 +2,8 @@
 #include "methods/recursion/forecast.hpp"
 
 #include "coordinates/local_coordinates.hpp"
-#include "methods/recursion/decay_sample.hpp"
 #include "methods/recursion/support_iteration.hpp"
+#include "methods/smooth_projector.hpp"
 #include "projector/frozen.hpp"
 
 namespace rholet::detail {
@@ -17,6 +17,8 @@ constexpr double ill_conditioned_cost = 4;
 /// A solve costs as much as this many squares of its last iterate, and the second figure more for each factor of e in
 /// the stiffness. The overlap adds the third, and a temperature multiplies it all by the last.
 constexpr double base_squares = 10, squares_for_each_e = 5, overlap_squares = 12, thermal_cost = 4;
+/// If another method took a few levels one by one last time, the recursion costs this many times as much as it did.
+constexpr double outdone_cost = 2;
 /// A recursion holds this many iterates at least.
 constexpr double iterates_held = 2;
 
@@ -66,14 +68,14 @@ Forecast forecast_on_grid(const Job<Scalar>& job, const GridHamiltonian& grid) {
           (job.target.temperature == 0 || is_frozen() ? 1 : tuning::grid_thermal_cost)};
 }
 
+}  // namespace
+
 template <class Scalar>
-double least_cost(const Job<Scalar>& job) {
+double least_recursion_cost(const Job<Scalar>& job) {
   return tuning::set_up_cost +
          (is_complex<Scalar> ? 2 : 1) * tuning::least_entry_cost *
              std::max(job.source.entries(), tuning::least_row_entries * as_real(job.source.size()));
 }
-
-}  // namespace
 
 template <class Scalar>
 Forecast recursion_forecast(const Job<Scalar>& job) {
@@ -81,28 +83,36 @@ Forecast recursion_forecast(const Job<Scalar>& job) {
     if (takes_support_functions(job)) return support_forecast(job);
   }
   if (const GridHamiltonian* grid = job.source.grid()) return forecast_on_grid(job, *grid);
+  if (const auto earlier = job.memory.states.template get<FrontierMemory<Scalar>>())
+    return {tuning::outdone_cost * earlier->cost};
   // An anchor shows what the recursion cost last time.
   const auto anchor = job.memory.states.template get<Anchor<Scalar>>();
   if (anchor && anchor->tolerance <= job.options.tolerance) return {tuning::product_cost * anchor->flops};
-  return {.cost = least_cost(job), .sample_cost = least_sample_cost(job)};
+  return {.cost = least_recursion_cost(job), .sample_cost = least_sample_cost(job)};
 }
 
 template <class Scalar>
 Forecast sampled_recursion_forecast(const Job<Scalar>& job, double allowance) {
   const std::optional<Decay> decay = sample_decay(job, allowance);
-  if (!decay) return {tuning::ill_conditioned_cost * least_cost(job)};
-  const double rows = as_real(divide_up(job.source.size(), block_side));
-  const double stored = rows * decay->blocks * square(block_side) / 2;  // of one triangle, like the products
-  const double flops = scalar_cost<Scalar> * rows * decay->products * std::pow(block_side, 3);
-  const double squares = tuning::base_squares + tuning::squares_for_each_e * std::log(decay->stiffness) +
-                         (job.source.has_overlap() ? tuning::overlap_squares : 0);
-  const double cost = squares * product_time(flops, stored * (is_complex<Scalar> ? 2 : 1)) *
-                      (decay->is_thermal ? tuning::thermal_cost : 1);
-  return {std::max(cost, least_cost(job)), tuning::iterates_held * sizeof(Scalar) * stored};
+  return decay ? recursion_forecast(job, *decay) : Forecast{tuning::ill_conditioned_cost * least_recursion_cost(job)};
 }
 
-#define RHOLET_INSTANTIATE(Scalar)                          \
-  template Forecast recursion_forecast(const Job<Scalar>&); \
+template <class Scalar>
+Forecast recursion_forecast(const Job<Scalar>& job, const Decay& decay) {
+  const double rows = as_real(divide_up(job.source.size(), block_side));
+  const double stored = rows * decay.blocks * square(block_side) / 2;  // of one triangle, like the products
+  const double flops = scalar_cost<Scalar> * rows * decay.products * std::pow(block_side, 3);
+  const double squares = tuning::base_squares + tuning::squares_for_each_e * std::log(decay.stiffness) +
+                         (job.source.has_overlap() ? tuning::overlap_squares : 0);
+  const double cost = squares * product_time(flops, stored * (is_complex<Scalar> ? 2 : 1)) *
+                      (decay.is_thermal ? tuning::thermal_cost : 1);
+  return {std::max(cost, least_recursion_cost(job)), tuning::iterates_held * sizeof(Scalar) * stored};
+}
+
+#define RHOLET_INSTANTIATE(Scalar)                                        \
+  template Forecast recursion_forecast(const Job<Scalar>&);               \
+  template double least_recursion_cost(const Job<Scalar>&);               \
+  template Forecast recursion_forecast(const Job<Scalar>&, const Decay&); \
   template Forecast sampled_recursion_forecast(const Job<Scalar>&, double);
 RHOLET_INSTANTIATE(double)
 RHOLET_INSTANTIATE(Complex)

@@ -2,11 +2,18 @@
 #pragma once
 
 #include "methods/method.hpp"
+#include "methods/recursion/decay_sample.hpp"
 
 namespace rholet::detail {
 
 template <class Scalar>
 Forecast recursion_forecast(const Job<Scalar>& job);
+
+/// These two are for a matrix.
+template <class Scalar>
+double least_recursion_cost(const Job<Scalar>& job);
+template <class Scalar>
+Forecast recursion_forecast(const Job<Scalar>& job, const Decay& decay);
 
 template <class Scalar>
 Forecast sampled_recursion_forecast(const Job<Scalar>& job, double allowance);

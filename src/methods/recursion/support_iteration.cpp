@@ -126,7 +126,7 @@ class SupportIteration {
   void expect(double radius, double error) const {
     const Forecast rest = forecast_for(grid_, memory_->support.groups, radius, gap_, std::min(error, 1.0), job_.aim);
     if (job_.pace.is_overtaken && job_.pace.is_overtaken(rest.cost)) throw Overtaken();
-    job_.context.require_memory(rest.bytes, fmt::format("the atoms' functions, out to {:.3g} bohr,", radius),
+    job_.context.require_memory(rest.bytes, fmt::format("the local basis, out to {:.3g} bohr,", radius),
                                 "loosen the tolerance, or use fewer atoms");
   }
 
@@ -287,8 +287,8 @@ Solution<double> solve_in_support_functions(const Job<double>& job) {
   const auto& [groups, radius, functions] = memory->support;
   if (job.target.states > as_real(groups.size()))
     refuse(fmt::format("the atoms have {} orbitals for {} states", groups.size(), job.target.states));
-  job.context.require_memory(forecast_for(grid, groups, radius, tuning::usual_gap, 1, job.aim).bytes,
-                             "the atoms' functions", "use fewer atoms, or a wider spacing");
+  job.context.require_memory(forecast_for(grid, groups, radius, tuning::usual_gap, 1, job.aim).bytes, "the local basis",
+                             "use fewer atoms, or a wider spacing");
   if (job.aim >= tuning::single_support_aim) return SupportIteration<float>(job, std::move(memory)).run();
   return SupportIteration<double>(job, std::move(memory)).run();
 }

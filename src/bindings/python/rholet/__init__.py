@@ -6,7 +6,7 @@ from ._core import version as _version
 from ._problems import Potential, atom, chain, lattice, read_matrices, read_matrix, read_potential
 from ._problems import check_numpy as _check_numpy
 from ._results import (ChannelsResult, Comparison, ComparisonRow, CrossCheck, DensityResult, DosResult, EigenResult,
-                       ScfAnalysis, ScfResult)
+                       FrontierLevel, ScfAnalysis, ScfResult)
 from ._solvers import channels, compress, density, dos, eigs, kohn_sham, scf
 from ._transforms import coiflet_transform, local_cosine_transform, multiwavelet_transform
 
@@ -17,5 +17,5 @@ __all__ = [
     "InputError", "Potential", "ResourceError", "ScfAnalysis", "ScfResult", "ToleranceError", "WarmStart", "atom",
     "chain", "coiflet_transform", "compress", "density", "eigs", "kohn_sham", "lattice", "local_cosine_transform",
     "read_matrix", "read_potential", "scf", "DosResult", "dos", "multiwavelet_transform", "read_matrices",
-    "ChannelsResult", "channels", "GroundState", "Structure", "ground_state", "read_structure",
+    "ChannelsResult", "channels", "GroundState", "Structure", "ground_state", "read_structure", "FrontierLevel",
 ]

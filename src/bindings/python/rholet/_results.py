@@ -30,8 +30,17 @@ class CrossCheck:
 
 
 @dataclass
+class FrontierLevel:
+    """A level near mu. A true one lies within about `residual` of it."""
+
+    energy: float
+    occupation: float
+    residual: float
+
+
+@dataclass
 class DensityResult:
-    """A solve that met its tolerance."""
+    """A solve that met its tolerance. `frontier_orbitals` has a column for each level of `frontier`."""
 
     n: int
     reduced_n: int
@@ -61,6 +70,8 @@ class DensityResult:
     error_is_measured: bool = False
     warning: Optional[str] = None
     free_energy: Optional[float] = None
+    frontier: list[FrontierLevel] = field(default_factory=list, repr=False)
+    frontier_orbitals: Optional[NDArray[Any]] = field(default=None, repr=False)
 
     @cached_property
     def density_matrix(self) -> Matrix:
@@ -94,14 +105,15 @@ class ChannelsResult:
 
 
 def density_result(parts: tuple[Any, ...], shape: tuple[int, ...]) -> DensityResult:
-    text, density, matrix, energy, warm_start = parts
+    text, density, matrix, energy, warm_start, orbitals = parts
     fields = json.loads(text)
     if "warning" in fields:
         warnings.warn(fields["warning"], RuntimeWarning, stacklevel=3)
     compressed = [CompressedMatrix(part) if part.size() > 0 else None for part in (matrix, energy)]
     return record(DensityResult, fields, check=CrossCheck(**fields["check"]) if "check" in fields else None,
                   density=density.reshape(shape), compressed=compressed[0], compressed_energy=compressed[1],
-                  warm_start=warm_start)
+                  warm_start=warm_start, frontier=[FrontierLevel(**level) for level in fields.get("frontier", [])],
+                  frontier_orbitals=orbitals.reshape(-1, density.size).T if orbitals.size else None)
 
 
 @dataclass

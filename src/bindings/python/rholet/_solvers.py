@@ -32,7 +32,7 @@ def density(hamiltonian: Union[Matrix, Potential], overlap: Optional[Matrix] = N
             wavelet: Optional[str] = None, rough: bool = True, scaled: bool = True, split: Optional[float] = None,
             check: bool = False, density_matrix: bool = True, energy_matrix: bool = False, low_rank: bool = False,
             warm_start: Optional[_core.WarmStart] = None, threads: int = 0, memory_limit: float = 0,
-            progress: Optional[Progress] = None, on_pattern: bool = False) -> DensityResult:
+            progress: Optional[Progress] = None, on_pattern: bool = False, frontier: bool = False) -> DensityResult:
     """The density matrix and the density, within a relative error of `tolerance`.
 
     The options are those of `rholet density`. `progress(stage, fraction)` may return False to cancel.
@@ -42,7 +42,7 @@ def density(hamiltonian: Union[Matrix, Potential], overlap: Optional[Matrix] = N
         mu=mu, states=states, electrons=electrons, tolerance=tolerance, temperature=temperature, method=method,
         basis=basis, format=format, wavelet=wavelet, rough=rough, scaled=scaled, split=split, check=check,
         density_matrix=density_matrix, energy_matrix=energy_matrix, low_rank=low_rank, warm_start=warm_start,
-        threads=threads, memory_limit=memory_limit, progress=progress, on_pattern=on_pattern)
+        threads=threads, memory_limit=memory_limit, progress=progress, on_pattern=on_pattern, frontier=frontier)
     return density_result(_core.density(problem, options), problem["points"])
 
 

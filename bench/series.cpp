@@ -1,0 +1,45 @@
+// The kernel of the Chebyshev series beside its plain twin, on a sparse H. Prints one JSON object.
+// Usage: rholet_bench_series H.mtx
+#include <iostream>
+
+#include "cli/process.hpp"
+#include "io/fields.hpp"
+#include "matrix/chebyshev_operator.hpp"
+#include "product.hpp"
+#include "projector/chebyshev_fit.hpp"
+#include "rholet/io/files.hpp"
+
+namespace rholet::bench {
+namespace {
+
+detail::Fields measure_series(const std::string& path) {
+  using namespace detail;
+  const CsrMatrix<double> h = make_canonical(std::get<0>(read_matrix(path)), path);
+  const Interval range = gershgorin_bounds(h);
+  const RealVector series = RealVector::Ones(50);
+  const Vectors<double> x = random_vectors<double>(h.size, 48, 1);
+  const double flops = 2 * as_real(std::ssize(h.values) * x.cols() * series.size());
+  Fields rates;
+  rates["the plain twin"] = flops / best_seconds([&] {
+                              clenshaw<Vectors<double>>([&](const auto& y) { return apply_sparse(h, y); }, range,
+                                                        series.size(), [&](Index k) { return series[k] * x; });
+                            });
+  for (const auto& [name, precision] :
+       {std::pair("double precision", Precision::full), {"single precision", Precision::single}}) {
+    const auto polynomials = chebyshev_operator(h, range, precision);
+    rates[name] = flops / best_seconds([&] { static_cast<void>(polynomials->apply(series, x)); });
+  }
+  return {{"dgemm_rate", dgemm_rate()}, {"rates", rates}};
+}
+
+}  // namespace
+}  // namespace rholet::bench
+
+int main(int count, char** words) try {
+  if (count != 2) throw rholet::InputError("give one matrix");
+  rholet::cli::prepare_process();
+  std::cout << rholet::detail::with_threads(0, [&] { return rholet::bench::measure_series(words[1]); }) << '\n';
+} catch (const std::exception& error) {
+  std::cerr << error.what() << '\n';
+  return 1;
+}

@@ -1,0 +1,211 @@
+// A Chebyshev series of the occupation, applied to probing vectors. It never multiplies by P, so it suits a sparse H
+// whose P is long.
+#include <numbers>
+
+#include "methods/polynomial/probing.hpp"
+#include "methods/polynomial/series_plan.hpp"
+#include "methods/smooth_projector.hpp"
+#include "projector/chebyshev_fit.hpp"
+#include "projector/recursion.hpp"
+
+namespace rholet::detail {
+
+namespace tuning {
+/// Blocks are neighbours for the colouring if their tie has this share of the strongest.
+constexpr double least_tie = 0.02;
+/// In single precision each term of a series costs about this much of the relative error.
+constexpr double single_term_error = 1e-7;
+/// The entropy's series falls more slowly than the occupation's, and gets this many times the terms.
+constexpr double entropy_terms = 1.5;
+/// The sketch's filter is a Gaussian, with this value at the ends of the window. It is applied the second figure more
+/// times, and its series is cut at the third.
+constexpr double bump_cut = 1e-3, bump_tail = 1e-6;
+constexpr int bump_passes = 3;
+/// The probes' errors have either sign, so in a trace they add up to about their norm. This is the margin on that.
+constexpr double trace_margin = 4;
+/// In single precision, a term costs this for each entry of H and each vector, and the second figure for each row.
+constexpr double series_entry_cost = 1.7, series_row_cost = 12;
+/// Before any survey, a solve is taken to need this many vectors, and the second figure of terms for each factor of e
+/// in the tolerance. These are silicon's. An overlap multiplies the entries of H by the third.
+constexpr double usual_vectors = 6000, terms_for_each_e = 17, orthonormal_fill = 10;
+}  // namespace tuning
+
+namespace share {
+constexpr double series = 0.35, probing = 0.55, dropped_blocks = 0.3;
+/// Most of the series' error lies off the pattern. That of the probes must leave room for the margin of sampled
+/// columns.
+constexpr double series_on_pattern = 0.7, probing_on_pattern = 0.42;
+}  // namespace share
+
+namespace {
+
+Precision precision_for(double terms, double tolerance) {
+  return tolerance > tuning::single_term_error * terms ? Precision::single : Precision::full;
+}
+
+template <class Scalar>
+double series_cost(double size, double entries, double vectors, double terms, Precision precision) {
+  return (precision == Precision::single ? 1 : 2) * scalar_cost<Scalar> * vectors * terms *
+         (tuning::series_entry_cost * entries + tuning::series_row_cost * size);
+}
+
+/// With both triangles, and without its zeros.
+template <class Scalar>
+CsrMatrix<Scalar> rows_of(const BlockMatrix<Scalar>& matrix) {
+  matrix.index_columns();
+  CsrMatrix<Scalar> rows{matrix.size()};
+  for (Index row = 0; row < rows.size; ++row) {
+    matrix.for_each_in_line(row, [&rows](Index column, Scalar value) {
+      rows.columns.push_back(static_cast<std::int32_t>(column));
+      rows.values.push_back(value);
+    });
+    rows.row_starts.push_back(std::ssize(rows.columns));
+  }
+  return rows;
+}
+
+/// With an overlap, P on the pattern needs all of the orthonormal one.
+template <class Scalar>
+bool probes_pattern_alone(const Job<Scalar>& job) {
+  return !wants_whole_matrix(job.options) && !job.source.has_overlap();
+}
+
+template <class Scalar>
+class PolynomialSolve {
+ public:
+  PolynomialSolve(const BlockMatrix<Scalar>& blocks, const ProjectorRequest& request, const Job<Scalar>& job)
+      : job_(job),
+        request_(request),
+        hamiltonian_(rows_of(blocks)),
+        ties_(graph_of(blocks, tuning::least_tie)),
+        // A window that has failed at a temperature was too narrow for it.
+        plan_(plan_series(hamiltonian_, request,
+                          (probes_pattern_alone(job) ? share::series_on_pattern : share::series) * request.tolerance,
+                          request.target.temperature == 0 || job.attempt == 0 || job.memory.last_attempt.has_value(),
+                          job.context)),
+        precision_(precision_for(as_real(plan_.series.size()), request.tolerance)),
+        polynomials_(chebyshev_operator(hamiltonian_, plan_.range, precision_)) {
+    if (!probes_pattern_alone(job)) return;
+    pattern_ = graph_of(blocks, 0);
+    if (job.options.energy_matrix) pattern_ = squared(*pattern_);  // W is H P
+  }
+
+  SmoothProjector<Scalar> run(const Dense<Scalar>& start) {
+    const double n = as_real(hamiltonian_.size);
+    const double norm = std::sqrt(plan_.states);
+    Probing<Scalar> probing(hamiltonian_, ties_, pattern_ ? &*pattern_ : nullptr, *polynomials_, job_.context);
+    double accuracy = (pattern_ ? share::probing_on_pattern : share::probing) * request_.tolerance;
+    if (pattern_ && plan_.window) accuracy = std::min(accuracy, tuning::largest_truncation / norm);  // for the count
+    const double probing_error = probing.choose_colours(plan_.series, accuracy);
+
+    const Index terms = plan_.series.size();
+    const Index moments = plan_.window ? 0 : std::llround(tuning::entropy_terms * as_real(terms));
+    const double cost = series_cost<Scalar>(n, as_real(hamiltonian_.values.size()), as_real(probing.vectors()),
+                                            as_real(terms + moments / 2), precision_);
+    if (request_.pace.is_overtaken && request_.pace.is_overtaken(cost)) throw Overtaken();
+    job_.context.require_memory(sizeof(Scalar) * probing.entries(), "P by the polynomial",
+                                "ask for P only on the pattern of H, or loosen the tolerance");
+
+    Outcome outcome{.mu = plan_.mu, .spectrum = plan_.range, .iterations = static_cast<int>(terms)};
+    std::optional<FrontierSpan<Scalar>> span;
+    if (plan_.window) {
+      span = sketch(*plan_.window, start);
+    } else {
+      fill_from_moments(probing.trace_moments(moments), terms, plan_.range, request_.target, outcome);
+      plan_.series = chebyshev_fit(Occupation(request_.target, outcome.mu), plan_.range, terms);
+      outcome.entropy_error += tuning::trace_margin * probing_error * norm;
+    }
+    const auto found = probing.matrix(plan_.series, pattern_ ? 0 : share::dropped_blocks * request_.tolerance * norm);
+    if (span) {
+      count_states_below(*span, found.matrix.trace() - plan_.trace_error);
+      outcome.gap = Gap{span->states_below, span->window};
+    }
+    const double rounding = as_real(terms) * (precision_ == Precision::single ? tuning::single_term_error / 4 : 0);
+    outcome.error = std::hypot(std::hypot(plan_.error, found.error) / norm, probing_error, rounding);
+    outcome.rounding =
+        epsilon * (as_real(terms) * plan_.range.magnitude() / plan_.range.width() + 4) * std::sqrt(n) / norm;
+    outcome.energy_bound = {
+        .fixed = plan_.energy_error +
+                 (tuning::trace_margin * probing_error * norm + found.error + rounding * plan_.states) *
+                     plan_.range.magnitude() +
+                 std::abs(plan_.trace_error * request_.energy_origin),
+        .rounding = outcome.rounding * norm * std::sqrt(n) * plan_.range.magnitude()};
+    return {{found.matrix, std::move(outcome)}, std::move(span), cost};
+  }
+
+ private:
+  FrontierSpan<Scalar> sketch(Interval window, const Dense<Scalar>& start) {
+    const double width = window.width() / 2 / std::sqrt(-std::log(tuning::bump_cut));
+    const double reach = std::sqrt((window.upper - plan_.range.lower) * (plan_.range.upper - window.lower));
+    const RealVector bump =
+        chebyshev_fit([&](double energy) { return std::exp(-square((energy - window.middle()) / width)); }, plan_.range,
+                      8 + std::llround(2 * std::sqrt(-std::log(tuning::bump_tail)) * reach / width));
+    const int passes = tuning::bump_passes + static_cast<int>(std::max(0.0, -std::log10(request_.tolerance) - 4));
+    auto span = sketch_levels<Scalar>([this](const auto& x) { return apply_sparse(hamiltonian_, x); },
+                                      hamiltonian_.size, plan_.range,
+                                      {[&](const auto& x) { return polynomials_->apply(bump, x); }, tuning::bump_cut,
+                                       window, sketch_passes(passes, job_.attempt), std::llround(plan_.levels), start},
+                                      job_.context);
+    if (!span) throw Inconclusive("too many levels lie near mu to take them one by one; use another method");
+    span->smooth = [series = plan_.series, range = plan_.range](double energy) {
+      return series_at(series, range, energy);
+    };
+    return std::move(*span);
+  }
+
+  const Job<Scalar>& job_;
+  const ProjectorRequest& request_;
+  CsrMatrix<Scalar> hamiltonian_;
+  BlockGraph ties_;
+  std::optional<BlockGraph> pattern_;
+  SeriesPlan plan_;
+  Precision precision_;
+  std::unique_ptr<ChebyshevOperator<Scalar>> polynomials_;
+};
+
+template <class Scalar>
+class PolynomialMethod final : public MethodUnit<Scalar> {
+ public:
+  [[nodiscard]] Method name() const override { return Method::polynomial; }
+  [[nodiscard]] bool keeps_pace() const override { return true; }
+
+  /// The sample would be the solve's own first stages, so the solve starts instead, and says what remains.
+  [[nodiscard]] Forecast forecast(const Job<Scalar>& job) const override {
+    Source<Scalar>& source = job.source;
+    if (source.grid() != nullptr) return {};
+    const auto earlier = job.memory.states.template get<FrontierMemory<Scalar>>();
+    if (earlier && earlier->method == Method::polynomial) return {earlier->cost};
+    const double n = as_real(source.size());
+    const double terms = tuning::terms_for_each_e * std::log(4 / job.aim);
+    return {series_cost<Scalar>(n, source.entries() * (source.has_overlap() ? tuning::orthonormal_fill : 1),
+                                tuning::usual_vectors, terms, precision_for(terms, job.aim))};
+  }
+
+ private:
+  [[nodiscard]] Solution<Scalar> solve(const Job<Scalar>& job) const override {
+    Solution<Scalar> solution =
+        solve_by_smooth_projector<Scalar>(job, [&job](const auto& hamiltonian, const auto& request, const auto& start) {
+          return PolynomialSolve<Scalar>(hamiltonian, request, job).run(start);
+        });
+    solution.reference = Solution<Scalar>::Reference::series;
+    if (probes_pattern_alone(job)) {
+      restrict_to_pattern(job, solution);
+      solution.outcome.norm = solution.pattern_norm.value_or(solution.outcome.norm);
+      solution.matrices = {};
+    }
+    return solution;
+  }
+};
+
+}  // namespace
+
+template <class Scalar>
+const MethodUnit<Scalar>& polynomial_method() {
+  static const PolynomialMethod<Scalar> unit;
+  return unit;
+}
+
+template const MethodUnit<double>& polynomial_method();
+template const MethodUnit<Complex>& polynomial_method();
+
+}  // namespace rholet::detail

@@ -1,0 +1,217 @@
+#include "methods/polynomial/series_plan.hpp"
+
+#include <fmt/core.h>
+
+#include <numbers>
+
+#include "core/sample.hpp"
+#include "core/threads.hpp"
+#include "eigen/sketch.hpp"
+#include "projector/chebyshev_fit.hpp"
+#include "projector/recursion.hpp"
+
+namespace rholet::detail {
+
+namespace tuning {
+/// The survey starts with this many moments, and takes four times as many until the window spans the second figure of
+/// its nodes, or until it has the third.
+constexpr Index first_moments = 256, nodes_in_a_window = 28, most_survey_moments = 16384;
+/// The moments are damped by a Gaussian, which falls to exp(-this^2) at the last.
+constexpr double survey_damping = 3.5;
+/// Up to this many rows the survey takes the exact trace.
+constexpr Index exactly_surveyed = 480;
+/// A window holds this many levels, or four or sixteen times as many if each such step widens it by the second figure.
+constexpr double usual_levels = 36, worthwhile_widening = 2.5;
+/// A given mu stays this share of the window from its ends, where the levels are found least well.
+constexpr double window_margin = 0.1;
+/// If the moments so far cannot resolve the window, a solve costs at least this for each of them and each entry of H.
+constexpr double least_cost_of_a_moment = 800;
+/// A temperature needs this much more room than a centred mu would.
+constexpr double plan_thermal_room = 1.2;
+}  // namespace tuning
+
+namespace {
+
+/// The number of states at each node, by ascending energy.
+struct StateCounts {
+  RealVector energies, states;
+  double noise = 0;  // of a count from the bottom, at the most
+};
+
+template <class Scalar>
+std::optional<StateCounts> survey_states(ChebyshevOperator<Scalar>& polynomials, Index size, Interval range,
+                                         Index count, Context& context) {
+  const bool is_exact = size <= tuning::exactly_surveyed;
+  const Vectors<Scalar> x =
+      is_exact ? Vectors<Scalar>::Identity(size, size) : random_signs<Scalar>(size, polynomials.width(), 5);
+  RealVector moments = polynomials.moments(x, count, [&](double done) { context.report(done); }).rowwise().sum();
+  if (!(moments.cwiseAbs().maxCoeff() < 1.01 * moments[0])) return {};
+  moments *= as_real(size) / moments[0];
+  for (Index k = 0; k < count; ++k)
+    moments[k] *= std::exp(-square(tuning::survey_damping * as_real(k) / as_real(count)));
+  StateCounts survey{RealVector(count), weights_at_nodes(moments).col(0).reverse().cwiseMax(0),
+                     is_exact ? 0 : std::sqrt(as_real(size) / 2 / as_real(x.cols()))};
+  for (Index j = 0; j < count; ++j) survey.energies[j] = chebyshev_node(count - 1 - j, count, range);
+  return survey;
+}
+
+struct NodeRange {
+  Index first = 0, last = 0;  // nodes
+  [[nodiscard]] Index nodes() const { return last - first; }
+};
+
+/// The widest that holds the filling and at most `levels`.
+NodeRange widest_window(const StateCounts& survey, const Target& target, double levels) {
+  const Index count = survey.states.size();
+  RealVector below = RealVector::Zero(count + 1);
+  for (Index j = 0; j < count; ++j) below[j + 1] = below[j] + survey.states[j];
+  const double doubt = tuning::confidence * survey.noise;
+  NodeRange best;
+  for (Index first = 0, end = 0; first < count; ++first) {
+    while (end < count && below[end + 1] - below[first] <= levels) ++end;
+    Index last = end - 1;
+    if (target.mu) {
+      const auto has_room = [&](double from_end, Index at) {
+        return from_end > tuning::window_margin * (survey.energies[at] - survey.energies[first]);
+      };
+      while (last > first && !has_room(*target.mu - survey.energies[first], last)) --last;
+      if (last <= first || !has_room(survey.energies[last] - *target.mu, last)) continue;
+    } else {
+      // The levels that the count may miss by must lie inside too.
+      const double spare = std::min(levels / 4, doubt + 1) - doubt;
+      if (target.states - std::min(spare, target.states) < below[first] - epsilon ||
+          std::min(target.states + spare, below[count]) > below[end])
+        continue;
+    }
+    if (last - first > best.nodes()) best = {first, last};
+  }
+  return best;
+}
+
+NodeRange chosen_window(const StateCounts& survey, const Target& target) {
+  NodeRange best;
+  for (double levels = tuning::usual_levels; levels < tuning::most_frontier_levels; levels *= 4) {
+    const NodeRange other = widest_window(survey, target, levels);
+    if (as_real(other.nodes()) > tuning::worthwhile_widening * as_real(best.nodes())) best = other;
+  }
+  return best;
+}
+
+/// The shortest step across the plan's window whose error in the surveyed states is within `allowed`.
+void fit_step(SeriesPlan& plan, const StateCounts& survey, NodeRange nodes, double allowed) {
+  const Interval window = plan.window.value();
+  const double half_angle = std::numbers::pi * as_real(nodes.nodes()) / as_real(2 * survey.states.size());
+  for (double terms = 2 + std::max(1.0, std::log(1 / allowed) - 2) / half_angle;; terms = 1.04 * terms + 1) {
+    plan.series = kaiser_step(plan.range, window, std::llround(terms));
+    RealVector errors = RealVector::Zero(survey.states.size());
+    parallel_for(errors.size(), [&](Index j) {
+      if (j <= nodes.first || j >= nodes.last)
+        errors[j] = series_at(plan.series, plan.range, survey.energies[j]) - (j <= nodes.first ? 1 : 0);
+    });
+    plan.error = std::sqrt(survey.states.dot(errors.cwiseAbs2()));
+    plan.trace_error = survey.states.dot(errors);
+    plan.energy_error =
+        std::abs(survey.states.dot(errors.cwiseProduct(survey.energies))) * 2 + plan.error * plan.range.magnitude();
+    if (plan.error <= allowed || terms * half_angle > -std::log(epsilon) || terms > tuning::longest_series) return;
+  }
+}
+
+void fit_occupation(SeriesPlan& plan, const StateCounts& survey, const Target& target, double accuracy) {
+  Levels levels;
+  for (Index j = 0; j < survey.states.size(); ++j) levels.emplace_back(survey.energies[j], survey.states[j]);
+  plan.mu = target.mu ? *target.mu : fermi_level(levels, target.states, target.temperature, plan.range);
+  const Occupation occupation(target, plan.mu);
+  const RealVector filled = survey.energies.unaryExpr(occupation);
+  const double n = survey.states.sum();
+  plan.states = std::max(survey.states.dot(filled.cwiseAbs2()), 1e-100);
+  const double tail = std::max(accuracy * std::sqrt(plan.states / n), tuning::least_aim / 10);
+  const double terms = thermal_terms(plan.range, plan.mu, target.temperature, tail);
+  plan.series = chebyshev_fit(occupation, plan.range, std::llround(std::min(terms, tuning::longest_series + 1)));
+  plan.error = tail * std::sqrt(n);
+  const RealVector errors =
+      survey.energies.unaryExpr([&](double energy) { return series_at(plan.series, plan.range, energy); }) - filled;
+  plan.energy_error = (std::abs(survey.states.dot(errors)) * 2 + plan.error) * plan.range.magnitude();
+}
+
+}  // namespace
+
+double series_at(const RealVector& series, Interval range, double energy) {
+  return clenshaw<double>([energy](double y) { return energy * y; }, range, series.size(),
+                          [&](Index k) { return series[k]; });
+}
+
+template <class Scalar>
+SeriesPlan plan_series(const CsrMatrix<Scalar>& hamiltonian, const ProjectorRequest& request, double accuracy,
+                       bool may_deflate, Context& context) {
+  const Context::Stage stage(context, "gap");
+  const Target& target = request.target;
+  const Index n = hamiltonian.size;
+  const Interval discs = gershgorin_bounds(hamiltonian);
+  const Interval ends =
+      sketch_spectrum<Scalar>([&](const auto& x) { return apply_sparse(hamiltonian, x); }, n, target).ends;
+  // The range leaves room for a window at either end.
+  const auto range_around = [&](Interval spectrum) {
+    const double mu = target.temperature == 0 ? target.mu.value_or(spectrum.middle()) : spectrum.middle();
+    spectrum = padded({std::min(spectrum.lower, mu), std::max(spectrum.upper, mu)});
+    const double margin = tuning::sketch_padding * std::max(spectrum.width(), 1e-3 * spectrum.magnitude());
+    return Interval{spectrum.lower - margin, spectrum.upper + margin};
+  };
+  SeriesPlan plan{range_around({std::max(discs.lower, ends.lower), std::min(discs.upper, ends.upper)}), {}};
+  auto polynomials = chebyshev_operator(hamiltonian, plan.range, Precision::single);
+  const double thermal =
+      target.temperature > 0 ? thermal_terms(plan.range, plan.range.middle(), target.temperature, accuracy) : infinity;
+  for (Index count = tuning::first_moments;; count *= 4) {
+    std::optional<StateCounts> survey = survey_states(*polynomials, n, plan.range, count, context);
+    if (!survey) {  // the sketch has missed an end of the spectrum
+      polynomials = chebyshev_operator(hamiltonian, plan.range = range_around(discs), Precision::single);
+      survey = survey_states(*polynomials, n, plan.range, count, context);
+    }
+    const NodeRange nodes = may_deflate ? chosen_window(survey.value(), target) : NodeRange();
+    const Interval window{survey->energies[nodes.first], survey->energies[nodes.last]};
+    plan.states = std::max(1.0, survey->states.head(nodes.first).sum());
+    const double allowed = accuracy * std::sqrt(plan.states);
+    const bool is_last = count >= tuning::most_survey_moments || as_real(count) > thermal;
+    if ((nodes.nodes() >= tuning::nodes_in_a_window || (is_last && nodes.nodes() > 0)) &&
+        window.width() > tuning::plan_thermal_room * least_window(target.temperature, allowed)) {
+      plan.window = window;
+      plan.levels = survey->states.segment(nodes.first, nodes.nodes() + 1).sum();
+      // The error must stay small beside one state, or the trace could not count them.
+      fit_step(plan, *survey, nodes, std::min(tuning::largest_truncation, allowed / few_states_margin(plan.states)));
+    } else if (is_last && target.temperature > 0) {
+      fit_occupation(plan, *survey, target, accuracy);
+    } else if (!is_last) {
+      if (request.pace.is_overtaken &&
+          request.pace.is_overtaken(tuning::least_cost_of_a_moment * as_real(count * std::ssize(hamiltonian.values))))
+        throw Overtaken();
+      continue;
+    }
+    if (plan.series.size() > 0 && as_real(plan.series.size()) <= tuning::longest_series) return plan;
+    throw ToleranceError(fmt::format(
+        "a polynomial of degree {} cannot resolve the levels near mu; give a higher temperature, or use the method "
+        "contour",
+        tuning::longest_series));
+  }
+}
+
+void fill_from_moments(const RealVector& moments, Index terms, Interval range, const Target& target, Outcome& outcome) {
+  const Index count = moments.size();
+  const auto coefficients = [&](const std::function<double(double)>& function) {
+    return chebyshev_fit(function, range, count);
+  };
+  const auto excess = [&](double mu) {
+    return chebyshev_fit(Occupation(target, mu), range, terms).dot(moments.head(terms)) - target.states;
+  };
+  if (!target.mu)
+    outcome.mu = nearest_root(excess, outcome.mu, target.temperature / 8, chemical_bracket(range, target.temperature));
+  const Occupation occupation(target, outcome.mu);
+  const RealVector entropy = coefficients([&](double energy) { return occupation.entropy(energy); });
+  outcome.entropy = std::max(0.0, entropy.dot(moments));
+  outcome.thermal.variance = coefficients([&](double energy) { return occupation.variance(energy); }).dot(moments);
+  // The last terms are at least as large as all that were left out.
+  outcome.entropy_error = moments[0] * entropy.tail(count / 8 + 2).cwiseAbs().sum();
+}
+
+template SeriesPlan plan_series(const CsrMatrix<double>&, const ProjectorRequest&, double, bool, Context&);
+template SeriesPlan plan_series(const CsrMatrix<Complex>&, const ProjectorRequest&, double, bool, Context&);
+
+}  // namespace rholet::detail

@@ -1,0 +1,39 @@
+// Which Chebyshev series stands for the occupation: from a density of states, by the moments of a few random vectors.
+#pragma once
+
+#include "matrix/chebyshev_operator.hpp"
+#include "projector/frontier.hpp"
+#include "projector/occupation.hpp"
+
+namespace rholet::detail {
+
+namespace tuning {
+/// A longer series is refused.
+constexpr double longest_series = 20000;
+}  // namespace tuning
+
+struct SeriesPlan {
+  Interval range;  // holds the spectrum
+  RealVector series;
+  /// If there is one, the series is a step across it, and its few levels are taken one by one. Else the series is that
+  /// of the occupation at `mu`.
+  std::optional<Interval> window = {};
+  double levels = 0;  // in the window, roughly
+  double mu = 0;
+  double error = 0;        // of the series outside the window, in the Frobenius norm
+  double trace_error = 0;  // likewise, with its sign
+  double energy_error = 0;
+  double states = 0;  // about ||P||^2
+};
+
+/// The shortest series whose error is within `accuracy`, relative to P.
+template <class Scalar>
+SeriesPlan plan_series(const CsrMatrix<Scalar>& hamiltonian, const ProjectorRequest& request, double accuracy,
+                       bool may_deflate, Context& context);
+
+/// From the moments of the whole trace: mu, unless it is given, and the entropy with its error.
+void fill_from_moments(const RealVector& moments, Index terms, Interval range, const Target& target, Outcome& outcome);
+
+double series_at(const RealVector& series, Interval range, double energy);
+
+}  // namespace rholet::detail

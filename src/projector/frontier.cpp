@@ -1,0 +1,175 @@
+#include "projector/frontier.hpp"
+
+#include <fmt/core.h>
+
+#include "core/dense_product.hpp"
+#include "core/threads.hpp"
+#include "projector/occupation.hpp"
+#include "projector/recursion.hpp"
+
+namespace rholet::detail {
+
+namespace tuning {
+/// A sketch grows by whole panels of this many vectors, until the second figure of them hold nothing over the cut.
+constexpr Index sketch_panel = 48, spare_vectors = 12;
+/// A sum of states from under and over the window has a Ritz value inside it, and a residual of up to half its width.
+/// A pair with more than this share is taken for such a sum.
+constexpr double mixed_residual = 0.08;
+/// About this many states lie so near an end of the window that they count as lying on it.
+constexpr double states_at_an_end = 100;
+/// The Lanczos run for the edges takes this many steps for each window that fits in the spectrum, up to the second.
+constexpr double edge_steps = 15, most_edge_steps = 1000;
+}  // namespace tuning
+
+namespace {
+
+template <class Scalar>
+Dense<Scalar> orthonormalised(Dense<Scalar> vectors) {
+  const ParallelBlas parallel;
+  const Index count = vectors.cols();
+  return ThinQr<Scalar>(std::move(vectors)).q_times(Dense<Scalar>::Identity(count, count));
+}
+
+/// An orthonormal basis of what the filter passes. The singular values of k filtered random vectors are about the
+/// filter's own values, times the root of the number of vectors that the larger ones have left over.
+template <class Scalar>
+std::optional<Dense<Scalar>> passed_span(Index size, const SketchRequest<Scalar>& request, Context& context) {
+  const Index most = std::min(size, tuning::most_frontier_levels + tuning::sketch_panel);
+  const Index known = request.start.rows() == size ? request.start.cols() : 0;
+  Index count = std::max(request.expected, known) + tuning::spare_vectors;
+  for (Dense<Scalar> sketch(size, 0);; count = 2 * sketch.cols()) {
+    count = std::min(most, tuning::sketch_panel * divide_up(count, tuning::sketch_panel));
+    context.require_memory(4 * sizeof(Scalar) * as_real(size * count), fmt::format("{} levels near mu", count),
+                           "use a smaller system, or another method");
+    const Index held = sketch.cols();
+    Vectors<Scalar> fresh = random_vectors<Scalar>(size, count - held, count);
+    // The vectors of a nearby problem outweigh the noise, which is still there to show a new level.
+    if (held == 0 && known > 0)
+      fresh.leftCols(std::min(known, count)) +=
+          std::sqrt(as_real(size)) * request.start.leftCols(std::min(known, count));
+    sketch.conservativeResize(size, count);
+    sketch.rightCols(count - held) = request.filter(fresh);
+    context.report(0);
+    const ParallelBlas parallel;
+    const ThinQr<Scalar> qr(sketch);
+    if (count == size || thin_svd<Scalar>(qr.r()).values[count - tuning::spare_vectors] <
+                             request.cut * std::sqrt(as_real(tuning::spare_vectors)))
+      return qr.q_times(Dense<Scalar>::Identity(count, count));
+    if (count == most) return {};
+  }
+}
+
+}  // namespace
+
+template <class Scalar>
+std::optional<FrontierSpan<Scalar>> sketch_levels(const Apply<Scalar>& hamiltonian, Index size, Interval spectrum,
+                                                  const SketchRequest<Scalar>& request, Context& context) {
+  const Context::Stage stage(context, "frontier");
+  std::optional<Dense<Scalar>> basis = passed_span(size, request, context);
+  if (!basis) return {};
+  for (int pass = 0; pass < request.passes; ++pass) {
+    *basis = orthonormalised<Scalar>(request.filter(*basis));
+    context.report(as_real(pass) / request.passes);
+  }
+  const Dense<Scalar> images = hamiltonian(*basis);
+  const Interval window = request.window;
+  FrontierSpan<Scalar> span{window, {}, {-infinity, infinity}};
+  {
+    const ParallelBlas parallel;
+    const auto [values, turn] = hermitian_eigenpairs(dense_product<Scalar>(*basis, images, Adjoint::left));
+    *basis = dense_product<Scalar>(*basis, turn);
+    const RealVector residuals = (dense_product<Scalar>(images, turn) - *basis * values.asDiagonal()).colwise().norm();
+    std::vector<Index> kept;
+    for (Index k = 0; k < values.size(); ++k) {
+      if (window.contains(values[k]) && residuals[k] < tuning::mixed_residual * window.width()) kept.push_back(k);
+    }
+    span.levels = {values(kept), (*basis)(Eigen::all, kept)};
+  }
+  const Index under_middle = (span.levels.values.array() < window.middle()).count();
+  if (under_middle == 0 || under_middle == span.levels.values.size()) {
+    const double steps = std::min(tuning::edge_steps * spectrum.width() / window.width(), tuning::most_edge_steps);
+    const Tridiagonal run = lanczos(hamiltonian, size, static_cast<int>(steps) + tuning::short_lanczos);
+    const double inward = tuning::edge_accuracy * window.width();
+    const auto neighbours = [&](const Tridiagonal& of) {
+      return Interval{of.neighbours_of(window.lower + inward).lower, of.neighbours_of(window.upper - inward).upper};
+    };
+    const Interval found = neighbours(run);
+    const Interval earlier = neighbours(run.head(std::max(1, static_cast<int>(2 * run.diagonal.size() / 3))));
+    if (std::abs(found.lower - earlier.lower) < inward / 2) span.beyond.lower = std::min(found.lower, window.lower);
+    if (std::abs(found.upper - earlier.upper) < inward / 2) span.beyond.upper = std::max(found.upper, window.upper);
+  }
+  return span;
+}
+
+template <class Scalar>
+void count_states_below(FrontierSpan<Scalar>& span, double trace) {
+  const double rest = trace - span.levels.values.unaryExpr(span.smooth).sum();
+  if (!(std::abs(rest - std::round(rest)) < tuning::count_slack * 2 / 3))
+    throw Inconclusive("the levels near mu do not add up to a whole number of states; use another method");
+  span.states_below = std::llround(rest);
+}
+
+double least_window(double temperature, double allowed) {
+  return 2 * temperature * std::log(2 + std::sqrt(tuning::states_at_an_end) / allowed);
+}
+
+template <class Scalar>
+void fill_frontier(Frontier<Scalar>& frontier, Index states_below, Interval beyond, const Target& target,
+                   double allowed, Outcome& outcome) {
+  const RealVector& values = frontier.values;
+  const Interval window = frontier.window;
+  const Index count = values.size();
+  const double kt = target.temperature;
+  const double inside = target.states - as_real(states_below);
+  const auto refuse = [] {
+    throw Inconclusive("too many levels lie near mu to take them one by one; use another method");
+  };
+  if (target.mu ? !window.contains(*target.mu) : inside < 0 || inside > as_real(count)) refuse();
+
+  // The gap at the filling. Where it has no level on one side, the first one beyond the window is its edge.
+  const Index filled = target.mu ? (values.array() < *target.mu).count() : std::llround(inside);
+  Gap gap{states_below + filled,
+          {filled > 0 ? values[filled - 1] : window.lower, filled < count ? values[filled] : window.upper}};
+  const double room = tuning::edge_accuracy * gap.free.width();
+  const auto edge = [&](Index k, double outer) -> std::optional<double> {
+    if (k < 0 || k == count) return std::isfinite(outer) ? std::optional(outer) : std::nullopt;
+    const double residual = frontier.residuals[k];
+    const double distance = std::min(values[k] - window.lower, window.upper - values[k]);
+    return std::min(residual, square(residual) / distance) <= room ? std::optional(values[k]) : std::nullopt;
+  };
+  frontier.homo = gap.homo = edge(filled - 1, beyond.lower);
+  frontier.lumo = gap.lumo = edge(filled, beyond.upper);
+  gap.free = {gap.homo.value_or(gap.free.lower), gap.lumo.value_or(gap.free.upper)};
+
+  if (kt == 0) {
+    const double resolution = tuning::least_relative_gap * outcome.spectrum.magnitude();
+    if (gap.room_around(target.mu) <= resolution) throw_no_gap(target, resolution);
+    outcome.mu = target.mu.value_or(gap.level());
+    outcome.gap = gap;
+    frontier.occupations = values.unaryExpr(Occupation(outcome.mu, 0));
+    return;
+  }
+  // One state at each end stands for those beyond it, so that mu is defined in an empty window too.
+  Levels levels = {{window.lower, 1}, {window.upper, 1}};
+  for (const double value : values) levels.emplace_back(value, 1);
+  outcome.mu = target.mu ? *target.mu : fermi_level(levels, inside + 1, kt, window);
+  outcome.gap.reset();
+  const Occupation occupation(target, outcome.mu);
+  frontier.occupations = values.unaryExpr(occupation);
+  outcome.entropy = values.unaryExpr([&](double value) { return occupation.entropy(value); }).sum();
+  outcome.thermal.variance = values.unaryExpr([&](double value) { return occupation.variance(value); }).sum();
+  const double clearance = std::min(outcome.mu - window.lower, window.upper - outcome.mu);
+  if (2 * clearance < least_window(kt, allowed)) refuse();
+  outcome.entropy_error = tuning::states_at_an_end * occupation.entropy(outcome.mu + clearance);
+}
+
+#define RHOLET_INSTANTIATE(Scalar)                                                                    \
+  template std::optional<FrontierSpan<Scalar>> sketch_levels(const Apply<Scalar>&, Index, Interval,   \
+                                                             const SketchRequest<Scalar>&, Context&); \
+  template void count_states_below(FrontierSpan<Scalar>&, double);                                    \
+  template void fill_frontier(Frontier<Scalar>&, Index, Interval, const Target&, double, Outcome&);
+RHOLET_INSTANTIATE(double)
+RHOLET_INSTANTIATE(Complex)
+#undef RHOLET_INSTANTIATE
+
+}  // namespace rholet::detail
