@@ -88,5 +88,5 @@ def atoms() -> None:
           ([8 * int(np.prod(copies)), seconds, seconds / local[copies].seconds]
            for copies, (seconds, _) in plane_waves.items()))
     converged = abinit((1, 1, 1), CONVERGED_CUTOFF)[1]
-    print(f"\nFor 8 molecules, each atom's energy is off by {plane_waves[1, 1, 1][1] - converged:.1e} in ABINIT, and by "
-          f"{local[1, 1, 1].fields['total_energy'] / 24 - converged:.1e} in Rholet.")
+    print(f"\nFor 8 molecules, each atom's energy is off by {plane_waves[1, 1, 1][1] - converged:.1e} in ABINIT, "
+          f"and by {local[1, 1, 1].fields['total_energy'] / 24 - converged:.1e} in Rholet.")

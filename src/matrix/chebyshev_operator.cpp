@@ -9,8 +9,9 @@
 namespace rholet::detail {
 
 namespace tuning {
-/// A task takes this many rows. Sums over more of them would lose too much in single precision.
-constexpr Index series_rows = 256;
+/// A task takes this many rows. Sums over more of them would lose too much in single precision. Waking a thread
+/// for fewer than the second figure of tasks would not pay.
+constexpr Index series_rows = 256, least_tasks = 3;
 /// Several steps sweep over the rows together, each a slab behind the one before, so that this many bytes stay in the
 /// last cache. A slab has at least the second figure of rows, which the threads share.
 constexpr double sweep_bytes = 18e6;
@@ -178,10 +179,13 @@ class SeriesInPrecision final : public ChebyshevOperator<Scalar> {
           const SeriesStep<Real> step{row_starts_.data(),    columns_.data(),           values_.data(), fetched_.data(),
                                       panels_[k % 2].data(), panels_[1 - k % 2].data(), nullptr,        0};
           const Index first = (front - (k - from)) * slab_tasks_;
-          parallel_for(std::min(slab_tasks_, tasks() - first), [&](Index task) {
-            const Index begin = (first + task) * tuning::series_rows;
-            body(step, k, begin, std::min(size_, begin + tuning::series_rows));
-          });
+          parallel_for(
+              std::min(slab_tasks_, tasks() - first),
+              [&](Index task) {
+                const Index begin = (first + task) * tuning::series_rows;
+                body(step, k, begin, std::min(size_, begin + tuning::series_rows));
+              },
+              tuning::least_tasks);
         }
       }
     }

@@ -16,6 +16,8 @@ constexpr double states_at_cut = 100, cut_share = 0.3, largest_cut = 0.02;
 constexpr double dear_steps = 16;
 /// A temperature gets this much more room than a centred mu would need.
 constexpr double thermal_room = 1.6;
+/// The outermost levels stay this share of the spectrum from its bounds, where they would count as decided at once.
+constexpr double outer_room = 0.03;
 /// A solve costs this many times a recursion on the wide gap, as its steps are not scaled. Without a sample it is taken
 /// to cost the second figure times the least that a recursion can.
 constexpr double deflation_cost = 1.5, unsampled_deflation_cost = 21;
@@ -52,7 +54,8 @@ class DeflatedRecursion {
     if (target.mu) bounds_ = padded({std::min(bounds_.lower, *target.mu), std::max(bounds_.upper, *target.mu)});
     // The ends of the first window then lie beyond the spectrum, however high the temperature.
     const double thermal = tuning::thermal_room * least_window(target.temperature, tuning::cut_share * allowed());
-    bounds_ = {bounds_.lower - thermal, bounds_.upper + thermal};
+    const double room = std::max(thermal, tuning::outer_room * bounds_.width());
+    bounds_ = {bounds_.lower - room, bounds_.upper + room};
     advance(Step::affine(bounds_.middle(), bounds_.width() / 2));
     iteration_.allow_single_precision(std::sqrt(n_ / states()));
 

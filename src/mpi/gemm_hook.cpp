@@ -3,16 +3,20 @@
 
 #include <cstring>
 
-#define RHOLET_WRAP(name, Number)                                                                                   \
-  extern "C" void real_##name(const char*, const char*, const int*, const int*, const int*, const Number*,          \
-                              const Number*, const int*, const Number*, const int*, const Number*, Number*,         \
-                              const int*, std::size_t, std::size_t) asm("__real_" #name "_");                       \
-  extern "C" [[gnu::visibility("default")]] decltype(real_##name) wrapped_##name asm("__wrap_" #name "_");          \
-  void wrapped_##name(const char* op_a, const char* op_b, const int* m, const int* n, const int* k,                 \
-                      const Number* alpha, const Number* a, const int* lda, const Number* b, const int* ldb,        \
-                      const Number* beta, std::add_pointer_t<Number> c, const int* ldc, std::size_t, std::size_t) { \
-    if (!rholet::detail::GemmHook<Number>::take(*m, *n, *k, a, b))                                                  \
-      real_##name(op_a, op_b, m, n, k, alpha, a, lda, b, ldb, beta, c, ldc, 1, 1);                                  \
+// Fortran passes the lengths of the two letters, and C does not. If the wrapper took them, a tail call would write them
+// over the stack of a caller in C.
+#define RHOLET_WRAP(name, Number)                                                                             \
+  extern "C" void real_##name(const char*, const char*, const int*, const int*, const int*, const Number*,    \
+                              const Number*, const int*, const Number*, const int*, const Number*, Number*,   \
+                              const int*, std::size_t, std::size_t) asm("__real_" #name "_");                 \
+  extern "C" [[gnu::visibility("default")]] void wrapped_##name(                                              \
+      const char*, const char*, const int*, const int*, const int*, const Number*, const Number*, const int*, \
+      const Number*, const int*, const Number*, Number*, const int*) asm("__wrap_" #name "_");                \
+  void wrapped_##name(const char* op_a, const char* op_b, const int* m, const int* n, const int* k,           \
+                      const Number* alpha, const Number* a, const int* lda, const Number* b, const int* ldb,  \
+                      const Number* beta, std::add_pointer_t<Number> c, const int* ldc) {                     \
+    if (!rholet::detail::GemmHook<Number>::take(*m, *n, *k, a, b))                                            \
+      real_##name(op_a, op_b, m, n, k, alpha, a, lda, b, ldb, beta, c, ldc, 1, 1);                            \
   }
 RHOLET_WRAP(sgemm, float)
 RHOLET_WRAP(dgemm, double)

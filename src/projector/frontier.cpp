@@ -141,9 +141,11 @@ void fill_frontier(Frontier<Scalar>& frontier, Index states_below, Interval beyo
   frontier.lumo = gap.lumo = edge(filled, beyond.upper);
   gap.free = {gap.homo.value_or(gap.free.lower), gap.lumo.value_or(gap.free.upper)};
 
+  const double resolution = tuning::least_relative_gap * outcome.spectrum.magnitude();
+  const bool splits_a_level = gap.room_around(target.mu) <= resolution || (!target.mu && inside != std::round(inside));
+  if (splits_a_level) frontier.homo = frontier.lumo = std::nullopt;
   if (kt == 0) {
-    const double resolution = tuning::least_relative_gap * outcome.spectrum.magnitude();
-    if (gap.room_around(target.mu) <= resolution) throw_no_gap(target, resolution);
+    if (splits_a_level) throw_no_gap(target, resolution);
     outcome.mu = target.mu.value_or(gap.level());
     outcome.gap = gap;
     frontier.occupations = values.unaryExpr(Occupation(outcome.mu, 0));

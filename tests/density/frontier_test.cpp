@@ -164,8 +164,8 @@ TEST_CASE("a degenerate level in the gap is shared at a temperature, and refused
     const auto result =
         compute_density(matrix_problem(h), {.filling = States{states}, .temperature = 0.02, .method = method});
     check_promise(result, exact, 1e-6);
-    CHECK(result.entropy.value() ==
-          doctest::Approx(-6 * (std::log(2.0 / 3) * 2 + std::log(1.0 / 3)) / 3).epsilon(1e-4));
+    const Eigen::ArrayXd f = exact.occupations.array().max(1e-300).min(1 - 1e-16);
+    CHECK(std::abs(result.entropy.value() + (f * f.log() + (1 - f) * (1 - f).log()).sum()) < 1e-4);
     const Dense<double> flat = RealVector::LinSpaced(8, 0, 3.5).array().floor().matrix().asDiagonal();
     CHECK_REFUSED(ToleranceError, "gap",
                   compute_density(matrix_problem(flat), {.filling = States{3}, .method = method}));

@@ -20,7 +20,8 @@ constexpr Index first_moments = 256, nodes_in_a_window = 28, most_survey_moments
 constexpr double survey_damping = 3.5;
 /// Up to this many rows the survey takes the exact trace.
 constexpr Index exactly_surveyed = 480;
-/// A window holds this many levels, or four or sixteen times as many if each such step widens it by the second figure.
+/// A window holds this many levels, or four or sixteen times as many if each such step widens it by the second figure,
+/// and they are under a quarter of all.
 constexpr double usual_levels = 36, worthwhile_widening = 2.5;
 /// A given mu stays this share of the window from its ends, where the levels are found least well.
 constexpr double window_margin = 0.1;
@@ -90,11 +91,19 @@ NodeRange widest_window(const StateCounts& survey, const Target& target, double 
 
 NodeRange chosen_window(const StateCounts& survey, const Target& target) {
   NodeRange best;
-  for (double levels = tuning::usual_levels; levels < tuning::most_frontier_levels; levels *= 4) {
+  const double most = std::clamp<double>(survey.states.sum() / 4, tuning::usual_levels, tuning::most_frontier_levels);
+  for (double levels = tuning::usual_levels; levels <= most; levels *= 4) {
     const NodeRange other = widest_window(survey, target, levels);
     if (as_real(other.nodes()) > tuning::worthwhile_widening * as_real(best.nodes())) best = other;
   }
   return best;
+}
+
+/// Errors of either sign do not cancel in a degenerate level, which the survey blurs.
+double energy_error_of(const RealVector& errors, const StateCounts& survey) {
+  const double norm = std::sqrt(survey.states.dot(errors.cwiseAbs2()));
+  return survey.states.dot(errors.cwiseProduct(survey.energies).cwiseAbs()) +
+         tuning::confidence * norm * survey.energies.cwiseAbs().maxCoeff();
 }
 
 /// The shortest step across the plan's window whose error in the surveyed states is within `allowed`.
@@ -110,8 +119,7 @@ void fit_step(SeriesPlan& plan, const StateCounts& survey, NodeRange nodes, doub
     });
     plan.error = std::sqrt(survey.states.dot(errors.cwiseAbs2()));
     plan.trace_error = survey.states.dot(errors);
-    plan.energy_error =
-        std::abs(survey.states.dot(errors.cwiseProduct(survey.energies))) * 2 + plan.error * plan.range.magnitude();
+    plan.energy_error = energy_error_of(errors, survey);
     if (plan.error <= allowed || terms * half_angle > -std::log(epsilon) || terms > tuning::longest_series) return;
   }
 }
@@ -130,7 +138,7 @@ void fit_occupation(SeriesPlan& plan, const StateCounts& survey, const Target& t
   plan.error = tail * std::sqrt(n);
   const RealVector errors =
       survey.energies.unaryExpr([&](double energy) { return series_at(plan.series, plan.range, energy); }) - filled;
-  plan.energy_error = (std::abs(survey.states.dot(errors)) * 2 + plan.error) * plan.range.magnitude();
+  plan.energy_error = energy_error_of(errors, survey);
 }
 
 }  // namespace
