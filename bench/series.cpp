@@ -13,20 +13,20 @@ namespace rholet::bench {
 namespace {
 
 detail::Fields measure_series(const std::string& path) {
-  using namespace detail;
-  const CsrMatrix<double> h = make_canonical(std::get<0>(read_matrix(path)), path);
-  const Interval range = gershgorin_bounds(h);
-  const RealVector series = RealVector::Ones(50);
-  const Vectors<double> x = random_vectors<double>(h.size, 48, 1);
-  const double flops = 2 * as_real(std::ssize(h.values) * x.cols() * series.size());
-  Fields rates;
-  rates["the plain twin"] = flops / best_seconds([&] {
-                              clenshaw<Vectors<double>>([&](const auto& y) { return apply_sparse(h, y); }, range,
-                                                        series.size(), [&](Index k) { return series[k] * x; });
-                            });
+  const CsrMatrix<double> h = detail::make_canonical(std::get<0>(read_matrix(path)), path);
+  const detail::Interval range = detail::gershgorin_bounds(h);
+  const detail::RealVector series = detail::RealVector::Ones(50);
+  const detail::Vectors<double> x = detail::random_vectors<double>(h.size, 48, 1);
+  const double flops = 2 * detail::as_real(std::ssize(h.values) * x.cols() * series.size());
+  detail::Fields rates;
+  rates["the plain twin"] =
+      flops / best_seconds([&] {
+        detail::clenshaw<detail::Vectors<double>>([&](const auto& y) { return detail::apply_sparse(h, y); }, range,
+                                                  series.size(), [&](Index k) { return series[k] * x; });
+      });
   for (const auto& [name, precision] :
-       {std::pair("double precision", Precision::full), {"single precision", Precision::single}}) {
-    const auto polynomials = chebyshev_operator(h, range, precision);
+       {std::pair("double precision", detail::Precision::full), {"single precision", detail::Precision::single}}) {
+    const auto polynomials = detail::chebyshev_operator(h, range, precision);
     rates[name] = flops / best_seconds([&] { static_cast<void>(polynomials->apply(series, x)); });
   }
   return {{"dgemm_rate", dgemm_rate()}, {"rates", rates}};

@@ -212,6 +212,7 @@ class ErrorEstimator {
       if (!outcome_.gap) return;
       const EmptyStates empty(*job_.source.grid(), trial_.p.apply, {outcome_.spectrum.lower, outcome_.gap->free.lower});
       const double turn = empty.response(states_, 0).turn;
+      if (std::isinf(turn)) return;  // the gap is too narrow for that solve
       result_.matrix_error = std::max(outcome_.rounding, std::hypot(turn, defect_) / outcome_.norm);
       result_.is_from_probes = true;
     }

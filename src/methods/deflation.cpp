@@ -54,7 +54,8 @@ class DeflatedRecursion {
     if (target.mu) bounds_ = padded({std::min(bounds_.lower, *target.mu), std::max(bounds_.upper, *target.mu)});
     // The ends of the first window then lie beyond the spectrum, however high the temperature.
     const double thermal = tuning::thermal_room * least_window(target.temperature, tuning::cut_share * allowed());
-    const double room = std::max(thermal, tuning::outer_room * bounds_.width());
+    const double room =
+        std::max(thermal, tuning::outer_room * std::max(bounds_.width(), tuning::outer_room * bounds_.magnitude()));
     bounds_ = {bounds_.lower - room, bounds_.upper + room};
     advance(Step::affine(bounds_.middle(), bounds_.width() / 2));
     iteration_.allow_single_precision(std::sqrt(n_ / states()));

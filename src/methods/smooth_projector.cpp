@@ -61,6 +61,7 @@ class SmoothSolve {
     solution_.matrices.density = reordered_store(block_store(p), order_);
     if (job_.options.energy_matrix) add_energy_matrix();
     if (smooth_.span) add_frontier(*smooth_.span);
+    if (outcome.gap && outcome.gap->states == 0) leave_empty();
     outcome.plain_energy = outcome.band_energy;
 
     if (const auto& factor = smooth_.projection.factor; factor && pencil_.overlap) {
@@ -98,6 +99,14 @@ class SmoothSolve {
     smooth_.projection = in_orthonormal_basis(pencil_.hamiltonian, *pencil_.overlap,
                                               factor_start(start, InBlocks(), *pencil_.overlap, job_.context), request,
                                               job_.context, inner);
+  }
+
+  /// No error is small beside a P of zero.
+  void leave_empty() {
+    Outcome& outcome = solution_.outcome;
+    outcome = {.mu = outcome.mu, .gap = outcome.gap, .spectrum = outcome.spectrum, .iterations = outcome.iterations};
+    solution_.density.setZero();
+    solution_.matrices.density = solution_.matrices.energy = block_store(scaled_and_shifted(pencil_.hamiltonian, 0, 0));
   }
 
   void add_energy_matrix() {

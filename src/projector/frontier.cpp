@@ -18,7 +18,7 @@ constexpr double mixed_residual = 0.08;
 /// About this many states lie so near an end of the window that they count as lying on it.
 constexpr double states_at_an_end = 100;
 /// The Lanczos run for the edges takes this many steps for each window that fits in the spectrum, up to the second.
-constexpr double edge_steps = 15, most_edge_steps = 1000;
+constexpr double edge_steps = 15, longest_outer_run = 1000;
 }  // namespace tuning
 
 namespace {
@@ -87,7 +87,7 @@ std::optional<FrontierSpan<Scalar>> sketch_levels(const Apply<Scalar>& hamiltoni
   }
   const Index under_middle = (span.levels.values.array() < window.middle()).count();
   if (under_middle == 0 || under_middle == span.levels.values.size()) {
-    const double steps = std::min(tuning::edge_steps * spectrum.width() / window.width(), tuning::most_edge_steps);
+    const double steps = std::min(tuning::edge_steps * spectrum.width() / window.width(), tuning::longest_outer_run);
     const Tridiagonal run = lanczos(hamiltonian, size, static_cast<int>(steps) + tuning::short_lanczos);
     const double inward = tuning::edge_accuracy * window.width();
     const auto neighbours = [&](const Tridiagonal& of) {

@@ -37,7 +37,7 @@ Dense<Scalar> crystal_with_defects(double splitting) {
 
 template <class Scalar>
 Exact<Scalar> exact_for_count(const Dense<Scalar>& h, const Dense<Scalar>& s, double states, double kt) {
-  const Exact<Scalar> cold = exact_lowest(h, std::llround(states), s);
+  Exact<Scalar> cold = exact_lowest(h, std::llround(states), s);
   if (kt == 0) return cold;
   const auto excess = [&](double mu) { return cold.values.unaryExpr(Occupation(mu, kt)).sum() - states; };
   const Occupation occupation(rising_root(excess, {-10, 10}), kt);
@@ -190,6 +190,15 @@ TEST_CASE("probing gives P and W on the pattern, for a hot metal and for a gap")
     CHECK(relative_error<double>(dense_of(result.energy_matrix), exact.energy_matrix.cwiseProduct(pattern)) < 1e-3);
     CHECK(std::abs(result.band_energy - exact.band_energy) < result.energy_error);
     CHECK(std::abs(result.states - states) < 1e-4 * states);
+  }
+}
+
+TEST_CASE("both take an empty and a full filling") {
+  const Dense<double> h = decaying_matrix<double>(40, 3, 1);
+  for (const Method method : {Method::deflation, Method::polynomial}) {
+    CHECK(compute_density(matrix_problem(h), {.filling = States{0}, .method = method}).states == 0);
+    check_promise(compute_density(matrix_problem(h), {.filling = States{40}, .method = method}), exact_lowest(h, 40),
+                  1e-6);
   }
 }
 

@@ -162,6 +162,7 @@ TEST_CASE("the recursion takes a temperature far under the gap, and names what i
     return compute_density(problem, {.filling = filling, .temperature = kt, .method = Method::sp2});
   };
   check_promise(solve(States{1}, 1e-3), exact_lowest(dense_of(problem), 1), 1e-6, 0.216);
+  CHECK(solve(States{0}, 0).states == 0);
   CHECK_REFUSED(ToleranceError, "many kT", solve(States{1}, 0.05));
   CHECK_REFUSED(ToleranceError, "2 orbitals for 3 states", solve(States{3}, 0));
   CHECK_REFUSED(ToleranceError, "do not hold", solve(Mu{1}, 0));

@@ -46,7 +46,7 @@ Colouring::Colouring(const BlockGraph& graph, Index colours)
   std::vector<std::int32_t> ball;
   for (std::int32_t block = 0; block < std::ssize(graph); ++block) {
     Index unseen = block < colours ? 0 : colours;
-    Index chosen = block % colours;
+    Index chosen = block < colours ? block : 0;
     ball = {block};
     block_seen_from[block] = block;
     for (Index k = 0; unseen > 0 && k < std::min(std::ssize(ball), tuning::blocks_for_a_colour * colours); ++k) {

@@ -22,7 +22,8 @@ constexpr double survey_damping = 3.5;
 constexpr Index exactly_surveyed = 480;
 /// A window holds this many levels, or four or sixteen times as many if each such step widens it by the second figure,
 /// and they are under a quarter of all.
-constexpr double usual_levels = 36, worthwhile_widening = 2.5;
+constexpr Index usual_levels = 36;
+constexpr double worthwhile_widening = 2.5;
 /// A given mu stays this share of the window from its ends, where the levels are found least well.
 constexpr double window_margin = 0.1;
 /// If the moments so far cannot resolve the window, a solve costs at least this for each of them and each entry of H.
@@ -92,8 +93,8 @@ NodeRange widest_window(const StateCounts& survey, const Target& target, double 
 NodeRange chosen_window(const StateCounts& survey, const Target& target) {
   NodeRange best;
   const double most = std::clamp<double>(survey.states.sum() / 4, tuning::usual_levels, tuning::most_frontier_levels);
-  for (double levels = tuning::usual_levels; levels <= most; levels *= 4) {
-    const NodeRange other = widest_window(survey, target, levels);
+  for (Index levels = tuning::usual_levels; as_real(levels) <= most; levels *= 4) {
+    const NodeRange other = widest_window(survey, target, as_real(levels));
     if (as_real(other.nodes()) > tuning::worthwhile_widening * as_real(best.nodes())) best = other;
   }
   return best;

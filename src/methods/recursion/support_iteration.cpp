@@ -183,8 +183,8 @@ class SupportIteration {
   /// Finds the true gap. Returns the relative error of P, or what the cut tails do to the density. None
   /// while an empty state lies under the filled ones.
   std::optional<double> probe() {
-    const Interval filled{result_.outcome.spectrum.lower,
-                          std::max(gap_in_basis().free.lower, result_.outcome.spectrum.lower)};
+    const double top = gap_in_basis().states > 0 ? gap_in_basis().free.lower : grid_.bounds().lower;
+    const Interval filled{std::min(result_.outcome.spectrum.lower, top), top};
     const EmptyStates empty(
         grid_, [this](const Vectors<double>& x) { return support_.functions().apply(kernel(), x); }, filled);
     lowest_ = empty.lowest(memory_->empty_states, job_.context);
@@ -205,7 +205,7 @@ class SupportIteration {
     Outcome& outcome = found.outcome;
     Gap& gap = outcome.gap.value();
     gap.free.upper = lowest_.energy;
-    gap.lumo = lowest_.is_edge ? std::optional(lowest_.energy) : std::nullopt;
+    gap.lumo = lowest_.is_edge && gap.states > 0 ? std::optional(lowest_.energy) : std::nullopt;
     outcome.mu = job_.target.mu.value_or(gap.level());
     EnergyBound& bound = outcome.energy_bound;
     bound = {bound.fixed + response_.energy + bound.slope * outcome.total_error() * outcome.norm,
