@@ -142,9 +142,10 @@ CsrMatrix<Scalar> nonzero_entries(const Input& input, const NpyArray& array) {
 }
 
 template <class Value>
-std::string npy_member(std::string_view type, const std::vector<Value>& values) {
-  return npy_header(type, {std::ssize(values)})
-      .append(reinterpret_cast<const char*>(values.data()), values.size() * sizeof(Value));
+ZipEntry npy_member(std::string name, std::string_view type, const std::vector<Value>& values) {
+  return {std::move(name),
+          npy_header(type, {std::ssize(values)}),
+          {reinterpret_cast<const char*>(values.data()), values.size() * sizeof(Value)}};
 }
 
 }  // namespace
@@ -169,13 +170,12 @@ AnyMatrix parse_npz_matrix(const Input& input) {
 
 template <class Scalar>
 void write_npz_matrix(OutputFile& file, const CsrMatrix<Scalar>& matrix) {
-  std::vector<std::pair<std::string, std::string>> members;
-  members.emplace_back("format.npy", npy_header("|S3", {}) + "csr");
-  members.emplace_back("shape.npy", npy_member("<i8", std::vector{matrix.size, matrix.size}));
-  members.emplace_back("indptr.npy", npy_member("<i8", matrix.row_starts));
-  members.emplace_back("indices.npy", npy_member("<i4", matrix.columns));
-  members.emplace_back("data.npy", npy_member(npy_type<Scalar>, matrix.values));
-  write_zip(file, members);
+  const std::vector shape{matrix.size, matrix.size};
+  write_zip(file, {{"format.npy", npy_header("|S3", {}) + "csr"},
+                   npy_member("shape.npy", "<i8", shape),
+                   npy_member("indptr.npy", "<i8", matrix.row_starts),
+                   npy_member("indices.npy", "<i4", matrix.columns),
+                   npy_member("data.npy", npy_type<Scalar>, matrix.values)});
 }
 
 template <class Scalar>

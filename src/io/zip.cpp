@@ -140,28 +140,27 @@ std::map<std::string, std::string> unzip(const Input& input) {
   return members;
 }
 
-void write_zip(OutputFile& file, const std::vector<std::pair<std::string, std::string>>& members) {
+void write_zip(OutputFile& file, const std::vector<ZipEntry>& members) {
   constexpr std::uint64_t version = 45;      // that has Zip64, which is used whatever the sizes
   constexpr std::uint64_t first_day = 0x21;  // 1 January 1980, so that equal matrices give equal files
   std::string directory;
   std::uint64_t offset = 0;
-  for (const auto& [name, bytes] : members) {
-    const std::string shared = zip_fields({{version, 2},
-                                           {0, 6},
-                                           {first_day, 2},
-                                           {libdeflate_crc32(0, bytes.data(), bytes.size()), 4},
-                                           {see_zip64, 4},
-                                           {see_zip64, 4},
-                                           {name.size(), 2}});
-    const std::string sizes = zip_fields({{bytes.size(), 8}, {bytes.size(), 8}});
+  for (const auto& [name, head, body] : members) {
+    const std::uint64_t size = head.size() + body.size();
+    std::uint32_t checksum = libdeflate_crc32(0, head.data(), head.size());
+    if (!body.empty()) checksum = libdeflate_crc32(checksum, body.data(), body.size());
+    const std::string shared = zip_fields(
+        {{version, 2}, {0, 6}, {first_day, 2}, {checksum, 4}, {see_zip64, 4}, {see_zip64, 4}, {name.size(), 2}});
+    const std::string sizes = zip_fields({{size, 8}, {size, 8}});
     const std::string header = fmt::format("{}{}{}{}{}{}", local_header, shared, zip_fields({{20, 2}}), name,
                                            zip_fields({{1, 2}, {16, 2}}), sizes);
     directory += fmt::format("{}{}{}{}{}{}{}{}", directory_header, zip_fields({{version, 2}}), shared,
                              zip_fields({{28, 2}, {0, 6}, {0, 4}, {see_zip64, 4}}), name, zip_fields({{1, 2}, {24, 2}}),
                              sizes, zip_fields({{offset, 8}}));
     file.write(header);
-    file.write(bytes);
-    offset += header.size() + bytes.size();
+    file.write(head);
+    if (!body.empty()) file.write(body);
+    offset += header.size() + size;
   }
   const std::uint64_t count = members.size();
   file.write(directory);

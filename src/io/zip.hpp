@@ -14,7 +14,13 @@ bool is_zip(const Input& input);
 /// input's limit.
 std::map<std::string, std::string> unzip(const Input& input);
 
+/// Its content is `head` and then `body`, which can be large and is never copied.
+struct ZipEntry {
+  std::string name, head;
+  std::string_view body = {};
+};
+
 /// Stores the members, in order and without compression.
-void write_zip(OutputFile& file, const std::vector<std::pair<std::string, std::string>>& members);
+void write_zip(OutputFile& file, const std::vector<ZipEntry>& members);
 
 }  // namespace rholet::detail

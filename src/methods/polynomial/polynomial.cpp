@@ -34,7 +34,7 @@ namespace share {
 constexpr double series = 0.35, probing = 0.55, dropped_blocks = 0.3;
 /// Most of the series' error lies off the pattern. That of the probes must leave room for the margin of sampled
 /// columns.
-constexpr double series_on_pattern = 0.7, probing_on_pattern = 0.42;
+constexpr double series_on_pattern = 0.7, probing_on_pattern = 0.45;
 }  // namespace share
 
 namespace {
