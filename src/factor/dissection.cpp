@@ -3,11 +3,12 @@
 #include <metis.h>
 
 #include <array>
-#include <csignal>
+
 #include <cstdlib>
 #include <memory>
 #include <mutex>
 
+#include "core/own_signals.hpp"
 #include "rholet/core/error.hpp"
 
 #define NCOMPLEX
@@ -16,38 +17,29 @@
 namespace rholet::detail {
 namespace {
 
-/// METIS reseeds rand() and borrows two signals. This lets one call in at a time, and gives the host its own back.
+/// METIS reseeds rand(). This lets one call in at a time, and gives the host its own state back.
 class MetisTurn {
  public:
-  MetisTurn() {
-    for (std::size_t k = 0; k < signals.size(); ++k) sigaction(signals[k], nullptr, &host_actions_[k]);
-  }
+  MetisTurn() = default;
   MetisTurn(const MetisTurn&) = delete;
   MetisTurn& operator=(const MetisTurn&) = delete;
-  ~MetisTurn() {
-    for (std::size_t k = 0; k < signals.size(); ++k) sigaction(signals[k], &host_actions_[k], nullptr);
-    setstate(host_random_);
-  }
+  ~MetisTurn() { setstate(host_random_); }
 
  private:
-  static constexpr std::array<int, 2> signals = {SIGTERM, SIGABRT};
   static inline std::mutex mutex;
   alignas(std::int32_t) static inline std::array<char, 128> own_random;
-
   std::scoped_lock<std::mutex> lock_{mutex};
   char* host_random_ = initstate(1, own_random.data(), own_random.size());
-  std::array<struct sigaction, 2> host_actions_{};
 };
 
+/// METIS catches SIGTERM with a jump that is valid on its own thread alone.
 template <class Call>
 void call_metis(Call call, const char* failure) {
-  for (int status = METIS_ERROR, tries = 0; status != METIS_OK; ++tries) {
-    if (status == METIS_ERROR_MEMORY) throw std::bad_alloc();
-    if (tries > 1) throw ResourceError(failure);
-    if (tries > 0) static_cast<void>(std::raise(SIGTERM));  // METIS catches that signal, and reports it as this error
-    const MetisTurn turn;
-    status = call();
-  }
+  const MetisTurn turn;
+  int status = METIS_ERROR;
+  const bool has_run = run_with_own_signals([&] { status = call(); });
+  if (status == METIS_ERROR_MEMORY) throw std::bad_alloc();
+  if (!has_run || status != METIS_OK) throw ResourceError(failure);
 }
 
 Ordering nested_dissection(const Pattern& pattern) {
