@@ -87,6 +87,7 @@ double ControlGroups::memory_left() const {
             std::min(left, limit - std::max(0.0, number_in_file(group / usage_file, 0) - cached_files(group, prefix)));
     };
     apply("memory.max", "memory.current", "");
+    apply("memory.high", "memory.current", "");  // past which the kernel throttles the group almost to a halt
     apply("memory.limit_in_bytes", "memory.usage_in_bytes", "total_");
   }
   return std::max(0.0, left);

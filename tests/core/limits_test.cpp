@@ -42,6 +42,16 @@ TEST_CASE("an ancestor's limits count in version 2 of the control groups, less t
   CHECK(groups.cpu_quota() == 2.5);
 }
 
+TEST_CASE("the level at which a control group is throttled counts as its limit") {
+  const TemporaryFolder folder;
+  const auto groups = groups_in(folder, {{"proc/self/cgroup", "0::/job"},
+                                         {"proc/self/mountinfo", "1 0 0:1 / /cg rw shared:9 - cgroup2 cgroup2 rw"},
+                                         {"cg/job/memory.max", "1000"},
+                                         {"cg/job/memory.high", "800"},
+                                         {"cg/job/memory.current", "100"}});
+  CHECK(groups.memory_left() == 700);
+}
+
 TEST_CASE("version 1 of the control groups is read, also where a container shows a part of it") {
   const TemporaryFolder folder;
   const auto groups = groups_in(
