@@ -14,6 +14,12 @@ using Native = std::conditional_t<is_complex<Number>, CComplex, Number>;
 
 }  // namespace
 
+void require_32_bit_elements(double elements) {
+  if (elements > std::numeric_limits<int>::max())
+    throw ResourceError(
+        "DBCSR takes at most 2^31 elements of a matrix on one rank; use more ranks, or loosen the tolerance");
+}
+
 DbcsrDistribution::DbcsrDistribution(const Ranks& ranks, Index block_rows, Index height, Index columns)
     : ranks_(ranks), by_row_(divide_up(block_rows, height)), by_column_(columns) {
   const Team team = ranks.team();
@@ -31,7 +37,7 @@ DbcsrDistribution::~DbcsrDistribution() {
 
 template <class Number>
 DbcsrHandle<Number>::DbcsrHandle(const DbcsrDistribution& distribution, int height, int width, bool is_symmetric)
-    : ranks_(distribution.ranks()), is_symmetric_(is_symmetric) {
+    : ranks_(distribution.ranks()), is_symmetric_(is_symmetric), block_elements_(as_real(height) * width) {
   const int type =
       is_complex<Number> ? dbcsr_type_complex_8 : (sizeof(Number) == 4 ? dbcsr_type_real_4 : dbcsr_type_real_8);
   const std::vector<int> heights(distribution.rows(), height);
@@ -58,6 +64,7 @@ template <class Number>
 auto DbcsrHandle<Number>::reserve(std::vector<Place> places) -> std::vector<LocalBlock> {
   std::ranges::sort(places);
   places.erase(std::unique(places.begin(), places.end()), places.end());
+  require_32_bit_elements(elements_ = block_elements_ * as_real(places.size()));
   std::vector<int> rows(places.size() + 1);
   std::vector<int> columns(rows.size());
   for (std::size_t k = 0; k < places.size(); ++k) std::tie(rows[k], columns[k]) = places[k];
@@ -93,6 +100,8 @@ double DbcsrHandle<Number>::multiply(const DbcsrHandle& left, const DbcsrHandle&
     return is_complex<Number> ? dbcsr_conjugate_transpose : dbcsr_transpose;
   };
   c_dbcsr_finalize(matrix_);
+  constexpr double growth = 4;  // of a product over its larger factor; DBCSR would overflow without a word
+  require_32_bit_elements(growth * std::max(left.elements_, right.elements_));
   long long flops = 0;
   ranks_.agree();
   c_dbcsr_multiply(operation(left, adjoint == Adjoint::left), operation(right, adjoint == Adjoint::right),

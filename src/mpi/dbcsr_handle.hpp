@@ -13,6 +13,9 @@ namespace rholet::detail {
 constexpr Index blocks_along_a_tile = 2, blocks_in_a_bundle = 6;
 static_assert(Team::run % blocks_along_a_tile == 0 && Team::run % blocks_in_a_bundle == 0);
 
+/// DBCSR counts a rank's elements in 32 bits. Throws ResourceError past that.
+void require_32_bit_elements(double elements);
+
 /// How DBCSR's blocks are dealt over the grid of ranks. Making and destroying it are collective.
 class DbcsrDistribution {
  public:
@@ -68,6 +71,7 @@ class DbcsrHandle {
  private:
   const Ranks& ranks_;
   bool is_symmetric_;
+  double block_elements_, elements_ = 0;
   void* matrix_ = nullptr;
 };
 

@@ -40,6 +40,20 @@ Engine<Scalar> dbcsr_engine(const Ranks& ranks) {
   };
 }
 
+bool kernel_enters_dbcsr(const Ranks& ranks) {
+  return with_threads(1, [&] {
+    const DbcsrThreads threads(1);
+    const DbcsrGrid grid(ranks, block_side);
+    const auto identity = build_by_rows<double>({block_side, block_side}, 0, [&](Index i, RowBuilder<double>& builder) {
+                            if (ranks.team().owns(i)) builder.add_identity(i, 1);
+                          }).matrix;
+    const double norm = std::sqrt(block_side);
+    const auto product = product_by_our_kernel(
+        grid, {identity, identity, {norm, norm}, Adjoint::none, Shape::hermitian, 1, [](Index, auto&) {}});
+    return product && std::abs(ranks.sum(product->matrix.trace()) - block_side) < 0.5;
+  });
+}
+
 template Engine<double> dbcsr_engine(const Ranks&);
 template Engine<Complex> dbcsr_engine(const Ranks&);
 

@@ -9,4 +9,7 @@ namespace rholet::detail {
 template <class Scalar>
 Engine<Scalar> dbcsr_engine(const Ranks& ranks);
 
+/// Whether DBCSR calls our kernel in this program, from one small product. Collective.
+bool kernel_enters_dbcsr(const Ranks& ranks);
+
 }  // namespace rholet::detail

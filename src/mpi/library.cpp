@@ -1,22 +1,19 @@
-// Starts and stops DBCSR, whoever else does.
+// Starts DBCSR. It cannot be asked whether the host has started it too, so Rholet never stops it.
 #include "mpi/library.hpp"
 
 #include <dbcsr.h>
 #include <omp.h>
 
 #include <algorithm>
+#include <limits>
 
 #include "core/thread_settings.hpp"
 #include "rholet/mpi/density.hpp"
 
-// DBCSR has no call that tells whether it runs. This is its own flag, under the name that gfortran gives it.
-extern "C" [[gnu::weak]] int dbcsr_is_initialized asm("__dbcsr_lib_MOD_is_initialized");
-
 namespace rholet {
 namespace {
 
-int libraries = 0;
-int started_threads = 0;  // 0 unless Rholet started DBCSR
+int least_threads = std::numeric_limits<int>::max();  // that OpenMP had at any start
 
 bool mpi_is_running() {
   int started = 0;
@@ -29,8 +26,7 @@ bool mpi_is_running() {
 }  // namespace
 
 detail::DbcsrThreads::DbcsrThreads(int threads)
-    : host_threads_(omp_get_max_threads()),
-      host_environments_(std::min(threads, started_threads > 0 ? started_threads : host_threads_)) {
+    : host_threads_(omp_get_max_threads()), host_environments_(std::min({threads, least_threads, host_threads_})) {
   omp_set_num_threads(static_cast<int>(host_environments_.size()));
   std::fenv_t* environments = host_environments_.data();
   const std::fenv_t* standard = &default_floating_point();
@@ -51,19 +47,11 @@ detail::DbcsrThreads::~DbcsrThreads() {
 
 mpi::Library::Library(MPI_Comm communicator) {
   if (!mpi_is_running()) throw InputError("MPI is not running; call Rholet between MPI_Init and MPI_Finalize");
-  const bool host_runs_dbcsr = &dbcsr_is_initialized != nullptr && dbcsr_is_initialized != 0;
-  if (libraries++ > 0 || host_runs_dbcsr) return;
-  started_threads = detail::usable_cores();
-  const detail::DbcsrThreads threads(started_threads);
+  least_threads = std::min(least_threads, omp_get_max_threads());
   int standard_output = 6;  // DBCSR explains an abort only on this Fortran unit, and otherwise writes nothing
-  c_dbcsr_init_lib(communicator, &standard_output);
+  c_dbcsr_init_lib(communicator, &standard_output);  // which does nothing if it runs already
 }
 
-mpi::Library::~Library() {
-  if (--libraries > 0 || started_threads == 0) return;
-  const detail::DbcsrThreads threads(started_threads);
-  if (mpi_is_running()) c_dbcsr_finalize_lib();
-  started_threads = 0;
-}
+mpi::Library::~Library() = default;
 
 }  // namespace rholet

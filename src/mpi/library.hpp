@@ -6,7 +6,7 @@
 namespace rholet::detail {
 
 /// Gives DBCSR up to `threads` of OpenMP's threads, none of which traps, and gives them back as they were.
-/// DBCSR sizes its arrays by the count that it starts with, so that count is never passed.
+/// DBCSR sizes its arrays by the count that it starts with, so the host's own count is never passed.
 class DbcsrThreads {
  public:
   explicit DbcsrThreads(int threads);

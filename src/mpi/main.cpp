@@ -1,9 +1,12 @@
 // rholet-mpi: `rholet density` with the recursion spread over the ranks. Only the first rank prints and writes.
+#include <omp.h>
+
 #include <iostream>
 #include <sstream>
 
 #include "cli/density_options.hpp"
 #include "cli/process.hpp"
+#include "core/thread_settings.hpp"
 #include "mpi/engine.hpp"
 #include "mpi/entries.hpp"
 #include "mpi/shared_files.hpp"
@@ -70,10 +73,15 @@ Report solve_shared_files(const detail::Ranks& ranks, const Arguments& arguments
 }
 
 int run_on_ranks(const std::vector<std::string>& words) {
+  omp_set_num_threads(detail::usable_cores());  // --threads decides how many of them run
   const mpi::Library library(MPI_COMM_WORLD);
   const detail::Ranks ranks(MPI_COMM_WORLD);
   std::ostringstream unheard;
   const bool speaks = ranks.rank() == 0;
+  const bool is_hooked = detail::kernel_enters_dbcsr(ranks);
+  if (speaks && !is_hooked)
+    std::cerr << "rholet: warning: this DBCSR does not call our kernel, so products take twice as long or more; link a "
+                 "static DBCSR 2.5\n";
   return run(words, {.out = speaks ? std::cout : unheard,
                      .err = speaks ? std::cerr : unheard,
                      .team = ranks.team(),
@@ -81,7 +89,10 @@ int run_on_ranks(const std::vector<std::string>& words) {
                      .gathers = {gather_on_first<double>(ranks), gather_on_first<detail::Complex>(ranks)},
                      .together = [&](const Control& control,
                                      const auto& work) { ranks.together([&] { work(ranks.share(control)); }); },
-                     .solve_shared_files = [&ranks](auto&... given) { return solve_shared_files(ranks, given...); }});
+                     .solve_shared_files = [&ranks](auto&... given) { return solve_shared_files(ranks, given...); },
+                     .further_libraries =
+                         is_hooked ? "distributed products: DBCSR, with our kernel inside it\n"
+                                   : "distributed products: DBCSR, on BLAS, as it does not call our kernel\n"});
 }
 
 }  // namespace

@@ -29,14 +29,14 @@ struct DensityResult : DensitySummary {
   WarmStart warm_start;              ///< For the next nearby problem.
 };
 
-/// Keeps DBCSR running between solves, each of which would otherwise start and stop it. Make it after MPI_Init.
-/// Libraries may nest, and they leave alone a DBCSR that the program has started itself.
+/// Starts DBCSR, as each solve does too, unless it runs already. Make it after MPI_Init. DBCSR then runs until the
+/// program stops it or ends, on at most as many threads as OpenMP has now.
 class Library {
  public:
   explicit Library(MPI_Comm communicator);  ///< Collective.
   Library(const Library&) = delete;
   Library& operator=(const Library&) = delete;
-  ~Library();  ///< Collective; before MPI_Finalize.
+  ~Library();
 };
 
 /// Collective, with the same options on every rank. An error on any rank is thrown on all of them.
