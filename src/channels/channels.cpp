@@ -6,7 +6,9 @@
 #include <numeric>
 #include <utility>
 
+#include "channels/fixed_spin.hpp"
 #include "eigen/dense_solver.hpp"
+#include "eigen/overlap_range.hpp"
 #include "projector/occupation.hpp"
 #include "rholet/eigen/dos.hpp"
 #include "solve/choice.hpp"
@@ -49,8 +51,12 @@ WeightedLevels levels_of(const MatrixProblem<Scalar>& problem, DensityOptions op
   if (favoured_method(make_job(source, options, context)) == Method::dense) {
     require_dense<Scalar>(source.size(), context);
     const auto one_vector = [](const RealVector&, double) { return Index{1}; };
-    for (const double value : dense_eigenpairs(source.pencil(), one_vector, context).values)
-      found.levels.emplace_back(value, 1);
+    const RealVector values =
+        options.overlap_cutoff != 0
+            ? OverlapRange<Scalar>(source.pencil(), options.overlap_cutoff, context).eigenpairs().values
+            : dense_eigenpairs(source.pencil(), one_vector, context).values;
+    for (const double value : values) found.levels.emplace_back(value, 1);
+    found.size = as_real(values.size());
     return found;
   }
   const DosResult sample = compute_dos(problem, {{}, sampling_tolerance, options.control});
@@ -66,7 +72,7 @@ struct ChannelRecord {
   Filled filled = {.homo = 0, .lumo = 0};
   double n = 0, reduced_n = 0, method = 0, multiplications = 0, flops = 0, stored = 0;
   double energy_error = 0, entropy = 0, entropy_error = 0, is_measured = 0, has_warning = 0, check_error = 0,
-         check_method = 0;
+         check_method = 0, has_gap = 0;
   double was_refused = 0;
 };
 
@@ -84,8 +90,8 @@ ChannelRecord record_of(const DetailedResult<Scalar>& result, double weight, dou
       .norm = density_norm,
       .error = result.error_estimate,
       .energy = result.band_energy,
-      .homo = gap ? gap->homo.value_or(gap->free.lower) : -infinity,
-      .lumo = gap ? gap->lumo.value_or(gap->free.upper) : infinity};
+      .homo = gap ? gap->homo.value_or(gap->free.lower) : result.homo.value_or(-infinity),
+      .lumo = gap ? gap->lumo.value_or(gap->free.upper) : result.lumo.value_or(infinity)};
   const CrossCheck check = result.check.value_or(CrossCheck());
   return {filled,
           as_real(result.n),
@@ -100,7 +106,8 @@ ChannelRecord record_of(const DetailedResult<Scalar>& result, double weight, dou
           as_real(result.error_is_measured),
           as_real(!result.warning.empty()),
           check.density_error,
-          as_real(check.method)};
+          as_real(check.method),
+          as_real(gap.has_value())};
 }
 
 template <class Scalar>
@@ -130,6 +137,7 @@ class ChannelSolver {
                                 first_guess(electrons), electrons, options_.temperature, options_.tolerance);
     }
     error.relative.resize(weights_.size());
+    make_count_exact(error);
     for (std::size_t k = 0; k < weights_.size(); ++k) add_channel(k, error);
     finish(error);
     return std::move(result_);
@@ -144,6 +152,16 @@ class ChannelSolver {
       throw InputError(
           fmt::format("the filling is {} electrons; it must be finite, and not negative", electrons->count));
     return electrons->count;
+  }
+
+  /// Channels with gaps have their exact counts already. Otherwise all share what the search for mu has left over.
+  void make_count_exact(LevelError& error) {
+    const auto* electrons = std::get_if<Electrons>(&options_.filling);
+    double held = 0;
+    for (const ChannelRecord& record : records_) held += record.filled.weight * record.filled.states;
+    if (electrons == nullptr || !(held > 0) || std::ranges::all_of(records_, &ChannelRecord::has_gap)) return;
+    count_scale_ = electrons->count / held;
+    for (double& relative : error.relative) relative += std::abs(count_scale_ - 1);
   }
 
   /// Calls work(k, options) for each of this member's tasks.
@@ -188,7 +206,7 @@ class ChannelSolver {
       throw InputError(
           fmt::format("the filling is {} electrons, and the channels hold only {:.9g}", electrons, capacity));
     if (!is_sampled && options_.method == Method::automatic) options_.method = Method::dense;
-    LevelGuess guess = guess_level(own, electrons, options_.temperature, team_);
+    LevelGuess guess = guess_level(own, {{}, electrons, options_.temperature, options_.smearing}, team_);
     if (is_sampled && earlier_level_ && std::abs(*earlier_level_ - guess.mu) < tuning::thermal_reach * guess.step)
       guess.mu = *earlier_level_;
     return guess;
@@ -254,14 +272,16 @@ class ChannelSolver {
     const Filled& filled = record.filled;
     DensityResult<Scalar>& channel = result_.channels[k];
     const double kt = options_.temperature;
-    for (double& value : channel.density) value *= filled.weight;
-    for (const auto& output : matrix_outputs<Scalar>) Access::scale(channel.*output.result, filled.weight);
+    const double factor = count_scale_ * filled.weight;
+    for (double& value : channel.density) value *= factor;
+    for (const auto& output : matrix_outputs<Scalar>) Access::scale(channel.*output.result, factor);
     result_.n += channel.n = std::llround(record.n);
     result_.reduced_n += channel.reduced_n = std::llround(record.reduced_n);
     result_.stored += channel.stored = std::llround(record.stored);
     result_.method = channel.method = static_cast<Method>(std::lround(record.method));
-    result_.states += channel.states = filled.states;
-    result_.electrons += filled.weight * filled.states;
+    result_.states += channel.states = count_scale_ * filled.states;
+    result_.electrons += factor * filled.states;
+    if (options_.overlap_cutoff != 0) result_.dropped = result_.n - result_.reduced_n;
     channel.mu = result_.mu;
     result_.band_energy += channel.band_energy = filled.weight * filled.energy;
     result_.energy_error += filled.weight * record.energy_error;
@@ -312,9 +332,13 @@ class ChannelSolver {
       result_.homo = std::max(result_.homo, channel.homo);
       if (channel.lumo) result_.lumo = std::min(*channel.lumo, result_.lumo.value_or(infinity));
     }
-    if (!all_have_gaps || !resolves_common_gap()) result_.homo = result_.lumo = std::nullopt;
+    const bool is_frozen = std::ranges::all_of(records_, &ChannelRecord::has_gap);
+    const double width = result_.lumo.value_or(infinity) - result_.homo.value_or(-infinity);
+    const bool is_smeared = weights_.size() > 1 && width <= tuning::thermal_reach * options_.temperature;
+    if (!all_have_gaps || is_smeared || !resolves_common_gap()) result_.homo = result_.lumo = std::nullopt;
     // Any level in the common gap gives this filling, and the trial that found it was only a guess.
-    if (weights_.size() > 1 && !std::holds_alternative<Mu>(options_.filling) && result_.homo && result_.lumo) {
+    if (is_frozen && weights_.size() > 1 && !std::holds_alternative<Mu>(options_.filling) && result_.homo &&
+        result_.lumo) {
       result_.mu = std::midpoint(*result_.homo, *result_.lumo);
       for (DensityResult<Scalar>& channel : result_.channels) channel.mu = result_.mu;
     }
@@ -331,6 +355,7 @@ class ChannelSolver {
                            });
   std::vector<WeightedLevels> levels_ = std::vector<WeightedLevels>(tasks_.size());  // of each task, once found
   Stopwatch clock_;
+  double count_scale_ = 1;
   std::optional<double> earlier_level_;
   std::vector<ChannelRecord> records_;
   ChannelsResult<Scalar> result_;
@@ -356,6 +381,7 @@ ChannelsResult<Scalar> fill_channels(const std::vector<ChannelTask<Scalar>>& tas
     if (!(weight > 0 && weight < 1e100))
       throw InputError(fmt::format("a channel's weight is {}; it must be positive and finite", weight));
   }
+  if (options.spin) return fill_each_spin(tasks, weights, options, team);
   return with_threads(options.control.threads,
                       [&] { return ChannelSolver<Scalar>(tasks, unrounded(weights), options, team).run(); });
 }

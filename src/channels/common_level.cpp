@@ -131,10 +131,12 @@ LevelError find_fermi_level(const FillChannels& fill, LevelGuess guess, double e
 
 }  // namespace
 
-LevelGuess guess_level(const WeightedLevels& own, double electrons, double temperature, const Team& team) {
+LevelGuess guess_level(const WeightedLevels& own, const Target& target, const Team& team) {
+  const double electrons = target.states;
+  const double temperature = target.temperature;
   const auto count = [&](double mu, double kt) {
     double sum = 0;
-    const Occupation occupation(mu, kt);
+    const Occupation occupation(mu, kt, target.smearing);
     for (const auto& [energy, held] : own.levels) sum += held * occupation(energy);
     return team.sum(sum);
   };
@@ -148,7 +150,7 @@ LevelGuess guess_level(const WeightedLevels& own, double electrons, double tempe
 
   const double sampling = team.sum(own.count_variance);
   if (sampling == 0 && temperature > 0)
-    return {fermi_level(own.levels, electrons, temperature, {-magnitude, magnitude}, team), temperature, true, true};
+    return {fermi_level(own.levels, target, {-magnitude, magnitude}, team), temperature, true, true};
   const double doubt = std::max(tuning::confidence * std::sqrt(sampling * electrons),
                                 weight_rounding * std::clamp(electrons, 1.0, 1 / loosest_trial));
   const Interval range{level_at(electrons - doubt, 0), level_at(electrons + doubt, 0)};

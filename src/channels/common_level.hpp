@@ -20,13 +20,14 @@ struct LevelGuess {
 };
 
 /// From each team member's share of the levels. Throws NoGap if exact ones have no gap at the filling.
-LevelGuess guess_level(const WeightedLevels& own, double electrons, double temperature, const Team& team);
+/// The target counts electrons.
+LevelGuess guess_level(const WeightedLevels& own, const Target& target, const Team& team);
 
 /// What one channel's solve at a trial level shows.
 struct Filled {
   double weight = 0;
   double states = 0, states_error = 0;
-  double variance = 0;  // sum f (1 - f)
+  double variance = 0;  // kT times the slope of the count in mu
   double norm = 0;      // of P or of the density, whichever is less
   double error = 0;     // relative
   double energy = 0;    // unweighted

@@ -32,6 +32,7 @@ struct Session {
       [](const Control& control, const auto& work) { work(control); };
   /// `density` for matrix files of which each member reads and holds its own rows.
   std::function<Report(const Arguments&, const DensityOptions&, Outputs&, const Session&)> solve_shared_files = {};
+  std::string further_libraries = {};  // for --version
 };
 
 /// A command's result. With a `failure` the tolerance was not met, and the exit status is 3.

@@ -107,7 +107,9 @@ Status dispatch(const std::vector<std::string>& words, const Session& session) {
     return bad_input;
   }
   if (words[0] == "--help" || words[0] == "-h" || words[0] == "help" || words[0] == "--version") {
-    session.out << (words[0] == "--version" ? "rholet " + version() + "\n" + build_information() : overview(commands));
+    session.out << (words[0] == "--version"
+                        ? "rholet " + version() + "\n" + build_information() + session.further_libraries
+                        : overview(commands));
     return success;
   }
   const auto command = std::ranges::find(commands, words[0], &Command::name);

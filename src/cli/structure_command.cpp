@@ -24,6 +24,7 @@ GroundStateOptions read_ground_state_options(const Arguments& arguments, const A
   options.functional = detail::from_name("--xc", arguments.text("xc", "lda"), Functional::pbe);
   options.method = detail::from_name("--method", arguments.text("method", "auto"), Method::subspace);
   options.basis = detail::from_name("--basis", arguments.text("basis", "auto"), Basis::local);
+  options.smearing = detail::from_name("--smearing", arguments.text("smearing", "fermi"), Smearing::cold);
   options.pseudopotentials = read_pseudopotentials(arguments, structure);
   options.order = arguments.small("order", options.order);
   options.max_iterations = arguments.integer("max-iterations", options.max_iterations);
@@ -93,7 +94,7 @@ OptionGroup structure_options() {
           {{"spacing", "H", "of the grid, in bohr (from the pseudopotentials)"},
            {"padding", "D", "from a molecule to the walls of its box, in bohr (from the atoms)"},
            {"charge", "Q", "of a molecule (0)"},
-           {"spin", "M", "the electrons of spin up less those of spin down (0)"},
+
            {"restart", "FILE.cube", "start from the density that --density has saved"},
            {"save-potential", "FILE.cube", "write the converged local potential"}}};
 }

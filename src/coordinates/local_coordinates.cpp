@@ -113,7 +113,7 @@ void LocalCoordinates::require_coverage(const Outcome& outcome) const {
   const double highest = outcome.gap ? gap.free.lower : outcome.mu + thermal_tail(kt, job_.aim);
   const bool is_cold =
       kt == 0 || !outcome.gap ||
-      gap.room_around(job_.target.mu) > 2 * thermal_clearance(kt, grid_.size(), job_.options.tolerance);
+      gap.room_around(job_.target.mu) > 2 * thermal_clearance(job_.target, grid_.size(), job_.options.tolerance);
   if (basis()->size() < grid_.size() && (highest > local_->band.covered() || !is_cold)) throw GapNotConfirmed(gap);
 }
 
@@ -140,7 +140,7 @@ Solution<double> LocalCoordinates::expand(const Projected<double>& projected, co
   outcome.energy_bound.fixed += rise * (outcome.gap ? 1 : 1 + (std::abs(outcome.mu) + width) / job_.target.temperature);
   if (!outcome.gap && basis()->size() < grid_.size()) {  // of the faintly filled states that the filter has stopped
     outcome.entropy_error +=
-        local_->contraction.states * Occupation(job_.target, outcome.mu).entropy(local_->band.covered());
+        local_->contraction.states * std::abs(Occupation(job_.target, outcome.mu).entropy(local_->band.covered()));
   }
   outcome.spectrum = {std::max(grid_.bounds().lower, std::min(outcome.spectrum.lower, local_->band.lowest)),
                       grid_.bounds().upper};

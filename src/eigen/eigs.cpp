@@ -2,9 +2,11 @@
 
 #include <fmt/core.h>
 
+#include "core/dense_product.hpp"
 #include "eigen/dense_solver.hpp"
 #include "eigen/interior.hpp"
 #include "eigen/linear_solvers.hpp"
+#include "eigen/overlap_range.hpp"
 
 namespace rholet {
 namespace detail {
@@ -130,10 +132,28 @@ EigenResult<Scalar> solve_eigenproblem(Index size, const EigenOptions<Scalar>& o
   return result_from(std::move(found), count, used);
 }
 
+template <class Scalar>
+EigenResult<Scalar> solve_in_range(Source<Scalar>& source, EigenOptions<Scalar> options) {
+  Context context(options.control);
+  const OverlapRange<Scalar> range(source.pencil(), std::exchange(options.overlap_cutoff, 0), context);
+  const Index kept = range.basis.cols();
+  if (options.count > kept && options.count <= source.size())
+    throw InputError(
+        fmt::format("the count is {}, and the overlap's cutoff leaves only {} states", options.count, kept));
+  const Dense<Scalar> guess = source.overlap_times(vectors_from(options.guess, source.size(), "the guess"));
+  options.guess = one_after_another<Scalar>(dense_product<Scalar>(range.basis, guess, Adjoint::left));
+  EigenResult<Scalar> result = compute_eigenpairs(range.problem(), options);
+  const Dense<Scalar> vectors = vectors_from(result.vectors, kept, "the eigenvectors");
+  result.vectors = one_after_another<Scalar>(dense_product<Scalar>(range.basis, vectors));
+  result.dropped = source.size() - kept;
+  return result;
+}
+
 template <class Scalar, class Problem>
 EigenResult<Scalar> solve_stored(const Problem& problem, const EigenOptions<Scalar>& options) {
   return with_threads(options.control.threads, [&] {
     Source<Scalar> source(problem);
+    if (options.overlap_cutoff != 0 && source.has_overlap()) return solve_in_range(source, options);
     if (options.near) return solve_near(source, *options.near, options);
     return solve_eigenproblem(
         source.size(), options,
@@ -164,6 +184,7 @@ EigenResult<Scalar> compute_eigenpairs(const MatrixProblem<Scalar>& problem, con
 
 template <class Scalar>
 EigenResult<Scalar> compute_eigenpairs(const OperatorProblem<Scalar>& problem, const EigenOptions<Scalar>& options) {
+  if (options.overlap_cutoff != 0) throw InputError("a cutoff on the overlap needs a matrix, and not an operator");
   if (options.near) throw InputError("a search near an energy factorises H, so it needs a matrix and not an operator");
   return detail::with_threads(options.control.threads, [&] {
     const auto pencil = detail::eigen_operator(problem);

@@ -5,6 +5,7 @@
 
 #include "core/context.hpp"
 #include "matrix/band/band.hpp"
+#include "rholet/density/smearing.hpp"
 
 namespace rholet::detail {
 
@@ -24,6 +25,7 @@ struct Target {
   std::optional<double> mu = {};
   double states = 0;
   double temperature = 0;
+  Smearing smearing = Smearing::fermi;  // Fermi's at zero temperature
 };
 
 struct Gap {

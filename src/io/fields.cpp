@@ -41,6 +41,7 @@ Fields fields_of(const DensitySummary& summary) {
   if (summary.free_energy) fields["free_energy"] = *summary.free_energy;
   if (summary.entropy_error) fields["entropy_error"] = *summary.entropy_error;
   if (!summary.warning.empty()) fields["warning"] = summary.warning;
+  if (summary.dropped) fields["dropped"] = *summary.dropped;
   if (summary.low_rank_ratio) fields["low_rank_ratio"] = *summary.low_rank_ratio;
   for (const auto& [energy, occupation, residual] : summary.frontier)
     fields["frontier"].push_back({{"energy", energy}, {"occupation", occupation}, {"residual", residual}});
@@ -82,6 +83,7 @@ template <class Scalar>
 Fields fields_of(const ChannelsResult<Scalar>& result) {
   Fields fields = fields_of(static_cast<const DensitySummary&>(result));
   fields["electrons"] = result.electrons;
+  if (!result.spin_mu.empty()) fields["spin_mu"] = result.spin_mu;
   for (const DensitySummary& channel : result.channels) {
     Fields& own = fields["channels"].emplace_back();
     const Fields all = fields_of(channel);
@@ -99,6 +101,7 @@ Fields fields_of(const EigenResult<Scalar>& result) {
       {"iterations", result.iterations}, {"factorisations", result.factorisations}, {"history", result.history},
       {"converged", result.converged}};
   if (result.states_below) fields["states_below"] = *result.states_below;
+  if (result.dropped) fields["dropped"] = *result.dropped;
   return fields;
 }
 

@@ -23,9 +23,6 @@ struct KeptFactor {
 template <class Scalar>
 using SharedFactor = std::shared_ptr<const KeptFactor<Scalar>>;
 
-template <class Scalar>
-using SharedAnchor = std::shared_ptr<const Anchor<Scalar>>;
-
 /// H, and S or none, in the coordinates that a recursion runs in.
 template <class Scalar>
 struct BlockPencil {
@@ -41,8 +38,7 @@ struct EngineRequest {
   bool energy_matrix = false;
   AnyCore frozen_core = {};          // from a nearby problem, in the same coordinates
   SharedFactor<Scalar> factor = {};  // likewise
-  SharedAnchor<Scalar> anchor = {};  // likewise
-  double anchor_error = 0;
+  Anchors<Scalar> anchors = {};      // likewise
 };
 
 /// What a recursion found, in the coordinates and order that it was given.
@@ -55,7 +51,7 @@ struct EngineResult {
   AnyCore core = {};
   bool core_was_frozen = false;
   SharedFactor<Scalar> factor = {};
-  SharedAnchor<Scalar> anchor = {};
+  Anchors<Scalar> anchors = {};  // without the errors of this solve, which are not known yet
 };
 
 /// Runs the recursions in one matrix format.

@@ -31,7 +31,8 @@ struct Job {
             .prior = {.gap = memory.gap},
             .split = options.split,
             .energy_tolerance = aim,
-            .pace = pace};
+            .pace = pace,
+            .purifies = options.purify};
   }
 };
 
@@ -45,7 +46,7 @@ struct Solution {
   Index reduced_size = 0;
   double writing_error = 0;  // relative: what writing out P's entries may add to the error of apply()
   bool count_is_exact = false;
-  bool covers_matrix = true;  // false if the errors are those of the density alone, as Promise::density allows
+  bool covers_matrix = true;  // false if probes cannot judge P, as when Promise::density leaves it less exact
   /// How the last stage can afford some exact columns of P: by factorising a form that the method has, or by a series.
   enum class Reference { nothing, band, pattern, series } reference = Reference::nothing;
   bool is_on_every_member = false;  // else the members' matrices add up

@@ -57,6 +57,7 @@ struct Memory {
   /// Of a solve with several channels: each one's own start, and the level that they shared.
   std::vector<WarmStart> channels = {};
   std::optional<double> common_level = {};
+  std::array<WarmStart, 2> spins = {};  // of a solve with a fixed spin
 
   /// For a retry only.
   struct LastAttempt {

@@ -19,7 +19,7 @@ struct TrialProjector {
   RowShare rows;
   Operation<Scalar> h, s, p;  // `s` is empty for the identity
   const Outcome& outcome;
-  double temperature = 0;
+  Target target = {};
 
   [[nodiscard]] Vectors<Scalar> overlap_times(const Vectors<Scalar>& x) const { return s.apply ? s.apply(x) : x; }
 };

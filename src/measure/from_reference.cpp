@@ -14,7 +14,7 @@ ErrorAction<Scalar> error_from_series(const TrialProjector<Scalar>& trial, const
                                       Index columns, double accuracy) {
   const std::optional<Gap> gap = trial.outcome.gap;
   const double mu = trial.outcome.level();
-  const double kt = gap ? gap->free.width() : trial.temperature;
+  const double kt = gap ? gap->free.width() : trial.target.temperature;
   const Interval spectrum = trial.outcome.spectrum;
   // The method's spectrum is that of its own truncated H. Below, where f is not small, the padding must not cost steps.
   const double padding = tuning::kernel_accuracy * tuning::kernel_accuracy * (spectrum.width() + kt);
@@ -23,14 +23,14 @@ ErrorAction<Scalar> error_from_series(const TrialProjector<Scalar>& trial, const
   const double digits = std::log(2 / accuracy);
   const double terms =
       gap ? 2 + std::ceil(2 * digits / (angle_of(gap->free.lower, range) - angle_of(gap->free.upper, range)))
-          : thermal_terms(range, mu, kt, accuracy);
+          : thermal_terms(range, mu, trial.target, accuracy);
   const double decay = digits / terms;
   const Operation<Scalar> solve = inverse.to_accuracy(std::max(epsilon, accuracy * std::min(1.0, decay)));
   return {
       .cost = as_real(columns) * terms * (trial.h.cost + solve.cost + vector_entry_cost * as_real(trial.rows.size())),
       .apply = [=, &trial](const auto& x, const auto& px) -> Vectors<Scalar> {
         const RealVector series = gap ? kaiser_step(range, gap->free, std::llround(terms))
-                                      : chebyshev_fit(Occupation(mu, kt), range, std::llround(terms));
+                                      : chebyshev_fit(Occupation(trial.target, mu), range, std::llround(terms));
         const Vectors<Scalar> start = solve.apply(x);
         return px - clenshaw<Vectors<Scalar>>([&](const auto& y) { return solve.apply(trial.h.apply(y)); }, range,
                                               series.size(), [&](Index k) { return series[k] * start; });
@@ -43,7 +43,8 @@ template <class Scalar>
 ErrorAction<Scalar> error_from_poles(const TrialProjector<Scalar>& trial, Source<Scalar>& source, Index columns,
                                      double accuracy, double cost_limit, const Context& context) {
   const Outcome& outcome = trial.outcome;
-  const double kt = outcome.gap ? 0 : trial.temperature;
+  const double kt = outcome.gap ? 0 : trial.target.temperature;
+  if (kt > 0 && trial.target.smearing != Smearing::fermi) return {};
   const double width = outcome.width(kt);
   const double centre = outcome.level();
   const double largest = (1 + tuning::kernel_accuracy) *

@@ -75,6 +75,8 @@ class ErrorEstimator {
     }
     result_.matrix_error = std::hypot(std::max({result_.matrix_error, least_error_, error_by_count(cost_so_far)}),
                                       solution_.writing_error);
+    if (states_ > 0 && wanted_states() > 0) result_.count_scale = wanted_states().value_or(0) / states_;
+    result_.matrix_error += std::abs(result_.count_scale - 1);
     if (std::isnan(result_.matrix_error)) return {};
     judge_energy_and_entropy();
     if (solution_.pattern_norm > 0) {  // all of the error may lie on the pattern
@@ -114,7 +116,7 @@ class ErrorEstimator {
   static TrialProjector<Scalar> trial_of(const Job<Scalar>& job, const Solution<Scalar>& solution,
                                          const Outcome& outcome) {
     Source<Scalar>& source = job.source;
-    TrialProjector<Scalar> trial{source.rows(), {}, {}, {}, outcome, job.target.temperature};
+    TrialProjector<Scalar> trial{source.rows(), {}, {}, {}, outcome, job.target};
     if (const auto* shared = source.shared()) {
       trial.h = operation_of(block_store(shared->hamiltonian), false);
       if (shared->overlap) trial.s = operation_of(block_store(*shared->overlap), false);
@@ -352,16 +354,16 @@ class ErrorEstimator {
     const double tolerance = job_.options.tolerance;
     const double own = own_energy_error(result_.matrix_error);
     result_.energy_error = own < energy_limits_.lower ? energy_limits_.upper : std::min(own, energy_limits_.upper);
-    // The entropy changes by sum x df, and x^2 (4 f (1 - f))^2 is at most 3 times a state's entropy.
-    const double entropy = outcome_.entropy.value_or(0);
+    const double entropy = std::abs(outcome_.entropy.value_or(0));
     const double occupations =
         (solution_.matrices.density ? result_.matrix_error : std::max(outcome_.error, least_error_)) *
         std::sqrt(std::abs(states_));
     if (job_.target.temperature > 0)
-      result_.entropy_error = outcome_.entropy_error + std::sqrt(3 * entropy) * occupations;
+      result_.entropy_error = outcome_.entropy_error + outcome_.entropy_slope() * occupations;
 
-    if (const double kt = job_.target.temperature; kt > 0 && outcome_.gap && !solution_.frontier)
-      result_.entropy_error += n_ * Occupation(0, kt).entropy(outcome_.gap->room_around(job_.target.mu) / 2);
+    if (job_.target.temperature > 0 && outcome_.gap && !solution_.frontier)
+      result_.entropy_error +=
+          n_ * std::abs(Occupation(job_.target, outcome_.gap->room_around(job_.target.mu) / 2).entropy(0));
 
     const auto over = [tolerance](double error, double size) { return error > 0 ? error / (tolerance * size) : 0; };
     result_.excess = {result_.matrix_error / tolerance,

@@ -12,6 +12,7 @@ struct Measurement {
   Excess excess = {infinity, infinity};
   Excess rounding = {};         // what no tighter run of the method would remove
   double scaling_gain = 1;      // the most that a relative error of P grows in the caller's normalisation of the basis
+  double count_scale = 1;       // the factor on P that makes trace(PS) exact; the errors cover it
   bool is_from_probes = false;  // else the method's own bound stands, and the residuals did not contradict it
 };
 

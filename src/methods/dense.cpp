@@ -1,9 +1,11 @@
 // Every eigenvalue and the filled eigenvectors, by LAPACK.
 #include "eigen/dense_solver.hpp"
 #include "eigen/iterative.hpp"
+#include "eigen/overlap_range.hpp"
 #include "methods/dense_rounding.hpp"
 #include "methods/eigenvectors.hpp"
 #include "methods/method.hpp"
+#include "projector/occupation.hpp"
 
 namespace rholet::detail {
 
@@ -26,7 +28,8 @@ constexpr double single_epsilon = std::numeric_limits<float>::epsilon();
 template <class Scalar>
 bool runs_in_single(const Job<Scalar>& job) {
   return job.attempt == 0 && job.aim >= tuning::single_dense_tolerance &&
-         job.source.size() >= tuning::single_dense_size && job.source.grid() == nullptr;
+         job.source.size() >= tuning::single_dense_size && job.source.grid() == nullptr &&
+         job.options.overlap_cutoff == 0;
 }
 
 /// LAPACK's pairs are exact for an H that is off by a few `unit` ||H||, and an S likewise.
@@ -52,6 +55,24 @@ LowestEigenpairs<Scalar> pairs_in_single(const Job<Scalar>& job, const WantedVec
     if (single_epsilon * found->values.cwiseAbs().maxCoeff() < job.aim * room) return std::move(*found);
   }
   throw Inconclusive("single precision does not resolve this filling; tighten the tolerance");
+}
+
+template <class Scalar>
+LowestEigenpairs<Scalar> pairs_in_range(const Job<Scalar>& job) {
+  auto pairs = OverlapRange<Scalar>(job.source.pencil(), job.options.overlap_cutoff, job.context).eigenpairs();
+  const double kept = as_real(pairs.values.size());
+  if (job.target.states > kept || (job.target.states == kept && job.target.temperature > 0))
+    throw InputError(
+        fmt::format("the filling is {} states, and the overlap's cutoff leaves only {}", job.target.states, kept));
+  return pairs;
+}
+
+/// The levels on either side of mu, if a temperature leaves a gap between them.
+std::optional<Interval> edges_around(double mu, const RealVector& values, double temperature) {
+  const Index below = (values.array() < mu).count();
+  if (below == 0 || below == values.size()) return {};
+  const Interval edges{values[below - 1], values[below]};
+  return edges.width() > tuning::thermal_reach * temperature ? std::optional(edges) : std::nullopt;
 }
 
 template <class Scalar>
@@ -86,8 +107,10 @@ class DenseMethod final : public MethodUnit<Scalar> {
       // The few vectors beyond the filled ones serve a warm start.
       return measures ? n : block_size(occupations.filled.size() + 1, n);
     };
-    LowestEigenpairs<Scalar> pairs =
-        single ? pairs_in_single(job, wanted) : dense_eigenpairs(job.source.pencil(), wanted, job.context);
+    const bool is_cut = job.options.overlap_cutoff != 0;
+    LowestEigenpairs<Scalar> pairs = is_cut   ? pairs_in_range(job)
+                                     : single ? pairs_in_single(job, wanted)
+                                              : dense_eigenpairs(job.source.pencil(), wanted, job.context);
     const double condition = overlap_norm * pairs.inverse_overlap_norm;
     if (condition > 10 * tuning::largest_condition) throw_not_positive_definite();
 
@@ -102,12 +125,15 @@ class DenseMethod final : public MethodUnit<Scalar> {
     Solution<Scalar> solution = fill_states(job, pairs.values, vectors, std::move(occupations));
     solution.memory.states.keep(vectors);  // a start for the subspace method
     Outcome& outcome = solution.outcome;
-    outcome.spectrum = {pairs.values[0], pairs.values[n - 1]};
+    outcome.spectrum = {pairs.values[0], pairs.values[pairs.values.size() - 1]};
+    if (!outcome.gap) outcome.edges = edges_around(outcome.mu, pairs.values, job.target.temperature);
     (single ? outcome.error : outcome.rounding) = rounding.matrix;  // a retry runs in double precision
     (single ? outcome.energy_bound.fixed : outcome.energy_bound.rounding) = rounding.energy;
     outcome.rounding_is_measured = measures;
-    if (single || measures) outcome.plain_energy.reset();     // the sum of the eigenvalues is not quite trace(PH)
-    solution.count_is_exact = n > tuning::single_dense_size;  // where a count would cost something
+    if (single || measures) outcome.plain_energy.reset();  // the sum of the eigenvalues is not quite trace(PH)
+    solution.reduced_size = pairs.values.size();
+    solution.covers_matrix = solution.reduced_size == n;  // else P does not commute with H, and probes cannot judge it
+    solution.count_is_exact = is_cut || n > tuning::single_dense_size;  // where a count would cost something
     solution.cost = forecast(job).cost;
     return solution;
   }

@@ -67,7 +67,9 @@ DenseRounding measured_rounding(const Pencil<Scalar>& pencil, const Eigenpairs<S
   for (Index j = 0; j < n; ++j) {
     for (Index i = 0; i < n; ++i) {
       const bool are_apart = std::abs(f[i] - f[j]) > std::sqrt(epsilon);
-      const double quotient = are_apart ? (f[i] - f[j]) / (values[i] - values[j]) : std::max(slopes[i], slopes[j]);
+      const double quotient =
+          are_apart ? (f[i] - f[j]) / (values[i] - values[j])
+                    : std::min(slopes[i], slopes[j], [](double a, double b) { return std::abs(a) < std::abs(b); });
       d(i, j) = quotient * (r(i, j) - (i == j ? mu_move : 0)) - f[i] * d(i, j);
       second_order += std::abs(d(i, j)) * std::abs(r(i, j));
     }

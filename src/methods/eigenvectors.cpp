@@ -21,10 +21,13 @@ Occupations occupy(const RealVector& values, const Target& target) {
       1e-70;  // the fourth power of a smaller one, which error estimates take, underflows
   Levels levels;
   for (const double value : values) levels.emplace_back(value, 1);
-  const double mu = target.mu ? *target.mu : fermi_level(levels, target.states, kt, {values[0], values[count - 1]});
+  const double mu = target.mu ? *target.mu : fermi_level(levels, target, {values[0], values[count - 1]});
   const Occupation occupation(target, mu);
   const RealVector filled = values.unaryExpr(occupation);
-  result.filled = filled.head((filled.array() > std::max(negligible_share * filled[0], least_occupation)).count());
+  const double least = std::max(negligible_share * filled.cwiseAbs().maxCoeff(), least_occupation);
+  Index reached = count;
+  while (reached > 0 && !(std::abs(filled[reached - 1]) > least)) --reached;
+  result.filled = filled.head(reached);
   result.outcome.mu = mu;
   result.outcome.thermal.variance = values.unaryExpr([&](double value) { return occupation.variance(value); }).sum();
   result.outcome.entropy = values.unaryExpr([&](double value) { return occupation.entropy(value); }).sum();

@@ -105,7 +105,7 @@ class FilteredSubspace {
   [[nodiscard]] double reached_states() const {
     const Occupations occupations = occupy(state_.values, job_.target);
     const Index count = state_.values.size();
-    const double clearance = thermal_clearance(job_.target.temperature, count, job_.aim);
+    const double clearance = thermal_clearance(job_.target, count, job_.aim);
     const Index reached = clearance > 0 ? (state_.values.array() < occupations.outcome.mu + clearance).count()
                                         : occupations.filled.size();
     return as_real(reached < count ? reached : count + count / 2);

@@ -37,7 +37,7 @@ EnergyBound energy_bound_of(const RealVector& values, const RealVector& residual
   const double edge = outcome.gap ? outcome.gap->free.upper : values[values.size() - 1] + target.temperature;
   const Eigen::ArrayXd shifts =
       inverse_overlap_norm * residuals.head(count).array().square() / (edge - values.head(count).array());
-  EnergyBound bound{2 * occupations.filled.dot(shifts.matrix()), rounding * occupations.filled.sum()};
+  EnergyBound bound{2 * occupations.filled.cwiseAbs().dot(shifts.matrix()), rounding * occupations.filled.sum()};
   if (!outcome.gap) bound.fixed += outcome.error * occupations.filled.dot(values.head(count).cwiseAbs());
   return bound;
 }
@@ -57,7 +57,7 @@ Solution<Scalar> solve_by_subspace(const Job<Scalar>& job) {
   const Target& target = job.target;
   const double tolerance = job.aim;
   const double resolution = tuning::least_relative_gap * problem.norm;
-  const double cold = thermal_clearance(target.temperature, problem.size, tolerance);
+  const double cold = thermal_clearance(target, problem.size, tolerance);
 
   // Residuals are measured in the 2-norm, and the error of P follows them through S^-1.
   const OverlapSpectrum overlaps = problem.s ? overlap_spectrum(problem.s, problem.size) : OverlapSpectrum{1, 1};
@@ -71,8 +71,8 @@ Solution<Scalar> solve_by_subspace(const Job<Scalar>& job) {
     for (Index j = 0; j < filled; ++j) {
       const double distance = occupations.outcome.gap ? occupations.outcome.gap->free.upper - values[j]
                                                       : edge - values[j] + target.temperature;
-      sensitivity[j] =
-          3 * overlap_factor * occupations.filled[j] / (std::max(distance, resolution) * occupations.filled.norm());
+      sensitivity[j] = 3 * overlap_factor * std::abs(occupations.filled[j]) /
+                       (std::max(distance, resolution) * occupations.filled.norm());
     }
     return sensitivity;
   };

@@ -69,7 +69,7 @@ Outcome with_band_energy(Outcome outcome, const Matrix& density, const Matrix& h
         counted_product(*overlap, density, {.shape = Shape::general, .allowance = allowed / (of_pa + 1e-300)}, context);
   const auto squared =
       counted_product(density, right.matrix, {.allowance = allowed / shifted.norm(), .pattern = &shifted}, context);
-  if (!counted) states = count(squared.matrix) + outcome.thermal.variance;
+  if (!counted) states = count(squared.matrix) + outcome.thermal.defect;
   outcome.band_energy = level * states + inner_product(squared.matrix, shifted) + outcome.thermal.energy;
   bound.fixed += squared.error * shifted.norm() + right.error * of_pa;
   if (!counted) bound.slope += 2 * std::abs(level) * std::sqrt(states);

@@ -40,7 +40,13 @@ RealVector kaiser_step(Interval range, Interval window, Index terms) {
   return series;
 }
 
-double thermal_terms(Interval range, double mu, double temperature, double accuracy) {
+double thermal_terms(Interval range, double mu, const Target& target, double accuracy) {
+  const double temperature = target.temperature;
+  if (target.smearing != Smearing::fermi) {
+    // The coefficients fall like exp(-(k temperature / width)^2), times a polynomial that the 5 pays for.
+    const double exponent = std::log(2 / accuracy) + 5;
+    return std::ceil(std::sqrt(exponent) * range.width() / temperature + exponent);
+  }
   // The coefficients fall like exp(-decay k), which the pole of f at mu + i pi kT sets.
   const double decay =
       std::abs(std::acos(Complex(mu - range.middle(), std::numbers::pi * temperature) / (range.width() / 2)).imag());

@@ -2,7 +2,7 @@
 
 #include <functional>
 
-#include "core/dense.hpp"
+#include "eigen/gap.hpp"
 
 namespace rholet::detail {
 
@@ -17,7 +17,7 @@ double angle_of(double energy, Interval range);
 RealVector kaiser_step(Interval range, Interval window, Index terms);
 
 /// The terms that the series of a Fermi function needs, to be good to `accuracy` on all of `range`.
-double thermal_terms(Interval range, double mu, double temperature, double accuracy);
+double thermal_terms(Interval range, double mu, const Target& target, double accuracy);
 
 /// sum_k T_k(A) v_k by Clenshaw's recurrence, where v_k = term(k), and A is `apply` with `range` mapped to [-1, 1].
 template <class Value, class Operator, class Term>

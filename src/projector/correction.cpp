@@ -19,6 +19,11 @@ constexpr double widest_correction = 0.6;
 constexpr double correction_noise_of_gap = 0.1;
 /// It serves while no level can have moved by more than this share of the gap.
 constexpr double largest_level_move = 0.25;
+/// A correction of the latest solve takes this share of the room that is left, so that any number of them fit. Under
+/// the second share of the tolerance, the next one starts from the recursion again.
+constexpr double room_for_a_link = 0.5, least_room_for_links = 0.15;
+/// No truncation takes more than this share of the change itself, so that the noise in P dies with the changes of H.
+constexpr double noise_of_change = 0.02;
 /// The moved edges are not given if Lanczos would need more steps than this to find them.
 constexpr int most_edge_steps = 400;
 }  // namespace tuning
@@ -46,10 +51,18 @@ class Correction {
         each_(share::each_in_correction * room * std::sqrt(as_real(gap_.states)) / form_.typical_gain),
         root_mean_(anchor.projection.factor ? anchor.projection.factor->typical_gain() : 1) {}
 
-  std::optional<Projection<Matrix>> run(const Matrix& hamiltonian, const Matrix* overlap) {
+  /// For the anchor's own overlap: takes the finer accuracy of a small change. False if this change is not small.
+  bool settles(const Matrix& hamiltonian) {
+    const double size = square(root_mean_) * distance(hamiltonian, anchor_.hamiltonian) / spread_ / 2;
+    is_settled_ = tuning::noise_of_change * size < each_;
+    if (is_settled_) each_ = tuning::noise_of_change * std::max(size, epsilon);
+    return is_settled_;
+  }
+
+  std::optional<Anchor<Scalar>> run(const Matrix& hamiltonian, const Matrix* overlap) {
     if (!take_differences(hamiltonian, overlap)) return {};
     sign_ = combine(form_.projector, Sum{.scale = -2, .shift = 1, .allowance = noise_ * root_size_}).matrix;
-    if (sign_.stored() > tuning::widest_correction * anchor_.projection.matrix.stored()) return {};
+    if (!is_settled_ && sign_.stored() > tuning::widest_correction * anchor_.projection.matrix.stored()) return {};
     f_ = combine(form_.hamiltonian,
                  Sum{.shift = form_.origin - gap_.level(), .allowance = noise_ * root_size_ * spread_})
              .matrix;
@@ -57,11 +70,15 @@ class Correction {
     Outcome outcome = anchor_.projection.outcome;
     if (!move_gap(outcome)) return {};
     outcome.entropy.reset();
+    OrthogonalForm<Matrix> next = form_;
+    next.hamiltonian = combine(form_.hamiltonian, Sum{.addend = &df_, .addend_scale = 1}).matrix;
+    next.origin += shift_;
+    next.noise += 2 * size_ / root_size_ + reach_ / spread_;  // its X and Z stay those of the recursion
     if (request_.target.temperature > 0) {
       const Freezing freezing(request_.target, f_.size(), request_.tolerance);
       if (!freezing.holds_in(outcome.gap.value())) return {};
-      const Matrix moved = combine(form_.hamiltonian, Sum{.addend = &df_, .addend_scale = 1}).matrix;
-      thaw(outcome, freezing, moved, form_.origin + shift_, context_);
+      thaw(outcome, freezing, next.hamiltonian, next.origin, context_);
+      if (anchor_.projection.outcome.entropy) outcome.error = anchor_.projection.outcome.error;  // thawed before
     }
     std::optional<Matrix> change = change_of_projector(outcome);
     if (!change) return {};
@@ -73,10 +90,16 @@ class Correction {
                                    2 * std::hypot(noise_, form_.noise) * size_ * spread_ / width);
     outcome.error = std::hypot(outcome.error, form_.largest_gain * turn / std::sqrt(as_real(gap_.states)));
     outcome.energy_bound.fixed += square(turn) * outcome.spectrum.width() / 2;
-    return Projection<Matrix>{
-        .matrix = combine(anchor_.projection.matrix, Sum{.addend = &*change, .addend_scale = 1}).matrix,
-        .outcome = std::move(outcome),
-        .factor = anchor_.projection.factor};
+    return Anchor<Scalar>{
+        .hamiltonian = hamiltonian,
+        .overlap = overlap != nullptr ? std::optional(*overlap) : std::nullopt,
+        .projection = {.matrix = combine(anchor_.projection.matrix, Sum{.addend = &*change, .addend_scale = 1}).matrix,
+                       .outcome = std::move(outcome),
+                       .factor = anchor_.projection.factor,
+                       .orthogonal = std::move(next)},
+        .tolerance = request_.tolerance,
+        .unseen_move = unseen_move_,
+        .is_settled = is_settled_};
   }
 
  private:
@@ -110,7 +133,7 @@ class Correction {
     df_ = booked(build_by_rows<Scalar>(hamiltonian.layout(), cut * spread_, fill), in_f_, square(root_mean_));
     size_ = square(root_mean_) * std::hypot(df_.norm() / spread_, ds_.norm()) / 2;
     noise_ = std::min(each_ / (size_ + 1e-300), tuning::correction_noise_of_gap * gap_.free.width() / spread_);
-    return form_.noise * size_ <= 2 * each_;
+    return form_.noise * size_ <= 2 * budget_;
   }
 
   /// Z^H M Z, or Z M Z^H on the way `back`.
@@ -191,19 +214,24 @@ class Correction {
 
   /// No level moves by more than dF's own eigenvalues (Weyl). False unless the gap is sure to stay open, around mu if
   /// that is given.
-  bool move_gap(Outcome& outcome) const {
+  bool move_gap(Outcome& outcome) {
     const Tridiagonal of_change = lanczos_on(df_, 2 * tuning::warm_factor_steps);
-    const double reach = tuning::warm_factor_margin * std::max(-of_change.lowest().value, of_change.highest().value);
+    const double reach = reach_ =
+        tuning::warm_factor_margin * std::max(-of_change.lowest().value, of_change.highest().value);
     const double level = gap_.level() + shift_;
     const double half = gap_.free.width() / 2;
     if (!(reach < tuning::largest_level_move * gap_.free.width())) return false;
     outcome.spectrum = {outcome.spectrum.lower + shift_ - reach, outcome.spectrum.upper + shift_ + reach};
 
-    const std::optional<Interval> edges =
-        reach > tuning::edge_accuracy * half ? moved_edges(outcome.spectrum, level) : Interval{-half, half};
+    const Interval before{gap_.homo.value_or(gap_.free.lower) - gap_.level(),
+                          gap_.lumo.value_or(gap_.free.upper) - gap_.level()};
+    const double moved = anchor_.unseen_move + reach;
+    const bool looks_again = moved > tuning::edge_accuracy * half;
+    const std::optional<Interval> edges = looks_again ? moved_edges(outcome.spectrum, level) : before;
+    unseen_move_ = looks_again ? 0 : moved;
     Gap gap{gap_.states, {level - half + reach, level + half - reach}};
-    if (edges && gap_.homo) gap.homo = level + std::clamp(edges->lower, -half - reach, reach - half);
-    if (edges && gap_.lumo) gap.lumo = level + std::clamp(edges->upper, half - reach, half + reach);
+    if (edges && gap_.homo) gap.homo = level + std::clamp(edges->lower, before.lower - moved, reach - half);
+    if (edges && gap_.lumo) gap.lumo = level + std::clamp(edges->upper, half - reach, before.upper + moved);
     outcome.gap = gap;
     outcome.mu = request_.target.mu.value_or(level);
     return gap.room_around(request_.target.mu) > 2 * tuning::edge_doubt * gap_.free.width();
@@ -267,10 +295,13 @@ class Correction {
   double each_;       // what one truncation may take from X
   double root_mean_;  // what Z does to an error
 
-  double shift_ = 0;            // of every level
-  double size_ = 0;             // about ||dX||
-  double noise_ = 0;            // the share of their rows that is cut from T, F and Z
-  double in_f_ = 0, in_x_ = 0;  // squared errors so far
+  double budget_ = each_;  // the same, before a small change has refined it
+  bool is_settled_ = false;
+  double reach_ = 0, unseen_move_ = 0;  // of the levels, beside their common shift
+  double shift_ = 0;                    // of every level
+  double size_ = 0;                     // about ||dX||
+  double noise_ = 0;                    // the share of their rows that is cut from T, F and Z
+  double in_f_ = 0, in_x_ = 0;          // squared errors so far
   Matrix df_, ds_, u_, z_, sign_;
   Matrix f_;  // with the middle of the gap as its origin
 };
@@ -278,27 +309,38 @@ class Correction {
 }  // namespace
 
 template <class Scalar>
-std::optional<Projection<BlockMatrix<Scalar>>> corrected(const Anchor<Scalar>& anchor, double anchor_error,
-                                                         const BlockMatrix<Scalar>& hamiltonian,
-                                                         const BlockMatrix<Scalar>* overlap,
-                                                         const ProjectorRequest& request, Context& context) {
-  const Outcome& outcome = anchor.projection.outcome;
-  if (!may_anchor(request) || request.tolerance < anchor.tolerance || hamiltonian.size() != anchor.hamiltonian.size() ||
-      (overlap != nullptr) != anchor.overlap.has_value() || !outcome.gap ||
-      (!request.target.mu && request.target.states != as_real(outcome.gap->states)))
-    return {};
+std::optional<Anchor<Scalar>> corrected(const Anchors<Scalar>& anchors, const BlockMatrix<Scalar>& hamiltonian,
+                                        const BlockMatrix<Scalar>* overlap, const ProjectorRequest& request,
+                                        Context& context) {
+  const auto fits = [&](const SharedAnchor<Scalar>& anchor) {
+    if (!anchor) return false;
+    const std::optional<Gap>& gap = anchor->projection.outcome.gap;
+    return may_anchor(request) && request.tolerance >= anchor->tolerance &&
+           hamiltonian.size() == anchor->hamiltonian.size() && (overlap != nullptr) == anchor->overlap.has_value() &&
+           gap && (request.target.mu || request.target.states == as_real(gap->states));
+  };
+  const auto room_after = [&](double error, double least) {
+    return std::sqrt(std::max(square(request.tolerance) - square(error), square(least * request.tolerance)));
+  };
   const Context::Stage stage(context, "correction");
-  const double room = std::sqrt(std::max(square(request.tolerance) - square(anchor_error),
-                                         square(tuning::least_room_for_correction * request.tolerance)));
-  return Correction<Scalar>(anchor, room, request, context).run(hamiltonian, overlap);
+  const auto& [recursion, recursion_error, latest, latest_error] = anchors;
+  if (fits(latest) && (overlap == nullptr || distance(*overlap, latest->overlap.value()) == 0)) {
+    const double room = room_after(latest_error, tuning::least_room_for_links);
+    Correction<Scalar> link(*latest, tuning::room_for_a_link * room, request, context);
+    const bool has_room = room_after(latest_error, 0) >= room;
+    if (link.settles(hamiltonian) || (recursion && recursion != latest && has_room)) {
+      if (auto found = link.run(hamiltonian, overlap)) return found;
+    }
+  }
+  if (!fits(recursion)) return {};
+  return Correction<Scalar>(*recursion, room_after(recursion_error, tuning::least_room_for_correction), request,
+                            context)
+      .run(hamiltonian, overlap);
 }
 
-#define RHOLET_INSTANTIATE(Scalar)                                                                                    \
-  template std::optional<Projection<BlockMatrix<Scalar>>> corrected(                                                  \
-      const Anchor<Scalar>&, double, const BlockMatrix<Scalar>&, const BlockMatrix<Scalar>*, const ProjectorRequest&, \
-      Context&);
-RHOLET_INSTANTIATE(double)
-RHOLET_INSTANTIATE(Complex)
-#undef RHOLET_INSTANTIATE
+template std::optional<Anchor<double>> corrected(const Anchors<double>&, const BlockMatrix<double>&,
+                                                 const BlockMatrix<double>*, const ProjectorRequest&, Context&);
+template std::optional<Anchor<Complex>> corrected(const Anchors<Complex>&, const BlockMatrix<Complex>&,
+                                                  const BlockMatrix<Complex>*, const ProjectorRequest&, Context&);
 
 }  // namespace rholet::detail

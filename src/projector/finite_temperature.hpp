@@ -97,12 +97,13 @@ class ChebyshevMatrices {
 /// The effect on f(H) of the steps' truncation, and of an error of 1 in each. In the Frobenius norm an error passes
 /// through a function by at most its Lipschitz constant, here the largest f' over the slope of the steps so far.
 inline std::pair<double, double> errors_through_fermi(const Monitor& monitor, Interval bounds, double mu,
-                                                      double temperature) {
+                                                      const Target& target) {
   std::vector<double> lipschitz(monitor.count());
   constexpr int samples = 160;  // four to a kT, out to where f' is below rounding
   for (int sample = -samples; sample <= samples; ++sample) {
-    double t = std::clamp(mu + sample * temperature / 4, bounds.lower, bounds.upper);
-    double slope = -Occupation(mu, temperature).slope(t);
+    double t =
+        std::clamp(mu + sample * shape_of(target.smearing).reach * target.temperature / 4, bounds.lower, bounds.upper);
+    double slope = std::abs(Occupation(target, mu).slope(t));
     for (int k = 0; k < monitor.count(); ++k) {
       slope /= std::max(monitor.record(k).step.slope(t), 1e-300);
       t = monitor.record(k).step(t);
@@ -124,7 +125,7 @@ Iteration<Matrix> magnify_near_mu(const Matrix& hamiltonian, Interval bounds, co
                                   std::optional<double> pivot, double allowed, Context& context) {
   const Target& target = request.target;
   const double kt = target.temperature;
-  const double window = tuning::thermal_window * kt;
+  const double window = tuning::thermal_window * shape_of(target.smearing).reach * kt;
   const double steps = 1 + 4 * std::log(1 + bounds.width() / window);  // a step magnifies by about e^(1/4)
   // An error in the iterate moves the energies near mu by about `resolution` times itself, and f by that over 4 kT.
   const auto allowance = [&](double resolution) {
@@ -174,26 +175,30 @@ Projection<Matrix> run_fermi(const Matrix& hamiltonian, const ProjectorRequest& 
   RealVector coefficients;
   Index terms = 0;
   for (Index moments = 0;;) {
-    coefficients = series.coefficients(Occupation(target, outcome.mu));
+    const Occupation trial(target, outcome.mu);
+    coefficients = series.coefficients(trial);
     terms = terms_needed(coefficients, tail);
+    if (target.smearing != Smearing::fermi)  // the square of a Gaussian is narrower, and its trace is needed too
+      terms = std::max(terms, terms_needed(series.coefficients([&](double e) { return square(trial(e)); }), tail));
     if (terms <= moments) break;
     request.pace.expect(as_real(2 * terms - moments) / ChebyshevMatrices<Matrix>::m, context);
     moments = std::ssize(matrices.moments(terms));
     series.set_moments(matrices.moments(terms));
     if (target.mu) break;
     // Far from the window the series rings where whole bands have piled up, so the nearest root is the one.
-    const auto excess = [&](double mu) { return series.trace(Occupation(target, mu)) - target.states; };
-    outcome.mu = nearest_root(excess, outcome.mu, kt, chemical_bracket(bounds, kt));
+    const auto excess = [&](const Occupation& other) { return series.trace(other) - target.states; };
+    outcome.mu = fermi_level_near(excess, target, outcome.mu, kt, chemical_bracket(bounds, kt));
   }
   const Occupation occupation(target, outcome.mu);
   const auto entropy = [&](double energy) { return occupation.entropy(energy); };
-  outcome.entropy = std::max(0.0, series.trace(entropy));
+  outcome.entropy = series.trace(entropy);
   outcome.entropy_error = n * series_remainder(series.coefficients(entropy), terms);
-  outcome.thermal = {series.trace([&](double energy) { return occupation.variance(energy); }),
-                     series.trace([&](double energy) { return (energy - outcome.mu) * occupation.variance(energy); })};
+  const auto defect = [&](double energy) { return occupation(energy) * (1 - occupation(energy)); };
+  outcome.thermal = {series.trace([&](double energy) { return occupation.variance(energy); }), series.trace(defect),
+                     series.trace([&](double energy) { return (energy - outcome.mu) * defect(energy); })};
   const Truncated<Matrix> sum = matrices.sum(coefficients.head(terms));
 
-  const auto [truncation, sensitivity] = errors_through_fermi(monitor, bounds, outcome.mu, kt);
+  const auto [truncation, sensitivity] = errors_through_fermi(monitor, bounds, outcome.mu, target);
   const double norm = std::max(sum.matrix.norm(), 1e-300);
   const double margin = target.mu ? tuning::thermal_margin_by_mu : tuning::thermal_margin_by_count;
   const double cut = series_remainder(coefficients, terms) * n / std::min(norm, std::sqrt(n));
@@ -204,7 +209,7 @@ Projection<Matrix> run_fermi(const Matrix& hamiltonian, const ProjectorRequest& 
     std::tie(outcome.error, outcome.rounding) = std::pair(infinity, 0);
   outcome.energy_bound = {
       .fixed = (kt + (target.mu ? std::abs(*target.mu + request.energy_origin) : 0)) * outcome.entropy_error,
-      .slope = kt * std::sqrt(3 * *outcome.entropy)};
+      .slope = kt * outcome.entropy_slope()};
   return {sum.matrix, std::move(outcome)};
 }
 

@@ -154,7 +154,7 @@ void fill_frontier(Frontier<Scalar>& frontier, Index states_below, Interval beyo
   // One state at each end stands for those beyond it, so that mu is defined in an empty window too.
   Levels levels = {{window.lower, 1}, {window.upper, 1}};
   for (const double value : values) levels.emplace_back(value, 1);
-  outcome.mu = target.mu ? *target.mu : fermi_level(levels, inside + 1, kt, window);
+  outcome.mu = target.mu ? *target.mu : fermi_level(levels, {{}, inside + 1, kt, target.smearing}, window);
   outcome.gap.reset();
   const Occupation occupation(target, outcome.mu);
   frontier.occupations = values.unaryExpr(occupation);
@@ -162,7 +162,7 @@ void fill_frontier(Frontier<Scalar>& frontier, Index states_below, Interval beyo
   outcome.thermal.variance = values.unaryExpr([&](double value) { return occupation.variance(value); }).sum();
   const double clearance = std::min(outcome.mu - window.lower, window.upper - outcome.mu);
   if (2 * clearance < least_window(kt, allowed)) refuse();
-  outcome.entropy_error = tuning::states_at_an_end * occupation.entropy(outcome.mu + clearance);
+  outcome.entropy_error = tuning::states_at_an_end * fermi_entropy(clearance / kt);
 }
 
 #define RHOLET_INSTANTIATE(Scalar)                                                                    \

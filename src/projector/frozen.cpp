@@ -33,7 +33,8 @@ void Freezing::thaw(Outcome& outcome, const std::function<Levels()>& find_levels
   outcome.error += share::frozen_occupations * tolerance_;
   outcome.entropy = 0;
   const double level = outcome.level();
-  if (target_.mu || std::isinf(outcome.width(0))) return;
+  // Gaussian tails fall so fast that they balance in the middle of the gap.
+  if (target_.mu || std::isinf(outcome.width(0)) || target_.smearing != Smearing::fermi) return;
   const Levels levels = find_levels();
   Interval edges{-infinity, infinity};
   for (const auto& [energy, states] : levels) {

@@ -11,7 +11,7 @@ namespace rholet::detail {
 class Freezing {
  public:
   Freezing(const Target& target, Index size, double tolerance)
-      : target_(target), tolerance_(tolerance), clearance_(thermal_clearance(target.temperature, size, tolerance)) {}
+      : target_(target), tolerance_(tolerance), clearance_(thermal_clearance(target, size, tolerance)) {}
 
   /// No level may lie nearer to mu than this.
   [[nodiscard]] double clearance() const { return clearance_; }

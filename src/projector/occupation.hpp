@@ -28,21 +28,21 @@ inline double fermi_entropy(double x) {
   return std::log1p(std::exp(-size)) + size * fermi(size);
 }
 
-/// The shape of a smeared step, as functions of x. It must be odd about (0, 1/2).
-struct Smearing {
+/// A smeared step, as functions of x. Some overshoot: their occupations leave [0, 1], and the rest can be negative.
+struct SmearingShape {
   double (*occupation)(double);
   double (*entropy)(double);
   double (*variance)(double);  // minus the slope of the occupation
+  double reach;                // of its tails, over that of Fermi's
 };
-
-constexpr Smearing fermi_dirac{fermi, fermi_entropy, fermi_variance};
+const SmearingShape& shape_of(Smearing smearing);
 
 /// How the states are filled at one mu, as functions of their energy. Without a temperature the step is sharp.
 class Occupation {
  public:
-  Occupation(double mu, double width, Smearing smearing = fermi_dirac)
-      : mu_(mu), width_(std::max(width, std::numeric_limits<double>::min())), smearing_(smearing) {}
-  Occupation(const Target& target, double mu) : Occupation(mu, target.temperature) {}
+  Occupation(double mu, double width, Smearing smearing = Smearing::fermi)
+      : mu_(mu), width_(std::max(width, std::numeric_limits<double>::min())), smearing_(shape_of(smearing)) {}
+  Occupation(const Target& target, double mu) : Occupation(mu, target.temperature, target.smearing) {}
 
   double operator()(double energy) const { return smearing_.occupation(scaled(energy)); }
   [[nodiscard]] double entropy(double energy) const { return smearing_.entropy(scaled(energy)); }
@@ -53,13 +53,15 @@ class Occupation {
   [[nodiscard]] double scaled(double energy) const { return (energy - mu_) / width_; }
 
   double mu_, width_;
-  Smearing smearing_;
+  SmearingShape smearing_;
 };
 
 /// Where every one of `size` states is this far from mu, the filling is that of zero temperature to its share of
 /// the tolerance.
-inline double thermal_clearance(double temperature, Index size, double tolerance) {
-  return temperature * std::log(as_real(size) / (share::frozen_occupations * tolerance));
+inline double thermal_clearance(const Target& target, Index size, double tolerance) {
+  constexpr double overshoot = 1.5;  // for the polynomial beside the Gaussian, and the shift of cold smearing
+  const double exponent = std::log(as_real(size) / (share::frozen_occupations * tolerance));
+  return target.temperature * (target.smearing == Smearing::fermi ? exponent : std::sqrt(exponent) + overshoot);
 }
 
 /// A root of the rising function `excess` in `bracket`, to rounding.
@@ -91,8 +93,13 @@ inline Interval chemical_bracket(Interval bounds, double temperature) {
 /// Energies, with the states or the electrons that each holds.
 using Levels = std::vector<std::pair<double, double>>;
 
-/// The mu at which Fermi's occupations of a team's levels, which lie within `bounds`, hold `count`. Holes and particles
-/// are summed apart, so that it is well defined even deep inside a gap.
-double fermi_level(const Levels& own, double count, double temperature, Interval bounds, const Team& team = {});
+/// The mu at which a team's levels, which lie within `bounds`, hold the target's count. Holes and particles are summed
+/// apart, so that it is well defined even deep inside a gap.
+double fermi_level(const Levels& own, const Target& target, Interval bounds, const Team& team = {});
+
+/// What an occupation holds, less the target's count.
+using CountExcess = std::function<double(const Occupation&)>;
+/// The same mu from any count that is reliable near `start`, by steps that begin at `step`.
+double fermi_level_near(const CountExcess& excess, const Target& target, double start, double step, Interval limits);
 
 }  // namespace rholet::detail

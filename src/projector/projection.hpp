@@ -23,15 +23,17 @@ struct Outcome {
   double mu = 0;
   std::optional<Gap> gap = {};
   std::optional<double> entropy = {};
-  double error = 0;                   // the part of ||P - P_exact|| / ||P|| that a tighter run would remove
-  double rounding = 0;                // the part that it would not
-  bool rounding_is_measured = false;  // and not only modelled
-  double entropy_error = 0;           // beyond what the error of P explains
+  std::optional<Interval> edges = {};  // at a temperature that is not frozen: the levels on either side of mu
+  double error = 0;                    // the part of ||P - P_exact|| / ||P|| that a tighter run would remove
+  double rounding = 0;                 // the part that it would not
+  bool rounding_is_measured = false;   // and not only modelled
+  double entropy_error = 0;            // beyond what the error of P explains
   double band_energy = 0;
   EnergyBound energy_bound = {};
   std::optional<double> plain_energy = {};  // trace(PH) of the returned P, if it is known
   struct {
-    double variance = 0, energy = 0;  // sum f (1 - f), and sum f (1 - f) (lambda - mu)
+    double variance = 0;            // kT times the slope of the count in mu
+    double defect = 0, energy = 0;  // sum f (1 - f), and sum f (1 - f) (lambda - mu)
   } thermal = {};
   double energy_matrix_gain = 0;  // the relative error of W over that of P, where it can be large
   double overlap_condition = 1;   // if the method knows it
@@ -41,6 +43,11 @@ struct Outcome {
   std::vector<double> history = {};  // a measure of the distance from convergence, step by step
 
   [[nodiscard]] double total_error() const { return error + rounding; }
+  /// The entropy changes by sum x df, and x^2 (4 f (1 - f))^2 is at most 3 times a state's entropy under Fermi's
+  /// smearing. The variance stands in where the entropy of another cancels.
+  [[nodiscard]] double entropy_slope() const {
+    return std::sqrt(3 * std::max(std::abs(entropy.value_or(0)), 2.7 * std::abs(thermal.variance)));
+  }
   /// The middle of the gap, or mu at a temperature.
   [[nodiscard]] double level() const { return gap ? gap->level() : mu; }
   /// A change in H moves P by that over this width: the gap, or 4 kT.
@@ -74,6 +81,7 @@ struct ProjectorRequest {
   double energy_origin = 0;     // the caller's energies are those of H plus this
   double energy_tolerance = 1;  // relative, like the promise's
   Pace pace = {};
+  bool purifies = false;
 };
 
 /// The projector on the states below a split, kept so that a nearby problem can freeze it.

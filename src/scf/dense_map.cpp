@@ -69,6 +69,17 @@ CsrMatrix<Scalar> DenseScf<Scalar>::hamiltonian(const RealVector& packed) const 
 }
 
 template <class Scalar>
+RealVector DenseScf<Scalar>::start(const std::vector<double>& guess) const {
+  if (problem_.from_matrix) return checked_guess(guess, zero().size()) / occupancy_;
+  RealVector density = checked_guess(guess, problem_.size) / occupancy_;
+  if (overlap_.size() > 0) density = density.cwiseQuotient(overlap_.diagonal().real());
+  RealVector packed = zero();
+  Dense<Scalar>::Map(reinterpret_cast<Scalar*>(packed.data()), problem_.size, problem_.size).diagonal() =
+      density.cast<Scalar>();
+  return packed;
+}
+
+template <class Scalar>
 Eigenpairs<Scalar> DenseScf<Scalar>::eigenpairs(const CsrMatrix<Scalar>& hamiltonian) const {
   return hermitian_eigenpairs(dense_from_csr(hamiltonian), overlap_);
 }
@@ -90,6 +101,14 @@ Cycle DenseScf<Scalar>::cycle(const RealVector& packed, double shift) const {
   const double gap = pairs.values[states_] - pairs.values[states_ - 1];
   if (shift > 0) result.residual_factor = std::max(1.0, gap / std::max(std::abs(gap - shift), 1e-3 * shift));
   return result;
+}
+
+RealVector checked_guess(const std::vector<double>& guess, Index size) {
+  if (guess.empty()) return RealVector::Zero(size);
+  RealVector found = RealVector::Map(guess.data(), std::ssize(guess));
+  if (found.size() != size || !found.allFinite())
+    throw InputError(fmt::format("the first guess has {} numbers; it must have {}, all finite", found.size(), size));
+  return found;
 }
 
 template class DenseScf<double>;

@@ -24,6 +24,9 @@ class DenseScf {
     return RealVector::Zero(problem_.size * problem_.size * (is_complex<Scalar> ? 2 : 1));
   }
 
+  /// The first input, from ScfOptions::guess. A density becomes a diagonal P.
+  [[nodiscard]] RealVector start(const std::vector<double>& guess) const;
+
   /// The projector on the lowest states of H(P) - shift S P S.
   [[nodiscard]] Cycle cycle(const RealVector& packed, double shift) const;
   [[nodiscard]] Eigenpairs<Scalar> eigenpairs(const CsrMatrix<Scalar>& hamiltonian) const;
@@ -38,6 +41,9 @@ class DenseScf {
   double occupancy_ = 1;
   Dense<Scalar> overlap_;  // empty for the identity
 };
+
+/// Zeros if there is none. Throws InputError if it has the wrong size.
+RealVector checked_guess(const std::vector<double>& guess, Index size);
 
 /// A callback's H in canonical form. Throws InputError if it has the wrong size.
 template <class Scalar>

@@ -206,7 +206,8 @@ class KohnShamCycles {
                                     .method = options_.method,
                                     .basis = options_.basis,
                                     .warm_start = solution.warm_start,
-                                    .control = control},
+                                    .control = control,
+                                    .smearing = options_.smearing},
                                    {}, {}, {}, Promise::density);
       output_.col(s) = RealVector::Map(solution.density.data(), output_.rows());
       noise = std::max(noise, solution.error_estimate);

@@ -80,7 +80,7 @@ class ScfDriver {
       result_.solution = solve_(input_, solver_options(accuracy, false));
       return Cycle{RealVector::Map(result_.solution.density.data(), problem_.size), 1, result_.solution.error_estimate};
     };
-    FixedPoint found = find_fixed_point(cycle, RealVector::Zero(problem_.size), options_, context_);
+    FixedPoint found = find_fixed_point(cycle, checked_guess(options_.guess, problem_.size), options_, context_);
     const DensityOptions& asked = options_.solver;
     if (found.converged && (asked.check || wants_a_matrix(asked) || asked.low_rank)) {
       result_.solution = solve_(input_, solver_options(options_.tolerance / 8, true));
@@ -96,18 +96,19 @@ class ScfDriver {
   /// A rough solution, by Anderson's mixing under ever larger shifts.
   FixedPoint rough_solution() {
     const ScfOptions robust{.tolerance = std::max(options_.tolerance, 1e-4), .max_iterations = 100};
-    FixedPoint found = iterate_shifted(dense_->zero(), 0, robust);
+    const RealVector start = dense_->start(bare(options_.guess));
+    FixedPoint found = iterate_shifted(start, 0, robust);
     const RealVector values = dense_->eigenpairs(dense_->hamiltonian(found.input)).values;
     double shift = values[std::min(2 * dense_->states(), values.size() - 1)] - values[0];
     for (int attempt = 0; !found.converged && attempt < 4; ++attempt, shift *= 4) {
       if (options_.automatic_shift) record(found);
-      found = iterate_shifted(dense_->zero(), shift, robust);
+      found = iterate_shifted(start, shift, robust);
     }
     return found;
   }
 
   FixedPoint iterate_matrix() {
-    RealVector start = dense_->zero();
+    RealVector start = dense_->start(bare(options_.guess));
     result_.level_shift = options_.level_shift;
     if (options_.automatic_shift) {
       if (FixedPoint rough = rough_solution(); rough.converged) {

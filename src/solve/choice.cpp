@@ -22,8 +22,9 @@ Choice<Scalar>::Choice(const Job<Scalar>& job, Method excluded) : job_(job) {
   const DensityOptions& options = job.options;
   const bool shapes_recursion =
       options.basis > Basis::grid || options.format == Format::psvd || options.split || options.low_rank;
-  if (options.method != Method::automatic || shapes_recursion || options.frontier) {
-    const Method implied = options.frontier ? Method::deflation : Method::sp2;
+  const bool is_cut = options.overlap_cutoff != 0;
+  if (options.method != Method::automatic || shapes_recursion || options.frontier || is_cut) {
+    const Method implied = is_cut ? Method::dense : (options.frontier ? Method::deflation : Method::sp2);
     candidates_ = {{&unit_of<Scalar>(options.method != Method::automatic ? options.method : implied)}};
     return;
   }

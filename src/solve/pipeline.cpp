@@ -29,6 +29,13 @@ void check_options(const DensityOptions& options, bool on_grid) {
   if (options.frontier && options.method != Method::automatic && options.method < Method::deflation)
     throw InputError(
         "the frontier orbitals come from the methods deflation and polynomial; name one of those, or none");
+  if (options.temperature > 0 && options.smearing != Smearing::fermi && options.method == Method::contour)
+    throw InputError(fmt::format("the contour method takes only Fermi's smearing, and not {}; use another method",
+                                 name(options.smearing)));
+  if (options.overlap_cutoff != 0 && (on_grid || options.frontier || options.check ||
+                                      (options.method != Method::automatic && options.method != Method::dense)))
+    throw InputError("a cutoff on the overlap is for matrices, by the dense method alone, and so without a check");
+  if (options.spin) throw InputError("a fixed spin needs a Hamiltonian for each spin, as channels");
   if (!on_grid && options.basis > Basis::grid) {
     throw InputError(
         fmt::format("the {} basis needs a potential on a grid, and this problem is a matrix", name(options.basis)));
@@ -37,6 +44,7 @@ void check_options(const DensityOptions& options, bool on_grid) {
 
 Target checked_target(const DensityOptions& options, Index size) {
   Target target{.temperature = options.temperature};
+  if (options.temperature > 0) target.smearing = options.smearing;
   if (const auto* mu = std::get_if<Mu>(&options.filling)) {
     if (!(std::abs(mu->value) <= 1e100))
       throw InputError(fmt::format("mu is {}; it must be finite, and at most 1e100", mu->value));
@@ -58,7 +66,8 @@ Target checked_target(const DensityOptions& options, Index size) {
     throw InputError(
         fmt::format("the filling is {}, which leaves a state partly filled; that needs a temperature", given));
   }
-  if (target.states == 0 || target.states == as_real(size)) target.temperature = 0;  // P does not depend on it
+  if (target.states == 0 || target.states == as_real(size))
+    target = {.states = target.states};  // P does not depend on it
   return target;
 }
 
@@ -67,6 +76,7 @@ void share_out(Job<Scalar>& job, const Engine<Scalar>& engine) {
   DensityOptions& options = job.options;
   const bool has_columns = !job.source.is_shared() && !wants_whole_matrix(options);
   const auto shares_columns = [](Method method) { return method == Method::contour || method == Method::polynomial; };
+  if (options.overlap_cutoff != 0) options.method = Method::dense;
   if (options.method == Method::automatic) {
     const Method favoured =
         options.frontier || (has_columns && options.temperature > 0) ? favoured_method(job) : Method::sp2;
@@ -142,16 +152,20 @@ DetailedResult<Scalar> present(const Job<Scalar>& job, Accepted<Scalar> accepted
   result.reduced_n = solution.reduced_size > 0 ? solution.reduced_size : result.n;
   result.method = accepted.method;
   if (grid != nullptr) result.basis = solution.basis;
+  if (options.overlap_cutoff != 0) result.dropped = result.n - result.reduced_n;
+  solution.density *= measured.count_scale;
   result.states = job.source.rows().sum(solution.density);
   result.mu = outcome.mu;
   result.band_energy = occupancy * outcome.band_energy;
   result.energy_error = occupancy * measured.energy_error;
   if (outcome.gap) std::tie(result.homo, result.lumo) = std::tie(outcome.gap->homo, outcome.gap->lumo);
+  if (outcome.edges) std::tie(result.homo, result.lumo) = std::tie(outcome.edges->lower, outcome.edges->upper);
   if (solution.frontier) present_frontier(*solution.frontier, job, result);
   if (options.temperature > 0) {
-    result.entropy = outcome.entropy.value_or(0);
+    const double entropy = outcome.entropy.value_or(0);  // a series can leave a tiny one below zero
+    result.entropy = options.smearing < Smearing::methfessel_paxton ? std::max(0.0, entropy) : entropy;
     result.entropy_error = measured.entropy_error;
-    result.free_energy = result.band_energy - occupancy * options.temperature * outcome.entropy.value_or(0);
+    result.free_energy = result.band_energy - occupancy * options.temperature * result.entropy.value_or(0);
   }
   if (accepted.method != Method::dense) result.iterations = outcome.iterations;
   result.multiplications = job.context.multiplications();
@@ -183,8 +197,8 @@ DetailedResult<Scalar> present(const Job<Scalar>& job, Accepted<Scalar> accepted
     const Store<Scalar>& store = matrices.*output.store;
     if (store) store->memory_limit = options.control.memory_limit;
     if (options.*output.is_wanted)
-      result.*output.result =
-          Access::wrap(store, occupancy, options.control.threads, store == matrices.density ? energy : nullptr);
+      result.*output.result = Access::wrap(store, occupancy * measured.count_scale, options.control.threads,
+                                           store == matrices.density ? energy : nullptr);
   }
 
   solution.memory.size = result.n;

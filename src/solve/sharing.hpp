@@ -11,7 +11,7 @@ inline bool runs_on_shared_rows(const DensityOptions& options) {
   const bool is_recursion =
       options.method == Method::sign || options.method == Method::sp2 ||
       (options.method == Method::automatic && (options.temperature == 0 || wants_whole_matrix(options)));
-  return is_recursion && !options.check;
+  return is_recursion && !options.check && options.overlap_cutoff == 0;
 }
 
 /// As far as the options tell. Writing out P or W on a grid needs every basis function.

@@ -49,7 +49,7 @@ struct GroundStateOptions {
   double padding = 0;       ///< From a molecule's atoms to the walls of its box. With 0 the atoms' tails set it.
   double charge = 0;        ///< Of a molecule, in units of the proton's.
   double spin = 0;          ///< The electrons of spin up less those of spin down. With 0 they share their states.
-  double temperature = 0;   ///< kT of a Fermi-Dirac filling.
+  double temperature = 0;   ///< kT, or the width of another smearing.
   double tolerance = 1e-6;  ///< On the relative change of the density in a cycle, with that cycle's own error.
   Method method = Method::automatic;              ///< For the solve in each cycle.
   Index max_iterations = 100;                     ///< After which the result comes back unconverged.
@@ -58,6 +58,7 @@ struct GroundStateOptions {
   std::function<void(const CycleReport&)> on_cycle = {};  ///< Called after each cycle, on the calling thread.
   Control control = {};                                   ///< Threads, memory and progress.
   Basis basis = Basis::automatic;                         ///< For the recursions.
+  Smearing smearing = Smearing::fermi;                    ///< The occupation at a temperature.
 };
 
 /// One spin, or both if they share their states.

@@ -20,7 +20,8 @@ struct ChannelsResult : DensitySummary {
   double electrons = 0;  ///< The weighted sum of `states`.
   /// Each one's density, matrices and energies carry its weight, and its `states` and `entropy` do not.
   std::vector<DensityResult<Scalar>> channels;
-  WarmStart warm_start;  ///< For the next nearby set of channels.
+  WarmStart warm_start;         ///< For the next nearby set of channels.
+  std::vector<double> spin_mu;  ///< With a fixed spin, the level of spin up and that of spin down. `mu` is their mean.
 };
 
 /// Fills the channels by Mu or by Electrons, and keeps the tolerance in each. Throws as compute_density does.

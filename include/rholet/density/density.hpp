@@ -9,6 +9,7 @@
 #include <variant>
 #include <vector>
 
+#include "rholet/density/smearing.hpp"
 #include "rholet/problem/problem.hpp"
 
 #pragma GCC visibility push(default)
@@ -83,7 +84,7 @@ struct [[gnu::abi_tag("layout3")]] DensityOptions {
   /// The promise: ||P - P_exact||_F <= tolerance ||P_exact||_F, the same for the density in the 2-norm, and
   /// |E - E_exact| <= tolerance sum f (|lambda| + |lambda - mu|) for the band energy.
   double tolerance = 1e-6;
-  double temperature = 0;             ///< kT of a Fermi-Dirac filling, in the units of H.
+  double temperature = 0;             ///< kT, or the width of another smearing, in the units of H.
   Method method = Method::automatic;  ///< How P is found.
   Basis basis = Basis::automatic;     ///< For grids.
   Format format = Format::blocks;     ///< For the recursions.
@@ -103,6 +104,15 @@ struct [[gnu::abi_tag("layout3")]] DensityOptions {
   /// Return the orbitals of the levels near mu. The method must be deflation, which automatic then means, or
   /// polynomial.
   bool frontier = false;
+  Smearing smearing = Smearing::fermi;  ///< The occupation at a temperature. The contour method takes only Fermi's.
+  /// After a recursion with a gap, make the error of trace(PH) of second order in that of P, as dynamics wants it.
+  bool purify = false;
+  /// Drop the directions in which S, scaled to a unit diagonal, has an eigenvalue under this. It takes the dense
+  /// method, and the promise is then for the basis that is left. 0 drops nothing.
+  double overlap_cutoff = 0;
+  /// For channels that are filled by Electrons: those of spin up less those of spin down, which then stay fixed.
+  /// The first half of the channels is spin up.
+  std::optional<double> spin = {};
 };
 
 /// A Hermitian matrix in the form that its method left it, acting in the problem's own coordinates and order.
@@ -157,7 +167,7 @@ struct DensitySummary {
   double band_energy = 0;                     ///< trace(PH).
   std::optional<double> homo = {};            ///< The highest filled level, to a few percent of the gap or better.
   std::optional<double> lumo = {};            ///< The lowest empty level, likewise.
-  std::optional<double> entropy = {};         ///< -sum f ln f + (1 - f) ln(1 - f), at a temperature.
+  std::optional<double> entropy = {};         ///< At a temperature; Fermi's is -sum f ln f + (1 - f) ln(1 - f).
   std::optional<Index> iterations = {};       ///< Steps of the last recursion or iteration, or poles.
   Index multiplications = 0;                  ///< Matrix products in all stages.
   double flops = 0;                           ///< Performed in those products.
@@ -173,6 +183,7 @@ struct DensitySummary {
   /// At a temperature: the band energy less kT times the entropy, which counts each state's electrons here.
   std::optional<double> free_energy = {};
   std::vector<FrontierLevel> frontier = {};  ///< Ascending, from deflation and the polynomial.
+  std::optional<Index> dropped = {};         ///< With a cutoff on the overlap: the directions that went.
 };
 
 /// A solve that met its tolerance.

@@ -39,7 +39,7 @@ std::string_view name(EigenMethod method);
 
 /// Name the fields that you set: later releases may add more at the end.
 template <class Scalar>
-struct [[gnu::abi_tag("layout2")]] EigenOptions {
+struct [[gnu::abi_tag("layout3")]] EigenOptions {
   Index count = 1;                              ///< How many of the lowest eigenpairs.
   EigenMethod method = EigenMethod::automatic;  ///< How they are found.
   double tolerance = 1e-9;                      ///< On every entry of EigenResult::residuals.
@@ -49,6 +49,7 @@ struct [[gnu::abi_tag("layout2")]] EigenOptions {
   /// Find the pairs nearest this energy, and not the lowest. It needs a matrix or a grid, and the method automatic,
   /// dense or subspace. Residuals are then measured against at least 1e-3 ||H|| ||u||.
   std::optional<double> near = {};
+  double overlap_cutoff = 0;  ///< As in DensityOptions. The residuals are then those in the basis that is left.
 };
 
 /// Check `converged`: the best approximations come back even when the tolerance was not met.
@@ -64,6 +65,7 @@ struct EigenResult {
   bool converged = false;                       ///< Whether every residual meets the tolerance.
   EigenMethod method = EigenMethod::automatic;  ///< The method used.
   std::optional<Index> states_below = {};       ///< With `near`, the exact number of eigenvalues under that energy.
+  std::optional<Index> dropped = {};            ///< With a cutoff on the overlap: the directions that went.
 };
 
 /// The lowest eigenpairs. Throws InputError, ResourceError or Cancelled.

@@ -50,7 +50,7 @@ std::string_view name(Mixing mixing);
 
 /// Name the fields that you set: later releases may add more at the end.
 /// A level shift and the analysis are dense: they need zero temperature, a count of states, and a size up to 4096.
-struct ScfOptions {
+struct [[gnu::abi_tag("layout3")]] ScfOptions {
   Filling filling = {};              ///< Required.
   double tolerance = 1e-6;           ///< On the relative change of rho, or of P, in a cycle without mixing or shift.
   Mixing mixing = Mixing::anderson;  ///< How cycles are combined.
@@ -62,6 +62,9 @@ struct ScfOptions {
   /// For the solves inside; its filling, tolerance and control are ignored. Matrices and checks are for the last one.
   DensityOptions solver = {.density_matrix = false};
   Control control = {};  ///< Threads, memory and progress.
+  /// The first input, or none for zeros: rho, or for H from P that matrix, column after column. A complex entry is two
+  /// numbers.
+  std::vector<double> guess = {};
 };
 
 /// The local behaviour of the plain iteration, from the derivative L of its map.

@@ -128,13 +128,13 @@ void fit_step(SeriesPlan& plan, const StateCounts& survey, NodeRange nodes, doub
 void fit_occupation(SeriesPlan& plan, const StateCounts& survey, const Target& target, double accuracy) {
   Levels levels;
   for (Index j = 0; j < survey.states.size(); ++j) levels.emplace_back(survey.energies[j], survey.states[j]);
-  plan.mu = target.mu ? *target.mu : fermi_level(levels, target.states, target.temperature, plan.range);
+  plan.mu = target.mu ? *target.mu : fermi_level(levels, target, plan.range);
   const Occupation occupation(target, plan.mu);
   const RealVector filled = survey.energies.unaryExpr(occupation);
   const double n = survey.states.sum();
   plan.states = std::max(survey.states.dot(filled.cwiseAbs2()), 1e-100);
   const double tail = std::max(accuracy * std::sqrt(plan.states / n), tuning::least_aim / 10);
-  const double terms = thermal_terms(plan.range, plan.mu, target.temperature, tail);
+  const double terms = thermal_terms(plan.range, plan.mu, target, tail);
   plan.series = chebyshev_fit(occupation, plan.range, std::llround(std::min(terms, tuning::longest_series + 1)));
   plan.error = tail * std::sqrt(n);
   const RealVector errors =
@@ -168,7 +168,7 @@ SeriesPlan plan_series(const CsrMatrix<Scalar>& hamiltonian, const ProjectorRequ
   SeriesPlan plan{range_around({std::max(discs.lower, ends.lower), std::min(discs.upper, ends.upper)}), {}};
   auto polynomials = chebyshev_operator(hamiltonian, plan.range, Precision::single);
   const double thermal =
-      target.temperature > 0 ? thermal_terms(plan.range, plan.range.middle(), target.temperature, accuracy) : infinity;
+      target.temperature > 0 ? thermal_terms(plan.range, plan.range.middle(), target, accuracy) : infinity;
   for (Index count = tuning::first_moments;; count *= 4) {
     std::optional<StateCounts> survey = survey_states(*polynomials, n, plan.range, count, context);
     if (!survey) {  // the sketch has missed an end of the spectrum
@@ -207,14 +207,15 @@ void fill_from_moments(const RealVector& moments, Index terms, Interval range, c
   const auto coefficients = [&](const std::function<double(double)>& function) {
     return chebyshev_fit(function, range, count);
   };
-  const auto excess = [&](double mu) {
-    return chebyshev_fit(Occupation(target, mu), range, terms).dot(moments.head(terms)) - target.states;
+  const auto excess = [&](const Occupation& trial) {
+    return chebyshev_fit(trial, range, terms).dot(moments.head(terms)) - target.states;
   };
   if (!target.mu)
-    outcome.mu = nearest_root(excess, outcome.mu, target.temperature / 8, chemical_bracket(range, target.temperature));
+    outcome.mu = fermi_level_near(excess, target, outcome.mu, target.temperature / 8,
+                                  chemical_bracket(range, target.temperature));
   const Occupation occupation(target, outcome.mu);
   const RealVector entropy = coefficients([&](double energy) { return occupation.entropy(energy); });
-  outcome.entropy = std::max(0.0, entropy.dot(moments));
+  outcome.entropy = entropy.dot(moments);
   outcome.thermal.variance = coefficients([&](double energy) { return occupation.variance(energy); }).dot(moments);
   // The last terms are at least as large as all that were left out.
   outcome.entropy_error = moments[0] * entropy.tail(count / 8 + 2).cwiseAbs().sum();

@@ -3,6 +3,7 @@
 #include "job/job.hpp"
 #include "matrix/blocks/block_conversion.hpp"
 #include "projector/pencil.hpp"
+#include "projector/purification.hpp"
 
 namespace rholet::detail {
 
@@ -25,23 +26,25 @@ template <class Scalar, class Recurse>
 Projection<BlockMatrix<Scalar>> correct_or_recurse(const EngineRequest<Scalar>& request, const Recurse& recurse,
                                                    EngineResult<Scalar>& result, Context& context) {
   const auto& [hamiltonian, overlap, vector_rows] = request.pencil;
-  if (request.anchor) {
-    if (auto projection = corrected(*request.anchor, request.anchor_error, hamiltonian, overlap ? &*overlap : nullptr,
-                                    request.projector, context)) {
-      std::tie(result.factor, result.anchor) = std::tie(request.factor, request.anchor);
-      return std::move(*projection);
-    }
-  }
+  const BlockMatrix<Scalar>* overlap_or_null = overlap ? &*overlap : nullptr;
   ProjectorRequest projector = request.projector;
+  if (auto found = corrected(request.anchors, hamiltonian, overlap_or_null, projector, context)) {
+    if (projector.purifies && !found->is_settled)
+      purify(found->projection, hamiltonian, overlap_or_null, projector.tolerance, context);
+    std::tie(result.factor, result.anchors) = std::tie(request.factor, request.anchors);
+    result.anchors.latest = std::make_shared<Anchor<Scalar>>(*found);
+    return std::move(found->projection);
+  }
   projector.wants_orthogonal_form = may_anchor(projector);
   const double flops_before = context.flops();
   Projection<BlockMatrix<Scalar>> projection = recurse(projector);
+  if (projector.purifies) purify(projection, hamiltonian, overlap_or_null, projector.tolerance, context);
   if (overlap && projection.factor)
     result.factor = std::make_shared<KeptFactor<Scalar>>(KeptFactor<Scalar>{*overlap, *projection.factor});
-  // In a chain fewer digits save few blocks.
-  if (projection.orthogonal && projection.matrix.blocks_in_a_row() >= tuning::long_row)
-    result.anchor = std::make_shared<Anchor<Scalar>>(
-        Anchor<Scalar>{hamiltonian, overlap, projection, projector.tolerance, context.flops() - flops_before});
+  if (!projection.orthogonal) return projection;
+  result.anchors.latest = std::make_shared<Anchor<Scalar>>(
+      Anchor<Scalar>{hamiltonian, overlap, projection, projector.tolerance, context.flops() - flops_before});
+  if (projection.matrix.blocks_in_a_row() >= tuning::long_row) result.anchors.recursion = result.anchors.latest;
   return projection;
 }
 

@@ -86,7 +86,8 @@ Forecast recursion_forecast(const Job<Scalar>& job) {
   if (const auto earlier = job.memory.states.template get<FrontierMemory<Scalar>>())
     return {tuning::outdone_cost * earlier->cost};
   // An anchor shows what the recursion cost last time.
-  const auto anchor = job.memory.states.template get<Anchor<Scalar>>();
+  const auto anchors = job.memory.states.template get<Anchors<Scalar>>();
+  const SharedAnchor<Scalar> anchor = anchors ? anchors->recursion : nullptr;
   if (anchor && anchor->tolerance <= job.options.tolerance) return {tuning::product_cost * anchor->flops};
   return {.cost = least_recursion_cost(job), .sample_cost = least_sample_cost(job)};
 }

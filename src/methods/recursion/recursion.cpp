@@ -22,14 +22,15 @@ struct FrozenCore {
   double split = 0;
 };
 
-/// What the last stage found for the anchor, once later solves have taken its place in Memory::measured_error.
-struct AnchorError {
-  double value = 0;
-};
-
-double anchor_error(const Memory& memory) {
-  const auto kept = memory.states.get<AnchorError>();
-  return kept ? kept->value : memory.measured_error;
+/// With what the last stage found for the solve that left them. A retry starts afresh.
+template <class Scalar>
+Anchors<Scalar> anchors_for(const Job<Scalar>& job) {
+  const auto kept = job.memory.states.template get<Anchors<Scalar>>();
+  if (!kept || job.attempt > 0) return {};
+  Anchors<Scalar> anchors = *kept;
+  anchors.latest_error = job.memory.measured_error;
+  if (anchors.recursion == anchors.latest) anchors.recursion_error = anchors.latest_error;
+  return anchors;
 }
 
 template <class Scalar>
@@ -67,10 +68,9 @@ EngineResult<Scalar> recurse(const Job<Scalar>& job, const Coordinates<Scalar>& 
   const AnyCore core = coordinates.holds_frozen_core() ? frozen_core(job) : AnyCore{};
   const WarmStates& warm = job.memory.states;
   try {
-    return job.engine(
-        {projected.pencil, projected.request, job.options.energy_matrix, core, warm.get<KeptFactor<Scalar>>(),
-         job.attempt == 0 ? warm.get<Anchor<Scalar>>() : nullptr, anchor_error(job.memory)},
-        job.context);
+    return job.engine({projected.pencil, projected.request, job.options.energy_matrix, core,
+                       warm.get<KeptFactor<Scalar>>(), anchors_for(job)},
+                      job.context);
   } catch (const NoGap& refusal) {
     if (coordinates.may_hide_gap()) throw GapNotConfirmed({0, {0, refusal.resolution}});
     throw;
@@ -102,12 +102,11 @@ Solution<Scalar> solve_by_recursion(const Job<Scalar>& job) {
   solution.count_is_exact = request.prior.gap_is_exact;
   WarmStates& warm = solution.memory.states;
   warm.keep(result.factor);
-  warm.keep(result.anchor);
+  warm.keep(std::make_shared<Anchors<Scalar>>(result.anchors));
   warm.keep(core_to_freeze(job, result));
-  if (result.anchor && result.anchor == job.memory.states.template get<Anchor<Scalar>>()) {
-    warm.keep(std::make_shared<AnchorError>(AnchorError{anchor_error(job.memory)}));
-    solution.cost += tuning::product_cost * result.anchor->flops;  // so that the last stage may spend as much as it did
-  }
+  // So that after a correction the last stage may spend as much as it did after the recursion.
+  if (const auto& recursion = result.anchors.recursion; recursion && recursion != result.anchors.latest)
+    solution.cost += tuning::product_cost * recursion->flops;
   return solution;
 }
 

@@ -262,7 +262,9 @@ Forecast support_forecast(const Job<double>& job) {
   const bool is_warm = job.memory.size > 0;
   if (job.target.states > as_real(groups.size()) ||
       (job.target.temperature > 0 &&
-       ((is_warm && !known) || !Freezing({.temperature = job.target.temperature}, grid.size(), job.aim).holds_in(gap))))
+       ((is_warm && !known) ||
+        !Freezing({.temperature = job.target.temperature, .smearing = job.target.smearing}, grid.size(), job.aim)
+             .holds_in(gap))))
     return {};
   const double width = std::min(gap.free.width(), tuning::usual_gap);
   const double first_error = job.promise == Promise::matrix
