@@ -1,12 +1,13 @@
 # A module named elsi, for codes that were written against ELSI. One archive holds it and all that it needs of Rholet.
-add_library(rholet_elsi_objects OBJECT borrowed_cores.cpp session.cpp)
+add_library(rholet_elsi_objects OBJECT borrowed_cores.cpp calls.cpp routing.cpp session.cpp)
 rholet_compile_options(rholet_elsi_objects)
+rholet_unit(rholet_elsi_objects elsi -O1 *.cpp)
 target_compile_options(rholet_elsi_objects PRIVATE -O1)
-add_library(rholet_elsi STATIC handle.f90 served.f90 unserved.f90 elsi.f90
+add_library(rholet_elsi STATIC served.f90 unserved.f90 elsi.f90
   $<TARGET_OBJECTS:rholet_elsi_objects> $<TARGET_OBJECTS:rholet_ranks> $<TARGET_OBJECTS:rholet_objects>
   $<TARGET_OBJECTS:rholet_wavelets>)
 target_link_libraries(rholet_elsi_objects PUBLIC rholet_ranks)
-set(libraries ${rholet_system_libraries} ${MPI_C_LIBRARIES} stdc++ m)
+set(libraries ${rholet_system_libraries} ${MPI_C_LIBRARIES} stdc++ gfortran m)
 if(TARGET rholet_mpi)
   target_compile_definitions(rholet_elsi_objects PRIVATE RHOLET_HAS_DBCSR)
   target_sources(rholet_elsi PRIVATE $<TARGET_OBJECTS:rholet_mpi_objects>)
@@ -19,7 +20,7 @@ set(modules ${CMAKE_CURRENT_BINARY_DIR}/modules)
 set_target_properties(rholet_elsi PROPERTIES
   OUTPUT_NAME rholet_elsi_pexsi Fortran_MODULE_DIRECTORY ${modules} LINKER_LANGUAGE Fortran)
 rholet_fortran_options(rholet_elsi -Wno-unused-dummy-argument)
-target_include_directories(rholet_elsi INTERFACE ${modules})
+target_include_directories(rholet_elsi INTERFACE ${modules} ${CMAKE_CURRENT_SOURCE_DIR})
 target_link_libraries(rholet_elsi INTERFACE ${libraries})
 
 # Everything that bears ELSI's name goes into a prefix of its own, which no tool searches unless it is told to.
@@ -34,6 +35,7 @@ set(pc_to_own_prefix ../..)
 configure_file(elsi.pc.in elsi.pc @ONLY)
 install(TARGETS rholet_elsi DESTINATION ${own_prefix}/lib COMPONENT elsi)
 install(DIRECTORY ${modules}/ DESTINATION ${own_prefix}/include COMPONENT elsi)
+install(FILES elsi.h DESTINATION ${own_prefix}/include COMPONENT elsi)
 install(FILES ${CMAKE_CURRENT_BINARY_DIR}/elsi.pc DESTINATION ${own_prefix}/lib/pkgconfig COMPONENT elsi)
 install(FILES ${CMAKE_CURRENT_BINARY_DIR}/elsi-config.cmake ${CMAKE_CURRENT_BINARY_DIR}/elsi-config-version.cmake
   DESTINATION ${own_prefix}/lib/cmake/elsi COMPONENT elsi)

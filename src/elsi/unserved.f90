@@ -1,101 +1,41 @@
 ! The calls of ELSI that stop the program, and the bodies of the hints, which do nothing.
 module rholet_elsi_unserved
-  use rholet_elsi_handle
+  use, intrinsic :: iso_c_binding
+  use rholet_elsi_served, only: elsi_handle
   implicit none
 
-  character(*), parameter, private :: DENSE = 'dense matrices are not served; ask the host for its sparse interface', &
-                                      EIGENVALUES = 'eigenvalues and eigenvectors are not served', &
-                                      FILES = 'matrix files are not served'
+  type :: elsi_rw_handle
+  end type
+
+  interface
+    ! ELSI's calls have no status, so an error ends the program.
+    subroutine halt(message) bind(c, name='rholet_elsi_stop')
+      import
+      character(kind=c_char), intent(in) :: message(*)
+    end subroutine
+  end interface
 
 contains
 
-  subroutine elsi_dm_real(eh, ham, ovlp, dm, ebs)
-    type(elsi_handle) :: eh
-    real(c_double) :: ham(:, :), ovlp(:, :), dm(:, :)
-    real(c_double) :: ebs
-    call halt('elsi_dm_real', DENSE)
+  subroutine no_eigenpairs(a, b, c, d, e)
+    type(*), dimension(..), optional :: a, b, c, d, e
+    call halt('eigenvalues and eigenvectors are not served; ask the host for its density-matrix solver'//c_null_char)
   end subroutine
 
-  subroutine elsi_get_edm_real(eh, edm)
-    type(elsi_handle) :: eh
-    real(c_double) :: edm(:, :)
-    call halt('elsi_get_edm_real', DENSE)
+  subroutine no_utilities(a, b, c, d, e)
+    type(*), dimension(..), optional :: a, b, c, d, e
+    call halt('the extrapolation of P, the inverse Cholesky factor and advice on grids are not served'//c_null_char)
   end subroutine
 
-  subroutine elsi_ev_real(eh, ham, ovlp, eval, evec)
-    type(elsi_handle) :: eh
-    real(c_double) :: ham(:, :), ovlp(:, :), evec(:, :)
-    real(c_double) :: eval(:)
-    call halt('elsi_ev_real', EIGENVALUES)
+  subroutine no_files(a, b, c, d, e, f, g)
+    type(*), dimension(..), optional :: a, b, c, d, e, f, g
+    call halt("ELSI's matrix files and input files are not served"//c_null_char)
   end subroutine
 
-  subroutine elsi_write_mat_real(eh, f_name, mat)
-    type(elsi_rw_handle) :: eh
-    character(*) :: f_name
-    real(c_double) :: mat(:, :)
-    call halt('elsi_write_mat_real', FILES)
-  end subroutine
-
-  subroutine elsi_write_mat_real_sparse(eh, f_name, row_ind, col_ptr, mat)
-    type(elsi_rw_handle) :: eh
-    character(*) :: f_name
-    integer(c_int) :: row_ind(:), col_ptr(:)
-    real(c_double) :: mat(:)
-    call halt('elsi_write_mat_real_sparse', FILES)
-  end subroutine
-
-  subroutine elsi_dm_complex(eh, ham, ovlp, dm, ebs)
-    type(elsi_handle) :: eh
-    complex(c_double) :: ham(:, :), ovlp(:, :), dm(:, :)
-    real(c_double) :: ebs
-    call halt('elsi_dm_complex', DENSE)
-  end subroutine
-
-  subroutine elsi_get_edm_complex(eh, edm)
-    type(elsi_handle) :: eh
-    complex(c_double) :: edm(:, :)
-    call halt('elsi_get_edm_complex', DENSE)
-  end subroutine
-
-  subroutine elsi_ev_complex(eh, ham, ovlp, eval, evec)
-    type(elsi_handle) :: eh
-    complex(c_double) :: ham(:, :), ovlp(:, :), evec(:, :)
-    real(c_double) :: eval(:)
-    call halt('elsi_ev_complex', EIGENVALUES)
-  end subroutine
-
-  subroutine elsi_write_mat_complex(eh, f_name, mat)
-    type(elsi_rw_handle) :: eh
-    character(*) :: f_name
-    complex(c_double) :: mat(:, :)
-    call halt('elsi_write_mat_complex', FILES)
-  end subroutine
-
-  subroutine elsi_write_mat_complex_sparse(eh, f_name, row_ind, col_ptr, mat)
-    type(elsi_rw_handle) :: eh
-    character(*) :: f_name
-    integer(c_int) :: row_ind(:), col_ptr(:)
-    complex(c_double) :: mat(:)
-    call halt('elsi_write_mat_complex_sparse', FILES)
-  end subroutine
-
-  subroutine elsi_get_eval(eh, eval)
-    type(elsi_handle) :: eh
-    real(c_double) :: eval(:)
-    call halt('elsi_get_eval', EIGENVALUES)
-  end subroutine
-
-  subroutine elsi_get_occ(eh, occ)
-    type(elsi_handle) :: eh
-    real(c_double) :: occ(:)
-    call halt('elsi_get_occ', EIGENVALUES)
-  end subroutine
-
-  subroutine elsi_init_rw(eh, task, parallel_mode, n_basis, n_electron)
-    type(elsi_rw_handle) :: eh
-    integer(c_int) :: task, parallel_mode, n_basis
-    real(c_double) :: n_electron
-    call halt('elsi_init_rw', FILES)
+  subroutine elsi_set_occ_non_aufbau(eh, occ_non_aufbau)
+    type(elsi_handle), intent(in) :: eh
+    logical, intent(in) :: occ_non_aufbau
+    if (occ_non_aufbau) call halt('elsi_set_occ_non_aufbau: only the lowest states can be filled'//c_null_char)
   end subroutine
 
   subroutine ignore_integers(eh, first, second, third)
@@ -109,8 +49,18 @@ contains
     real(c_double), intent(in) :: hint
   end subroutine
 
-  subroutine elsi_finalize_rw(eh)
-    type(elsi_rw_handle) :: eh
+  subroutine ignore_anything(a, b, c, d)
+    type(*), dimension(..), optional :: a, b, c, d
+  end subroutine
+
+  subroutine elsi_get_pexsi_enabled(enabled)
+    integer(c_int), intent(out) :: enabled
+    enabled = 1
+  end subroutine
+
+  subroutine is_absent(enabled)
+    integer(c_int), intent(out) :: enabled
+    enabled = 0
   end subroutine
 
 end module
