@@ -1,5 +1,5 @@
 set(layers core kernels matrix factor atoms problem eigen projector basis orbitals result job coordinates methods measure solve channels
-  dos experiments scf io)
+  dos crystal experiments scf io)
 list(TRANSFORM layers APPEND /*.cpp OUTPUT_VARIABLE patterns)
 file(GLOB_RECURSE library_sources CONFIGURE_DEPENDS ${patterns})
 list(FILTER library_sources EXCLUDE REGEX "_fftw\\.cpp$")
@@ -53,9 +53,10 @@ rholet_unit(rholet_objects d_atoms -O2 atoms/*.cpp eigen/chebyshev_filter.cpp sc
 rholet_unit(rholet_objects d_orbitals -O2 orbitals/*.cpp)
 rholet_unit(rholet_objects d_frontier -O2
   projector/frontier.cpp result/low_rank_sum.cpp methods/deflation.cpp methods/smooth_projector.cpp methods/polynomial/*.cpp)
+rholet_unit(rholet_objects e_crystals -O1 crystal/*.cpp dos/*.cpp io/crystals/*.cpp)
 rholet_unit(rholet_objects b_eigensolvers -O1 core/dense_product.cpp eigen/*.cpp scf/*.cpp matrix/psvd/*.cpp)
 rholet_unit(rholet_objects c_pipeline -O1
-  projector/*.cpp result/*.cpp job/*.cpp coordinates/*.cpp methods/*.cpp solve/*.cpp channels/*.cpp dos/*.cpp experiments/*.cpp)
+  projector/*.cpp result/*.cpp job/*.cpp coordinates/*.cpp methods/*.cpp solve/*.cpp channels/*.cpp experiments/*.cpp)
 rholet_unit(rholet_objects a_matrices -O2 core/*.cpp kernels/*kernel.cpp kernels/block_*.cpp matrix/*.cpp factor/*.cpp io/matrix_*.cpp)
 rholet_unit(rholet_objects e_files -O1 io/*.cpp bindings/c_api.cpp bindings/version.cpp)
 

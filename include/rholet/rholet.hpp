@@ -4,6 +4,7 @@
 #include "rholet/atoms/ground_state.hpp"
 #include "rholet/core/control.hpp"
 #include "rholet/core/error.hpp"
+#include "rholet/crystal/crystal.hpp"
 #include "rholet/density/channels.hpp"
 #include "rholet/density/compress.hpp"
 #include "rholet/density/density.hpp"

@@ -50,11 +50,7 @@ WeightedLevels levels_of(const MatrixProblem<Scalar>& problem, DensityOptions op
   WeightedLevels found{.size = as_real(source.size())};
   if (favoured_method(make_job(source, options, context)) == Method::dense) {
     require_dense<Scalar>(source.size(), context);
-    const auto one_vector = [](const RealVector&, double) { return Index{1}; };
-    const RealVector values =
-        options.overlap_cutoff != 0
-            ? OverlapRange<Scalar>(source.pencil(), options.overlap_cutoff, context).eigenpairs().values
-            : dense_eigenpairs(source.pencil(), one_vector, context).values;
+    const RealVector values = all_eigenvalues(source.pencil(), options.overlap_cutoff, context);
     for (const double value : values) found.levels.emplace_back(value, 1);
     found.size = as_real(values.size());
     return found;

@@ -58,7 +58,8 @@ Arguments::Arguments(const std::vector<std::string>& words, const std::vector<Op
       if (value.starts_with("--")) throw InputError(fmt::format("--{} needs a value", option.string_key));
       std::vector<std::string>& given = values_[option.string_key];
       given.push_back(value);
-      if (given.size() > 1 && option.string_key != "matrix" && option.string_key != "overlap")
+      if (given.size() > 1 && option.string_key != "matrix" && option.string_key != "overlap" &&
+          option.string_key != "project")
         throw InputError(fmt::format("--{} is given twice", option.string_key));
     }
   } catch (const po::error& error) {

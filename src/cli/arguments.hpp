@@ -24,7 +24,7 @@ struct OptionGroup {
 /// A parsed command line. Every reader throws InputError for a value of the wrong kind.
 class Arguments {
  public:
-  /// Positional words are the option "matrix". Only that and "overlap" may be given more than once.
+  /// Positional words are the option "matrix". Only that, "overlap" and "project" may be given more than once.
   Arguments(const std::vector<std::string>& words, const std::vector<OptionGroup>& groups);
 
   [[nodiscard]] bool has(const std::string& name) const;

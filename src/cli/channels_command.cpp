@@ -57,9 +57,9 @@ std::vector<std::optional<NamedProblem>> load_channels(const Arguments& argument
 }
 
 template <class Scalar>
-Report solve_channels(const std::vector<std::optional<NamedProblem>>& channels, const std::vector<double>& weights,
-                      std::array<double, 2> asymmetries, const DensityOptions& options, Outputs& outputs,
-                      const Session& session, const detail::SolveLog& log) {
+Report solve_channels_of(const std::vector<std::optional<NamedProblem>>& channels, const std::vector<double>& weights,
+                         std::array<double, 2> asymmetries, const DensityOptions& options, Outputs& outputs,
+                         const Session& session, const detail::SolveLog& log) {
   std::vector<detail::ChannelTask<Scalar>> tasks;
   std::vector<const NamedProblem*> named;
   std::list<Outputs> files;
@@ -86,8 +86,9 @@ Report solve_channels(const std::vector<std::optional<NamedProblem>>& channels, 
   for (Outputs& own : files) own.commit();
 
   Report report{detail::fields_of(result)};
-  report.summary = summarise(report.fields, {"method", "n", "electrons", "mu", "homo", "lumo", "band_energy", "entropy",
-                                             "free_energy", "error_estimate", "energy_error", "check", "seconds"});
+  report.summary =
+      summarise(report.fields, {"method", "n", "dropped", "electrons", "mu", "spin_mu", "homo", "lumo", "band_energy",
+                                "entropy", "free_energy", "error_estimate", "energy_error", "check", "seconds"});
   for (std::size_t k = 0; k < weights.size(); ++k) {
     report.summary += fmt::format("{:<21}{:.8g} states, of weight {:.6g}\n", fmt::format("channel {}", k + 1),
                                   result.channels[k].states, weights[k]);
@@ -100,27 +101,33 @@ Report solve_channels(const std::vector<std::optional<NamedProblem>>& channels, 
 Report run_channels(const Arguments& arguments, const DensityOptions& options, Outputs& outputs, const Session& session,
                     const detail::SolveLog& log) {
   if (!arguments.has("matrix")) throw InputError("--weights goes with matrix files, one for each channel");
+
+  std::array<double, 2> asymmetries{};
+  const auto channels = detail::with_threads(options.control.threads,
+                                             [&] { return load_channels(arguments, session.team, asymmetries); });
   if (std::holds_alternative<States>(options.filling)) {
     throw InputError(
         "several files are channels, which are filled by --electrons or --mu; if only one file is a Hamiltonian, give "
         "its overlap with --overlap");
   }
-  std::array<double, 2> asymmetries{};
-  const auto channels = detail::with_threads(options.control.threads,
-                                             [&] { return load_channels(arguments, session.team, asymmetries); });
   std::vector<double> weights = arguments.reals("weights");
   if (!arguments.has("weights")) weights.assign(channels.size(), 2 / detail::as_real(channels.size()));
   if (weights.size() != channels.size())
     throw InputError(
         fmt::format("there are {} weights for {} channels; give one for each", weights.size(), channels.size()));
   arguments.require_all_read();
+  return solve_channels(channels, weights, asymmetries, options, outputs, session, log);
+}
 
+Report solve_channels(const std::vector<std::optional<NamedProblem>>& channels, const std::vector<double>& weights,
+                      std::array<double, 2> asymmetries, const DensityOptions& options, Outputs& outputs,
+                      const Session& session, const detail::SolveLog& log) {
   const auto is_complex = [](const auto& channel) {
     return channel && std::holds_alternative<MatrixProblem<detail::Complex>>(channel->problem);
   };
   if (std::ranges::any_of(channels, is_complex))
-    return solve_channels<detail::Complex>(channels, weights, asymmetries, options, outputs, session, log);
-  return solve_channels<double>(channels, weights, asymmetries, options, outputs, session, log);
+    return solve_channels_of<detail::Complex>(channels, weights, asymmetries, options, outputs, session, log);
+  return solve_channels_of<double>(channels, weights, asymmetries, options, outputs, session, log);
 }
 
 }  // namespace rholet::cli

@@ -49,6 +49,7 @@ struct Command {
 };
 
 Command density_command();
+Command bands_command();
 Command compress_command();
 Command eigs_command();
 Command dos_command();
@@ -74,6 +75,8 @@ struct NamedProblem {
 /// The members of a `team` get slabs of a grid, if it is large enough.
 NamedProblem load_problem(const Arguments& arguments, const Control& control, const detail::Team& team = {});
 
+/// The same, but a crystal is taken at one k-point, with both spins in one matrix.
+NamedProblem load_problem_or_crystal(const Arguments& arguments, const Control& control);
 /// Makes both complex if either is.
 NamedProblem matrix_problem(AnyMatrix hamiltonian, std::optional<AnyMatrix> overlap, std::string subject,
                             bool is_complex = false);
@@ -101,7 +104,12 @@ OptionGroup structure_options();
 Pseudopotentials read_pseudopotentials(const Arguments& arguments, const AtomicStructure& structure);
 
 OptionGroup filling_options();
-Filling read_filling(const Arguments& arguments);
+/// Throws InputError unless there is exactly one, or none if that `may_be_absent`.
+Filling read_filling(const Arguments& arguments, bool may_be_absent = false);
+
+Option overlap_cutoff_option();
+/// Of --window.
+std::optional<std::array<double, 2>> read_window(const Arguments& arguments);
 
 /// The files that a command writes. All are checked before the work starts, and none appears unless all can.
 class Outputs {

@@ -1,4 +1,4 @@
-#include "cli/command.hpp"
+#include "cli/crystal_options.hpp"
 #include "core/names.hpp"
 #include "io/compress_report.hpp"
 
@@ -13,7 +13,7 @@ Report run_compress(const Arguments& arguments, const Control& control, const Se
   if (arguments.has("wavelet")) options.wavelet = detail::wavelet_from_name(arguments.text("wavelet"));
   options.sweep = arguments.reals("thresholds");
   if (arguments.has("sweep") && options.sweep.empty()) options.sweep = {1e-6, 1e-7, 1e-8, 1e-9, 1e-10};
-  const NamedProblem named = load_problem(arguments, control);
+  const NamedProblem named = load_problem_or_crystal(arguments, control);
   arguments.require_all_read();
 
   const auto result = std::visit(
@@ -37,7 +37,7 @@ Command compress_command() {
        {"rough", "T", "drop coordinates whose weight in P is below this (1e-5)"},
        {"wavelet", "coifK", "the filter, coif1 to coif5 (coif4 on one axis, else coif3)"},
        {"rows", "A,B,...",
-        "only these of grid, psvd, local, and coiflet, local-cosine or multiwavelet with or without +rough"},
+        "only these of grid, psvd, blocks, local, and coiflet, local-cosine or multiwavelet with or without +rough"},
        {"sweep", "", "also run the thresholds 1e-6 to 1e-10, for size against error"},
        {"thresholds", "A,B,...", "sweep these instead"},
        {"report", "FILE.html", "write a self-contained report"},
@@ -46,7 +46,7 @@ Command compress_command() {
           "PROBLEM FILLING [options]",
           "compare how small the projector is in each representation",
           "rholet compress --model atom --mu 0 --sweep --report atom.html",
-          {problem_options(), filling_options(), own},
+          {problem_options(), crystal_options(false), filling_options(), own},
           run_compress};
 }
 

@@ -1,5 +1,6 @@
 #include <fmt/core.h>
 
+#include "cli/crystal_options.hpp"
 #include "cli/density_options.hpp"
 #include "core/threads.hpp"
 #include "io/npy.hpp"
@@ -34,26 +35,45 @@ NamedProblem load_slab_or_whole(const Arguments& arguments, const DensityOptions
   return load_problem(arguments, options.control);
 }
 
-Report run_density(const Arguments& arguments, const Control& control, const Session& session) {
-  Outputs outputs = density_outputs(arguments, session);
-  const DensityOptions options = read_density_options(arguments, outputs, control, read_filling(arguments));
-  if (arguments.has("structure") && std::get<0>(session.engines))
-    throw InputError("--structure runs on one machine alone; use rholet, and not rholet-mpi");
-  const detail::SolveLog log = verbose_log(arguments, control, session);
+Report run_matrices_or_grid(const Arguments& arguments, const DensityOptions& options, Outputs& outputs,
+                            const Session& session, const detail::SolveLog& log) {
+  if (options.filling.index() == 0) {  // which only a crystal's file can give
+    if (arguments.has("matrix")) detail::parse_matrices(detail::Input(arguments.all("matrix").front()));
+    read_filling(arguments);
+  }
   if (arguments.all("matrix").size() > 1 || arguments.has("weights"))
     return run_channels(arguments, options, outputs, session, log);
   if (arguments.has("matrix") && !arguments.has("symmetrise") && detail::runs_on_shared_rows(options) &&
       detail::FileParts::are_worthwhile(arguments.text("matrix"), session.team))
     return session.solve_shared_files(arguments, options, outputs, session);
-  const NamedProblem named = load_slab_or_whole(arguments, options, session.team);
+  return solve_named(load_slab_or_whole(arguments, options, session.team), arguments, options, outputs, session, log);
+}
+
+Report run_density(const Arguments& arguments, const Control& control, const Session& session) {
+  Outputs outputs = density_outputs(arguments, session);
+  const DensityOptions options = read_density_options(arguments, outputs, control, read_filling(arguments, true));
+  if (arguments.has("structure") && std::get<0>(session.engines))
+    throw InputError("--structure runs on one machine alone; use rholet, and not rholet-mpi");
+  const detail::SolveLog log = verbose_log(arguments, control, session);
+  if (names_crystal(arguments)) return run_crystal(arguments, options, outputs, session, log);
+  try {
+    return run_matrices_or_grid(arguments, options, outputs, session, log);
+  } catch (const detail::HoldsCrystal&) {
+    if (session.team.size > 1) throw;  // the members read different parts, and may not all know
+    return run_crystal(arguments, options, outputs, session, log);
+  }
+}
+
+}  // namespace
+
+Report solve_named(const NamedProblem& named, const Arguments& arguments, const DensityOptions& options,
+                   Outputs& outputs, const Session& session, const detail::SolveLog& log) {
   arguments.require_all_read();
   check_file_names(outputs, named);
   return std::visit(
       [&](const auto& problem) { return solve_and_write(problem, named, options, outputs, session, log); },
       named.problem);
 }
-
-}  // namespace
 
 OptionGroup solver_options() { return named_options("The solver", detail::NamedOption::Group::solver); }
 
@@ -153,8 +173,8 @@ Report report_density(const detail::DetailedResult<Scalar>& result, const NamedP
   DensitySummary summary = result;
   detail::warn_of_asymmetry(summary, named.asymmetries, options);
   Report report{detail::fields_of(summary), {}};
-  report.summary = summarise(report.fields, {"method", "basis", "n", "reduced_n", "states", "mu", "homo", "lumo",
-                                             "band_energy", "entropy", "free_energy", "iterations", "stored"});
+  report.summary = summarise(report.fields, {"method", "basis", "n", "reduced_n", "dropped", "states", "mu", "homo",
+                                             "lumo", "band_energy", "entropy", "free_energy", "iterations", "stored"});
   report.summary += fmt::format("{:<21}{:.3g}% of n^2\n", "compression",
                                 100 * detail::as_real(result.stored) / detail::square(detail::as_real(result.n)));
   report.summary += summarise(
@@ -178,6 +198,7 @@ Command density_command() {
           "the density matrix and the density, to a tolerance",
           "rholet density H.mtx --overlap S.mtx --electrons 302 --tolerance 1e-6 --density-matrix P.mtx",
           {problem_options(),
+           crystal_options(true),
            {"Several H files are channels (spins, k-points) that share one mu; give --overlap once, or once for each",
             {{"weights", "W1,W2,...", "the electrons that a state holds in each channel (2 over their number)"}}},
            filling_options(),

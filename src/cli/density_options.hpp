@@ -21,6 +21,16 @@ void check_file_names(const Outputs& outputs, const NamedProblem& named);
 Report run_channels(const Arguments& arguments, const DensityOptions& options, Outputs& outputs, const Session& session,
                     const detail::SolveLog& log);
 
+/// The same for channels that are at hand; those of other members are empty.
+Report solve_channels(const std::vector<std::optional<NamedProblem>>& channels, const std::vector<double>& weights,
+                      std::array<double, 2> asymmetries, const DensityOptions& options, Outputs& outputs,
+                      const Session& session, const detail::SolveLog& log);
+/// `density` for the blocks of a crystal, and for one problem.
+Report run_crystal(const Arguments& arguments, DensityOptions options, Outputs& outputs, const Session& session,
+                   const detail::SolveLog& log);
+Report solve_named(const NamedProblem& named, const Arguments& arguments, const DensityOptions& options,
+                   Outputs& outputs, const Session& session, const detail::SolveLog& log);
+
 /// Writes and commits the files of one problem, and reports on it.
 template <class Scalar>
 Report report_density(const detail::DetailedResult<Scalar>& result, const NamedProblem& named,

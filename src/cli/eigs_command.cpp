@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "cli/command.hpp"
+#include "cli/crystal_options.hpp"
 #include "core/names.hpp"
 #include "io/npy.hpp"
 
@@ -38,13 +38,14 @@ Report find_eigenpairs(const Problem& problem, const Arguments& arguments, const
       .control = control};
   options.tolerance = arguments.real("tolerance", options.tolerance);
   options.max_iterations = arguments.integer("max-iterations", options.max_iterations);
+  options.overlap_cutoff = arguments.real("overlap-cutoff", 0);
   if (arguments.has("near")) options.near = arguments.real("near");
   if (arguments.has("guess")) options.guess = read_guess<Scalar>(arguments.text("guess"), size_of(problem));
   arguments.require_all_read();
 
   const EigenResult<Scalar> result = compute_eigenpairs(problem, options);
   Report report{detail::fields_of(result), {}};
-  report.summary = summarise(report.fields, {"method", "iterations", "converged", "states_below"}) +
+  report.summary = summarise(report.fields, {"method", "iterations", "converged", "states_below", "dropped"}) +
                    fmt::format("\n{:>6}  {:>22}  {:>9}\n", "state", "eigenvalue", "residual");
   const Index lower = result.states_below.value_or(0) -
                       std::ranges::count_if(result.eigenvalues, [&](double value) { return value < options.near; });
@@ -68,7 +69,7 @@ Report run_eigs(const Arguments& arguments, const Control& control, const Sessio
   Outputs outputs(arguments, {"vectors"}, session);
   outputs.require_extension("vectors", ".npy");
   return std::visit([&](const auto& problem) { return find_eigenpairs(problem, arguments, control, outputs); },
-                    load_problem(arguments, control).problem);
+                    load_problem_or_crystal(arguments, control).problem);
 }
 
 }  // namespace
@@ -81,13 +82,14 @@ Command eigs_command() {
        {"method", "NAME", "auto (the default), dense, subspace, davidson or psd-id"},
        {"tolerance", "T", "on ||Hu - lambda Su|| / (||Hu|| + |lambda| ||Su||) (1e-9)"},
        {"max-iterations", "N", "give up after this many (5000)"},
+       overlap_cutoff_option(),
        {"guess", "FILE.npy", "starting vectors, one to a column"},
        {"vectors", "FILE.npy", "write the eigenvectors, one to a column"}}};
   return {"eigs",
           "PROBLEM --count M [options]",
           "the lowest eigenpairs, or those near an energy",
           "rholet eigs --model oscillator --count 4 --method psd-id",
-          {problem_options(), own},
+          {problem_options(), crystal_options(false), own},
           run_eigs};
 }
 

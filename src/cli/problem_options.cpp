@@ -1,7 +1,7 @@
 // From options to a problem and a filling.
 #include <fmt/core.h>
 
-#include "cli/command.hpp"
+#include "cli/crystal_options.hpp"
 #include "core/names.hpp"
 #include "core/threads.hpp"
 #include "problem/slabs.hpp"
@@ -95,10 +95,10 @@ OptionGroup problem_options() {
   return {"PROBLEM is H.mtx (Matrix Market, .npz, .npy, or a file of ELSI, CP2K or DFTB+), --potential or --model",
           {{"overlap", "S.mtx", "the overlap matrix that goes with H.mtx"},
            {"symmetrise", "", "average each matrix with its adjoint, even if they differ by more than rounding"},
-           {"potential", "FILE", "V in H = -c Laplacian + V: text, .npy or .cube"},
+           {"potential", "FILE", "V in H = -c Laplacian + V: text, .npy, .cube, .xsf or LOCPOT"},
            {"length", "L[,Ly[,Lz]]", "the size of its box, unless the file carries it"},
            {"kinetic", "c", "its kinetic factor (0.5)"},
-           {"order", "2|4|6|8", "the order of its differences (6)"},
+           {"order", "2|4|...|16", "the order of its differences (6)"},
            {"boundary", "KIND", "periodic (the default) or dirichlet"},
            {"structure", "FILE.xyz", "add these atoms' non-local projectors to the potential"},
            {"pseudopotentials", "DIR", "with files such as O.psp8, O.upf or O.gth (the built-in LDA set)"},
@@ -118,6 +118,32 @@ NamedProblem load_problem(const Arguments& arguments, const Control& control, co
     if (arguments.has("matrix")) return load_matrices(arguments);
     return arguments.has("potential") ? load_potential(arguments, team) : load_model(arguments, team);
   });
+}
+
+NamedProblem load_problem_or_crystal(const Arguments& arguments, const Control& control) {
+  const auto of_crystal = [&] {
+    return at_named_kpoint(detail::with_spins_joined(load_crystal(arguments)), arguments);
+  };
+  if (names_crystal(arguments) || arguments.all("matrix").size() > 1) return of_crystal();
+  try {
+    return load_problem(arguments, control);
+  } catch (const detail::HoldsCrystal&) {
+    return of_crystal();
+  }
+}
+
+Option overlap_cutoff_option() {
+  const auto option = std::ranges::find(detail::density_options(), "overlap_cutoff", &detail::NamedOption::name);
+  return {std::string(option->flag), std::string(option->value), std::string(option->help)};
+}
+
+std::optional<std::array<double, 2>> read_window(const Arguments& arguments) {
+  if (!arguments.has("window")) return {};
+  const std::vector<double> ends = arguments.reals("window");
+  if (ends.size() != 2 || ends[0] >= ends[1])
+    throw InputError(fmt::format("--window is {}; it must be a lower and a higher energy, between a comma",
+                                 detail::excerpt(arguments.text("window"))));
+  return {{ends[0], ends[1]}};
 }
 
 OptionGroup named_options(std::string title, detail::NamedOption::Group group) {
@@ -148,9 +174,10 @@ OptionGroup filling_options() {
   return named_options("The filling, exactly one of", detail::NamedOption::Group::filling);
 }
 
-Filling read_filling(const Arguments& arguments) {
+Filling read_filling(const Arguments& arguments, bool may_be_absent) {
   DensityOptions options;
-  if (read_named_options(arguments, detail::NamedOption::Group::filling, options) != 1)
+  if (const int given = read_named_options(arguments, detail::NamedOption::Group::filling, options);
+      given > 1 || (given == 0 && !may_be_absent))
     throw InputError("give exactly one of --mu, --states and --electrons");
   return options.filling;
 }

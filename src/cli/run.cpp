@@ -101,7 +101,8 @@ Status run_command(Command command, const std::vector<std::string>& words, const
 Status dispatch(const std::vector<std::string>& words, const Session& session) {
   std::vector<Command> commands = {density_command()};
   if (!std::get<0>(session.engines))
-    commands.insert(commands.end(), {compress_command(), eigs_command(), dos_command(), scf_command()});
+    commands.insert(commands.end(),
+                    {compress_command(), eigs_command(), dos_command(), bands_command(), scf_command()});
   if (words.empty()) {
     session.err << overview(commands);
     return bad_input;

@@ -27,6 +27,7 @@ double uncertainty_of(const detail::Fields& fields, const std::string& key) {
 std::string readable(const detail::Fields& fields, const std::string& key) {
   const detail::Fields& field = fields[key];
   if (field.is_string()) return field;
+  if (field.is_array()) return fmt::format("{:.6g}", fmt::join(field.get<std::vector<double>>(), ", "));
   if (!field.is_number_float()) return field.dump();
   const double value = field;
   if (key.ends_with("error") || key.starts_with("error") || key == "residual")

@@ -40,6 +40,16 @@ LowestEigenpairs<Scalar> OverlapRange<Scalar>::eigenpairs() const {
   return {{values, dense_product<Scalar>(basis, vectors)}, 1 / least_kept};
 }
 
+template <class Scalar>
+RealVector all_eigenvalues(const Pencil<Scalar>& pencil, double cutoff, Context& context) {
+  if (cutoff != 0) return OverlapRange<Scalar>(pencil, cutoff, context).eigenpairs().values;
+  return dense_eigenpairs(
+             pencil, [](const RealVector&, double) { return Index{1}; }, context)
+      .values;
+}
+
+template RealVector all_eigenvalues(const Pencil<double>&, double, Context&);
+template RealVector all_eigenvalues(const Pencil<Complex>&, double, Context&);
 template struct OverlapRange<double>;
 template struct OverlapRange<Complex>;
 

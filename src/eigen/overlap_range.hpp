@@ -23,4 +23,8 @@ struct OverlapRange {
   double least_kept = 1;      // eigenvalue
 };
 
+/// By LAPACK. A cutoff of 0 drops nothing.
+template <class Scalar>
+RealVector all_eigenvalues(const Pencil<Scalar>& pencil, double cutoff, Context& context);
+
 }  // namespace rholet::detail

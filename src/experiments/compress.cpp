@@ -26,6 +26,7 @@ std::vector<std::string> chosen_rows(const CompressOptions& options, const GridH
   if (grid != nullptr && grid->dimensions() == 1) rows.insert(rows.end(), {"local-cosine", "local-cosine+rough"});
   if (grid != nullptr) rows.insert(rows.end(), {"multiwavelet", "multiwavelet+rough", "local"});
   rows.emplace_back("psvd");
+  if (grid == nullptr) rows.emplace_back("blocks");
   for (const std::string& row : options.rows) {
     if (std::ranges::count(rows, row) == 0)
       throw InputError(fmt::format("there is no row '{}' for this problem; it has {}", row, fmt::join(rows, ", ")));
@@ -78,20 +79,46 @@ class Comparison {
 
  private:
   void add_row(const std::string& name) {
+    const bool is_solver = name == "blocks";
+    const auto run_at = [&](double threshold, RowPictures* drawn) {
+      RowPictures unused;
+      return is_solver
+                 ? run_solver(threshold, drawn)
+                 : run_experiment(set_up(name, threshold, drawn != nullptr ? *drawn : unused), drawn, job_.context);
+    };
     RowPictures pictures;
-    CompressRow row = run_experiment(set_up(name, options_.threshold, pictures), &pictures, job_.context);
+    CompressRow row = run_at(options_.threshold, &pictures);
     row.name = name;
-    for (const double threshold : options_.sweep) {
+    const std::vector<double> usual_tolerances = {1e-2, 1e-3, 1e-4, 1e-5, 1e-6};
+    for (const double threshold : is_solver&& options_.sweep.empty() ? usual_tolerances : options_.sweep) {
       try {
-        RowPictures unused;
-        row.sweep.push_back(
-            threshold == row.threshold ? row : run_experiment(set_up(name, threshold, unused), nullptr, job_.context));
+        row.sweep.push_back(threshold == row.threshold ? row : run_at(threshold, nullptr));
       } catch (const ToleranceError&) {
         continue;  // the cut closed the gap, so this threshold has no point on the curve
       }
     }
     result_.rows.push_back(std::move(row));
     result_.pictures.push_back(std::move(pictures));
+  }
+
+  /// SP2 as a solve runs it, on ordered blocks. Every number of a block that it keeps counts.
+  CompressRow run_solver(double tolerance, RowPictures* pictures) {
+    Job<Scalar> job = job_;
+    job.options.method = Method::sp2;
+    job.aim = job.options.tolerance = tolerance;
+    const Stopwatch clock;
+    const Solution<Scalar> solution = solve(job).solution;
+    const MatrixStore<Scalar>& p = solution.matrices.density->working();
+    const double n = as_real(result_.n);
+    CompressRow row;
+    static_cast<CompressPoint&>(row) = {tolerance, result_.n,
+                                        std::min(1.0, p.blocks()->blocks_in_a_row() * block_side / n),
+                                        p.blocks()->bytes(), error_of(solution.density)};
+    row.seconds = clock.seconds();
+    std::tie(row.peak_fraction, row.history, row.error_history) =
+        std::tuple(row.fraction, std::vector{row.fraction}, std::vector{row.density_error});
+    if (pictures != nullptr) pictures->pattern = magnitude_picture(p, 256);
+    return row;
   }
 
   Experiment<Scalar> set_up(const std::string& name, double threshold, RowPictures& pictures) {

@@ -10,14 +10,14 @@
 namespace rholet::detail {
 namespace {
 
-using Cells = std::array<std::string, 9>;
+using TableCells = std::array<std::string, 9>;
 
-Cells headings() {
+TableCells headings() {
   return {"representation", "dimension",     "fraction", "peak",        "MB held",
           "low-rank gain",  "density error", "seconds",  "non-standard"};
 }
 
-Cells cells_of_row(const CompressRow& row) {
+TableCells cells_of_row(const CompressRow& row) {
   return {row.name,
           fmt::format("{}", row.dimension),
           fmt::format("{:.4f}", row.fraction),
@@ -95,7 +95,7 @@ std::string html_section(std::string_view title, std::string_view note, const st
 
 std::string comparison_table(const CompressResult& result) {
   std::string text = overview(result) + "\n\n";
-  const auto add = [&text](const Cells& c) {
+  const auto add = [&text](const TableCells& c) {
     text += fmt::format("{:<19} {:>9} {:>9} {:>8} {:>9} {:>14} {:>14} {:>8} {:>13}\n", c[0], c[1], c[2], c[3], c[4],
                         c[5], c[6], c[7], c[8]);
   };

@@ -69,9 +69,29 @@ Fields fields_of(const CompressResult& result) {
           {"rows", rows},  {"skipped", result.skipped}};
 }
 
+Fields fields_of(const CrystalResult& result) {
+  Fields fields = fields_of(static_cast<const DensitySummary&>(result));
+  fields["electrons"] = result.electrons;
+  fields["kpoints"] = result.kpoints.size();
+  if (!result.spin_mu.empty()) fields["spin_mu"] = result.spin_mu;
+  if (result.density.size() == 2)
+    fields["moment"] = 2 * std::accumulate(result.density[0].begin(), result.density[0].end(), 0.0) - result.electrons;
+  return fields;
+}
+
+Fields fields_of(const BandResult& result) {
+  return {{"kpoints", result.kpoints},
+          {"distances", result.distances},
+          {"corners", result.corners},
+          {"energies", result.energies},
+          {"converged", true}};
+}
+
 Fields fields_of(const DosResult& result) {
   return {{"energies", result.energies},
           {"dos", result.dos},
+          {"projected", result.projected},
+          {"spins", result.spins},
           {"broadening", result.broadening},
           {"error_estimate", result.error_estimate},
           {"moments", result.moments},

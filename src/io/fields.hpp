@@ -4,6 +4,7 @@
 #include <nlohmann/json.hpp>
 
 #include "rholet/atoms/ground_state.hpp"
+#include "rholet/crystal/crystal.hpp"
 #include "rholet/density/channels.hpp"
 #include "rholet/density/compress.hpp"
 #include "rholet/eigen/dos.hpp"
@@ -17,6 +18,8 @@ using Fields = nlohmann::ordered_json;
 Fields fields_of(const DensitySummary& summary);
 Fields fields_of(const CompressResult& result);
 Fields fields_of(const DosResult& result);
+Fields fields_of(const CrystalResult& result);
+Fields fields_of(const BandResult& result);
 Fields fields_of(const GroundState& result);
 template <class Scalar>
 Fields fields_of(const ChannelsResult<Scalar>& result);

@@ -88,7 +88,9 @@ PotentialFile parse_potential(Input input, const std::vector<double>& lengths) {
     input.decode_text();
     if (input.bytes().find('\0') != std::string_view::npos)
       input.fail("the file is binary, and not .npy; a potential must be text, .npy or a cube file");
-    file = is_cube(input) ? parse_cube(input) : parse_potential_table(input, !lengths.empty());
+    const auto parse =
+        is_xsf(input) ? parse_xsf : (is_locpot(input) ? parse_locpot : (is_cube(input) ? parse_cube : nullptr));
+    file = parse != nullptr ? parse(input) : parse_potential_table(input, !lengths.empty());
   }
   settle_lengths(input, file.problem.grid, lengths);
   checked_size(file.problem.grid);

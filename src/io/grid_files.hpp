@@ -47,6 +47,10 @@ PotentialFile read_potential_slab(const std::filesystem::path& path, const std::
 /// One column (V), one row, or two columns (x, V). Whether a length was given helps to tell what a comma means.
 PotentialFile parse_potential_table(const Input& text, bool has_length);
 
+bool is_locpot(const Input& text);
+PotentialFile parse_locpot(const Input& text);
+bool is_xsf(const Input& text);
+PotentialFile parse_xsf(const Input& text);
 bool is_cube(const Input& text);
 PotentialFile parse_cube(const Input& text);
 /// Reading it gives the same order and boundary.

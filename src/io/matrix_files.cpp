@@ -4,6 +4,7 @@
 #include <fmt/format.h>
 
 #include "core/threads.hpp"
+#include "io/crystals/readers.hpp"
 #include "io/npy.hpp"
 #include "io/zip.hpp"
 #include "result/matrix_store.hpp"
@@ -62,11 +63,13 @@ std::vector<AnyMatrix> parse_matrices(Input input) {
     return matrices;
   };
   const auto read = [&input](Index first, Index count) { return std::string(input.bytes().substr(first, count)); };
+  if (const CrystalFormat* format = crystal_format(input, false)) throw HoldsCrystal(input, *format);
   if (is_elsi(input)) return alone(canonical_matrix(list_elsi(input, read, {}), input));
   if (is_npy(input)) return alone(parse_npy_matrix(input));
   if (is_zip(input)) return alone(parse_npz_matrix(input));
   if (is_cp2k_binary(input)) return alone(canonical_matrix(list_cp2k_binary(input, read, {}), input));
   input.decode_text();
+  if (const CrystalFormat* format = crystal_format(input, true)) throw HoldsCrystal(input, *format);
   if (is_dftb(input)) return parse_dftb(input);
   return alone(canonical_matrix((is_cp2k_text(input) ? list_cp2k_text : list_matrix_market)(input, input, {}), input));
 }

@@ -6,6 +6,7 @@
 
 #include "io/file_parts.hpp"
 #include "io/output.hpp"
+#include "io/zip.hpp"
 
 namespace rholet::detail {
 
@@ -29,6 +30,14 @@ std::string npy_header(std::string_view type, const std::vector<Index>& shape, b
 
 template <class Scalar>
 constexpr std::string_view npy_type = std::is_same_v<Scalar, double> ? "<f8" : "<c16";
+
+/// An array of one axis for an .npz file. It refers to `values`.
+template <class Value>
+ZipEntry npy_member(std::string name, std::string_view type, const std::vector<Value>& values) {
+  return {std::move(name),
+          npy_header(type, {std::ssize(values)}),
+          {reinterpret_cast<const char*>(values.data()), values.size() * sizeof(Value)}};
+}
 
 /// `values` are row-major, unless `column_major`.
 template <class Scalar>

@@ -141,13 +141,6 @@ CsrMatrix<Scalar> nonzero_entries(const Input& input, const NpyArray& array) {
   return make_canonical(std::move(matrix), input.name(), {}, input.asymmetry);
 }
 
-template <class Value>
-ZipEntry npy_member(std::string name, std::string_view type, const std::vector<Value>& values) {
-  return {std::move(name),
-          npy_header(type, {std::ssize(values)}),
-          {reinterpret_cast<const char*>(values.data()), values.size() * sizeof(Value)}};
-}
-
 }  // namespace
 
 AnyMatrix parse_npy_matrix(const Input& input) {

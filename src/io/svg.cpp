@@ -25,6 +25,7 @@ double share_of(const ChartAxis& axis, double value) {
 
 /// About five round values inside the range, with their labels.
 std::vector<std::pair<double, std::string>> ticks(const ChartAxis& axis) {
+  if (!axis.named_ticks.empty()) return axis.named_ticks;
   std::vector<std::pair<double, std::string>> found;
   const Interval range =
       axis.logarithmic ? Interval{std::log10(axis.range.lower), std::log10(axis.range.upper)} : axis.range;
@@ -157,7 +158,7 @@ void Chart::line(const Series& series) {
   // Okabe and Ito's colours, which stay distinct for colour-blind readers.
   constexpr std::array<std::string_view, 9> colours = {"#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00",
                                                        "#222222", "#56b4e9", "#c8bc20", "#999999"};
-  const std::string_view colour = colours[lines_ % colours.size()];
+  const std::string_view colour = colours[series.name.empty() ? 0 : lines_ % colours.size()];
   std::string points;
   for (const std::size_t k : visible_points(series.y)) {
     points += fmt::format("{:.1f},{:.1f} ", x_at(series.x[k]), y_at(series.y[k]));

@@ -17,6 +17,7 @@ struct ChartAxis {
   Interval range = {};
   bool logarithmic = false;
   bool reversed = false;
+  std::vector<std::pair<double, std::string>> named_ticks = {};  // in the place of round values
 };
 
 struct Series {

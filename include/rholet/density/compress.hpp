@@ -17,7 +17,8 @@ struct CompressOptions {
   double rough = 1e-5;      ///< The rough projector drops the coordinates j with ||P e_j|| below this.
   int wavelet = 0;          ///< As in DensityOptions.
   /// Which rows to run: "grid", "psvd", "local", and "coiflet", "local-cosine" or "multiwavelet" with or without
-  /// "+rough". None means all that apply: a matrix has the first two, and local cosines need one axis.
+  /// "+rough". None means all that apply. Local cosines need one axis. A matrix has the first two and "blocks", which
+  /// is the solver itself, with the threshold as its tolerance.
   std::vector<std::string> rows = {};
   /// More thresholds to run each row at. `rough` moves in proportion.
   std::vector<double> sweep = {};

@@ -21,8 +21,8 @@ AnyMatrix read_matrix(const std::filesystem::path& path);
 /// The same for a file that may hold a matrix for each of several k-points, as those of DFTB+ do.
 std::vector<AnyMatrix> read_matrices(const std::filesystem::path& path);
 
-/// Reads a potential from text, .npy or a Gaussian cube file. `lengths` is needed unless the file carries its own,
-/// and a single length serves for every axis. Throws InputError.
+/// Reads a potential from text, .npy, a Gaussian cube file, XSF or VASP's LOCPOT. `lengths` is needed unless the file
+/// carries its own, and a single length serves for every axis. Throws InputError.
 GridProblem read_potential(const std::filesystem::path& path, const std::vector<double>& lengths = {});
 
 /// Writes .npz or .npy if the name says so, and else Matrix Market. A further .gz gzips it.

@@ -5,6 +5,7 @@
 #include <pybind11/stl.h>
 
 #include "core/names.hpp"
+#include "crystal/blocks.hpp"
 #include "io/fields.hpp"
 #include "result/matrix_store.hpp"
 #include "rholet/rholet.hpp"
@@ -147,13 +148,86 @@ py::str compress(const py::dict& problem, const py::dict& named, double threshol
   })[0];
 }
 
-py::str dos(const py::dict& problem, const py::dict& named, std::optional<double> broadening) {
+/// Blocks cross as a list of (cell, rows, columns, values).
+PeriodicMatrix blocks_from(const py::handle& list) {
+  PeriodicMatrix matrix;
+  for (const py::handle item : list) {
+    const auto parts = item.cast<py::tuple>();
+    matrix.push_back({parts[0].cast<Cells>(), vector_from<std::int32_t>(parts[1]), vector_from<std::int32_t>(parts[2]),
+                      vector_from<Complex>(parts[3])});
+  }
+  return matrix;
+}
+
+py::list parts_from(const PeriodicMatrix& matrix) {
+  py::list blocks;
+  for (const auto& [cell, rows, columns, values] : matrix)
+    blocks.append(py::make_tuple(cell, array_from(rows), array_from(columns), array_from(values)));
+  return blocks;
+}
+
+py::list parts_from(const std::vector<PeriodicMatrix>& spins) {
+  py::list all;
+  for (const PeriodicMatrix& matrix : spins) all.append(parts_from(matrix));
+  return all;
+}
+
+py::tuple crystal_density(const Crystal& crystal, const Cells& mesh, const py::dict& named) {
+  const DensityOptions options = options_from(named);
+  const CrystalResult result = without_gil([&] { return compute_density(crystal, mesh, options); });
+  return py::make_tuple(fields_of(result).dump(), result.density, parts_from(result.density_matrix),
+                        parts_from(result.energy_matrix), result.warm_start);
+}
+
+void bind_crystal(py::module_& module) {
+  py::class_<Crystal>(module, "Crystal")
+      .def(py::init([](Index size, const py::list& hamiltonians, const py::list& overlap) {
+        Crystal crystal{size, {}, blocks_from(overlap)};
+        for (const py::handle spin : hamiltonians) crystal.hamiltonians.push_back(blocks_from(spin));
+        check_crystal(crystal);
+        return crystal;
+      }))
+      .def_readonly("size", &Crystal::size)
+      .def_readwrite("has_spinors", &Crystal::has_spinors)
+      .def_readwrite("electrons", &Crystal::electrons)
+      .def_readwrite("temperature", &Crystal::temperature)
+      .def_readwrite("lattice", &Crystal::lattice)
+      .def_readwrite("symmetrise", &Crystal::symmetrise)
+      .def("hamiltonians", [](const Crystal& crystal) { return parts_from(crystal.hamiltonians); })
+      .def("overlap", [](const Crystal& crystal) { return parts_from(crystal.overlap); })
+      .def("repeated", repeated)
+      .def("density", crystal_density)
+      .def("at_kpoint",
+           [](const Crystal& crystal, const KPoint& k, Index spin) {
+             const auto parts = [](const auto& problem) {
+               return py::make_tuple(parts_from(problem.hamiltonian),
+                                     problem.overlap ? py::object(parts_from(*problem.overlap)) : py::none());
+             };
+             return is_real_at(crystal, k) ? parts(at_kpoint<double>(crystal, k, spin))
+                                           : parts(at_kpoint(crystal, k, spin));
+           })
+      .def("bands", [](const Crystal& crystal, std::vector<KPoint> path, Index samples, std::optional<Index> count,
+                       std::optional<double> near, const py::dict& named) {
+        const DensityOptions common = options_from(named);
+        const BandOptions options{std::move(path), samples, count, near, common.overlap_cutoff, common.control};
+        return fields_of(without_gil([&] { return compute_bands(crystal, options); })).dump();
+      });
+  module.def("read_crystal", [](const std::vector<std::string>& paths, const std::optional<std::string>& overlap) {
+    return without_gil([&] { return read_crystal({paths.begin(), paths.end()}, overlap); });
+  });
+}
+
+py::str dos(const py::dict& problem, const py::dict& named, std::optional<double> broadening,
+            std::optional<std::array<double, 2>> window, std::vector<std::vector<Index>> projections) {
   const DensityOptions common = options_from(named);
-  return with_problem(problem, [&](auto, const auto& stored) {
-    return py::make_tuple(fields_of(without_gil([&] {
-                            return compute_dos(stored, {broadening, common.tolerance, common.control});
-                          })).dump());
-  })[0];
+  const DosOptions options{broadening, common.tolerance,       common.control,
+                           window,     std::move(projections), common.overlap_cutoff};
+  const auto solve = [&](const auto&... stored) {
+    return py::make_tuple(fields_of(without_gil([&] { return compute_dos(stored..., options); })).dump());
+  };
+  if (problem.contains("crystal"))
+    return solve(problem["crystal"].cast<const Crystal&>(), problem["kpoints"].cast<Cells>())[0];
+  return with_problem(problem, [&](auto, const auto& stored) { return solve(stored); })[0];
 }
 
 template <class Scalar>
@@ -177,7 +251,8 @@ py::tuple eigs(const py::dict& problem, const py::dict& named, Index count, cons
                                        max_iterations,
                                        vector_from<Scalar>(guess),
                                        common.control,
-                                       near};
+                                       near,
+                                       common.overlap_cutoff};
     const auto result = without_gil([&] { return compute_eigenpairs(stored, options); });
     return py::make_tuple(fields_of(result).dump(), array_from(result.vectors));
   };
@@ -209,7 +284,7 @@ ScfProblem<Scalar> callback_problem(const py::dict& problem) {
 }
 
 py::tuple scf(const py::dict& problem, const py::dict& named, const std::string& mixing, double mixing_weight,
-              std::optional<double> level_shift, Index max_iterations, bool analyze) {
+              std::optional<double> level_shift, Index max_iterations, bool analyze, const py::array& guess) {
   const DensityOptions solver = options_from(named);
   const ScfOptions options{solver.filling,
                            solver.tolerance,
@@ -220,7 +295,8 @@ py::tuple scf(const py::dict& problem, const py::dict& named, const std::string&
                            max_iterations,
                            analyze,
                            solver,
-                           solver.control};
+                           solver.control,
+                           vector_from<double>(guess)};
   const auto solve = [&](const auto& stated) {
     const auto result = without_gil([&] { return compute_scf(stated, options); });
     return py::make_tuple(fields_of(result).dump(), solution_parts(result.solution));
@@ -262,7 +338,8 @@ py::tuple ground_state(const std::vector<int>& numbers, const std::vector<Vector
                                    .max_iterations = own["max_iterations"].cast<Index>(),
                                    .warm_start = warm.start,
                                    .control = common.control,
-                                   .basis = common.basis};
+                                   .basis = common.basis,
+                                   .smearing = common.smearing};
   const GroundState result = without_gil([&] { return compute_ground_state(structure, options); });
   warm.start = result.warm_start;
   return py::make_tuple(fields_of(result).dump(), array_from(result.density.values), result.density.origin,
@@ -329,6 +406,7 @@ void bind_module(py::module_& module) {
     return py::make_tuple(array_from(vector_from<std::int32_t>(data)), array_from(vector_from<Index>(data)),
                           array_from(vector_from<double>(data)), array_from(vector_from<Complex>(data)));
   });
+  bind_crystal(module);
   bind_matrix<double>(module, "RealMatrix");
   bind_matrix<Complex>(module, "ComplexMatrix");
   module.def("version", version).def("density", density).def("compress", compress).def("eigs", eigs).def("scf", scf);

@@ -12,6 +12,21 @@ template <class Scalar>
 BlockMatrix<Scalar> blocks_from_csr(const CsrMatrix<Scalar>& matrix, int block, const Ordering& order = {},
                                     const Team& team = {});
 
+/// With both triangles, and without its zeros.
+template <class Scalar>
+CsrMatrix<Scalar> csr_from_blocks(const BlockMatrix<Scalar>& matrix) {
+  matrix.index_columns();
+  CsrMatrix<Scalar> rows{matrix.size()};
+  for (Index row = 0; row < rows.size; ++row) {
+    matrix.for_each_in_line(row, [&rows](Index column, Scalar value) {
+      rows.columns.push_back(static_cast<std::int32_t>(column));
+      rows.values.push_back(value);
+    });
+    rows.row_starts.push_back(std::ssize(rows.columns));
+  }
+  return rows;
+}
+
 /// The inverse square root of each diagonal block of a Hermitian matrix, and the largest 2-norm among them.
 /// Throws InputError unless they are positive definite.
 template <class Scalar>

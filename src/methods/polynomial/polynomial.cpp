@@ -2,6 +2,7 @@
 // whose P is long.
 #include <numbers>
 
+#include "matrix/blocks/block_conversion.hpp"
 #include "methods/polynomial/probing.hpp"
 #include "methods/polynomial/series_plan.hpp"
 #include "methods/smooth_projector.hpp"
@@ -49,21 +50,6 @@ double series_cost(double size, double entries, double vectors, double terms, Pr
          (tuning::series_entry_cost * entries + tuning::series_row_cost * size);
 }
 
-/// With both triangles, and without its zeros.
-template <class Scalar>
-CsrMatrix<Scalar> rows_of(const BlockMatrix<Scalar>& matrix) {
-  matrix.index_columns();
-  CsrMatrix<Scalar> rows{matrix.size()};
-  for (Index row = 0; row < rows.size; ++row) {
-    matrix.for_each_in_line(row, [&rows](Index column, Scalar value) {
-      rows.columns.push_back(static_cast<std::int32_t>(column));
-      rows.values.push_back(value);
-    });
-    rows.row_starts.push_back(std::ssize(rows.columns));
-  }
-  return rows;
-}
-
 /// With an overlap, P on the pattern needs all of the orthonormal one.
 template <class Scalar>
 bool probes_pattern_alone(const Job<Scalar>& job) {
@@ -76,7 +62,7 @@ class PolynomialSolve {
   PolynomialSolve(const BlockMatrix<Scalar>& blocks, const ProjectorRequest& request, const Job<Scalar>& job)
       : job_(job),
         request_(request),
-        hamiltonian_(rows_of(blocks)),
+        hamiltonian_(csr_from_blocks(blocks)),
         ties_(graph_of(blocks, tuning::least_tie)),
         // A window that has failed at a temperature was too narrow for it.
         plan_(plan_series(hamiltonian_, request,

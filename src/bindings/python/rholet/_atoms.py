@@ -58,13 +58,13 @@ def ground_state(structure: Structure, *, xc: str = "lda", pseudopotentials: Opt
                  order: int = 16, padding: float = 0, charge: float = 0, spin: float = 0, temperature: float = 0,
                  tolerance: float = 1e-6, method: str = "auto", max_iterations: int = 100,
                  warm_start: Optional[_core.GroundStateStart] = None, threads: int = 0, memory_limit: float = 0,
-                 progress: Optional[Progress] = None, basis: str = "auto") -> GroundState:
+                 progress: Optional[Progress] = None, basis: str = "auto", smearing: str = "fermi") -> GroundState:
     """The Kohn-Sham energy and forces. The options are those of `rholet scf STRUCTURE.xyz`."""
     positions = real_array(structure.positions, "the positions")
     if positions.shape != (len(structure.numbers), 3) or (structure.cell is not None and len(structure.cell) != 3):
         raise _core.InputError("a structure needs three coordinates for each atomic number, and a cell three sides")
     common = _given(temperature=temperature, tolerance=tolerance, method=method, basis=basis, threads=threads,
-                    memory_limit=memory_limit, progress=progress)
+                    memory_limit=memory_limit, progress=progress, smearing=smearing)
     own = {"xc": xc, "pseudopotentials": os.fsencode(pseudopotentials or ""), "spacing": spacing, "order": order,
            "padding": padding, "charge": charge, "spin": spin, "max_iterations": max_iterations}
     text, density, origin, lengths, start = _core.ground_state(

@@ -72,6 +72,7 @@ class DensityResult:
     free_energy: Optional[float] = None
     frontier: list[FrontierLevel] = field(default_factory=list, repr=False)
     frontier_orbitals: Optional[NDArray[Any]] = field(default=None, repr=False)
+    dropped: Optional[int] = None
 
     @cached_property
     def density_matrix(self) -> Matrix:
@@ -102,6 +103,8 @@ class ChannelsResult:
     channels: list[DensityResult] = field(repr=False)
     warm_start: _core.WarmStart = field(repr=False)
     warning: Optional[str] = None
+    spin_mu: Optional[list[float]] = None
+    dropped: Optional[int] = None
 
 
 def density_result(parts: tuple[Any, ...], shape: tuple[int, ...]) -> DensityResult:
@@ -160,11 +163,12 @@ class EigenResult:
     vectors: NDArray[Any] = field(repr=False)
     history: list[float] = field(repr=False)
     states_below: Optional[int] = None
+    dropped: Optional[int] = None
 
 
 @dataclass
 class DosResult:
-    """A broadened density of states, which integrates to the size."""
+    """A broadened density of states, which integrates to the size. `projected` and `spins` have a curve to a row."""
 
     energies: NDArray[np.float64] = field(repr=False)
     dos: NDArray[np.float64] = field(repr=False)
@@ -172,6 +176,14 @@ class DosResult:
     error_estimate: float
     moments: int
     vectors: int
+    projected: Optional[NDArray[np.float64]] = field(default=None, repr=False)
+    spins: Optional[NDArray[np.float64]] = field(default=None, repr=False)
+
+
+def dos_result(text: str) -> DosResult:
+    fields = json.loads(text)
+    curves = {key: np.array(fields[key]) if fields[key] else None for key in ("energies", "dos", "projected", "spins")}
+    return record(DosResult, fields, **curves)
 
 
 @dataclass

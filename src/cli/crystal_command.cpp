@@ -1,0 +1,79 @@
+// `rholet density` for the blocks of a crystal.
+#include <fmt/format.h>
+
+#include "cli/crystal_options.hpp"
+#include "cli/density_options.hpp"
+#include "crystal/mesh.hpp"
+#include "io/plots.hpp"
+
+namespace rholet::cli {
+namespace {
+
+/// Two spins get a file each for their densities, and share the file of a matrix.
+void write_mesh_files(const CrystalResult& result, const std::string& subject, Outputs& outputs, bool writes) {
+  std::list<Outputs> of_spins;
+  std::vector<detail::Chart> charts;
+  for (const std::vector<double>& density : result.density) {
+    std::ranges::move(detail::density_charts(nullptr, {}, density), std::back_inserter(charts));
+    if (!writes || !outputs.wants("density")) continue;
+    Outputs& own =
+        result.density.size() > 1 ? of_spins.emplace_back(outputs.for_channel(std::ssize(of_spins) + 1)) : outputs;
+    detail::write_density(own.open("density"), own.path("density"), nullptr, {}, density);
+    own.finish();
+  }
+  if (auto* file = outputs.open("density-matrix")) detail::write_block_archive(*file, result.n, result.density_matrix);
+  if (auto* file = outputs.open("energy-matrix")) detail::write_block_archive(*file, result.n, result.energy_matrix);
+  if (auto* file = outputs.open("plot")) file->write(detail::svg_document(subject, charts));
+  outputs.commit();
+  for (Outputs& own : of_spins) own.commit();
+}
+
+Report run_on_mesh(const Crystal& crystal, const Arguments& arguments, DensityOptions options, Outputs& outputs,
+                   const Session& session, const detail::SolveLog& log) {
+  const Cells mesh = read_mesh(arguments);
+  arguments.require_all_read();
+  for (const auto& output : detail::matrix_outputs<>) {
+    outputs.require_extension(output.flag, ".npz");
+    options.*output.is_wanted = outputs.wants(output.flag);
+  }
+  if (outputs.wants("density")) detail::check_density_name(outputs.path("density"), false);
+  const CrystalResult result = detail::fill_mesh(crystal, mesh, options, session.team, log);
+  write_mesh_files(result, arguments.all("matrix").front(), outputs, session.team.rank == 0);
+  Report report{detail::fields_of(result)};
+  report.summary = fmt::format("{:<21}{} of {}; the figures are for one cell\n", "k-points", result.kpoints.size(),
+                               fmt::join(mesh, " x ")) +
+                   summarise(report.fields, {"method", "n", "dropped", "electrons", "moment", "mu", "spin_mu", "homo",
+                                             "lumo", "band_energy", "entropy", "free_energy", "error_estimate",
+                                             "energy_error", "check", "seconds"});
+  return report;
+}
+
+}  // namespace
+
+Report run_crystal(const Arguments& arguments, DensityOptions options, Outputs& outputs, const Session& session,
+                   const detail::SolveLog& log) {
+  Crystal crystal = load_crystal(arguments);
+  options.filling = detail::filling_of(crystal, options.filling);
+  if (!arguments.has("temperature")) options.temperature = crystal.temperature;
+  if (arguments.has("kpoints")) return run_on_mesh(crystal, arguments, options, outputs, session, log);
+
+  // One k-point is an ordinary problem, or two channels.
+  const auto* states = std::get_if<States>(&options.filling);
+  const auto* electrons = std::get_if<Electrons>(&options.filling);
+  if (crystal.hamiltonians.size() == 2) {
+    if (states != nullptr) options.filling = Electrons{states->count};
+    std::vector<std::optional<NamedProblem>> spins(2);
+    for (const Index spin : {0, 1}) {
+      NamedProblem named = at_named_kpoint(crystal, arguments, spin);
+      if (session.team.takes(spin)) spins[spin] = std::move(named);
+    }
+    arguments.require_all_read();
+    return solve_channels(spins, {1, 1}, {}, options, outputs, session, log);
+  }
+  if (crystal.has_spinors && electrons != nullptr) options.filling = States{electrons->count};
+  const NamedProblem named = at_named_kpoint(crystal, arguments);
+  crystal = {};
+  return solve_named(named, arguments, options, outputs, session, log);
+}
+
+}  // namespace rholet::cli

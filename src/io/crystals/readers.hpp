@@ -1,0 +1,52 @@
+// The files in which other codes keep the blocks of a crystal.
+#pragma once
+
+#include "crystal/blocks.hpp"
+#include "io/input.hpp"
+#include "io/output.hpp"
+
+namespace rholet::detail {
+
+/// A file of an overlap has it in the place of the Hamiltonian.
+struct CrystalFile {
+  Crystal crystal;
+  bool needs_overlap = false;           // from another file
+  std::vector<Index> atom_starts = {};  // with the size at the end, if the file has atoms
+};
+
+struct CrystalFormat {
+  std::string_view code;
+  bool is_text;
+  bool (*recognises)(const Input&);
+  CrystalFile (*parse)(const Input&);
+};
+
+/// Null for any other content. Text must have been decoded.
+const CrystalFormat* crystal_format(const Input& input, bool is_text);
+CrystalFile parse_crystal(Input input);
+
+/// A crystal was given where one matrix is read.
+class HoldsCrystal : public InputError {
+ public:
+  HoldsCrystal(const Input& input, const CrystalFormat& format);
+};
+
+bool is_siesta(const Input& input);
+CrystalFile parse_siesta(const Input& input);
+bool is_hdf5(const Input& input);
+CrystalFile parse_deeph(const Input& input);
+bool is_block_archive(const Input& input);
+CrystalFile parse_block_archive(const Input& input);
+bool is_abacus(const Input& text);
+CrystalFile parse_abacus(const Input& text);
+bool is_wannier(const Input& text);
+CrystalFile parse_wannier(const Input& text);
+bool is_dftb_sparse(const Input& text);
+CrystalFile parse_dftb_sparse(const Input& text);
+
+/// Shares each entry equally among the images that a _wsvec.dat lists for it.
+PeriodicMatrix on_nearest_images(const PeriodicMatrix& matrix, Index size, const Input& wsvec);
+
+void write_block_archive(OutputFile& file, Index size, const std::vector<PeriodicMatrix>& spins);
+
+}  // namespace rholet::detail
