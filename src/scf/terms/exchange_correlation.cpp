@@ -1,5 +1,6 @@
 #ifdef RHOLET_HAS_LIBXC
 #include <xc.h>
+#include <xc_funcs.h>
 #endif
 
 #include "core/threads.hpp"
@@ -17,12 +18,12 @@ constexpr Index libxc_points = 4096;
 
 namespace {
 
-/// The first derivative of each column along an axis, by central differences of order 16. It is antisymmetric, so the
-/// potential is the exact derivative of the energy.
-SpinFields derivative(const Grid& grid, int axis, const SpinFields& fields) {
-  constexpr int reach = 8;
+constexpr Index stencil_reach = 8;
+using Stencil = std::array<double, 2 * stencil_reach + 1>;
+
+/// Applies a stencil to each column along an axis. Beyond a wall the fields are zero.
+SpinFields along_axis(const Grid& grid, int axis, const Stencil& stencil, const SpinFields& fields) {
   const Index points = grid.points[axis];
-  const std::vector<double> second = central_differences(2 * reach);
   const Index inner = axis == 2 ? 1 : grid.points[2] * (axis == 0 ? grid.points[1] : 1);
   SpinFields result = SpinFields::Zero(fields.rows(), fields.cols());
   parallel_for(
@@ -30,11 +31,13 @@ SpinFields derivative(const Grid& grid, int axis, const SpinFields& fields) {
       [&](Index row) {
         const Index place = row % points;
         double* out = result.data() + row * inner;
-        for (Index step = -reach; step <= reach; ++step) {
+        for (Index step = -stencil_reach; step <= stencil_reach; ++step) {
           Index other = place + step;
-          if (other < 0 || other >= points) other = grid.boundary == Boundary::periodic ? wrap(other, points) : place;
-          if (other == place) continue;
-          const double weight = -as_real(step * points) / 2 * second[std::abs(step)] / grid.lengths[axis];
+          if (other < 0 || other >= points) {
+            if (grid.boundary != Boundary::periodic) continue;
+            other = wrap(other, points);
+          }
+          const double weight = stencil[step + stencil_reach];
           const double* in = fields.data() + (row + other - place) * inner;
 #pragma omp simd
           for (Index i = 0; i < inner; ++i) out[i] += weight * in[i];
@@ -42,6 +45,29 @@ SpinFields derivative(const Grid& grid, int axis, const SpinFields& fields) {
       },
       1 + tuning::libxc_points / inner);
   return result;
+}
+
+/// By central differences of order 16. They are antisymmetric, so the potential is the exact derivative of the energy.
+SpinFields derivative(const Grid& grid, int axis, const SpinFields& fields) {
+  const std::vector<double> second = central_differences(2 * stencil_reach);
+  Stencil stencil{};
+  for (Index step = -stencil_reach; step <= stencil_reach; ++step)
+    stencil[step + stencil_reach] =
+        -as_real(step * grid.points[axis]) / 2 * second[std::abs(step)] / grid.lengths[axis];
+  return along_axis(grid, axis, stencil, fields);
+}
+
+/// The fields half a spacing further along every axis, by Lagrange's interpolation. The other `direction`, of 1 and -1,
+/// gives the transpose.
+SpinFields at_cell_corners(const Grid& grid, Index direction, SpinFields fields) {
+  Stencil stencil{};
+  for (Index node = 1 - stencil_reach; node <= stencil_reach; ++node) {
+    double& weight = stencil[direction * node + stencil_reach] = 1;
+    for (Index other = 1 - stencil_reach; other <= stencil_reach; ++other)
+      weight *= other != node ? (0.5 - as_real(other)) / as_real(node - other) : 1;
+  }
+  for (int axis = 0; axis < 3; ++axis) fields = along_axis(grid, axis, stencil, fields);
+  return fields;
 }
 
 /// In libxc's layout, with a row for each point. `sigma` holds the products of the gradients, and is empty for the LDA.
@@ -90,9 +116,17 @@ class ExchangeCorrelationTerm final : public EnergyTerm {
   ExchangeCorrelationTerm(const AtomsOnGrid& atoms, Functional functional)
       : atoms_(atoms), functional_(functional), core_(atoms.sum_of(&Species::core)) {}
 
+  /// The functional is not smooth where the density dips at a nucleus, so a sum over the grid changes as an atom moves
+  /// between the points. The mean of the sums over the cells' centres and corners cancels the leading part of that.
   double add_potential(const SpinFields& density, SpinFields& potential) const override {
-    return add_exchange_correlation(atoms_.grid(), functional_, density.colwise() + core_ / as_real(density.cols()),
-                                    potential);
+    const Grid& grid = atoms_.grid();
+    const SpinFields with_core = density.colwise() + core_ / as_real(density.cols());
+    SpinFields own = SpinFields::Zero(density.rows(), density.cols());
+    double energy = add_exchange_correlation(grid, functional_, at_cell_corners(grid, 1, with_core), own);
+    own = at_cell_corners(grid, -1, std::move(own));
+    energy += add_exchange_correlation(grid, functional_, with_core, own);
+    potential += own / 2;
+    return energy / 2;
   }
 
   void add_forces(const SpinFields& density, const std::vector<SpinChannel>&,
