@@ -242,6 +242,11 @@ class ErrorEstimator {
            (action.rounding + occupation_error_of(action) * std::sqrt(n_) / std::min(reach, density_norm_));
   }
 
+  /// Deflation's own figures are rough estimates.
+  [[nodiscard]] bool lacks_own_bound() const {
+    return solution_.frontier && solution_.reference == Solution<Scalar>::Reference::nothing;
+  }
+
   /// The cheapest way to the error itself, if the case at hand is worth its cost.
   ErrorAction<Scalar> affordable_action(double cost_so_far) {
     const double tolerance = job_.options.tolerance;
@@ -250,8 +255,7 @@ class ErrorEstimator {
         !outcome_.rounding_is_measured && tuning::rounding_doubt * outcome_.rounding * result_.scaling_gain > tolerance;
     const bool passes = bound <= tolerance && own_energy_error(bound) <= tolerance * scale();
     double limit = tuning::negligible_cost + cost_so_far * (passes ? tuning::confirming_cost : tuning::deciding_cost);
-    if (solution_.frontier && solution_.reference == Solution<Scalar>::Reference::nothing)
-      limit = std::numeric_limits<double>::max();  // deflation has no bound
+    if (lacks_own_bound()) limit = std::numeric_limits<double>::max();
     if (near_rounding) limit = std::max(limit, tuning::last_resort_cost);
 
     const bool averages = job_.source.grid() == nullptr
@@ -353,7 +357,8 @@ class ErrorEstimator {
   void judge_energy_and_entropy() {
     const double tolerance = job_.options.tolerance;
     const double own = own_energy_error(result_.matrix_error);
-    result_.energy_error = own < energy_limits_.lower ? energy_limits_.upper : std::min(own, energy_limits_.upper);
+    const bool is_refuted = own < energy_limits_.lower || (lacks_own_bound() && std::isfinite(energy_limits_.upper));
+    result_.energy_error = is_refuted ? energy_limits_.upper : std::min(own, energy_limits_.upper);
     const double entropy = std::abs(outcome_.entropy.value_or(0));
     const double occupations =
         (solution_.matrices.density ? result_.matrix_error : std::max(outcome_.error, least_error_)) *
