@@ -6,16 +6,16 @@
 namespace rholet::detail {
 
 namespace share {
-/// What each product may lose: of the tolerance, and of the defect itself for the one that it is a factor of.
-const double defect_products = std::atof(std::getenv("C1") ? std::getenv("C1") : "0.03"),
-             of_defect = std::atof(std::getenv("C2") ? std::getenv("C2") : "0.03");
+/// What each product may lose: of the tolerance, and of the defect itself for the one that it is a factor of. These
+/// cuts enter the energy in first order. In water they leave a fiftieth of its error, and finer ones cost more time.
+constexpr double defect_products = 0.003, of_defect = 0.003;
 }  // namespace share
 
 // The defect D = PSP - P is the error among the filled states less that among the empty ones, so their sum is
 // DSP + PSD - D.
 template <class Scalar>
-void purify(Projection<BlockMatrix<Scalar>>& projection, const BlockMatrix<Scalar>& hamiltonian,
-            const BlockMatrix<Scalar>* overlap, double tolerance, Context& context) {
+void purify(Projection<BlockMatrix<Scalar>>& projection, const BlockMatrix<Scalar>* overlap, double tolerance,
+            Context& context) {
   using Matrix = BlockMatrix<Scalar>;
   const Context::Stage stage(context, "purification");
   Matrix& p = projection.matrix;
@@ -28,21 +28,16 @@ void purify(Projection<BlockMatrix<Scalar>>& projection, const BlockMatrix<Scala
           ? counted_product(*overlap, p, {.shape = Shape::general, .allowance = allowance * to_states}, context).matrix
           : p;
   const Matrix defect =
-      counted_product(p, sp, {.addend = &p, .addend_scale = -1, .allowance = allowance, .pattern = &hamiltonian},
-                      context)
-          .matrix;
+      counted_product(p, sp, {.addend = &p, .addend_scale = -1, .allowance = allowance}, context).matrix;
   const double loose = share::of_defect * defect.norm();
-  const Matrix half =
-      counted_product(defect, sp, {.shape = Shape::general, .allowance = loose, .pattern = &p}, context).matrix;
+  const Matrix half = counted_product(defect, sp, {.shape = Shape::general, .allowance = loose}, context).matrix;
   const Matrix change =
       plus_adjoint(half, {.scale = -1, .addend = &defect, .addend_scale = 1, .allowance = loose}).matrix;
   p = combine(p, SumTerms<Matrix>{.addend = &change, .addend_scale = 1}).matrix;
   projection.outcome.error = std::hypot(projection.outcome.error, 2 * allowance / norm);
 }
 
-template void purify(Projection<BlockMatrix<double>>&, const BlockMatrix<double>&, const BlockMatrix<double>*, double,
-                     Context&);
-template void purify(Projection<BlockMatrix<Complex>>&, const BlockMatrix<Complex>&, const BlockMatrix<Complex>*,
-                     double, Context&);
+template void purify(Projection<BlockMatrix<double>>&, const BlockMatrix<double>*, double, Context&);
+template void purify(Projection<BlockMatrix<Complex>>&, const BlockMatrix<Complex>*, double, Context&);
 
 }  // namespace rholet::detail

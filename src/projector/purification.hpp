@@ -1,4 +1,4 @@
-// One step of McWeeny's purification, on the blocks that a trace with H reads.
+// One step of McWeeny's purification.
 #pragma once
 
 #include "matrix/blocks/block_matrix.hpp"
@@ -9,7 +9,7 @@ namespace rholet::detail {
 /// An error of P between two filled states, or two empty ones, enters trace(PH) and trace(PS) in first order. This
 /// removes those errors from a P with a gap. The rest is a turn of the filled states, which enters in second order.
 template <class Scalar>
-void purify(Projection<BlockMatrix<Scalar>>& projection, const BlockMatrix<Scalar>& hamiltonian,
-            const BlockMatrix<Scalar>* overlap, double tolerance, Context& context);
+void purify(Projection<BlockMatrix<Scalar>>& projection, const BlockMatrix<Scalar>* overlap, double tolerance,
+            Context& context);
 
 }  // namespace rholet::detail

@@ -1,6 +1,6 @@
 #include "scf/dense_map.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "core/dense_product.hpp"
 #include "core/threads.hpp"
@@ -76,7 +76,7 @@ RealVector DenseScf<Scalar>::start(const std::vector<double>& guess) const {
   RealVector packed = zero();
   Dense<Scalar>::Map(reinterpret_cast<Scalar*>(packed.data()), problem_.size, problem_.size).diagonal() =
       density.cast<Scalar>();
-  return packed;
+  return guess.empty() ? packed : cycle(packed, 0).output;
 }
 
 template <class Scalar>

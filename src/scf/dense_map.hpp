@@ -24,7 +24,7 @@ class DenseScf {
     return RealVector::Zero(problem_.size * problem_.size * (is_complex<Scalar> ? 2 : 1));
   }
 
-  /// The first input, from ScfOptions::guess. A density becomes a diagonal P.
+  /// The first input, from ScfOptions::guess. A density becomes the P of its Hamiltonian.
   [[nodiscard]] RealVector start(const std::vector<double>& guess) const;
 
   /// The projector on the lowest states of H(P) - shift S P S.

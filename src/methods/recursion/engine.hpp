@@ -30,7 +30,7 @@ Projection<BlockMatrix<Scalar>> correct_or_recurse(const EngineRequest<Scalar>& 
   ProjectorRequest projector = request.projector;
   if (auto found = corrected(request.anchors, hamiltonian, overlap_or_null, projector, context)) {
     if (projector.purifies && !found->is_settled)
-      purify(found->projection, hamiltonian, overlap_or_null, projector.tolerance, context);
+      purify(found->projection, overlap_or_null, projector.tolerance, context);
     std::tie(result.factor, result.anchors) = std::tie(request.factor, request.anchors);
     result.anchors.latest = std::make_shared<Anchor<Scalar>>(*found);
     return std::move(found->projection);
@@ -38,7 +38,7 @@ Projection<BlockMatrix<Scalar>> correct_or_recurse(const EngineRequest<Scalar>& 
   projector.wants_orthogonal_form = may_anchor(projector);
   const double flops_before = context.flops();
   Projection<BlockMatrix<Scalar>> projection = recurse(projector);
-  if (projector.purifies) purify(projection, hamiltonian, overlap_or_null, projector.tolerance, context);
+  if (projector.purifies) purify(projection, overlap_or_null, projector.tolerance, context);
   if (overlap && projection.factor)
     result.factor = std::make_shared<KeptFactor<Scalar>>(KeptFactor<Scalar>{*overlap, *projection.factor});
   if (!projection.orthogonal) return projection;
