@@ -1,4 +1,4 @@
-foreach(name product long_rows series)
+foreach(name product long_rows series kernels)
   add_executable(rholet_bench_${name} ${name}.cpp)
   rholet_compile_options(rholet_bench_${name})
   target_link_libraries(rholet_bench_${name} PRIVATE rholet_commands)

@@ -1,6 +1,6 @@
 #include "basis/low_pass.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <numbers>
 

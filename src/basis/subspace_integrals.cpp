@@ -160,14 +160,16 @@ class Subspace::Window {
     for (Index x = 0, at = first; x < length; ++x, at = at + 1 == points ? 0 : at + 1) {
       double* out = &curved_[a][x * block];
       if (std::min(x, at) >= reach && x + reach < length && at + reach < points) {
-        add_weighted_rows(weights.data(), std::ssize(weights), &own_[a][(x - reach) * block], block, out);
+        vectorised([&] {
+          return add_weighted_rows(weights.data(), std::ssize(weights), &own_[a][(x - reach) * block], block, out);
+        });
         continue;
       }
       for (Index step = -reach; step <= reach; ++step) {
         const Index other = hamiltonian.neighbour(a, at, step);
         const Index local = wrap(other - first, points);
         if (other >= 0 && local < length)
-          add_weighted_rows(&weights[step + reach], 1, &own_[a][local * block], block, out);
+          vectorised([&] { return add_weighted_rows(&weights[step + reach], 1, &own_[a][local * block], block, out); });
       }
     }
   }
@@ -208,7 +210,7 @@ class Subspace::Window {
       double* out = a == 2 ? target(group[0]) : partial_[a].data();
       if (a < 2) std::ranges::fill(partial_[a], 0);
       for_each_run(a, factor, [&](const double* samples, Index count, Index at) {
-        add_weighted_rows(samples, count, field + at * widths_[a], widths_[a], out);
+        vectorised([&] { return add_weighted_rows(samples, count, field + at * widths_[a], widths_[a], out); });
       });
       if (a < 2) integrate_along(a + 1, out, group, target);
     });
@@ -224,7 +226,8 @@ class Subspace::Window {
         synthesise_along(a + 1, partial_[a].data(), group, source);
       }
       for_each_run(a, factor, [&](const double* samples, Index count, Index at) {
-        spread_over_rows(samples, count, field + at * widths_[a], widths_[a], partial_[a].data());
+        vectorised(
+            [&] { return spread_over_rows(samples, count, field + at * widths_[a], widths_[a], partial_[a].data()); });
       });
     });
   }

@@ -31,7 +31,8 @@ RHOLET_VECTORISED double subtract_and_dot(double factor, const double* x, const 
 
 RitzValue ritz_value(const Tridiagonal& t, Index which) {
   const auto pairs = hermitian_eigenpairs(tridiagonal_matrix(t, 0));
-  return {pairs.values[which], std::abs(t.below.back() * pairs.vectors(Eigen::last, which)), pairs.vectors.col(which)};
+  return {pairs.values[which], std::abs(t.below.back() * pairs.vectors(Eigen::indexing::last, which)),
+          pairs.vectors.col(which)};
 }
 
 }  // namespace
@@ -76,9 +77,11 @@ Tridiagonal lanczos(const Apply<Scalar>& apply, const RowShare& rows, int steps,
     auto* y = reinterpret_cast<double*>(next.data());
     const auto* x = reinterpret_cast<const double*>(current.data());
     const double before = step > 0 ? t.below.back() : 0;
-    t.diagonal.push_back(rows.team().sum(
-        subtract_and_dot(before, step > 0 ? reinterpret_cast<const double*>(previous.data()) : x, x, y, count)));
-    t.below.push_back(std::sqrt(rows.team().sum(subtract_and_dot(t.diagonal.back(), x, y, y, count))));
+    t.diagonal.push_back(rows.team().sum(vectorised([&] {
+      return subtract_and_dot(before, step > 0 ? reinterpret_cast<const double*>(previous.data()) : x, x, y, count);
+    })));
+    t.below.push_back(
+        std::sqrt(rows.team().sum(vectorised([&] { return subtract_and_dot(t.diagonal.back(), x, y, y, count); }))));
     if (!(t.below.back() > 1e-12 * std::hypot(before, t.diagonal.back(), t.below.back()))) break;
     next *= 1 / t.below.back();
     previous = std::exchange(current, std::move(next));

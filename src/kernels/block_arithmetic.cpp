@@ -101,12 +101,12 @@ QuadInMemory* parts_of(Scalar* values) {
 
 template <class Scalar>
 double block_dot(const Scalar* x, const Scalar* y, Index area) {
-  return dot_parts(parts_of(x), parts_of(y), area * parts<Scalar>);
+  return vectorised([&] { return dot_parts(parts_of(x), parts_of(y), area * parts<Scalar>); });
 }
 
 template <class Scalar>
 double block_distance_squared(const Scalar* x, const Scalar* y, Index area) {
-  return distance_parts(parts_of(x), parts_of(y), area * parts<Scalar>);
+  return vectorised([&] { return distance_parts(parts_of(x), parts_of(y), area * parts<Scalar>); });
 }
 
 template <class Scalar>
@@ -114,22 +114,22 @@ void copy_adjoint(const Scalar* from, Scalar* to, int block) {
   if constexpr (is_complex<Scalar>) {
     Dense<Scalar>::Map(to, block, block) = Dense<Scalar>::Map(from, block, block).adjoint();
   } else {
-    transpose_parts(parts_of(from), parts_of(to), block);
+    vectorised([&] { return transpose_parts(parts_of(from), parts_of(to), block); });
   }
 }
 
 template <class Scalar>
 void block_add(double factor, const Scalar* x, Scalar* y, Index area, bool overwrite) {
-  add_parts(factor, parts_of(x), parts_of(y), area * parts<Scalar>, overwrite);
+  vectorised([&] { return add_parts(factor, parts_of(x), parts_of(y), area * parts<Scalar>, overwrite); });
 }
 
 void add_block_times_vector(const double* block, bool transposed, const double* x, double* y) {
-  times_vector(parts_of(block), transposed, x, parts_of(y));
+  vectorised([&] { return times_vector(parts_of(block), transposed, x, parts_of(y)); });
 }
 
 template <class Scalar>
 double block_rescale(double factor, Scalar* x, Index area) {
-  return rescale_parts(factor, parts_of(x), area * parts<Scalar>);
+  return vectorised([&] { return rescale_parts(factor, parts_of(x), area * parts<Scalar>); });
 }
 
 #define RHOLET_INSTANTIATE(Scalar)                                                         \

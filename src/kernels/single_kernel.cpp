@@ -239,7 +239,9 @@ Run run_for([[maybe_unused]] Lanes lanes) {
 }
 
 void pack(const double* block, double factor, bool transposed, bool /*conjugated*/, float* out) {
-  pack_real(reinterpret_cast<const QuadInMemory*>(block), factor, transposed, reinterpret_cast<Four*>(out));
+  vectorised([&] {
+    return pack_real(reinterpret_cast<const QuadInMemory*>(block), factor, transposed, reinterpret_cast<Four*>(out));
+  });
 }
 
 void pack(const Complex* block, double factor, bool transposed, bool conjugated, float* out) {
@@ -251,13 +253,15 @@ void pack(const Complex* block, double factor, bool transposed, bool conjugated,
 }
 
 void transpose(const float* block, float* out) {
-  transpose_real(reinterpret_cast<const Four*>(block), reinterpret_cast<Four*>(out));
+  vectorised([&] { return transpose_real(reinterpret_cast<const Four*>(block), reinterpret_cast<Four*>(out)); });
 }
 
 float symmetrise(float factor, float* block, float* mirror) {
-  return symmetrise_real(factor, reinterpret_cast<Four*>(block),
-                         reinterpret_cast<const Four*>(mirror != nullptr ? mirror : zeros.data()),
-                         reinterpret_cast<Four*>(mirror));
+  return vectorised([&] {
+    return symmetrise_real(factor, reinterpret_cast<Four*>(block),
+                           reinterpret_cast<const Four*>(mirror != nullptr ? mirror : zeros.data()),
+                           reinterpret_cast<Four*>(mirror));
+  });
 }
 
 void copy(const float* block, float* out) { std::memcpy(out, block, area * sizeof(float)); }
@@ -265,12 +269,15 @@ void copy(const float* block, float* out) { std::memcpy(out, block, area * sizeo
 float sum_of_squares(const float* block) { return static_cast<float>(distance_squared(block, zeros.data())); }
 
 double distance_squared(const float* first, const float* second) {
-  return distance_real(reinterpret_cast<const Eight*>(first), reinterpret_cast<const Eight*>(second));
+  return vectorised(
+      [&] { return distance_real(reinterpret_cast<const Eight*>(first), reinterpret_cast<const Eight*>(second)); });
 }
 
 double unpack(const float* sum, double factor, const double* addend, double addend_factor, double* out) {
-  return unpack_real(reinterpret_cast<const Four*>(sum), factor, reinterpret_cast<const QuadInMemory*>(addend),
-                     addend_factor, reinterpret_cast<QuadInMemory*>(out));
+  return vectorised([&] {
+    return unpack_real(reinterpret_cast<const Four*>(sum), factor, reinterpret_cast<const QuadInMemory*>(addend),
+                       addend_factor, reinterpret_cast<QuadInMemory*>(out));
+  });
 }
 
 double unpack(const float* sum, double factor, const Complex* addend, double addend_factor, Complex* out) {

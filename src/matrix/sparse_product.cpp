@@ -55,9 +55,10 @@ template <class Scalar>
 Vectors<Scalar> apply_sparse(const CsrMatrix<Scalar>& matrix, const Vectors<Scalar>& vectors) {
   const Index count = vectors.cols();
   Vectors<Scalar> product(matrix.size, count);
-  parallel_ranges(
-      matrix.size, 1 + 50000 * matrix.size / (1 + std::ssize(matrix.values) * count),
-      [&](Index begin, Index end) { apply_rows(matrix, begin, end, vectors.data(), count, product.data()); });
+  parallel_ranges(matrix.size, 1 + 50000 * matrix.size / (1 + std::ssize(matrix.values) * count),
+                  [&](Index begin, Index end) {
+                    vectorised([&] { return apply_rows(matrix, begin, end, vectors.data(), count, product.data()); });
+                  });
   return product;
 }
 

@@ -1,6 +1,6 @@
 #include "problem/grid_hamiltonian.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 #include <bit>
@@ -225,7 +225,7 @@ void GridHamiltonian::update(Vectors<double>& result, const Vectors<double>& vec
           if (other >= 0) runs.add(terms.scale * axes_[a].stencil[std::abs(step)], numbers_at(other));
         }
       }
-      sum_runs(runs, diagonal.data(), &vectors(at, 0), &result(at, 0), points * count);
+      vectorised([&] { return sum_runs(runs, diagonal.data(), &vectors(at, 0), &result(at, 0), points * count); });
     }
   };
   parallel_ranges(rows_.own() / length * pieces, 1 + 32768 / (piece * count), update_pieces);

@@ -1,5 +1,5 @@
 // The built-in potentials.
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <array>
 #include <cmath>

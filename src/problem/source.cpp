@@ -1,6 +1,6 @@
 #include "problem/source.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 

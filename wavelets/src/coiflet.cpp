@@ -105,7 +105,9 @@ void step_line(const FilterPair& pair, bool to_coefficients, double* line, Size 
   for (Size first = 0; first < pairs; first += piece) {
     const Size count = std::min(piece, pairs - first);
     for (Size r = 0; r < 2; ++r) {
-      filter(pair, r, &scratch[first * width], &scratch[plane + first * width], width, count * width, out);
+      detail::vectorised([&] {
+        return filter(pair, r, &scratch[first * width], &scratch[plane + first * width], width, count * width, out);
+      });
       for (Size k = 0; k < count; ++k) copy_row(out + k * width, row(!to_coefficients, first + k, r));
     }
   }

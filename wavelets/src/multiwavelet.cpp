@@ -86,8 +86,10 @@ class MultiwaveletAxis {
       for (std::size_t j = 0; j < rows.size(); ++j) {
         const std::size_t place = j < order_ ? i * order_ + j : first_wavelet(level, i) + j - order_;
         for (std::size_t k = 0; k < rows.size(); ++k) {
-          add_multiple(rows[j][k], line + (to_coefficients ? first + k : place) * stride,
-                       &scratch[(to_coefficients ? place : first + k) * width], width);
+          detail::vectorised([&] {
+            return add_multiple(rows[j][k], line + (to_coefficients ? first + k : place) * stride,
+                                &scratch[(to_coefficients ? place : first + k) * width], width);
+          });
         }
       }
     }
@@ -116,8 +118,9 @@ class MultiwaveletAxis {
     Row samples(points);
     for (std::size_t half = 0; half < 2; ++half) {
       const Rotation parts = polynomials_on(half == 0 ? middle : points - middle, order_);
+      double* const out = &samples[half * middle];
       for (std::size_t j = 0; j < order_; ++j)
-        add_multiple(mixture[half * order_ + j], parts[j].data(), &samples[half * middle], parts[j].size());
+        detail::vectorised([&] { add_multiple(mixture[half * order_ + j], parts[j].data(), out, parts[j].size()); });
     }
     return samples;
   }

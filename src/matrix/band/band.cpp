@@ -304,7 +304,8 @@ BandPencil<Scalar> band_pencil(const Pencil<Scalar>& pencil, BandOrdering orderi
 
 template <class Scalar>
 Inertia inertia_at(const BandPencil<Scalar>& pencil, double level, Band<Scalar>* rest) {
-  return with_width(pencil.bandwidth(), [&](auto b) { return count_negative_pivots(pencil, level, b, rest); });
+  return with_width(pencil.bandwidth(),
+                    [&](auto b) { return vectorised([&] { return count_negative_pivots(pencil, level, b, rest); }); });
 }
 
 template <class Scalar>
@@ -312,7 +313,9 @@ BandSolver<Scalar>::BandSolver(const BandPencil<Scalar>& pencil, double shift, B
     : order_(pencil.order.empty() ? positions_of({}, pencil.size()) : pencil.order),
       factor_(pencil.bandwidth() + 1, pencil.size() + pencil.bandwidth()) {
   const Index kept = rest != nullptr ? pencil.bandwidth() : 0;
-  with_width(pencil.bandwidth(), [&](auto b) { factor_hermitian(pencil, shift, b, pencil.size() - kept, factor_); });
+  with_width(pencil.bandwidth(), [&](auto b) {
+    vectorised([&] { return factor_hermitian(pencil, shift, b, pencil.size() - kept, factor_); });
+  });
   factor_.conservativeResize(Eigen::NoChange, pencil.size());
   if (rest == nullptr) return;
   *rest = factor_.rightCols(kept);
@@ -329,12 +332,12 @@ Vectors<Scalar> BandSolver<Scalar>::solve(Vectors<Scalar> vectors,
   if constexpr (!is_complex<Scalar>) {
     if (vectors.cols() == 4 && (bandwidth == 3 || bandwidth == 6)) {  // the rough projector's probes
       auto* rows = reinterpret_cast<QuadInMemory*>(vectors.data());
-      bandwidth == 3 ? substitute_four<3>(factor_, order_.data(), rows, midway)
-                     : substitute_four<6>(factor_, order_.data(), rows, midway);
+      bandwidth == 3 ? vectorised([&] { return substitute_four<3>(factor_, order_.data(), rows, midway); })
+                     : vectorised([&] { return substitute_four<6>(factor_, order_.data(), rows, midway); });
       return vectors;
     }
   }
-  substitute(factor_, order_.data(), vectors.data(), vectors.cols(), midway);
+  vectorised([&] { return substitute(factor_, order_.data(), vectors.data(), vectors.cols(), midway); });
   return vectors;
 }
 
@@ -347,11 +350,13 @@ SelectedInverse<Scalar> selected_inverse(const BandPencil<Scalar>& pencil, Compl
   Band<Complex>& upper = is_complex<Scalar> ? second_factor : lower;
   SelectedInverse<Scalar> inverse{Band<Scalar>(width + 1, pencil.size())};
   with_width(bandwidth, [&](auto b) {
-    inverse.log_determinant = factor_shifted(pencil, z, b, lower, upper);
+    inverse.log_determinant = vectorised([&] { return factor_shifted(pencil, z, b, lower, upper); });
     if (width == b) {
-      inverse.residual = invert_selected(pencil, z, lower, upper, b, b, inverse.hermitian_part);
+      inverse.residual =
+          vectorised([&] { return invert_selected(pencil, z, lower, upper, b, b, inverse.hermitian_part); });
     } else {
-      inverse.residual = invert_selected(pencil, z, lower, upper, bandwidth, width, inverse.hermitian_part);
+      inverse.residual = vectorised(
+          [&] { return invert_selected(pencil, z, lower, upper, bandwidth, width, inverse.hermitian_part); });
     }
   });
   return inverse;
@@ -361,15 +366,16 @@ template <class Scalar>
 ShiftedBand<Scalar>::ShiftedBand(const BandPencil<Scalar>& pencil, Complex z)
     : lower_(Band<Complex>::Zero(pencil.bandwidth() + 1, pencil.size() + pencil.bandwidth())),
       upper_(is_complex<Scalar> ? lower_ : Band<Complex>()) {
-  with_width(pencil.bandwidth(),
-             [&](auto b) { factor_shifted(pencil, z, b, lower_, is_complex<Scalar> ? upper_ : lower_); });
+  with_width(pencil.bandwidth(), [&](auto b) {
+    vectorised([&] { return factor_shifted(pencil, z, b, lower_, is_complex<Scalar> ? upper_ : lower_); });
+  });
   if constexpr (is_complex<Scalar>) upper_.row(0) = lower_.row(0);
 }
 
 template <class Scalar>
 Vectors<Complex> ShiftedBand<Scalar>::solve(Vectors<Complex> vectors, bool transposed) const {
   const Band<Complex>& upper = is_complex<Scalar> ? upper_ : lower_;
-  substitute_shifted(transposed ? upper : lower_, transposed ? lower_ : upper, vectors);
+  vectorised([&] { return substitute_shifted(transposed ? upper : lower_, transposed ? lower_ : upper, vectors); });
   return vectors;
 }
 
@@ -377,7 +383,7 @@ template <class Scalar>
 Vectors<Complex> shifted_times(const BandPencil<Scalar>& pencil, Complex z, const Vectors<Complex>& vectors,
                                bool transposed) {
   Vectors<Complex> product = Vectors<Complex>::Zero(vectors.rows(), vectors.cols());
-  add_shifted_product(pencil, z, vectors, transposed, product);
+  vectorised([&] { return add_shifted_product(pencil, z, vectors, transposed, product); });
   return product;
 }
 

@@ -59,9 +59,14 @@ RHOLET_VECTORISED void count_in_lanes(const BandPencil<double>& pencil, const do
 }
 
 /// By bandwidth: those of the stencils, cut or folded.
+template <Index b>
+void count_lanes(const BandPencil<double>& pencil, const double* levels, Index* counts, Band<double>* rests) {
+  vectorised([&] { count_in_lanes<b>(pencil, levels, counts, rests); });
+}
+
 constexpr std::array<void (*)(const BandPencil<double>&, const double*, Index*, Band<double>*), 9> lane_counters = {
-    nullptr, count_in_lanes<1>, count_in_lanes<2>, count_in_lanes<3>, count_in_lanes<4>,
-    nullptr, count_in_lanes<6>, nullptr,           count_in_lanes<8>};
+    nullptr, count_lanes<1>, count_lanes<2>, count_lanes<3>, count_lanes<4>,
+    nullptr, count_lanes<6>, nullptr,        count_lanes<8>};
 
 }  // namespace
 
