@@ -1,9 +1,11 @@
 # Each target installs the Debian packages that it lacks. CMakeLists.txt is the real build.
 JOBS ?= $(shell nproc)
-PYTHON ?= /usr/bin/python3
+# An active conda environment with Rholet's libraries takes Debian's place.
+PYTHON ?= $(if $(wildcard $(CONDA_PREFIX)/conda-meta/tbb-devel-*),$(CONDA_PREFIX)/bin/python,/usr/bin/python3)
+CONDA ?= $(firstword $(foreach tool,micromamba mamba conda,$(shell command -v $(tool))))
 CONFIGURE = cmake --preset default -DPython_EXECUTABLE=$(PYTHON) $(CMAKE_FLAGS)
 
-.PHONY: program demo all test test-fetch lint docs bench sanitize fuzz clean
+.PHONY: program demo all test test-fetch test-conda test-arm lint docs bench sanitize fuzz clean
 
 program:
 	@.ci/install-packages build
@@ -25,6 +27,20 @@ test: all
 # Builds the committed tree once more, as a static library inside another project.
 test-fetch: all
 	tests/install/outside.sh fetch build
+
+# The tests under the newest compilers and libraries, NumPy 2 among them, and with BLAS chosen at run time.
+test-conda:
+	@test -n "$(CONDA)" || { echo "This needs micromamba, mamba or conda." >&2; exit 1; }
+	test -d build-environment || $(CONDA) env create --yes --prefix $(CURDIR)/build-environment --file src/packaging/environment.yml
+	$(CONDA) run --prefix $(CURDIR)/build-environment sh -c 'cmake --preset conda >/dev/null && \
+	  cmake --build build-conda -j $(JOBS) && ctest --test-dir build-conda -j $(JOBS) --output-on-failure --no-tests=error'
+
+test-arm:
+	.ci/install-packages build test arm
+	cmake -S tests/kernels -B build-arm -G Ninja -DCMAKE_SYSTEM_NAME=Linux -DCMAKE_SYSTEM_PROCESSOR=aarch64 \
+	  -DCMAKE_CXX_COMPILER=aarch64-linux-gnu-g++ -DCMAKE_CROSSCOMPILING_EMULATOR=qemu-aarch64 >/dev/null
+	cmake --build build-arm -j $(JOBS)
+	ctest --test-dir build-arm --output-on-failure --no-tests=error
 
 lint:
 	.ci/install-packages build test lint
@@ -50,10 +66,10 @@ SECONDS ?= 60
 fuzz:
 	.ci/install-packages build fuzz
 	cmake --preset fuzz >/dev/null
-	cmake --build build-fuzz -j $(JOBS) --target fuzz_matrix fuzz_potential fuzz_atoms
-	mkdir -p build-fuzz/matrix build-fuzz/potential build-fuzz/atoms
-	printf 'matrix\npotential\natoms\n' | xargs -P 2 -I '{}' env build-fuzz/tests/fuzz/fuzz_'{}' -verbosity=0 -print_final_stats=1 \
-	  -max_len=1024 -timeout=10 -max_total_time=$(SECONDS) -artifact_prefix=build-fuzz/ build-fuzz/'{}' tests/fuzz/seeds
+	cmake --build build-fuzz -j $(JOBS) --target fuzz_matrix fuzz_potential fuzz_atoms fuzz_crystal
+	mkdir -p build-fuzz/matrix build-fuzz/potential build-fuzz/atoms build-fuzz/crystal
+	printf 'matrix\npotential\natoms\ncrystal\n' | xargs -P 2 -I '{}' env build-fuzz/tests/fuzz/fuzz_'{}' -verbosity=0 -print_final_stats=1 \
+	  -max_len=8192 -timeout=10 -max_total_time=$(SECONDS) -artifact_prefix=build-fuzz/ build-fuzz/'{}' tests/fuzz/seeds
 
 clean:
 	rm -rf build build-*

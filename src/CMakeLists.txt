@@ -11,39 +11,33 @@ target_include_directories(rholet_objects PUBLIC ${PROJECT_SOURCE_DIR}/include $
 # Eigen gets a namespace of our own, so that a static link never merges our copy with one built with other flags.
 target_compile_definitions(rholet_objects PUBLIC Eigen=RholetEigen EIGEN_USE_BLAS EIGEN_DONT_PARALLELIZE)
 target_link_libraries(rholet_objects PUBLIC
-  rholet_wavelets Eigen3::Eigen Spectra::Spectra Boost::headers nlohmann_json::nlohmann_json fmt::fmt TBB::tbb
-  PkgConfig::RHOLET_DEFLATE PkgConfig::RHOLET_XML Threads::Threads ${RHOLET_METIS} ${RHOLET_CXSPARSE} ${CMAKE_DL_LIBS})
-set(ordering_includes ${RHOLET_CXSPARSE_INCLUDE} ${RHOLET_METIS_INCLUDE})
-list(REMOVE_ITEM ordering_includes ${CMAKE_CXX_IMPLICIT_INCLUDE_DIRECTORIES}) # naming these breaks #include_next
-set_source_files_properties(factor/dissection.cpp PROPERTIES
-  INCLUDE_DIRECTORIES "${ordering_includes}" SKIP_UNITY_BUILD_INCLUSION ON)
-if(RHOLET_LIBXSMM AND RHOLET_XSMM_FOUND)
-  target_link_libraries(rholet_objects PUBLIC PkgConfig::RHOLET_XSMM)
+  rholet_wavelets Eigen3::Eigen Boost::headers nlohmann_json::nlohmann_json fmt::fmt TBB::tbb Threads::Threads
+  ${rholet_system_libraries} ${CMAKE_DL_LIBS})
+target_include_directories(rholet_objects SYSTEM PUBLIC ${rholet_system_includes})
+set_source_files_properties(factor/dissection.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
+if(has_XSMM)
   target_compile_definitions(rholet_objects PUBLIC RHOLET_HAS_LIBXSMM)
 endif()
-if(RHOLET_LIBXC AND RHOLET_XC_FOUND)
-  target_link_libraries(rholet_objects PUBLIC PkgConfig::RHOLET_XC)
+if(has_XC)
   target_compile_definitions(rholet_objects PUBLIC RHOLET_HAS_LIBXC)
 endif()
-target_link_libraries(rholet_objects PUBLIC PkgConfig::RHOLET_BLAS)
 target_compile_definitions(rholet_objects PRIVATE RHOLET_VERSION="${PROJECT_VERSION}")
 if(NOT RHOLET_UNITY)
-  target_precompile_headers(rholet_objects PRIVATE <Eigen/Core> <fmt/core.h> <map> <mutex> <memory> <span> <chrono>)
+  target_precompile_headers(rholet_objects PRIVATE <Eigen/Core> <fmt/format.h> <map> <mutex> <memory> <span> <chrono>)
 endif()
 if(RHOLET_GRIDS)
   set(fourier_source kernels/with_fftw.cpp)
-  target_link_libraries(rholet_objects PUBLIC ${RHOLET_FFTW_THREADS} PkgConfig::RHOLET_FFTW)
-else()
+  else()
   set(fourier_source kernels/without_fftw.cpp)
 endif()
 target_sources(rholet_objects PRIVATE ${fourier_source})
 rholet_kernel_sources(
   matrix/band/band.cpp matrix/band/band_counts.cpp matrix/blocks/block_product.cpp kernels/single_kernel.cpp kernels/panel_kernel.cpp
-  matrix/sparse.cpp
+  kernels/portable_kernel.cpp matrix/sparse.cpp
   matrix/sparse_product.cpp problem/grid_hamiltonian.cpp eigen/linear_solvers.cpp basis/subspace_integrals.cpp io/input.cpp)
 # These declare BLAS and LAPACK in their own way, or take no part of Eigen.
-set_source_files_properties(kernels/batch_kernel.cpp core/lapack.cpp ${fourier_source} PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
-set_source_files_properties(kernels/batch_kernel.cpp kernels/wide_kernel.cpp ${fourier_source} PROPERTIES SKIP_PRECOMPILE_HEADERS ON)
+set_source_files_properties(kernels/generated_kernel.cpp core/lapack.cpp ${fourier_source} PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
+set_source_files_properties(kernels/generated_kernel.cpp kernels/wide_kernel.cpp ${fourier_source} PROPERTIES SKIP_PRECOMPILE_HEADERS ON)
 
 # -O1 serves where BLAS, LAPACK or the kernels do the work, and builds a third faster.
 rholet_unit(rholet_objects a_sweeps -O2
@@ -74,11 +68,11 @@ endfunction()
 
 if(RHOLET_SHARED)
   add_library(rholet SHARED $<TARGET_OBJECTS:rholet_objects> $<TARGET_OBJECTS:rholet_wavelets>)
-  target_link_libraries(rholet PRIVATE ${rholet_system_libraries})
+  target_link_libraries(rholet PRIVATE ${rholet_system_libraries} Threads::Threads ${CMAKE_DL_LIBS})
   target_link_options(rholet PRIVATE LINKER:--no-undefined LINKER:--version-script=${CMAKE_CURRENT_SOURCE_DIR}/packaging/exports.map)
 else()
   add_library(rholet STATIC $<TARGET_OBJECTS:rholet_objects> $<TARGET_OBJECTS:rholet_wavelets>)
-  target_link_libraries(rholet INTERFACE ${rholet_system_libraries} stdc++ m)
+  target_link_libraries(rholet INTERFACE ${rholet_system_libraries} ${CMAKE_DL_LIBS} stdc++ m)
 endif()
 add_library(rholet::rholet ALIAS rholet)
 rholet_public_interface(rholet)

@@ -129,7 +129,7 @@ void AtomsOnGrid::add_projected(Vectors<double>& result, const Vectors<double>& 
   std::vector<Dense<double>> amplitudes(count());
   parallel_for(count(), [&](Index atom) {
     const auto& [points, values, weights] = projectors_[atom];
-    const Vectors<double> near = vectors(points, Eigen::all);
+    const Vectors<double> near = vectors(points, Eigen::indexing::all);
     amplitudes[atom] =
         dense_product<double>(near.transpose(), values.transpose(), Adjoint::right) * (scale * weights).asDiagonal();
   });

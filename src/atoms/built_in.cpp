@@ -1,7 +1,7 @@
 // The LDA parameters of Hartwigsen, Goedecker and Hutter, Phys. Rev. B 58, 3641 (1998), table I, without spin-orbit
 // coupling. Where that has two sets, this is the one with fewer electrons, except for the d shells of Cu, Zn, Ag and
 // Cd.
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "atoms/gth.hpp"
 #include "rholet/core/error.hpp"

@@ -1,6 +1,6 @@
 #include "atoms/neighbours.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "atoms/elements.hpp"
 #include "core/dense.hpp"

@@ -1,6 +1,6 @@
 #include "channels/common_level.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "core/sampling.hpp"
 #include "eigen/gap.hpp"

@@ -1,5 +1,5 @@
 // `rholet density` for the blocks of a crystal.
-#include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include "cli/crystal_options.hpp"
 #include "cli/density_options.hpp"
@@ -28,7 +28,7 @@ void write_mesh_files(const CrystalResult& result, const std::string& subject, O
   for (Outputs& own : of_spins) own.commit();
 }
 
-Report run_on_mesh(const Crystal& crystal, const Arguments& arguments, DensityOptions options, Outputs& outputs,
+Report run_on_mesh(const Crystal& crystal, const Arguments& arguments, DensityOptions& options, Outputs& outputs,
                    const Session& session, const detail::SolveLog& log) {
   const Cells mesh = read_mesh(arguments);
   arguments.require_all_read();

@@ -1,5 +1,5 @@
 // From options to a problem and a filling.
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "cli/crystal_options.hpp"
 #include "core/names.hpp"

@@ -5,12 +5,9 @@
 #include <csignal>
 #include <optional>
 
-#include "core/blas_sharing.hpp"
+#include "core/blas_vendor.hpp"
 #include "core/heap.hpp"
 #include "io/unfinished_files.hpp"
-
-extern "C" void openblas_set_num_threads(int);
-extern "C" [[gnu::weak]] int blas_thread_shutdown_();  // NOLINT(readability-identifier-naming): OpenBLAS's name
 
 namespace rholet::cli {
 namespace {
@@ -37,9 +34,7 @@ void hide_processors_from_blas() {
 
 void prepare_process() {
   if (processors_at_start) sched_setaffinity(0, sizeof *processors_at_start, &*processors_at_start);
-  // OpenBLAS's workers spin after start-up, on the cores that TBB needs. They come back when a dense step wants them.
-  openblas_set_num_threads(1);
-  if (blas_thread_shutdown_ != nullptr) blas_thread_shutdown_();
+  detail::stop_idle_blas_threads();  // they spin after start-up, on the cores that TBB needs
   detail::adopt_heap();
   // A file-size limit is then an ordinary write error, and the unfinished file is removed.
   static_cast<void>(std::signal(SIGXFSZ, SIG_IGN));

@@ -1,5 +1,5 @@
 // Dispatch, help, the progress bar, and the exit status.
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 #include <new>

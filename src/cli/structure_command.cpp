@@ -1,5 +1,5 @@
 // `scf` for a file of atoms.
-#include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include "atoms/atoms_on_grid.hpp"
 #include "cli/density_options.hpp"

@@ -1,5 +1,5 @@
 // The readable summary, which shows only the digits that the estimates support.
-#include <fmt/core.h>
+#include <fmt/ranges.h>
 
 #include "cli/command.hpp"
 

@@ -1,5 +1,5 @@
 // --verbose: each forecast beside the time really taken.
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <mutex>
 

@@ -1,6 +1,6 @@
 #include "coordinates/rough_coordinates.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 

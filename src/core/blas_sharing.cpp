@@ -1,6 +1,6 @@
 #include "core/blas_sharing.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 #include <cmath>
@@ -14,9 +14,6 @@
 #include "core/thread_settings.hpp"
 
 extern "C" {
-int openblas_get_num_threads();
-void openblas_set_num_threads(int);
-int openblas_get_parallel();
 [[gnu::weak]] void* blas_memory_alloc(int);
 [[gnu::weak]] void blas_memory_free(void*);
 
@@ -42,12 +39,6 @@ struct SharedBlas {
   int host_threads = 1;
   int buffers = 0;  // known to be mapped
 
-  /// Setting the count wakes OpenBLAS's pool, so an unchanged one is left alone.
-  static void set(int threads) {
-    if (blas_threading() == BlasThreading::pthreads && openblas_get_num_threads() != threads)
-      openblas_set_num_threads(threads);
-  }
-
   /// Has OpenBLAS map buffers now, while a lack of room can still be seen. Returns how many of `wanted` are free.
   int reserve_buffers(int wanted) {
     if (buffers - busy_threads >= wanted || std::isinf(address_room()) || blas_memory_alloc == nullptr) return wanted;
@@ -72,8 +63,6 @@ SharedBlas& shared_blas() {
 }
 
 }  // namespace
-
-BlasThreading blas_threading() { return static_cast<BlasThreading>(openblas_get_parallel()); }
 
 void require_32_bit_blas() {
   // The low half of this count is 1. As a whole it is negative, and the routines then do nothing.
@@ -108,7 +97,7 @@ void BlasUse::pause() const {
   SharedBlas& blas = shared_blas();
   const std::scoped_lock lock(blas.mutex);
   blas.busy_threads -= threads_;
-  if (--blas.calls == 0) SharedBlas::set(blas.host_threads);
+  if (--blas.calls == 0) set_blas_thread_count(blas.host_threads);
   if (blas_threading() == BlasThreading::serial) blas.serial_turn.unlock();
 }
 
@@ -117,20 +106,18 @@ void BlasUse::resume() const {
   if (blas_threading() == BlasThreading::serial) blas.serial_turn.lock();
   const std::scoped_lock lock(blas.mutex);
   blas.busy_threads += threads_;
-  if (blas.calls++ == 0) blas.host_threads = openblas_get_num_threads();
-  SharedBlas::set(1);
+  if (blas.calls++ == 0) blas.host_threads = blas_thread_count();
+  set_blas_thread_count(1);
 }
 
 void set_blas_threads(int threads) {
-  const char* asked = secure_getenv("OPENBLAS_NUM_THREADS");
-  if (const long most = asked != nullptr ? std::strtol(asked, nullptr, 10) : 0; most > 0)
-    threads = static_cast<int>(std::min<long>(threads, most));
+  if (const int most = blas_threads_asked(); most > 0) threads = std::min(threads, most);
   SharedBlas& blas = shared_blas();
   const std::scoped_lock lock(blas.mutex);
   // OpenBLAS's workers keep their buffers, so they need more than the call's own threads have.
   if (blas.calls > 1) threads = 1;
   if (threads > 1) threads = 1 + blas.reserve_buffers(threads - 1);
-  SharedBlas::set(threads);
+  set_blas_thread_count(threads);
   if (blas_threading() == BlasThreading::openmp) set_openmp_threads(threads);
 }
 

@@ -1,11 +1,9 @@
-// OpenBLAS belongs to the whole process. This shares it between the host and any number of calls.
+// BLAS belongs to the whole process. This shares it between the host and any number of calls.
 #pragma once
 
-namespace rholet::detail {
+#include "core/blas_vendor.hpp"
 
-/// How OpenBLAS was built. The serial build is not safe for two threads at once.
-enum class BlasThreading { serial, pthreads, openmp };
-BlasThreading blas_threading();
+namespace rholet::detail {
 
 /// Throws ResourceError if the process resolves BLAS or LAPACK to a library with 64-bit integers.
 void require_32_bit_blas();
@@ -30,8 +28,8 @@ class BlasUse {
   int threads_;
 };
 
-/// Lets BLAS run on up to `threads`, or on one again, for the call on this thread. Other calls, OPENBLAS_NUM_THREADS
-/// and an address limit each hold it back.
+/// Lets BLAS run on up to `threads`, or on one again, for the call on this thread. Other calls, the library's own
+/// variable and an address limit each hold it back.
 void set_blas_threads(int threads);
 
 }  // namespace rholet::detail

@@ -1,6 +1,6 @@
 #include "core/lapack.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 #include <new>
@@ -11,7 +11,11 @@
 
 #define lapack_complex_float std::complex<float>
 #define lapack_complex_double std::complex<double>
+#if __has_include(<lapacke.h>)
 #include <lapacke.h>
+#else
+#include <mkl_lapacke.h>
+#endif
 
 namespace rholet::detail {
 namespace {

@@ -1,6 +1,6 @@
 #include "crystal/blocks.hpp"
 
-#include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include <numbers>
 

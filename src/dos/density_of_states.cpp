@@ -1,5 +1,5 @@
 // The curves of a spectrum, or of several on one grid of energies.
-#include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include <numbers>
 
@@ -101,8 +101,8 @@ DosResult density_of_states(const DosOptions& options, MakeSpectrum make) {
   return with_threads(options.control.threads, [&] {
     Context context(options.control);
     const Context::Stage stage(context, "density of states");
-    std::vector<WeightedSpectrum> parts;
-    parts.push_back({make(context)});
+    std::vector<WeightedSpectrum> parts(1);
+    parts[0].spectrum = make(context);
     return summed_dos(parts, options, context);
   });
 }

@@ -99,9 +99,8 @@ class MomentSpectrum final : public Spectrum {
   void invert_overlap(Context& context) {
     const OverlapSpectrum overlaps =
         overlap_spectrum<Scalar>([this](const Block& x) { return source_.overlap_times(x); }, source_.size());
-    if (overlaps.largest < tuning::factorised_condition * overlaps.least && overlaps.least_converged) {
-      orthonormal_.emplace(source_, options_, context);
-    } else if (source_.sparse().factor_bytes() > context.memory_limit()) {
+    if ((overlaps.largest < tuning::factorised_condition * overlaps.least && overlaps.least_converged) ||
+        source_.sparse().factor_bytes() > context.memory_limit()) {
       orthonormal_.emplace(source_, options_, context);
     } else {
       factor_.emplace(source_.sparse().factorised(0, -1));

@@ -1,6 +1,6 @@
 #include "eigen/eigen_operator.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "core/lapack.hpp"
 #include "core/threads.hpp"

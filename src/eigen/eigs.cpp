@@ -1,6 +1,6 @@
 #include "rholet/eigen/eigs.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "core/dense_product.hpp"
 #include "eigen/dense_solver.hpp"

@@ -1,6 +1,6 @@
 #include "eigen/gap.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 #include <array>

@@ -1,6 +1,6 @@
 #include "eigen/grid_resolvent.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "eigen/linear_solvers.hpp"
 #include "problem/slab_band.hpp"

@@ -108,7 +108,7 @@ Dense<Scalar> dominant_vectors(Source<Scalar>& source, const ShiftInvert<Scalar>
   if (source.has_overlap()) basis = source.overlap_times(basis.leftCols(used));
   const Dense<Scalar> projected = dense_product<Scalar>(basis.leftCols(used), images.leftCols(used), Adjoint::left);
   const auto ritz = hermitian_eigenpairs<Scalar>((projected + projected.adjoint()) / 2);
-  const Dense<Scalar> chosen = ritz.vectors(Eigen::all, least_of(-ritz.values.cwiseAbs(), wanted));
+  const Dense<Scalar> chosen = ritz.vectors(Eigen::indexing::all, least_of(-ritz.values.cwiseAbs(), wanted));
   return orthonormalised<Scalar>(source, dense_product<Scalar>(images.leftCols(used), chosen), basis.leftCols(0));
 }
 
@@ -124,7 +124,8 @@ InteriorPairs<Scalar> nearest_pairs(Source<Scalar>& source, double energy, const
   const RealVector scales = residuals.scales.cwiseMax(least_residual_scale * norm * lengths);
   const std::vector<Index> chosen = least_of(
       (values.array() - energy).square() + residuals.norms.cwiseProduct(lengths).array().square(), request.count);
-  InteriorPairs<Scalar> pairs{{values(chosen), vectors(Eigen::all, chosen), residuals.norms(chosen), scales(chosen)}};
+  InteriorPairs<Scalar> pairs{
+      {values(chosen), vectors(Eigen::indexing::all, chosen), residuals.norms(chosen), scales(chosen)}};
   pairs.converged =
       std::ssize(chosen) == request.count &&
       (pairs.residual_norms.array() <= request.allowed(pairs.values, pairs.residual_scales).array()).all();
@@ -311,7 +312,7 @@ InteriorPairs<Scalar> nearest_of_all(Source<Scalar>& source, double energy, cons
                                      const Eigenpairs<Scalar>& all) {
   const std::vector<Index> chosen = least_of((all.values.array() - energy).abs(), request.count);
   InteriorPairs<Scalar> pairs =
-      nearest_pairs<Scalar>(source, energy, request, all.values(chosen), all.vectors(Eigen::all, chosen));
+      nearest_pairs<Scalar>(source, energy, request, all.values(chosen), all.vectors(Eigen::indexing::all, chosen));
   pairs.states_below = (all.values.array() < just_under(energy, all.values.cwiseAbs().maxCoeff())).count();
   return pairs;
 }

@@ -62,7 +62,7 @@ class EigenSolver {
 
   [[nodiscard]] Vectors<Scalar> active_residuals(std::size_t most) const {
     return residuals.vectors(
-        Eigen::all,
+        Eigen::indexing::all,
         std::vector(active.begin(), active.begin() + static_cast<std::ptrdiff_t>(std::min(most, active.size()))));
   }
 

@@ -12,7 +12,7 @@ using RealOperator = std::function<RealVector(const RealVector&)>;
 
 enum class Extreme { least, largest, largest_magnitude };
 
-/// One eigenvalue of a symmetric operator, by Spectra's restarted Lanczos. None if it does not converge.
+/// One eigenvalue of a symmetric operator, by Lanczos's method. None if it does not converge.
 std::optional<double> extreme_eigenvalue(const RealOperator& apply, Index size, Extreme which, double tolerance);
 
 Dense<double> written_out(const RealOperator& apply, Index size);

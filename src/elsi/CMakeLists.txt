@@ -26,7 +26,7 @@ target_link_libraries(rholet_elsi INTERFACE ${libraries})
 # Everything that bears ELSI's name goes into a prefix of its own, which no tool searches unless it is told to.
 set(own_prefix ${CMAKE_INSTALL_LIBDIR}/rholet/elsi)
 set(elsi_version 2.9.1)  # whose interface this is
-list(TRANSFORM libraries REPLACE "^([^/].*)" "-l\\1" OUTPUT_VARIABLE link_flags)
+list(TRANSFORM libraries REPLACE "^([^/-].*)" "-l\\1" OUTPUT_VARIABLE link_flags)
 list(TRANSFORM link_flags REPLACE "^(.*)/lib([^/]*)\\.(so[.0-9]*|a)$" "-L\\1 -l\\2")  # CMake drops paths from a .pc
 string(JOIN " " link_flags ${link_flags})
 write_basic_package_version_file(elsi-config-version.cmake VERSION ${elsi_version} COMPATIBILITY SameMajorVersion)

@@ -19,7 +19,8 @@ contains
 
   subroutine no_eigenpairs(a, b, c, d, e)
     type(*), dimension(..), optional :: a, b, c, d, e
-    call halt('eigenvalues and eigenvectors are not served; ask the host for its density-matrix solver'//c_null_char)
+    call halt('eigenvalues and eigenvectors are not served; '// &
+      'choose the solver NTPoly or PEXSI in the host'//c_null_char)
   end subroutine
 
   subroutine no_utilities(a, b, c, d, e)

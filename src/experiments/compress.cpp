@@ -1,5 +1,5 @@
 // Sets up each representation for an experiment, and collects the rows.
-#include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include <algorithm>
 

@@ -1,6 +1,6 @@
 #include "io/compress_report.hpp"
 
-#include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include <algorithm>
 #include <array>

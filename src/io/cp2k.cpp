@@ -1,5 +1,5 @@
 // Reads CP2K's .csr files, as text and as Fortran records. Neither has a header: each is a list of entries.
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <cstring>
 

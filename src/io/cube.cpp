@@ -1,5 +1,5 @@
 // Gaussian cube files.
-#include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include <algorithm>
 

@@ -1,5 +1,5 @@
 // Reads the square matrices that DFTB+ writes, such as hamsqr1.dat and oversqr.dat.
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "io/matrix_files.hpp"
 

@@ -1,5 +1,5 @@
 // Reads ELSI's binary CSC files, in both widths.
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <bit>
 #include <cstring>

@@ -1,6 +1,6 @@
 #include "io/file_parts.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "rholet/core/error.hpp"
 

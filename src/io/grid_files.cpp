@@ -1,6 +1,6 @@
 #include "io/grid_files.hpp"
 
-#include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include "core/thread_settings.hpp"
 #include "io/npy.hpp"

@@ -1,7 +1,7 @@
 #include "io/matrix_files.hpp"
 
 #include <fmt/compile.h>
-#include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include "core/threads.hpp"
 #include "io/crystals/readers.hpp"

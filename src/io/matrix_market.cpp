@@ -1,5 +1,5 @@
 // Reads Matrix Market files.
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 #include <exception>

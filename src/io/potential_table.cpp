@@ -1,5 +1,5 @@
 // Potentials as text, the way that people and spreadsheets save them.
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 

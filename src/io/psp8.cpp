@@ -1,6 +1,6 @@
 // ABINIT's format 8, as ONCVPSP writes it. A block of spin-orbit projectors is skipped, which leaves the
 // scalar-relativistic pseudopotential.
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <numbers>
 

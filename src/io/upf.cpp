@@ -1,5 +1,5 @@
 // Quantum ESPRESSO's Unified Pseudopotential Format, version 2. Its energies are in rydberg.
-#include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include <pugixml.hpp>
 
@@ -107,7 +107,7 @@ class UpfReader {
       channels.at(static_cast<std::size_t>(l)).push_back(k);
     }
     for (int l = 0; l <= highest_l; ++l)
-      made.add_channel(l, betas(Eigen::all, channels[l]), coupling(channels[l], channels[l]));
+      made.add_channel(l, betas(Eigen::indexing::all, channels[l]), coupling(channels[l], channels[l]));
   }
 
   const Input& text_;

@@ -38,10 +38,12 @@ Index WordReader::integer(std::string_view what, Index least, Index most) {
 
 double WordReader::real() {
   const std::string_view found = word();
-  // A code's numbers have one width, but for their signs.
-  const std::size_t length = found.size() - (found.starts_with('-') ? 1 : 0);
-  if (rest_.empty() && (length < last_real_ || !parse_real(found))) fail_cut_short();
-  last_real_ = length;
+  // A code gives every number the same decimals, so a last one with fewer has been cut. A file by hand need not.
+  const std::size_t decimals = found.size() - std::min(found.find('.'), found.size());
+  if (rest_.empty() && ((decimals < least_decimals_ && least_decimals_ == most_decimals_) || !parse_real(found)))
+    fail_cut_short();
+  least_decimals_ = std::min(least_decimals_, decimals);
+  most_decimals_ = std::max(most_decimals_, decimals);
   return text_.real(found);
 }
 

@@ -32,7 +32,7 @@ class WordReader {
  private:
   const Input& text_;
   std::string_view code_, rest_;
-  std::size_t last_real_ = 0;  // its length
+  std::size_t least_decimals_ = std::string_view::npos, most_decimals_ = 0;  // of the reals so far
 };
 
 }  // namespace rholet::detail

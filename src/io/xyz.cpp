@@ -1,5 +1,5 @@
 // XYZ, and the extended XYZ that ASE writes.
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 

@@ -1,7 +1,7 @@
 // The records are those of PKWARE's APPNOTE.TXT, section 4.3.
 #include "io/zip.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 #include <libdeflate.h>
 
 #include <memory>

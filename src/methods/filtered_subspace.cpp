@@ -1,6 +1,6 @@
 #include "methods/filtered_subspace.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 #include <numbers>
 
 #include "atoms/atoms_on_grid.hpp"

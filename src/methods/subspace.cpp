@@ -1,5 +1,5 @@
 // The lowest eigenvectors, by the subspace iteration.
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "eigen/iterative.hpp"
 #include "eigen/overlap_spectrum.hpp"

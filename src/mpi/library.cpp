@@ -52,6 +52,4 @@ mpi::Library::Library(MPI_Comm communicator) {
   c_dbcsr_init_lib(communicator, &standard_output);  // which does nothing if it runs already
 }
 
-mpi::Library::~Library() = default;
-
 }  // namespace rholet

@@ -1,6 +1,6 @@
 #include "mpi/ranks.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <array>
 #include <climits>

@@ -1,6 +1,6 @@
 #include "mpi/shared_rows.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "core/threads.hpp"
 #include "matrix/blocks/block_traffic.hpp"

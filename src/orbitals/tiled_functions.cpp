@@ -169,7 +169,7 @@ template <class Real>
 Vectors<double> TiledFunctions<Real>::apply(const BlockMatrix<double>& kernel, const Vectors<double>& vectors) const {
   std::vector<Dense<Real>> parts(tiles.size());
   parallel_for(std::ssize(tiles), [&](Index t) {
-    const Dense<Real> own = vectors(tiling->points(t), Eigen::all).template cast<Real>();
+    const Dense<Real> own = vectors(tiling->points(t), Eigen::indexing::all).template cast<Real>();
     parts[t] = dense_product<Real>(tiles[t].values, own, Adjoint::left);
   });
   Vectors<double> amplitudes = Vectors<double>::Zero(block_side * divide_up(count, block_side), vectors.cols());
@@ -187,7 +187,8 @@ Vectors<double> TiledFunctions<Real>::apply(const BlockMatrix<double>& kernel, c
       parts[t].middleRows(k * block_side, block_side) =
           amplitudes.middleRows(tiles[t].groups[k] * block_side, block_side).template cast<Real>();
     }
-    result(tiling->points(t), Eigen::all) = dense_product<Real>(tiles[t].values, parts[t]).template cast<double>();
+    result(tiling->points(t), Eigen::indexing::all) =
+        dense_product<Real>(tiles[t].values, parts[t]).template cast<double>();
   });
   return result;
 }

@@ -1,3 +1,6 @@
+include(CheckCXXCompilerFlag)
+check_cxx_compiler_flag(-fcx-limited-range RHOLET_HAS_LIMITED_RANGE)
+
 # What every target of the project's own is compiled with. None of it reaches a consumer.
 function(rholet_compile_options target)
   target_compile_features(${target} PUBLIC cxx_std_20)
@@ -11,7 +14,7 @@ function(rholet_compile_options target)
     $<$<OR:$<CONFIG:>,$<CONFIG:Release>>:-O2>
     -fopenmp-simd -fno-math-errno
     # Inputs are checked to be finite and scaled, so complex products need no rescue from overflow.
-    $<$<CXX_COMPILER_ID:GNU>:-fcx-limited-range -ffp-contract=fast>)
+    $<$<BOOL:${RHOLET_HAS_LIMITED_RANGE}>:-fcx-limited-range> -ffp-contract=fast)
 endfunction()
 
 # Compiles the files that match the patterns as one unit, at an optimisation level. Most of a file's time goes to the

@@ -1,6 +1,6 @@
 #include "projector/frontier.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "core/dense_product.hpp"
 #include "core/threads.hpp"
@@ -83,7 +83,7 @@ std::optional<FrontierSpan<Scalar>> sketch_levels(const Apply<Scalar>& hamiltoni
     for (Index k = 0; k < values.size(); ++k) {
       if (window.contains(values[k]) && residuals[k] < tuning::mixed_residual * window.width()) kept.push_back(k);
     }
-    span.levels = {values(kept), (*basis)(Eigen::all, kept)};
+    span.levels = {values(kept), (*basis)(Eigen::indexing::all, kept)};
   }
   const Index under_middle = (span.levels.values.array() < window.middle()).count();
   if (under_middle == 0 || under_middle == span.levels.values.size()) {

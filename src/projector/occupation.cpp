@@ -36,8 +36,9 @@ double root_beside_twin(const CountExcess& excess, const Target& target, double 
   const auto at = [&](double mu) { return excess(Occupation(target, mu)); };
   const double first = at(twin);
   if (std::abs(first) <= count_rounding * target.states) return twin;
-  for (double inner = 0, outer = target.temperature / 32; inner < limits.width();
-       inner = std::exchange(outer, 1.2 * outer + target.temperature / 32)) {
+  double outer = 0;
+  while (outer < limits.width()) {
+    const double inner = std::exchange(outer, 1.2 * outer + target.temperature / 32);
     for (const double side : {-1.0, 1.0}) {
       if (at(twin + side * outer) * first > 0) continue;
       const auto [lower, upper] = std::minmax({twin + side * inner, twin + side * outer});

@@ -1,6 +1,6 @@
 #include "projector/projection.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 namespace rholet::detail {
 

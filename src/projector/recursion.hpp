@@ -1,7 +1,7 @@
 // A recursion in progress, on any matrix format.
 #pragma once
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <numbers>
 

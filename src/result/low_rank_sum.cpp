@@ -96,7 +96,7 @@ Store<Scalar> low_rank_sum(Store<Scalar> sparse, const Dense<Scalar>& vectors, c
     if (std::abs(weights[k]) * vectors.col(k).squaredNorm() * std::sqrt(as_real(weights.size())) > negligible)
       kept.push_back(k);
   }
-  const Dense<Scalar> rows = vectors(Eigen::all, kept).adjoint();
+  const Dense<Scalar> rows = vectors(Eigen::indexing::all, kept).adjoint();
   const WeightedRows<Scalar> part{rows, weights(kept).asDiagonal() * rows, writing};
   return std::make_shared<LowRankSum<Scalar>>(std::move(sparse), std::make_shared<const WeightedRows<Scalar>>(part));
 }

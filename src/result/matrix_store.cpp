@@ -49,7 +49,7 @@ class FactorStore final : public MatrixStore<Scalar> {
   }
   [[nodiscard]] Vectors<Scalar> apply_within(const std::vector<std::int32_t>& rows,
                                              const Vectors<Scalar>& vectors) const override {
-    const Dense<Scalar> near = vectors_->leftCols(weights_.size())(rows, Eigen::all);
+    const Dense<Scalar> near = vectors_->leftCols(weights_.size())(rows, Eigen::indexing::all);
     return dense_product<Scalar>(near, weights_.asDiagonal() * dense_product<Scalar>(near, vectors, Adjoint::left));
   }
   [[nodiscard]] std::optional<std::pair<Dense<Scalar>, RealVector>> factors() const override {

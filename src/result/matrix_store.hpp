@@ -48,8 +48,8 @@ class MatrixStore {
   [[nodiscard]] virtual Vectors<Scalar> apply_within(const std::vector<std::int32_t>& rows,
                                                      const Vectors<Scalar>& vectors) const {
     Vectors<Scalar> whole = Vectors<Scalar>::Zero(size(), vectors.cols());
-    whole(rows, Eigen::all) = vectors;
-    return apply(whole)(rows, Eigen::all);
+    whole(rows, Eigen::indexing::all) = vectors;
+    return apply(whole)(rows, Eigen::indexing::all);
   }
 
   /// The entries on and below the diagonal in rows [first, end). Over a team, the members' entries add up to them.

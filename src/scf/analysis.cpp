@@ -1,7 +1,7 @@
 // The local rates of plain and level-shifted SCF. A change of the filled states V is V_empty Z; then
 //   K(Z) = V_empty^H DH[Z] V,   L = K / gaps,   L_shift = (K - shift) / (gaps + shift),   Q = K + gaps,
 // where gaps(a, i) = lambda_a - lambda_i acts entry by entry. K is linear over the reals only, so Z is a real vector.
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <numbers>
 

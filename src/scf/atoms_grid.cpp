@@ -1,6 +1,6 @@
 #include "scf/atoms_grid.hpp"
 
-#include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include "problem/grid_hamiltonian.hpp"
 

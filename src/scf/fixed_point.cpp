@@ -1,6 +1,6 @@
 #include "scf/fixed_point.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 #include <algorithm>
 #include <deque>
 

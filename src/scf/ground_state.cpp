@@ -1,6 +1,6 @@
 #include "rholet/atoms/ground_state.hpp"
 
-#include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include "atoms/neighbours.hpp"
 #include "core/threads.hpp"

@@ -1,6 +1,6 @@
 #include "scf/kohn_sham.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <numbers>
 

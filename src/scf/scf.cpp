@@ -1,6 +1,6 @@
 #include "rholet/scf/scf.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "core/threads.hpp"
 #include "problem/grid_hamiltonian.hpp"

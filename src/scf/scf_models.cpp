@@ -1,5 +1,5 @@
 // The two test problems of the SCF convergence paper, its equations 6.2, 6.8 and 6.9.
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "matrix/band/band.hpp"
 #include "rholet/scf/scf.hpp"

@@ -1,6 +1,6 @@
 #include "solve/driver.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "solve/choice.hpp"
 

@@ -1,6 +1,6 @@
 #include "solve/pipeline.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "core/threads.hpp"
 #include "matrix/psvd/tiled_matrix.hpp"

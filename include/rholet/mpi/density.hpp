@@ -36,7 +36,7 @@ class Library {
   explicit Library(MPI_Comm communicator);  ///< Collective.
   Library(const Library&) = delete;
   Library& operator=(const Library&) = delete;
-  ~Library();
+  ~Library() = default;
 };
 
 /// Collective, with the same options on every rank. An error on any rank is thrown on all of them.

@@ -1,6 +1,6 @@
 #include "methods/polynomial/series_plan.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <numbers>
 

@@ -1,6 +1,6 @@
 #include "methods/recursion/support_iteration.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "eigen/empty_states.hpp"
 #include "orbitals/support_functions.hpp"
