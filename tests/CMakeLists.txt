@@ -1,5 +1,3 @@
-find_package(doctest REQUIRED)
-
 set(layers core matrix factor atoms problem eigen projector basis orbitals density scf io cli bindings)
 list(TRANSFORM layers APPEND /*_test.cpp OUTPUT_VARIABLE patterns)
 file(GLOB test_sources CONFIGURE_DEPENDS ${patterns} ${PROJECT_SOURCE_DIR}/wavelets/tests/*_test.cpp)
@@ -34,6 +32,7 @@ set(mpi_environment
   OMPI_MCA_rmaps_base_oversubscribe=1 OMPI_MCA_btl=self,vader OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1)
 
 add_subdirectory(hosts)
+add_subdirectory(kernels)
 if(TARGET rholet_elsi)
   add_subdirectory(elsi)
 endif()
@@ -48,11 +47,12 @@ if(TARGET rholet_python)
   set(python ${Python_EXECUTABLE})
   add_test(NAME sweep COMMAND ${python} -B ${CMAKE_CURRENT_SOURCE_DIR}/sweep/sweep.py 0 180)
   add_test(NAME other_codes COMMAND ${python} -B ${CMAKE_CURRENT_SOURCE_DIR}/io/test_other_codes.py $<TARGET_FILE:rholet_program>)
+  add_test(NAME crystals COMMAND ${python} -B ${CMAKE_CURRENT_SOURCE_DIR}/io/test_crystals.py $<TARGET_FILE:rholet_program>)
   add_test(NAME tutorial COMMAND ${python} -B ${CMAKE_CURRENT_SOURCE_DIR}/docs/test_tutorial.py ${PROJECT_BINARY_DIR})
   foreach(example relaxation relax_water wells_3d)
     add_test(NAME ${example} COMMAND ${python} -B ${PROJECT_SOURCE_DIR}/examples/python/${example}.py)
   endforeach()
-  set_tests_properties(sweep other_codes relaxation relax_water wells_3d PROPERTIES
+  set_tests_properties(sweep other_codes crystals relaxation relax_water wells_3d PROPERTIES
     ENVIRONMENT "PYTHONPATH=${PROJECT_BINARY_DIR}/python;OPENBLAS_NUM_THREADS=1")
 endif()
 set(outside ${CMAKE_CURRENT_SOURCE_DIR}/install/outside.sh)

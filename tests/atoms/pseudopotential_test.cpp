@@ -1,5 +1,5 @@
 // The files of atoms, and their functions on a grid.
-#include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include <numbers>
 

@@ -121,7 +121,9 @@ TEST_CASE_TEMPLATE("a warm start corrects P for a small change of H and S, and g
   const Dense<Scalar> ring = insulator<Scalar>(cells, 1, 5) + 2e-3 * decaying_matrix<Scalar>(2 * cells, 22, 6);
   const Dense<Scalar> noise = decaying_matrix<Scalar>(2 * cells, 2, 7) / 4;
   const Dense<Scalar> identity = Dense<Scalar>::Identity(2 * cells, 2 * cells);
-  const auto anchor = [](const WarmStart& start) { return Access::memory(start)->states.get<Anchor<Scalar>>(); };
+  const auto anchor = [](const WarmStart& start) {
+    return Access::memory(start)->states.get<Anchors<Scalar>>()->recursion;
+  };
   struct Change {
     double of_h, of_s, shift;
     bool is_small;

@@ -154,7 +154,7 @@ TEST_CASE("a matrix with an overlap gets the rows that make sense for it") {
   const auto problem = matrix_problem<Complex>(
       insulator<Complex>(100, 1, 1), Dense<Complex>::Identity(200, 200) + 0.2 * insulator<Complex>(100, 0, 2));
   const CompressResult result = compare_compression(problem, {.filling = States{100}});
-  REQUIRE(result.rows.size() == 2);
+  REQUIRE(result.rows.size() == 3);
   for (const CompressRow& row : result.rows) CHECK(row.density_error < 1e-6);
   CHECK_REFUSED(InputError, "no row 'coiflet'",
                 compare_compression(problem, {.filling = States{100}, .rows = {"coiflet"}}));

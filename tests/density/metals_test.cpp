@@ -1,6 +1,7 @@
 // Problems without a gap in two dimensions, and results on the pattern of H and S.
 #include <numbers>
 
+#include "dos/spectrum.hpp"
 #include "projector/occupation.hpp"
 #include "rholet/eigen/dos.hpp"
 #include "support/fixtures.hpp"
@@ -107,7 +108,13 @@ TEST_CASE_TEMPLATE("the density of states is within its estimate, by random vect
     const RealVector levels = hermitian_eigenpairs(h, s).values;
     for (const double tolerance : {0.08, 1e-4}) {
       const double width = (levels[575] - levels[0]) / 30;
-      const DosResult result = compute_dos(matrix_problem(h, s), {width, tolerance});
+      // At this size compute_dos() would take LAPACK.
+      const DosOptions options{width, tolerance};
+      Context context;
+      std::vector<WeightedSpectrum> parts;
+      parts.push_back({spectrum_by_moments<Scalar>(std::make_shared<const MatrixProblem<Scalar>>(matrix_problem(h, s)),
+                                                   options, context)});
+      const DosResult result = summed_dos(parts, options, context);
       const RealVector exact =
           RealVector::Map(result.energies.data(), std::ssize(result.energies)).unaryExpr([&](double energy) {
             return (-((levels.array() - energy) / width).square() / 2).exp().sum() /

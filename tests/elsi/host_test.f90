@@ -1,4 +1,4 @@
-! A host with two spins and complex matrices, against LAPACK. Usage: host_test FORMAT SOLVER [dense]
+! A host with two spins and complex matrices, against LAPACK. Usage: host_test FORMAT SOLVER [vectors | poles]
 ! With an even number of ranks each spin has half of them, and otherwise there is one spin.
 program host_test
   use elsi
@@ -12,7 +12,7 @@ program host_test
   integer, allocatable :: starts(:), rows(:), columns(:)
   complex(dp), allocatable :: p(:), w(:)
   complex(dp) :: h(n, n), s(n, n), exact_p(n, n), exact_w(n, n)
-  real(dp) :: totals(3), energy, entropy
+  real(dp) :: totals(3), energy, entropy, levels(n)
 
   call MPI_Init(status)
   do i = 1, 3
@@ -31,7 +31,8 @@ program host_test
   allocate (starts(1), rows(0), columns(0))
   starts = 1
   do j = 1, n
-    if (merge((j - 1)*ranks/n, mod((j - 1)/block, ranks), layout == 1) /= rank) cycle
+    ! With groups of poles, each group names all columns, and only the first has the values. Here a group is one rank.
+    if (word(3) /= 'poles' .and. merge((j - 1)*ranks/n, mod((j - 1)/block, ranks), layout == 1) /= rank) cycle
     rows = [rows, (i, i=min(n, j + 2), max(1, j - 2), -1)]
     columns = [columns, spread(j, 1, size(rows) - size(columns))]
     starts = [starts, size(rows) + 1]
@@ -47,7 +48,8 @@ program host_test
   call elsi_set_pexsi_temp(handle, kt)
   call elsi_set_elpa_solver(handle, 2)
   call elsi_set_omm_tol(handle, 1d-9)
-  if (word(3) == 'dense') call elsi_dm_complex(handle, h, s, exact_p, energy)
+  if (word(3) == 'vectors') call elsi_ev_complex(handle, h, s, levels, exact_p)
+  if (word(3) == 'poles') call elsi_set_pexsi_np_per_pole(handle, 1)
   do step = 0, merge(0, 1, solver == 3)
     call make_problem(step*1d-3)
     call elsi_reinit(handle)
@@ -55,9 +57,10 @@ program host_test
     call elsi_dm_complex_sparse(handle, packed(h), packed(s), p, energy)
     call elsi_get_edm_complex_sparse(handle, w)
     call elsi_get_entropy(handle, entropy)
+    if (abs(energy - totals(2)) > 1d-4 .or. abs(entropy - totals(3)) > 1d-5) error stop 'an energy is wrong'
+    if (word(3) == 'poles' .and. rank > 0) cycle
     if (maxval(abs(p - packed(exact_p))) > 1d-5) error stop 'P is wrong'
     if (maxval(abs(w - packed(exact_w))) > 1d-4) error stop 'W is wrong'
-    if (abs(energy - totals(2)) > 1d-4 .or. abs(entropy - totals(3)) > 1d-5) error stop 'an energy is wrong'
   end do
   call elsi_finalize(handle)
   call MPI_Finalize(status)

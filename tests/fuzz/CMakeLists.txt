@@ -5,21 +5,23 @@ set(sources
   io/input io/output io/unfinished_files io/npy io/zip io/cube io/potential_table io/table_columns io/grid_files
   io/matrix_files io/matrix_market io/numpy_matrices io/elsi io/cp2k io/dftb
   io/xyz io/pseudopotential_files io/psp8 io/upf io/gth_file atoms/elements atoms/radial atoms/gth atoms/pseudopotential
+  io/word_reader io/periodic_potentials io/crystals/readers io/crystals/siesta io/crystals/abacus io/crystals/wannier
+  io/crystals/dftb_sparse io/crystals/deeph io/crystals/hdf5 io/crystals/block_archive crystal/blocks
   matrix/sparse problem/grid_hamiltonian
-  core/threads core/thread_settings core/blas_sharing core/memory core/control_groups core/heap core/row_share
+  core/threads core/thread_settings core/blas_sharing core/blas_vendor core/memory core/control_groups core/heap core/row_share
   core/lapack core/dense_product)
 list(TRANSFORM sources REPLACE "(.+)" "${src}/\\1.cpp")
 add_library(rholet_fuzzed STATIC ${sources})
 target_compile_definitions(rholet_fuzzed PUBLIC EIGEN_USE_BLAS)
 rholet_compile_options(rholet_fuzzed)
 target_include_directories(rholet_fuzzed PUBLIC ${PROJECT_SOURCE_DIR}/include ${src})
-target_link_libraries(rholet_fuzzed PUBLIC Eigen3::Eigen ${rholet_system_libraries})
+target_link_libraries(rholet_fuzzed PUBLIC Eigen3::Eigen ${rholet_system_libraries} ${CMAKE_DL_LIBS})
 target_compile_options(rholet_fuzzed PUBLIC
   -O1 -gline-tables-only -ffunction-sections -D_GLIBCXX_ASSERTIONS -fsanitize=fuzzer-no-link,address,undefined -fno-sanitize-recover=all)
 target_link_options(rholet_fuzzed PUBLIC -fsanitize=fuzzer,address,undefined -no-pie
   LINKER:--gc-sections,--unresolved-symbols=ignore-all)
 
-foreach(reader matrix potential atoms)
+foreach(reader matrix potential atoms crystal)
   add_executable(fuzz_${reader} ${reader}_fuzzer.cpp)
   target_link_libraries(fuzz_${reader} PRIVATE rholet_fuzzed)
 endforeach()

@@ -123,7 +123,7 @@ TEST_SUITE_BEGIN("matrix");
 
 TEST_CASE_TEMPLATE("the fast product equals its plain twin on awkward sizes", Scalar, double, Complex) {
   for (const auto& [size, block] : {std::pair{1, 12}, {11, 12}, {12, 12}, {13, 4}, {61, 8}, {97, 12}, {50, 16}}) {
-    for (const KernelKind kernel : {KernelKind::fastest, KernelKind::libxsmm, KernelKind::blas}) {
+    for (const KernelKind kernel : {KernelKind::fastest, KernelKind::libxsmm, KernelKind::portable, KernelKind::blas}) {
       CAPTURE_BINDING(size);
       const Dense<Scalar> a = decaying_matrix<Scalar>(size, 0.6, 1);
       const Dense<Scalar> b = decaying_matrix<Scalar>(size, 0.3, 2);

@@ -1,5 +1,8 @@
 // Runs on 1 to 4 ranks. Every rank works out the exact answer for itself.
 #define DOCTEST_CONFIG_IMPLEMENT
+#include <dbcsr.h>
+
+#include "mpi/dbcsr_handle.hpp"
 #include "rholet/mpi/density.hpp"
 #include "support/fixtures.hpp"
 
@@ -93,10 +96,19 @@ TEST_CASE("a solve needs no Library, and Libraries may nest") {
   CHECK(states() == doctest::Approx(30));
 }
 
+TEST_CASE("more elements than DBCSR can count are refused") {
+  CHECK_NOTHROW(require_32_bit_elements(2e9));
+  CHECK_REFUSED(ResourceError, "use more ranks", require_32_bit_elements(0x1p31));
+}
+
 }  // namespace rholet::test
 
 int main(int count, char** words) {
   MPI_Init(&count, &words);
+  int standard_output = 6;
+  int ranks = 0;
+  MPI_Comm_size(MPI_COMM_WORLD, &ranks);
+  if (ranks % 2 == 0) c_dbcsr_init_lib(MPI_COMM_WORLD, &standard_output);  // as a host that uses DBCSR itself does
   const int status = doctest::Context(count, words).run();
   MPI_Finalize();
   return status;

@@ -58,11 +58,11 @@ void check_matrices(Boundary boundary, double accuracy) {
   CHECK(relative_error<double>(support.functions().diagonal(h), fh.cwiseProduct(f).rowwise().sum()) < accuracy);
   const Patch& patch = grid.atoms()->projectors()[0];
   Vectors<double> x = Vectors<double>::Zero(grid.size(), patch.values.cols());
-  x(patch.points, Eigen::all) = patch.values;
+  x(patch.points, Eigen::indexing::all) = patch.values;
   const Dense<double> exact = fh * (f.transpose() * x);
   CHECK(relative_error<double>(support.functions().apply(h, x), exact) < accuracy);
   CHECK(relative_error<double>(support.functions().apply_within(h, patch.points, patch.values),
-                               exact(patch.points, Eigen::all)) < accuracy);
+                               exact(patch.points, Eigen::indexing::all)) < accuracy);
 
   // The preconditioner undoes the kinetic term within each box.
   const std::vector<Region> regions = state.groups.regions(*support.functions().tiling, state.radius);
