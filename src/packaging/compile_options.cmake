@@ -13,6 +13,8 @@ function(rholet_compile_options target)
     # Also under a parent without a build type. Only the kernels gain from -O3, which doubles the build time.
     $<$<OR:$<CONFIG:>,$<CONFIG:Release>>:-O2>
     -fopenmp-simd -fno-math-errno
+    # Clang drops a vector type's lowered alignment from an alias, and would then load it as if it were aligned.
+    $<$<CXX_COMPILER_ID:Clang,IntelLLVM>:-fmax-type-align=8>
     # Inputs are checked to be finite and scaled, so complex products need no rescue from overflow.
     $<$<BOOL:${RHOLET_HAS_LIMITED_RANGE}>:-fcx-limited-range> -ffp-contract=fast)
 endfunction()
