@@ -225,9 +225,10 @@ template <class Scalar>
 Index negative_eigenvalues(Dense<Scalar> matrix) {
   const int n = lapack_size(matrix.rows());
   std::vector<int> pivots(n);
-  Dense<Scalar> work(n, 64);
+  constexpr int panel = 64;
+  Dense<Scalar> work(n, panel + 1);  // with a spare column for OpenBLAS, as in thin_svd()
   routine<Scalar>(LAPACKE_dsytrf_work, LAPACKE_zhetrf_work)(LAPACK_COL_MAJOR, 'L', n, matrix.data(), n, pivots.data(),
-                                                            work.data(), lapack_size(work.size()));
+                                                            work.data(), panel * n);
   Index count = 0;
   for (int k = 0; k < n; k += pivots[k] < 0 ? 2 : 1)
     count += pivots[k] < 0 || std::real(matrix(k, k)) < 0 ? 1 : 0;  // a 2 x 2 pivot has one eigenvalue of each sign
