@@ -38,6 +38,11 @@ def product() -> None:
            for name, peer in peers.items()))
 
 
+def kernels() -> None:
+    rates = json.loads(subprocess.check_output([BUILD / "bench" / "rholet_bench_kernels"], env=TIMED))
+    table("The block kernels, in the cache", ["kernel", "GFLOP/s"], ([name, rate] for name, rate in rates.items()))
+
+
 def shift_invert_lanczos(atoms: int) -> tuple[float, NDArray[np.float64]]:
     with tempfile.TemporaryDirectory() as folder:
         return timed_python("lanczos", str(atoms), f"{folder}/rho.npy"), np.load(f"{folder}/rho.npy")
@@ -120,7 +125,7 @@ def scf() -> None:
 def main(names: list[str]) -> None:
     sections = {section.__name__: section
                 for section in (water, warm, choice, metals, semiconductors, atoms, lattices, scaling, peers, product,
-                                psvd, scf, mpi)}
+                                kernels, psvd, scf, mpi)}
     if not set(names) <= set(sections):
         sys.exit(f"the sections are: {' '.join(sections)}")
     for name in names or sections:

@@ -46,7 +46,7 @@ case $route in
     if [ -n "$python" ]; then
       "$python" "$source/tests/bindings/test_python.py"
       "$python" examples/python/graphene.py 30 | grep 'mean bond order 0.52'
-      if grep -q 'RHOLET_XC_FOUND:INTERNAL=1' "$build/CMakeCache.txt"; then "$python" examples/python/harmonic_trap.py; fi
+      if grep -q '^RHOLET_XC:FILEPATH=/' "$build/CMakeCache.txt"; then "$python" examples/python/harmonic_trap.py; fi
     fi
     # The README's C++ is the example, to the letter.
     sed -n '/^```cpp/,/^```$/{/^```/d;p}' "$source/README.md" | diff - examples/cpp/molecule.cpp
