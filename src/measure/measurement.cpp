@@ -242,11 +242,6 @@ class ErrorEstimator {
            (action.rounding + occupation_error_of(action) * std::sqrt(n_) / std::min(reach, density_norm_));
   }
 
-  /// Deflation's own figures are rough estimates.
-  [[nodiscard]] bool lacks_own_bound() const {
-    return solution_.frontier && solution_.reference == Solution<Scalar>::Reference::nothing;
-  }
-
   /// The cheapest way to the error itself, if the case at hand is worth its cost.
   ErrorAction<Scalar> affordable_action(double cost_so_far) {
     const double tolerance = job_.options.tolerance;
@@ -255,7 +250,8 @@ class ErrorEstimator {
         !outcome_.rounding_is_measured && tuning::rounding_doubt * outcome_.rounding * result_.scaling_gain > tolerance;
     const bool passes = bound <= tolerance && own_energy_error(bound) <= tolerance * scale();
     double limit = tuning::negligible_cost + cost_so_far * (passes ? tuning::confirming_cost : tuning::deciding_cost);
-    if (lacks_own_bound()) limit = std::numeric_limits<double>::max();
+    if (solution_.frontier && solution_.reference == Solution<Scalar>::Reference::nothing)
+      limit = std::numeric_limits<double>::max();  // deflation has no bound
     if (near_rounding) limit = std::max(limit, tuning::last_resort_cost);
 
     const bool averages = job_.source.grid() == nullptr
@@ -327,12 +323,15 @@ class ErrorEstimator {
     result_.is_from_probes = true;
 
     if (!outcome_.plain_energy) return;
-    const Sample energy = dots(trial_.h.apply(x), e);
+    // The energy is that of the levels where they lie, and not where they were lifted to.
+    const Sample energy = dots(solution_.frontier ? job_.source.hamiltonian_times(x) : trial_.h.apply(x), e);
     const double magnitude = outcome_.spectrum.magnitude();
     const double second_order =
         action.is_first_order ? dots(e, se).mean() * overlaps.upper * outcome_.spectrum.width() : 0;
     const double distance = std::abs(outcome_.band_energy - (*outcome_.plain_energy - energy.mean()));
-    const double margin = energy.margin() + second_order + (occupations * n_ + 4 * epsilon * states_) * magnitude +
+    // Probes that happen to miss an error of low rank show too little scatter, by the factor that its norm may be off.
+    const double scatter = energy.margin() * std::max(1.0, squares.upper() / (squares.mean() + 1e-300));
+    const double margin = scatter + second_order + (occupations * n_ + 4 * epsilon * states_) * magnitude +
                           count_error * (std::abs(outcome_.mu) + tuning::thermal_reach * job_.target.temperature);
     energy_limits_ = {distance - margin, distance + margin};
   }
@@ -357,8 +356,7 @@ class ErrorEstimator {
   void judge_energy_and_entropy() {
     const double tolerance = job_.options.tolerance;
     const double own = own_energy_error(result_.matrix_error);
-    const bool is_refuted = own < energy_limits_.lower || (lacks_own_bound() && std::isfinite(energy_limits_.upper));
-    result_.energy_error = is_refuted ? energy_limits_.upper : std::min(own, energy_limits_.upper);
+    result_.energy_error = own < energy_limits_.lower ? energy_limits_.upper : std::min(own, energy_limits_.upper);
     const double entropy = std::abs(outcome_.entropy.value_or(0));
     const double occupations =
         (solution_.matrices.density ? result_.matrix_error : std::max(outcome_.error, least_error_)) *

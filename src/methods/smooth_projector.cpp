@@ -56,13 +56,12 @@ class SmoothSolve {
     solution_.outcome = smooth_.projection.outcome;
     Outcome& outcome = solution_.outcome;
     outcome.norm = p.norm();
-    outcome.band_energy = inner_product(p, pencil_.hamiltonian);
+    outcome.plain_energy = outcome.band_energy = inner_product(p, pencil_.hamiltonian);
     solution_.density = scatter_rows<double>(diagonal_of_product(p, overlap()), order_, p.size());
     solution_.matrices.density = reordered_store(block_store(p), order_);
     if (job_.options.energy_matrix) add_energy_matrix();
     if (smooth_.span) add_frontier(*smooth_.span);
     if (outcome.gap && outcome.gap->states == 0) leave_empty();
-    outcome.plain_energy = outcome.band_energy;
 
     if (const auto& factor = smooth_.projection.factor; factor && pencil_.overlap) {
       solution_.inverse_overlap = [z = factor->z, order = order_](const Vectors<Scalar>& x) {
@@ -153,12 +152,13 @@ class SmoothSolve {
     outcome.energy_bound.fixed += square(turn) * outcome.spectrum.width();
     if (wants_whole_matrix(job_.options)) solution_.writing_error = share::least_entries * job_.aim;
     Matrices<Scalar>& matrices = solution_.matrices;
-    matrices.density =
-        low_rank_sum(matrices.density, u, weights, negligible * outcome.norm, solution_.writing_error * outcome.norm);
+    const RealVector kept = significant_weights(u, weights, negligible * outcome.norm);
+    outcome.plain_energy = outcome.plain_energy.value_or(0) + kept.dot(frontier.values);
+    matrices.density = low_rank_sum(matrices.density, u, kept, solution_.writing_error * outcome.norm);
     if (matrices.energy) {
       const double norm = outcome.norm * std::abs(outcome.band_energy) / states;
-      matrices.energy = low_rank_sum(matrices.energy, u, weights.cwiseProduct(frontier.values), negligible * norm,
-                                     solution_.writing_error * norm);
+      const RealVector energies = significant_weights(u, weights.cwiseProduct(frontier.values), negligible * norm);
+      matrices.energy = low_rank_sum(matrices.energy, u, energies, solution_.writing_error * norm);
     }
     solution_.frontier = std::make_shared<const Frontier<Scalar>>(std::move(frontier));
   }

@@ -90,18 +90,17 @@ class LowRankSum final : public MatrixStore<Scalar> {
 
 template <class Scalar>
 Store<Scalar> low_rank_sum(Store<Scalar> sparse, const Dense<Scalar>& vectors, const RealVector& weights,
-                           double negligible, double writing) {
+                           double writing) {
   std::vector<Index> kept;
   for (Index k = 0; k < weights.size(); ++k) {
-    if (std::abs(weights[k]) * vectors.col(k).squaredNorm() * std::sqrt(as_real(weights.size())) > negligible)
-      kept.push_back(k);
+    if (weights[k] != 0) kept.push_back(k);
   }
   const Dense<Scalar> rows = vectors(Eigen::indexing::all, kept).adjoint();
   const WeightedRows<Scalar> part{rows, weights(kept).asDiagonal() * rows, writing};
   return std::make_shared<LowRankSum<Scalar>>(std::move(sparse), std::make_shared<const WeightedRows<Scalar>>(part));
 }
 
-template Store<double> low_rank_sum(Store<double>, const Dense<double>&, const RealVector&, double, double);
-template Store<Complex> low_rank_sum(Store<Complex>, const Dense<Complex>&, const RealVector&, double, double);
+template Store<double> low_rank_sum(Store<double>, const Dense<double>&, const RealVector&, double);
+template Store<Complex> low_rank_sum(Store<Complex>, const Dense<Complex>&, const RealVector&, double);
 
 }  // namespace rholet::detail

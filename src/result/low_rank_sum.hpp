@@ -4,10 +4,17 @@
 
 namespace rholet::detail {
 
-/// sparse + vectors diag(weights) vectors^H, where `sparse` reads its entries. The least weights are left out by up to
-/// `negligible`, and writing out the entries drops the least of those by about `writing`, in the Frobenius norm.
+/// The weights with the least ones set to zero, which changes the sum below by up to `negligible`.
+template <class Scalar>
+RealVector significant_weights(const Dense<Scalar>& vectors, const RealVector& weights, double negligible) {
+  const Eigen::ArrayXd sizes = weights.array().abs() * vectors.colwise().squaredNorm().transpose().array();
+  return (sizes * std::sqrt(as_real(weights.size())) > negligible).select(weights, 0);
+}
+
+/// sparse + vectors diag(weights) vectors^H, where `sparse` reads its entries. Writing out the entries drops the least
+/// of those by about `writing`, in the Frobenius norm.
 template <class Scalar>
 Store<Scalar> low_rank_sum(Store<Scalar> sparse, const Dense<Scalar>& vectors, const RealVector& weights,
-                           double negligible, double writing);
+                           double writing);
 
 }  // namespace rholet::detail

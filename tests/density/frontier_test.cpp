@@ -202,6 +202,17 @@ TEST_CASE("both take an empty and a full filling") {
   }
 }
 
+TEST_CASE("deflation's energy error holds where the error of P has a low rank") {
+  for (int seed = 1; seed <= 20; ++seed) {
+    const Dense<double> h = decaying_matrix<double>(40, 3, seed);
+    for (const Index states : {39, 40}) {
+      const auto result = compute_density(
+          matrix_problem(h), {.filling = States{static_cast<double>(states)}, .method = Method::deflation});
+      CHECK(std::abs(result.band_energy - exact_lowest(h, states).band_energy) <= result.energy_error);
+    }
+  }
+}
+
 TEST_CASE("the frontier orbitals need a method that finds them") {
   const auto problem = matrix_problem(crystal_with_defects<double>(0.1));
   CHECK(compute_density(problem, {.filling = States{190}, .frontier = true}).method == Method::deflation);
