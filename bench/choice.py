@@ -114,7 +114,10 @@ def choice() -> None:
                 if found := solved(f"{words} --method {method}", limit):
                     times[method] = found["seconds"]
             best = min(times, key=lambda method: times[method])
-            ratios.append(automatic["seconds"] / times[best])
+            # Both once more, side by side, as the first runs on a problem meet cold memory.
+            seconds, times[best] = (min(first, (solved(f"{words} --method {method}") or {"seconds": first})["seconds"])
+                                    for method, first in (("auto", automatic["seconds"]), (best, times[best])))
+            ratios.append(seconds / times[best])
             yield [name, automatic["n"], automatic["method"], best, times[best], ratios[-1]]
 
     with tempfile.TemporaryDirectory() as folder:

@@ -23,6 +23,8 @@ struct Job {
   Memory memory = {};
   Pace pace = {};
   Promise promise = Promise::matrix;
+  /// The samples behind the forecasts, as one can serve several methods.
+  mutable WarmStates samples = {};
 
   /// The request for the target at the aim, before anything is known of the spectrum.
   [[nodiscard]] ProjectorRequest request() const {

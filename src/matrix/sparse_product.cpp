@@ -10,23 +10,28 @@
 namespace rholet::detail {
 namespace {
 
-/// `width` columns of a row, summed in registers. Alternate entries go to two sums, which do not wait for each other.
+/// `width` columns of a row, summed in registers. The entries go in turn to several sums, which do not wait for each
+/// other.
 template <Index width, class Scalar>
 [[gnu::always_inline]] inline void apply_row(const std::int32_t* columns, const Scalar* values, Index entries,
                                              const Scalar* in, Index stride, Scalar* out) {
-  std::array<Scalar, width> even{};
-  std::array<Scalar, width> odd{};
+  constexpr Index chains = width * sizeof(Scalar) <= 64 ? 4 : 2;
+  std::array<std::array<Scalar, width>, chains> sums{};
   const auto add = [&](std::array<Scalar, width>& sum, Index entry) {
     const Scalar* row = in + columns[entry] * stride;
 #pragma omp simd
     for (Index k = 0; k < width; ++k) sum[k] += values[entry] * row[k];
   };
-  for (Index entry = 0; entry + 1 < entries; entry += 2) {
-    add(even, entry);
-    add(odd, entry + 1);
+  Index entry = 0;
+  for (; entry + chains <= entries; entry += chains) {
+#pragma GCC unroll 4
+    for (Index chain = 0; chain < chains; ++chain) add(sums[chain], entry + chain);
   }
-  if (entries % 2 == 1) add(even, entries - 1);
-  for (Index k = 0; k < width; ++k) out[k] = even[k] + odd[k];
+  for (; entry < entries; ++entry) add(sums[0], entry);
+  for (Index k = 0; k < width; ++k) {
+    out[k] = sums[0][k] + sums[1][k];
+    if constexpr (chains == 4) out[k] += sums[2][k] + sums[3][k];
+  }
 }
 
 template <class Scalar>

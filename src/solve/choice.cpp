@@ -10,9 +10,9 @@ constexpr Index always_dense = 200;
 /// A sample aims at this share of what is at stake. It is not taken if it would cost more than the second share, and
 /// the low guess then counts times the third figure.
 constexpr double sample_share = 0.04, largest_sample_share = 0.25, unsampled_doubt = 4;
-/// A method that keeps pace starts without a sample if its low guess is under this share of the rival. The sample is
-/// taken after all once what remains passes the second share.
-constexpr double trial_share = 0.05, doubtful_share = 0.2;
+/// A method that keeps pace starts without a sample if its low guess is under this share of what every rival is likely
+/// to cost. The sample is taken after all once what remains passes the second share.
+constexpr double trial_share = 0.07, doubtful_share = 0.2;
 /// `auto` falls back on a method that costs up to this many times its first choice, or less than the second (10 s).
 constexpr double fallback_cost_ratio = 100, affordable_cost = 1.5e12;
 }  // namespace tuning
@@ -53,6 +53,16 @@ auto Choice<Scalar>::cheapest(const Candidate* other_than) -> Candidate* {
 }
 
 template <class Scalar>
+double Choice<Scalar>::rival_cost(const Candidate& candidate, double doubt) const {
+  double least = infinity;
+  for (const Candidate& other : candidates_) {
+    const double factor = std::isinf(other.forecast.sample_cost) ? 1 : doubt;
+    if (&other != &candidate && std::isfinite(factor)) least = std::min(least, factor * cost_of(other));
+  }
+  return least;
+}
+
+template <class Scalar>
 void Choice<Scalar>::sample(Candidate& candidate, double stake) {
   Forecast& forecast = candidate.forecast;
   if (forecast.sample_cost > tuning::largest_sample_share * stake) {
@@ -68,8 +78,9 @@ auto Choice<Scalar>::next(bool may_try) -> const Candidate* {
   for (Candidate* leader = cheapest(); leader != nullptr; leader = cheapest()) {
     const Candidate* rival = cheapest(leader);
     const bool is_firm = std::isinf(leader->forecast.sample_cost);
-    const bool tries = rival == nullptr || (may_try && leader->unit->keeps_pace() &&
-                                            leader->forecast.cost < tuning::trial_share * rival->forecast.cost);
+    const bool tries = rival == nullptr ||
+                       (may_try && leader->unit->keeps_pace() &&
+                        leader->forecast.cost < tuning::trial_share * rival_cost(*leader, tuning::unsampled_doubt));
     if (is_firm || tries) return running_ = leader;
     sample(*leader, rival->forecast.cost);
   }
@@ -87,10 +98,7 @@ auto Choice<Scalar>::next(bool may_try) -> const Candidate* {
 
 template <class Scalar>
 bool Choice<Scalar>::is_overtaken(double remaining) {
-  double firm_rival = infinity;
-  for (const Candidate& other : candidates_) {
-    if (&other != running_ && std::isinf(other.forecast.sample_cost)) firm_rival = std::min(firm_rival, cost_of(other));
-  }
+  const double firm_rival = rival_cost(*running_, infinity);
   for (Candidate* rival = cheapest(running_); rival != nullptr; rival = cheapest(running_)) {
     if (std::isfinite(running_->forecast.sample_cost) &&
         remaining > std::min(tuning::doubtful_share * firm_rival, rival->forecast.cost)) {
@@ -99,7 +107,7 @@ bool Choice<Scalar>::is_overtaken(double remaining) {
     }
     if (remaining <= rival->forecast.cost) return false;
     if (std::isinf(rival->forecast.sample_cost)) return true;
-    sample(*rival, remaining);
+    sample(*rival, std::min(remaining, rival_cost(*rival, infinity)));
   }
   return false;
 }

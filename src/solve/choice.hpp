@@ -34,6 +34,8 @@ class Choice {
   [[nodiscard]] double cost_of(const Candidate& candidate) const;
   /// Null if none of finite cost is open.
   [[nodiscard]] Candidate* cheapest(const Candidate* other_than = nullptr);
+  /// The least cost among the other methods, where a low guess counts `doubt` times.
+  [[nodiscard]] double rival_cost(const Candidate& candidate, double doubt) const;
   /// Firms up a low guess, if that costs little beside `stake`.
   void sample(Candidate& candidate, double stake);
 

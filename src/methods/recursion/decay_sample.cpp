@@ -124,6 +124,7 @@ double least_sample_cost(const Job<Scalar>& job) {
 
 template <class Scalar>
 std::optional<Decay> sample_decay(const Job<Scalar>& job, double allowance) {
+  if (const auto known = job.samples.template get<Decay>()) return *known;
   using Block = Vectors<Scalar>;
   const Context::Stage stage(job.context, "choice");
   const Index n = job.source.size();
@@ -162,6 +163,7 @@ std::optional<Decay> sample_decay(const Job<Scalar>& job, double allowance) {
       norms.pop_back();
     decay.blocks += as_real(norms.size()) / as_real(units.cols());
   }
+  job.samples.keep(std::make_shared<Decay>(decay));
   return decay;
 }
 
