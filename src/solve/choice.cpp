@@ -13,6 +13,8 @@ constexpr double sample_share = 0.04, largest_sample_share = 0.25, unsampled_dou
 /// A method that keeps pace starts without a sample if its low guess is under this share of what every rival is likely
 /// to cost. The sample is taken after all once what remains passes the second share.
 constexpr double trial_share = 0.07, doubtful_share = 0.2;
+/// A sample under this share of the low guess is always taken, as one product that fills in costs far more.
+constexpr double slight_sample_share = 0.1;
 /// `auto` falls back on a method that costs up to this many times its first choice, or less than the second (10 s).
 constexpr double fallback_cost_ratio = 100, affordable_cost = 1.5e12;
 }  // namespace tuning
@@ -78,9 +80,10 @@ auto Choice<Scalar>::next(bool may_try) -> const Candidate* {
   for (Candidate* leader = cheapest(); leader != nullptr; leader = cheapest()) {
     const Candidate* rival = cheapest(leader);
     const bool is_firm = std::isinf(leader->forecast.sample_cost);
-    const bool tries = rival == nullptr ||
-                       (may_try && leader->unit->keeps_pace() &&
-                        leader->forecast.cost < tuning::trial_share * rival_cost(*leader, tuning::unsampled_doubt));
+    const Forecast& guess = leader->forecast;
+    const bool is_far_ahead = guess.cost < tuning::trial_share * rival_cost(*leader, tuning::unsampled_doubt);
+    const bool tries = rival == nullptr || (may_try && leader->unit->keeps_pace() && is_far_ahead &&
+                                            guess.sample_cost > tuning::slight_sample_share * guess.cost);
     if (is_firm || tries) return running_ = leader;
     sample(*leader, rival->forecast.cost);
   }

@@ -20,8 +20,9 @@ constexpr double sample_truncation = 0.01, root_terms = 1.5;
 constexpr double sample_entry_cost = 60, sample_row_cost = 1500;
 /// The series for the step has at least this many terms, whatever the allowance, and at most the second figure.
 constexpr double shortest_sample_series = 30, longest_sample_series = 400;
-/// A typical sample costs this for each entry of H, and the second figure times as much with an overlap.
-constexpr double sample_cost_of_entry = 600, sample_cost_of_overlap = 6;
+/// A typical sample costs this for each entry of H, and the second figure times as much with an overlap. Its set-up
+/// adds the third.
+constexpr double sample_cost_of_entry = 600, sample_cost_of_overlap = 6, sample_set_up_cost = 3e8;
 }  // namespace tuning
 
 namespace {
@@ -119,7 +120,7 @@ template <class Scalar>
 double least_sample_cost(const Job<Scalar>& job) {
   return tuning::sample_cost_of_entry * (job.source.has_overlap() ? tuning::sample_cost_of_overlap : 1) *
              job.source.entries() +
-         tuning::sample_row_cost * tuning::sketch_steps * as_real(job.source.size());
+         tuning::sample_row_cost * tuning::sketch_steps * as_real(job.source.size()) + tuning::sample_set_up_cost;
 }
 
 template <class Scalar>
