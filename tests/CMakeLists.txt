@@ -57,7 +57,7 @@ if(TARGET rholet_python)
 endif()
 set(outside ${CMAKE_CURRENT_SOURCE_DIR}/install/outside.sh)
 set(routes prefix)
-if(EXISTS /usr/bin/dpkg-shlibdeps)
+if(EXISTS /usr/bin/dpkg-shlibdeps AND NOT EXISTS "$ENV{CONDA_PREFIX}/conda-meta")  # a package needs the system's own libraries
   list(APPEND routes deb)
 endif()
 if(python)

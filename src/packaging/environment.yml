@@ -27,6 +27,8 @@ dependencies:
   - hdf5
   - doctest
   - python
+  - pip
+  - setuptools
   - pybind11
   - numpy>=2
   - scipy

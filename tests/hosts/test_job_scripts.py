@@ -21,7 +21,9 @@ class JobScriptTest(unittest.TestCase):
                 for megabytes in (120, 200, 300, 450, 900, 4000):
                     done = subprocess.run([*ATOM, "--method", method], capture_output=True, text=True, timeout=60,
                                           preexec_fn=lambda: resource.setrlimit(limit, (megabytes << 20,) * 2))
-                    self.assertTrue(done.returncode == 0 or "memory" in done.stderr, (megabytes, done))
+                    if "failed to map segment" in done.stderr:  # a large shared BLAS leaves the loader itself no room
+                        continue
+                    self.assertTrue(done.returncode == 0 or "memory" in done.stderr.lower(), (megabytes, done))
                     statuses.add(done.returncode)
                 self.assertEqual(statuses, {0, 1})
 

@@ -10,6 +10,7 @@ from contextlib import chdir
 from pathlib import Path
 
 import numpy as np
+import scipy.integrate
 import scipy.linalg
 import scipy.sparse as sp
 from numpy.testing import assert_allclose
@@ -129,7 +130,7 @@ class OtherCodesTest(unittest.TestCase):
         assert_allclose(near["eigenvalues"], np.sort(levels[np.argsort(abs(levels - 0.3))[:4]]))
         self.assertEqual(near["states_below"], (levels < 0.3).sum())
         dos = json.loads(run("dos", "h.npz", "--broadening", 0.5, "--plot", "dos.svg", "--csv", "dos.csv").stdout)
-        self.assertAlmostEqual(np.trapz(dos["dos"], dos["energies"]) / 700, 1, 2)
+        self.assertAlmostEqual(scipy.integrate.trapezoid(dos["dos"], dos["energies"]) / 700, 1, 2)
         assert_allclose(np.loadtxt("dos.csv", delimiter=",", skiprows=1)[:, 1], rholet.dos(h, broadening=0.5).dos)
         self.assertIn("<polyline", Path("dos.svg").read_text())
 

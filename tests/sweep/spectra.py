@@ -1,5 +1,6 @@
 """Every figure of `eigs` and `dos` against SciPy."""
 import numpy as np
+import scipy.integrate
 
 import rholet
 from trial import relative
@@ -45,4 +46,4 @@ def density_of_states(trial, rng, problem):
     result = rholet.dos(problem.given, problem.overlap, broadening=broadening, tolerance=tolerance)
     exact = np.exp(-((result.energies[:, None] - values) / broadening)**2 / 2).sum(1) / broadening / np.sqrt(2 * np.pi)
     trial.hold("dos", relative(result.dos, exact), tolerance, result.error_estimate, 1e-5)
-    trial.hold("integral", abs(np.trapz(result.dos, result.energies) / len(values) - 1), tolerance)
+    trial.hold("integral", abs(scipy.integrate.trapezoid(result.dos, result.energies) / len(values) - 1), tolerance)
