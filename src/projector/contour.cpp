@@ -274,8 +274,8 @@ ContourDensity<Scalar> contour_density(const AnyPencil<Scalar>& pencil, const Pe
   // The sum cancels most of S^-1, but not the rounding in it.
   const double cancellation = epsilon * scale.condition * sum.inverse_overlap_norm / 8;
   outcome.error += poles.error * error_gain;
-  outcome.rounding = epsilon * (4 * bounds.magnitude() / width + 8 * error_gain) + instability +
-                     cancellation / std::max(sum.norm, 1e-300);
+  outcome.rounding =
+      8 * epsilon * (bounds.magnitude() / width + error_gain) + instability + cancellation / std::max(sum.norm, 1e-300);
   outcome.energy_bound = {.fixed = poles.error * energy_gain + moved_states * thermal_energy,
                           .rounding = 16 * epsilon * energy_gain + cancellation * pencil.hamiltonian_norm() +
                                       instability * std::abs(outcome.band_energy)};
