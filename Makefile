@@ -28,7 +28,7 @@ test: all
 test-fetch: all
 	tests/install/outside.sh fetch build
 
-# The tests under the newest compilers and libraries, NumPy 2 among them, and with BLAS chosen at run time.
+# The tests under the newest compilers and libraries, NumPy 2 among them, and with a generic BLAS.
 test-conda:
 	@test -n "$(CONDA)" || { echo "This needs micromamba, mamba or conda." >&2; exit 1; }
 	test -d build-environment || $(CONDA) env create --yes --prefix $(CURDIR)/build-environment --file src/packaging/environment.yml

@@ -23,10 +23,9 @@ requirements:
     - cmake
     - ninja
   host:
-    - blas-devel
-    - libblas
-    - liblapack
-    - liblapacke
+    - libblas * *netlib  # linked by the generic names, so that any BLAS can stand in at run time
+    - liblapack * *netlib
+    - liblapacke * *netlib
     - tbb-devel
     - eigen
     - fmt
