@@ -44,6 +44,7 @@ void measure_single(detail::Fields& rates) {
   namespace kernel = detail::single_kernel;
   alignas(64) static std::array<std::array<float, kernel::area>, batch + kernel::terms_fetched_ahead> sums{};
   std::vector<kernel::Term> terms;
+  terms.reserve(sums.size());
   for (auto& sum : sums) terms.push_back({kernel::zeros.data(), sum.data(), sum.data()});
   for (const kernel::Lanes lanes : {kernel::Lanes::four, kernel::Lanes::eight, kernel::Lanes::sixteen}) {
     if (lanes > kernel::widest_lanes()) break;
