@@ -11,7 +11,7 @@ build:
   skip: true  # [not linux]
   script:
     - cmake -B build -G Ninja $CMAKE_ARGS -DCMAKE_INSTALL_PREFIX=$PREFIX -DCMAKE_INSTALL_LIBDIR=lib -DCMAKE_PREFIX_PATH=$PREFIX
-      -DBLA_VENDOR=Generic -DRHOLET_TESTS=OFF -DRHOLET_MPI=OFF -DPython_EXECUTABLE=$PYTHON -DRHOLET_PYTHON_DIR=$SP_DIR
+      -DBLA_VENDOR=Generic -DRHOLET_TESTS=OFF -DRHOLET_MPI=OFF -DRHOLET_LIBXSMM=OFF -DPython_EXECUTABLE=$PYTHON -DRHOLET_PYTHON_DIR=$SP_DIR
     - cmake --build build -j $CPU_COUNT
     - cmake --install build
 
@@ -37,7 +37,6 @@ requirements:
     - suitesparse
     - fftw
     - libxc-c
-    - libxsmm  # [x86_64]
     - python
     - pybind11
   run:
