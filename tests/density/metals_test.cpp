@@ -58,14 +58,13 @@ TEST_CASE_TEMPLATE("a metal sheet gives P, W, mu and the entropy on its pattern,
 
 TEST_CASE("poles near the real axis are stable, and the inertia resolves the gap between two levels of a metal") {
   const Dense<double> clean = metal_sheet<double>(20, 0);  // many of its pivot blocks are singular at 0
-  // At this temperature the reference's own rounding of the levels at 0 would show in their occupations.
-  const auto occupation = [](Index, double level) { return fermi(std::abs(level) < 1e-12 ? 0 : level / 1e-4); };
   check_on_pattern(compute_density(matrix_problem(clean), {.filling = Mu{0},
                                                            .temperature = 1e-4,
                                                            .method = Method::contour,
                                                            .energy_matrix = true,
                                                            .on_pattern = true}),
-                   exact_filling<double>(clean, {}, occupation), clean, 1e-6);
+                   exact_filling<double>(clean, {}, [](Index, double level) { return fermi(level / 1e-4); }), clean,
+                   1e-6);
   const Dense<double> h = metal_sheet<double>(20, 0.3);
   const Exact<double> exact = exact_lowest(h, 170);
   const auto result =
