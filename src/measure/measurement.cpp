@@ -6,6 +6,7 @@
 #include "measure/error_action.hpp"
 #include "measure/from_columns.hpp"
 #include "measure/lifted_levels.hpp"
+#include "measure/trial.hpp"
 #include "projector/occupation.hpp"
 
 namespace rholet::detail {
@@ -89,48 +90,6 @@ class ErrorEstimator {
   }
 
  private:
-  // A sparse product runs at about a fifth of dgemm's rate. A stored number of P stands for two.
-  static constexpr double entry_cost = 5 * (is_complex<Scalar> ? 8 : 2);
-
-  static Operation<Scalar> operation_of(const CsrMatrix<Scalar>& matrix) {
-    const auto truncate = [&matrix](double row_allowance) -> Operation<Scalar> {
-      const auto copy = std::make_shared<const CsrMatrix<Scalar>>(
-          entries_above(matrix, RealVector::Constant(matrix.size, truncation_threshold(matrix, row_allowance))));
-      return {[copy](const Block& x) { return apply_sparse(*copy, x); }, entry_cost * as_real(copy->values.size())};
-    };
-    return {[&matrix](const Block& x) { return apply_sparse(matrix, x); }, entry_cost * as_real(matrix.values.size()),
-            truncate};
-  }
-
-  static Operation<Scalar> operation_of(const Store<Scalar>& matrix, bool in_basis) {
-    const double n = as_real(matrix->size());
-    const auto truncate = [=](double row_allowance) {
-      const Store<Scalar> copy = matrix->truncated(row_allowance * std::sqrt(as_real(matrix->working().size())));
-      return operation_of(copy ? copy : matrix, in_basis);
-    };
-    constexpr double transforms = 8;  // the way to a basis and back, in passes over a vector
-    return {[matrix](const Block& x) { return matrix->apply(x); },
-            2 * entry_cost * matrix->stored() + (in_basis ? transforms : 1) * vector_entry_cost * n, truncate};
-  }
-
-  static TrialProjector<Scalar> trial_of(const Job<Scalar>& job, const Solution<Scalar>& solution,
-                                         const Outcome& outcome) {
-    Source<Scalar>& source = job.source;
-    TrialProjector<Scalar> trial{source.rows(), {}, {}, {}, outcome, job.target};
-    if (const auto* shared = source.shared()) {
-      trial.h = operation_of(block_store(shared->hamiltonian), false);
-      if (shared->overlap) trial.s = operation_of(block_store(*shared->overlap), false);
-    } else if (source.grid() != nullptr) {
-      trial.h = {[&](const Block& x) { return source.hamiltonian_times(x); }, entry_cost * source.entries()};
-    } else {
-      trial.h = operation_of(source.pencil().hamiltonian);
-      if (source.has_overlap()) trial.s = operation_of(*source.pencil().overlap);
-    }
-    if (solution.matrices.density) trial.p = operation_of(solution.matrices.density, solution.basis != Basis::grid);
-    if (solution.frontier) lift_levels(trial, *solution.frontier);
-    return trial;
-  }
-
   [[nodiscard]] Sample squared_norms(const Block& images) const {
     return Sample::of_squared_norms(images, rows_.team());
   }
