@@ -16,7 +16,7 @@ from tight_binding import cubic_lattice, polymer, silicon
 from water import WaterCell
 
 ROOM = 0.00095  # 300 K, in hartree
-METHODS = ("sp2", "dense", "contour", "subspace", "deflation", "polynomial")
+METHODS = ("sp2", "dense", "contour", "subspace", "deflation", "polynomial", "omm")
 # A named method is stopped once it has taken this many times as long as the best so far, as it cannot win any more.
 PATIENCE = 1.5
 
@@ -99,6 +99,12 @@ def solved(words: str, limit: Optional[float] = None) -> Optional[dict[str, Any]
     return min(runs, key=lambda one: float(one["seconds"]))
 
 
+def timed_again(words: str, seconds: float) -> float:
+    """The faster of an earlier time and a new one."""
+    found = solved(words)
+    return min(seconds, float(found["seconds"])) if found else seconds
+
+
 def choice() -> None:
     ratios = []
 
@@ -115,8 +121,8 @@ def choice() -> None:
                     times[method] = found["seconds"]
             best = min(times, key=lambda method: times[method])
             # Both once more, side by side, as the first runs on a problem meet cold memory.
-            seconds, times[best] = (min(first, (solved(f"{words} --method {method}") or {"seconds": first})["seconds"])
-                                    for method, first in (("auto", automatic["seconds"]), (best, times[best])))
+            seconds = timed_again(f"{words} --method auto", automatic["seconds"])
+            times[best] = timed_again(f"{words} --method {best}", times[best])
             ratios.append(seconds / times[best])
             yield [name, automatic["n"], automatic["method"], best, times[best], ratios[-1]]
 

@@ -47,6 +47,7 @@ rholet_unit(rholet_objects d_atoms -O2 atoms/*.cpp eigen/chebyshev_filter.cpp sc
 rholet_unit(rholet_objects d_orbitals -O2 orbitals/*.cpp)
 rholet_unit(rholet_objects d_frontier -O2
   projector/frontier.cpp result/low_rank_sum.cpp methods/deflation.cpp methods/smooth_projector.cpp methods/polynomial/*.cpp)
+rholet_unit(rholet_objects d_omm -O2 projector/local_factor.cpp methods/omm/*.cpp)
 rholet_unit(rholet_objects e_crystals -O1 crystal/*.cpp dos/*.cpp io/crystals/*.cpp)
 rholet_unit(rholet_objects b_eigensolvers -O1 core/dense_product.cpp eigen/*.cpp scf/*.cpp matrix/psvd/*.cpp)
 rholet_unit(rholet_objects c_pipeline -O1

@@ -126,6 +126,19 @@ LowestEigenpairs<Scalar> lowest_eigenpairs(Dense<Number> matrix, Dense<Number> o
   return pairs;
 }
 
+template <class Scalar>
+Dense<Scalar> last_rows_of_inverse_factor(Dense<Scalar> matrix, Index count) {
+  const int n = lapack_size(matrix.rows());
+  if (routine<Scalar>(LAPACKE_dpotrf_work, LAPACKE_zpotrf_work)(LAPACK_COL_MAJOR, 'L', n, matrix.data(), n) != 0)
+    return {};
+  Dense<Scalar> columns = Dense<Scalar>::Identity(n, n).rightCols(count);
+  check_lapack(routine<Scalar>(LAPACKE_dtrtrs_work, LAPACKE_ztrtrs_work)(
+                   LAPACK_COL_MAJOR, 'L', is_complex<Scalar> ? 'C' : 'T', 'N', n, lapack_size(count), matrix.data(), n,
+                   columns.data(), n),
+               "solve");
+  return columns.adjoint();
+}
+
 double spectral_radius(Dense<double> matrix) {
   const int n = lapack_size(matrix.rows());
   Dense<double> parts(n, 2);
@@ -260,6 +273,8 @@ RHOLET_INSTANTIATE(double, float)
 RHOLET_INSTANTIATE(Complex, Complex)
 RHOLET_INSTANTIATE(Complex, std::complex<float>)
 #undef RHOLET_INSTANTIATE
+template Dense<double> last_rows_of_inverse_factor(Dense<double>, Index);
+template Dense<Complex> last_rows_of_inverse_factor(Dense<Complex>, Index);
 template SingularTriplets<double> thin_svd(Dense<double>);
 template SingularTriplets<Complex> thin_svd(Dense<Complex>);
 template Index negative_eigenvalues(Dense<double>);

@@ -43,6 +43,10 @@ using WantedVectors = std::function<Index(const RealVector&, double)>;
 template <class Scalar, class Number>
 LowestEigenpairs<Scalar> lowest_eigenpairs(Dense<Number> matrix, Dense<Number> overlap, const WantedVectors& wanted);
 
+/// The last `count` rows of L^-1 for A = L L^H, from the lower triangle. Empty unless A is positive definite.
+template <class Scalar>
+Dense<Scalar> last_rows_of_inverse_factor(Dense<Scalar> matrix, Index count);
+
 /// The largest |eigenvalue| of a general matrix.
 double spectral_radius(Dense<double> matrix);
 

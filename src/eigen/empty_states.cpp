@@ -4,7 +4,6 @@
 #include "eigen/gap.hpp"
 #include "eigen/grid_resolvent.hpp"
 #include "eigen/linear_solvers.hpp"
-#include "eigen/search_space.hpp"
 
 namespace rholet::detail {
 
@@ -12,10 +11,9 @@ namespace tuning {
 /// In hartree. The lowest filled state is lifted this far above the highest, which is more than any gap. The
 /// preconditioner's offset is about the kinetic energy of a low empty state.
 constexpr double lift_clearance = 1.5, empty_offset = 0.6;
-/// The search has this many vectors. From random ones it takes at least the second figure of steps, in which a missed
-/// state outgrows the others, and from those of a nearby problem the third. The last is its limit.
-constexpr Index empty_vectors = 2;
-constexpr int cold_empty_steps = 12, warm_empty_steps = 2, most_empty_steps = 100;
+/// From random vectors the search takes at least this many steps, in which a missed state outgrows the others, and from
+/// those of a nearby problem the second figure.
+constexpr int cold_empty_steps = 12, warm_empty_steps = 2;
 /// Sternheimer's equation is solved to this residual. The margin covers what its solution then still lacks.
 constexpr double response_residual = 0.07, response_margin = 1.1;
 constexpr int most_response_steps = 100;
@@ -36,21 +34,10 @@ Vectors<double> EmptyStates::lifted(const Vectors<double>& vectors, double shift
 auto EmptyStates::lowest(const Vectors<double>& start, Context& context) const -> Lowest {
   const Context::Stage stage(context, "gap");
   const EigenOperator<double> problem{.size = grid_.size(), .h = [this](const auto& x) { return lifted(x); }};
-  SearchSpace<double> space(problem);
   const bool is_warm = start.rows() == grid_.size();
-  space.add(is_warm ? start
-                    : preconditioner_(preconditioner_(random_vectors<double>(grid_.size(), tuning::empty_vectors, 7))));
-  for (int step = 0;; ++step) {
-    space.rayleigh_ritz(3 * tuning::empty_vectors);
-    const Residuals<double> residuals = space.residuals(tuning::empty_vectors);
-    const double energy = space.values()[0];
-    const bool is_edge = residuals.norms[0] <= tuning::edge_accuracy * (energy - filled_.upper);
-    const bool has_searched = step >= (is_warm ? tuning::warm_empty_steps : tuning::cold_empty_steps);
-    if (energy <= filled_.upper || step == tuning::most_empty_steps || (has_searched && is_edge))
-      return {energy, is_edge, space.vectors().leftCols(std::min(tuning::empty_vectors, space.dimension()))};
-    space.add(preconditioner_(residuals.vectors));
-    context.report(1);
-  }
+  return lowest_level_above(filled_.upper, problem, preconditioner_, 2 * tuning::empty_offset,
+                            is_warm ? start : Vectors<double>(),
+                            is_warm ? tuning::warm_empty_steps : tuning::cold_empty_steps, context);
 }
 
 auto EmptyStates::response(double states, std::uint64_t seed) const -> Response {

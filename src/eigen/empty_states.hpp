@@ -3,7 +3,7 @@
 #pragma once
 
 #include "core/context.hpp"
-#include "eigen/lanczos.hpp"
+#include "eigen/lowest_level.hpp"
 #include "problem/grid_hamiltonian.hpp"
 
 namespace rholet::detail {
@@ -13,11 +13,7 @@ class EmptyStates {
   /// `filled` holds the levels of P's states. The grid must outlive this.
   EmptyStates(const GridHamiltonian& grid, Apply<double> projector, Interval filled);
 
-  struct Lowest {
-    double energy = infinity;  // from above. It lies under the filled levels if P has missed a state
-    bool is_edge = false;      // its residual proves it near a level
-    Vectors<double> vectors = {};
-  };
+  using Lowest = LowestLevel<double>;
   /// Starts from the vectors of a nearby problem, if there are any.
   [[nodiscard]] Lowest lowest(const Vectors<double>& start, Context& context) const;
 

@@ -63,31 +63,43 @@ Interval Tridiagonal::neighbours_of(double level) const {
 }
 
 template <class Scalar>
-Tridiagonal lanczos(const Apply<Scalar>& apply, const RowShare& rows, int steps, std::uint64_t seed,
-                    const std::function<void(const Vectors<Scalar>&)>& visit) {
-  Tridiagonal t;
-  Vectors<Scalar> current = rows.random<Scalar>(1, seed);
-  current *= 1 / rows.norm(current);
-  Vectors<Scalar> previous;
-  for (int step = 0; step < steps; ++step) {
-    if (visit) visit(current);
-    Vectors<Scalar> next = apply(current);
+LanczosRun<Scalar>::LanczosRun(const Apply<Scalar>& apply, const RowShare& rows, std::uint64_t seed)
+    : apply_(apply), rows_(rows), current_(rows.random<Scalar>(1, seed)) {
+  current_ *= 1 / rows.norm(current_);
+}
+
+template <class Scalar>
+const Tridiagonal& LanczosRun<Scalar>::extend_to(int steps, const std::function<void(const Vectors<Scalar>&)>& visit) {
+  Tridiagonal& t = tridiagonal_;
+  for (Index step = std::ssize(t.diagonal); step < steps && !has_ended_; ++step) {
+    if (visit) visit(current_);
+    Vectors<Scalar> next = apply_(current_);
     // The passes are fused, as they take as long as a product with a sparse matrix.
     const Index count = next.size() * (is_complex<Scalar> ? 2 : 1);
     auto* y = reinterpret_cast<double*>(next.data());
-    const auto* x = reinterpret_cast<const double*>(current.data());
+    const auto* x = reinterpret_cast<const double*>(current_.data());
     const double before = step > 0 ? t.below.back() : 0;
-    t.diagonal.push_back(rows.team().sum(vectorised([&] {
-      return subtract_and_dot(before, step > 0 ? reinterpret_cast<const double*>(previous.data()) : x, x, y, count);
+    t.diagonal.push_back(rows_.team().sum(vectorised([&] {
+      return subtract_and_dot(before, step > 0 ? reinterpret_cast<const double*>(previous_.data()) : x, x, y, count);
     })));
     t.below.push_back(
-        std::sqrt(rows.team().sum(vectorised([&] { return subtract_and_dot(t.diagonal.back(), x, y, y, count); }))));
-    if (!(t.below.back() > 1e-12 * std::hypot(before, t.diagonal.back(), t.below.back()))) break;
+        std::sqrt(rows_.team().sum(vectorised([&] { return subtract_and_dot(t.diagonal.back(), x, y, y, count); }))));
+    has_ended_ = !(t.below.back() > 1e-12 * std::hypot(before, t.diagonal.back(), t.below.back()));
+    if (has_ended_) break;
     next *= 1 / t.below.back();
-    previous = std::exchange(current, std::move(next));
+    previous_ = std::exchange(current_, std::move(next));
   }
   return t;
 }
+
+template <class Scalar>
+Tridiagonal lanczos(const Apply<Scalar>& apply, const RowShare& rows, int steps, std::uint64_t seed,
+                    const std::function<void(const Vectors<Scalar>&)>& visit) {
+  return LanczosRun<Scalar>(apply, rows, seed).extend_to(steps, visit);
+}
+
+template class LanczosRun<double>;
+template class LanczosRun<Complex>;
 
 template Tridiagonal lanczos(const Apply<double>&, const RowShare&, int, std::uint64_t,
                              const std::function<void(const Vectors<double>&)>&);

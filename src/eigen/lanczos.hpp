@@ -42,6 +42,22 @@ struct Tridiagonal {
   [[nodiscard]] Interval neighbours_of(double level) const;
 };
 
+/// A run of lanczos() that can be taken further. It refers to its arguments.
+template <class Scalar>
+class LanczosRun {
+ public:
+  LanczosRun(const Apply<Scalar>& apply, const RowShare& rows, std::uint64_t seed = 1);
+  /// Goes on until it has this many steps in all.
+  const Tridiagonal& extend_to(int steps, const std::function<void(const Vectors<Scalar>&)>& visit = {});
+
+ private:
+  const Apply<Scalar>& apply_;
+  const RowShare& rows_;
+  Vectors<Scalar> current_, previous_;
+  Tridiagonal tridiagonal_;
+  bool has_ended_ = false;
+};
+
 /// Runs from the random vector of a `seed` without reorthogonalisation, and stops early in an invariant subspace.
 /// `visit`, if given, sees each Lanczos vector.
 template <class Scalar>

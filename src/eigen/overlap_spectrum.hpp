@@ -25,8 +25,9 @@ struct OverlapSpectrum {
 template <class Scalar>
 std::optional<OverlapSpectrum> definite_spectrum(const Apply<Scalar>& overlap, const RowShare& rows) {
   constexpr double converged_residual = 0.2;  // of the Ritz value; the steps that use it forgive that much
-  for (int steps = tuning::short_lanczos;; steps = tuning::long_lanczos) {
-    const Tridiagonal run = lanczos(overlap, rows, steps);
+  LanczosRun<Scalar> recurrence(overlap, rows);
+  for (int steps = tuning::short_lanczos;; steps = std::min(3 * steps / 2, tuning::long_lanczos)) {
+    const Tridiagonal& run = recurrence.extend_to(steps);
     const RitzValue lowest = run.lowest();
     const RitzValue highest = run.highest();
     if (!(lowest.value > 8 * epsilon * highest.value)) return {};

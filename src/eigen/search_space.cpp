@@ -93,10 +93,16 @@ void SearchSpace<Scalar>::add(Vectors<Scalar> directions) {
 }
 
 template <class Scalar>
-void SearchSpace<Scalar>::rayleigh_ritz(Index keep) {
-  const auto pairs = hermitian_eigenpairs(projected_);
-  values_ = pairs.values.head(std::min(keep, dimension()));
-  const Dense<Scalar> mixing = pairs.vectors.leftCols(values_.size());
+void SearchSpace<Scalar>::rayleigh_ritz(Index keep, Index remembered) {
+  auto [values, mixing] = hermitian_eigenpairs(projected_);
+  if (const Index rest = dimension() - keep; remembered > 0 && rest > remembered) {
+    const Dense<Scalar> span = thin_svd<Scalar>(mixing.topRightCorner(remembered, rest)).right;
+    const auto inner = hermitian_eigenpairs<Scalar>(span.adjoint() * values.tail(rest).asDiagonal() * span);
+    mixing.middleCols(keep, remembered) = (mixing.rightCols(rest) * span * inner.vectors).eval();
+    values.segment(keep, remembered) = inner.values;
+  }
+  values_ = values.head(std::min(keep + remembered, dimension()));
+  mixing.conservativeResize(Eigen::NoChange, values_.size());
   mix(basis_, mixing);
   mix(h_basis_, mixing);
   if (problem_.s) mix(s_basis_, mixing);

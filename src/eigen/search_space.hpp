@@ -27,8 +27,9 @@ class SearchSpace {
 
   /// Adds the part of the directions that is new; a direction that has none is dropped.
   void add(Vectors<Scalar> directions);
-  /// Turns the basis into its lowest `keep` Ritz vectors.
-  void rayleigh_ritz(Index keep);
+  /// Turns the basis into its lowest `keep` Ritz vectors, and what its first `remembered` vectors add to those. With
+  /// them a small basis converges like conjugate gradients (Stathopoulos and Saad, ETNA 7, 163).
+  void rayleigh_ritz(Index keep, Index remembered = 0);
   /// Computes the images afresh, as rounding builds up in them.
   void refresh();
 

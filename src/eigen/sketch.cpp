@@ -51,9 +51,10 @@ double weight_density(const Tridiagonal& run, double level) {
 
 template <class Scalar>
 Sketch sketch_spectrum(const Apply<Scalar>& hamiltonian, const RowShare& rows, const Target& target, int most_steps) {
+  LanczosRun<Scalar> recurrence(hamiltonian, rows);
   for (int steps = tuning::sketch_steps;;
        steps = steps < tuning::long_sketch_steps ? tuning::long_sketch_steps : most_steps) {
-    const Tridiagonal run = lanczos(hamiltonian, rows, steps);
+    const Tridiagonal& run = recurrence.extend_to(steps);
     const RitzValue lowest = run.lowest();
     const RitzValue highest = run.highest();
     const double padding = tuning::sketch_padding * (highest.value - lowest.value);

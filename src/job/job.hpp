@@ -53,8 +53,9 @@ struct Solution {
   enum class Reference { nothing, band, pattern, series } reference = Reference::nothing;
   bool is_on_every_member = false;  // else the members' matrices add up
   std::shared_ptr<const Frontier<Scalar>> frontier = {};
-  Apply<Scalar> inverse_overlap = {};  // an approximate S^-1, which can speed up the measurement
-  double cost = 0;                     // in flops of a large dgemm, beside the matrix products
+  Apply<Scalar> inverse_overlap = {};               // an approximate S^-1, which can speed up the measurement
+  std::optional<Resolvent<Scalar>> resolvent = {};  // likewise, for a result with a gap
+  double cost = 0;                                  // in flops of a large dgemm, beside the matrix products
   Memory memory = {};
   Matrices<Scalar> on_pattern = {};         // in the place of `matrices` in the result
   std::optional<double> pattern_norm = {};  // from below, and as the caller has the basis, if `matrices` are whole

@@ -1,11 +1,12 @@
 // A sparse matrix on a few vectors, and a truncated copy of it.
 #include <array>
-#include <bit>
+
 #include <numeric>
 
 #include "core/threads.hpp"
 #include "kernels/vectorised.hpp"
 #include "matrix/sparse.hpp"
+#include "matrix/squares_by_size.hpp"
 
 namespace rholet::detail {
 namespace {
@@ -101,18 +102,14 @@ CsrMatrix<Scalar> entries_above(const CsrMatrix<Scalar>& matrix, const RealVecto
 template <class Scalar>
 double truncation_threshold(const CsrMatrix<Scalar>& matrix, double row_allowance) {
   constexpr Index sampled_rows = 64;
-  constexpr unsigned exponent_shift = 52;
-  std::array<double, 2048> squares_by_exponent{};
+  SquaresBySize squares;
   const Index stride = divide_up(matrix.size, sampled_rows);
   for (Index row = 0; row < matrix.size; row += stride) {
-    for_each_entry(matrix, row, [&](Index, Scalar value) {
-      squares_by_exponent[std::bit_cast<std::uint64_t>(std::norm(value)) >> exponent_shift] += std::norm(value);
-    });
+    for_each_entry(matrix, row, [&](Index, Scalar value) { squares.add(std::norm(value)); });
   }
-  std::uint64_t exponent = 0;
+
   const double budget = square(row_allowance) * as_real(divide_up(matrix.size, stride));
-  for (double dropped = 0; exponent < 2047 && (dropped += squares_by_exponent[exponent]) <= budget;) ++exponent;
-  return std::min(row_allowance, std::sqrt(std::bit_cast<double>(exponent << exponent_shift)));
+  return std::min(row_allowance, std::sqrt(squares.least_kept(budget)));
 }
 
 #define RHOLET_INSTANTIATE(Scalar)                                                         \

@@ -1,4 +1,4 @@
-// Three ways to apply P - P_exact to a few vectors, from H, S and P alone. What the method says of mu, the gap and the
+// Four ways to apply P - P_exact to a few vectors, from H, S and P alone. What the method says of mu, the gap and the
 // spectrum only steers them: if it is wrong, the error comes out large. docs/error-budget.md derives them.
 #pragma once
 
@@ -39,6 +39,10 @@ struct ErrorAction {
 template <class Scalar>
 ErrorAction<Scalar> error_from_residuals(const TrialProjector<Scalar>& trial, const OverlapInverse<Scalar>& inverse,
                                          Index columns);
+
+/// With a gap, and a method's preconditioner: a little too large, but in a few steps however ill-conditioned S is.
+template <class Scalar>
+ErrorAction<Scalar> error_from_response(const TrialProjector<Scalar>& trial, const Resolvent<Scalar>& resolvent);
 
 /// Against the Chebyshev series of f, good to `accuracy`. The work grows like one over kT or the gap.
 template <class Scalar>

@@ -188,15 +188,19 @@ class ErrorEstimator {
     return largest > 0 ? std::sqrt(squared_norms(commutator).lower()) / (slack() * largest) / outcome_.norm : 0;
   }
 
+  [[nodiscard]] Interval overlap_spectrum() const {
+    return solution_.resolvent ? solution_.resolvent->overlaps : inverse_->spectrum();
+  }
+
   [[nodiscard]] double occupation_error_of(const ErrorAction<Scalar>& action) const {
-    const Interval overlaps = inverse_->spectrum();
+    const Interval overlaps = overlap_spectrum();
     return action.occupation_error + (trial_.s.apply ? epsilon * overlaps.upper / overlaps.lower : 0);
   }
 
   /// The relative error that an action cannot see. A reference can be off among the empty states, by ||S^-1|| for each,
   /// while a residual always has P on one side.
   [[nodiscard]] double uncertainty_of(const ErrorAction<Scalar>& action) const {
-    const double reach = std::max(outcome_.norm * inverse_->spectrum().lower, action.is_first_order ? 1.0 : 0.0);
+    const double reach = std::max(outcome_.norm * overlap_spectrum().lower, action.is_first_order ? 1.0 : 0.0);
     return result_.scaling_gain *
            (action.rounding + occupation_error_of(action) * std::sqrt(n_) / std::min(reach, density_norm_));
   }
@@ -217,6 +221,7 @@ class ErrorEstimator {
                               ? n_ > tuning::large_problem
                               : solution_.basis == Basis::local && states_ > tuning::many_states;
     probes_ = averages && outcome_.gap ? tuning::few_probes : tuning::many_probes;
+    if (solution_.resolvent) return error_from_response(trial_, *solution_.resolvent);
     const Index columns = probes_ * (job_.source.is_scaled() ? 2 : 1);
     constexpr double vectors_held = 64;
     constexpr double least_applications = 3;
@@ -270,7 +275,7 @@ class ErrorEstimator {
       count_error = std::abs(states_ - excess.mean() - job_.target.states) + excess.margin();
       measured = std::hypot(measured, count_error * change_with_count(x, p_all.leftCols(probes_)));
     }
-    const Interval overlaps = inverse_->spectrum();
+    const Interval overlaps = overlap_spectrum();
     const double occupations = occupation_error_of(action);
     const double uncertainty = uncertainty_of(action);
     // The reference's own rounding is in `measured` too, and must not count against a result that is as good as it.

@@ -28,7 +28,8 @@ template <class Scalar>
 std::span<const MethodUnit<Scalar>* const> method_units() {
   static const std::array units = {&dense_method<Scalar>(),     &contour_method<Scalar>(),
                                    &recursion_method<Scalar>(), &subspace_method<Scalar>(),
-                                   &deflation_method<Scalar>(), &polynomial_method<Scalar>()};
+                                   &deflation_method<Scalar>(), &polynomial_method<Scalar>(),
+                                   &orbital_method<Scalar>()};
   return units;
 }
 

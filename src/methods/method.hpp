@@ -74,6 +74,8 @@ template <class Scalar>
 const MethodUnit<Scalar>& deflation_method();
 template <class Scalar>
 const MethodUnit<Scalar>& polynomial_method();
+template <class Scalar>
+const MethodUnit<Scalar>& orbital_method();
 
 /// The methods among which `auto` chooses. Of two equal forecasts the earlier wins.
 template <class Scalar>

@@ -104,6 +104,14 @@ struct InverseFactor {
   [[nodiscard]] double typical_gain() const { return z.norm() / std::sqrt(as_real(z.size())); }
 };
 
+/// A rough (H - shift S)^-1, for a shift under every level.
+template <class Scalar>
+struct Resolvent {
+  Apply<Scalar> apply;
+  double shift = 0;
+  Interval overlaps;  // about the least and the largest eigenvalue of S
+};
+
 /// F = Z^H (H - origin S) Z and its projector X, with P = Z X Z^H, as a later correction needs them.
 template <class Matrix>
 struct OrthogonalForm {

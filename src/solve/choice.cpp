@@ -14,7 +14,7 @@ constexpr double sample_share = 0.04, largest_sample_share = 0.25, unsampled_dou
 /// to cost. The sample is taken after all once what remains passes the second share.
 constexpr double trial_share = 0.07, doubtful_share = 0.2;
 /// A sample under this share of the low guess is always taken, as one product that fills in costs far more.
-constexpr double slight_sample_share = 0.1;
+constexpr double slight_sample_share = 0.15;
 /// `auto` falls back on a method that costs up to this many times its first choice, or less than the second (10 s).
 constexpr double fallback_cost_ratio = 100, affordable_cost = 1.5e12;
 }  // namespace tuning
@@ -71,6 +71,9 @@ void Choice<Scalar>::sample(Candidate& candidate, double stake) {
     forecast = {tuning::unsampled_doubt * forecast.cost, forecast.bytes};
   } else {
     forecast = candidate.unit->sampled_forecast(job_, std::max(tuning::sample_share * stake, forecast.sample_cost));
+    for (Candidate& other : candidates_) {  // the same sample may settle their forecasts
+      if (other.is_open && std::isfinite(other.forecast.sample_cost)) other.forecast = other.unit->forecast(job_);
+    }
   }
 }
 

@@ -26,7 +26,8 @@ void check_options(const DensityOptions& options, bool on_grid) {
     throw InputError("the local basis is made by the rough projector, so it cannot do without it");
   if (options.on_pattern && options.low_rank)
     throw InputError("low-rank storage is for a whole P; leave it out, or do not ask for P on the pattern");
-  if (options.frontier && options.method != Method::automatic && options.method < Method::deflation)
+  if (options.frontier && options.method != Method::automatic && options.method != Method::deflation &&
+      options.method != Method::polynomial)
     throw InputError(
         "the frontier orbitals come from the methods deflation and polynomial; name one of those, or none");
   if (options.temperature > 0 && options.smearing != Smearing::fermi && options.method == Method::contour)
@@ -314,8 +315,8 @@ template DetailedResult<double> detailed_density(const SlabProblem&, const Densi
 }  // namespace detail
 
 std::string_view name(Method method) {
-  constexpr std::array<std::string_view, 8> names = {"auto",  "sign",     "sp2",       "contour",
-                                                     "dense", "subspace", "deflation", "polynomial"};
+  constexpr std::array<std::string_view, 9> names = {"auto",     "sign",      "sp2",        "contour", "dense",
+                                                     "subspace", "deflation", "polynomial", "omm"};
   return names.at(static_cast<std::size_t>(method));
 }
 

@@ -124,7 +124,8 @@ def density(trial, rng, problem, is_warm=False):
     trial.hold("P", error, tolerance, result.error_estimate, noise)
     trial.hold("states", abs(result.states - f.sum()),
                tolerance * np.sqrt(len(f)) * np.linalg.norm(exact) * problem.cell, noise=noise * f.sum())
-    trial.hold("measured", result.method in ("contour", "deflation", "polynomial") and not result.error_is_measured, 0)
+    always_measured = ("contour", "deflation", "polynomial", "omm")
+    trial.hold("measured", result.method in always_measured and not result.error_is_measured, 0)
     if choice.get("energy_matrix") and not result.warning:
         scale = np.linalg.norm(matrix_of(f * (abs(values) + abs(values - mu))) * kept)
         trial.hold("W", np.linalg.norm(result.energy_matrix.toarray() - matrix_of(f * values) * kept) / scale,

@@ -25,7 +25,8 @@ class Problem:
         {}, {"method": "sp2"}, {"method": "sign"}, {"method": "contour"}, {"method": "sp2", "format": "psvd"},
         {"method": "dense"}, {"density_matrix": False},
         {"method": "contour", "on_pattern": True, "energy_matrix": True}, {"method": "deflation"},
-        {"method": "polynomial"}, {"method": "polynomial", "on_pattern": True, "energy_matrix": True}])
+        {"method": "polynomial"}, {"method": "polynomial", "on_pattern": True, "energy_matrix": True},
+        {"method": "omm"}, {"method": "omm", "energy_matrix": True}])
 
 
 def of_matrix(h, s=None, **more):
@@ -176,16 +177,37 @@ def molecular_solid(rng):
     s = np.eye(len(levels)) + coupling(rng.uniform(0.01, 0.05)) if rng.random() < 0.7 else None
     problem = of_matrix(np.diag(levels) + coupling(rng.uniform(0.03, 0.15)), s, states=filled * side**3,
                         choices=[{}, {"method": "sp2"}, {"method": "sp2", "energy_matrix": True},
-                                 {"method": "sp2", "on_pattern": True}, {"method": "sign"},
+                                 {"method": "sp2", "on_pattern": True}, {"method": "sign"}, {"method": "omm"},
                                  {"method": "deflation", "energy_matrix": True}, {"method": "polynomial"}])
     problem.given, problem.overlap = sp.csr_matrix(problem.given), None if s is None else sp.csr_matrix(s)
     problem.keeps_its_filling = True
     return problem
 
 
+def gaussian_basis(rng):
+    """Wells with one filled state each, in many Gaussians, so that S is ill-conditioned. All integrals are exact."""
+    shape, each = [(40, 1, 1), (7, 7, 1), (4, 4, 4), (2, 1, 1)][rng.integers(4)], rng.integers(4, 10)
+    wells = 4 * np.array(list(np.ndindex(*shape))) + rng.choice([0, 0.3]) * rng.normal(size=(np.prod(shape), 3))
+    places = np.repeat(wells, each, 0) + np.tile(rng.normal(0, 0.4, (each, 3)), (len(wells), 1))
+    a = np.tile(np.geomspace(rng.uniform(0.15, 0.3), 3, each), len(wells))
+    total, reduced = a[:, None] + a, a[:, None] * a / (a[:, None] + a)
+    squares = ((places[:, None] - places)**2).sum(2)
+    s = (2 * np.sqrt(reduced / total))**1.5 * np.exp(-reduced * squares)
+    centres = (a[:, None, None] * places[:, None] + a[:, None] * places) / total[..., None]
+    potential = sum(np.exp(-total / (total + 1) * ((centres - well)**2).sum(2)) for well in wells)
+    h = s * (reduced * (3 - 2 * reduced * squares) - rng.uniform(4, 6) * (total / (total + 1))**1.5 * potential)
+    phases = np.exp(2j * np.pi * rng.random(len(a))) if rng.random() < 0.3 else np.ones(len(a))
+    h, s = (phases[:, None] * matrix * phases.conj() for matrix in (rng.choice([1, 27.2]) * (h + rng.normal() * s), s))
+    problem = of_matrix(h, s, states=len(wells), choices=[{}, {"method": "sp2"}, {"method": "omm"},
+                                                          {"method": "omm", "energy_matrix": True},
+                                                          {"method": "omm", "on_pattern": True}])
+    problem.keeps_its_filling = True
+    return problem
+
+
 def choose_family(seed):
-    """One problem in 25 is large."""
-    return molecular_solid if seed % 25 == 24 else SMALL_FAMILIES[seed % len(SMALL_FAMILIES)]
+    """One problem in 25 is large, and one has a large basis."""
+    return {24: molecular_solid, 12: gaussian_basis}.get(seed % 25, SMALL_FAMILIES[seed % len(SMALL_FAMILIES)])
 
 
 SMALL_FAMILIES = (flake, wire, anderson, insulator, lifted, white_noise, walls, oscillator, clean_lattice, flat_band,

@@ -47,6 +47,7 @@ enum class Method {
   subspace,    ///< The lowest eigenvectors, by the subspace iteration.
   deflation,   ///< SP2 for the wide gap, with the few levels inside it taken one by one.
   polynomial,  ///< A Chebyshev series on probing vectors, for a sparse H whose P is long.
+  omm,         ///< Minimises the energy of local orbitals, for a large basis with a gap.
 };
 
 /// The coordinates in which the recursions treat a grid. The other methods always use the grid's own.

@@ -1,8 +1,11 @@
 #include "matrix/blocks/block_conversion.hpp"
 
+#include <numeric>
+
 #include "core/lapack.hpp"
 #include "core/threads.hpp"
 #include "matrix/blocks/row_builder.hpp"
+#include "matrix/squares_by_size.hpp"
 
 namespace rholet::detail {
 
@@ -22,6 +25,61 @@ BlockMatrix<Scalar> blocks_from_csr(const CsrMatrix<Scalar>& matrix, int block, 
     }
   };
   return build_by_rows<Scalar>(layout, 0, fill).matrix;
+}
+
+namespace {
+
+/// The square of the least entry that stays, from a sample of the block rows.
+template <class Scalar>
+double least_square(const BlockMatrix<Scalar>& matrix, double row_allowance, bool adjoint, Index block_rows) {
+  constexpr Index sampled_rows = 16;
+  SquaresBySize squares;
+  const Index stride = divide_up(block_rows, sampled_rows);
+  for (Index i = 0; i < block_rows; i += stride) {
+    matrix.for_each_in_row(i, adjoint, [&](const auto& block, bool) {
+      for (Index k = 0; k < matrix.layout().area(); ++k) squares.add(std::norm(block.values[k]));
+    });
+  }
+  const double rows = as_real(matrix.layout().block * divide_up(block_rows, stride));
+  return std::clamp(squares.least_kept(square(row_allowance) * rows), 1e-300, square(row_allowance) + 1e-300);
+}
+
+}  // namespace
+
+template <class Scalar>
+CsrMatrix<Scalar> largest_entries(const BlockMatrix<Scalar>& matrix, double row_allowance, bool adjoint) {
+  matrix.index_columns();
+  const Index b = matrix.layout().block;
+  const Index rows = adjoint ? matrix.layout().columns : matrix.layout().rows;
+  const double least = least_square(matrix, row_allowance, adjoint, divide_up(rows, b));
+  const auto for_each_kept = [&](Index i, auto visit) {
+    matrix.for_each_in_row(i, adjoint, [&](const auto& block, bool mirrored) {
+      if (square(block.norm) < least) return;
+      for (Index line = 0; line < std::min(b, rows - i * b); ++line) {
+        for (Index k = 0; k < b; ++k) {
+          const Scalar value = mirrored ? conjugate(block.values[k + line * b]) : block.values[line + k * b];
+          visit(i * b + line, block.index * b + k, value, std::norm(value) >= least ? 1 : 0);
+        }
+      }
+    });
+  };
+  CsrMatrix<Scalar> kept{rows, std::vector<Index>(rows + 1)};
+  parallel_for(divide_up(rows, b), [&](Index i) {
+    for_each_kept(i, [&](Index row, Index, Scalar, int stays) { kept.row_starts[row + 1] += stays; });
+  });
+  std::partial_sum(kept.row_starts.begin(), kept.row_starts.end(), kept.row_starts.begin());
+  kept.columns.resize(kept.row_starts.back());
+  kept.values.resize(kept.row_starts.back());
+  std::vector<Index> next(kept.row_starts);
+  parallel_for(divide_up(rows, b), [&](Index i) {
+    for_each_kept(i, [&](Index row, Index column, Scalar value, int stays) {
+      if (next[row] == kept.row_starts[row + 1]) return;  // else the entry is written, and overwritten unless it stays
+      kept.columns[next[row]] = static_cast<std::int32_t>(column);
+      kept.values[next[row]] = value;
+      next[row] += stays;
+    });
+  });
+  return kept;
 }
 
 template <class Scalar>
@@ -70,6 +128,7 @@ RealVector diagonal_of_product(const BlockMatrix<Scalar>& first, const BlockMatr
 #define RHOLET_INSTANTIATE(Scalar)                                                                                 \
   template BlockMatrix<Scalar> blocks_from_csr(const CsrMatrix<Scalar>&, int, const Ordering&, const Team&);       \
   template std::pair<BlockMatrix<Scalar>, double> inverse_diagonal_roots(const BlockMatrix<Scalar>&, const Team&); \
+  template CsrMatrix<Scalar> largest_entries(const BlockMatrix<Scalar>&, double, bool);                            \
   template RealVector diagonal_of_product(const BlockMatrix<Scalar>&, const BlockMatrix<Scalar>*);
 RHOLET_INSTANTIATE(double)
 RHOLET_INSTANTIATE(Complex)

@@ -27,6 +27,11 @@ CsrMatrix<Scalar> csr_from_blocks(const BlockMatrix<Scalar>& matrix) {
   return rows;
 }
 
+/// The largest entries of a matrix or of its adjoint, with each row cut by about `row_allowance`. Where that is loose,
+/// products with a few vectors read far less of this than of any blocks.
+template <class Scalar>
+CsrMatrix<Scalar> largest_entries(const BlockMatrix<Scalar>& matrix, double row_allowance, bool adjoint = false);
+
 /// The inverse square root of each diagonal block of a Hermitian matrix, and the largest 2-norm among them.
 /// Throws InputError unless they are positive definite.
 template <class Scalar>

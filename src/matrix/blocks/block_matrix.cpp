@@ -70,7 +70,7 @@ void add_products_with_vectors(const BlockMatrix<Scalar>& matrix, bool adjoint, 
     paired << in, Complex(0, -1) * in;
   }
 
-  parallel_ranges(matrix.layout().block_rows(), 16, [&](Index begin, Index end) {
+  parallel_ranges(out.rows() / b, 16, [&](Index begin, Index end) {
     std::array<std::vector<const double*>, 2> pieces;
     std::array<std::vector<const double*>, 2> blocks;
     Vectors<Scalar> by_part(is_complex<Scalar> ? b : 0, 2 * count);
@@ -221,12 +221,13 @@ Vectors<Scalar> BlockMatrix<Scalar>::apply(const Vectors<Scalar>& vectors, bool 
   const Index count = vectors.cols();
   Vectors<Scalar> padded;
   if (vectors.rows() % b != 0) {
-    padded.setZero(layout().block_columns() * b, count);
+    padded.setZero(divide_up(vectors.rows(), b) * b, count);
     padded.topRows(vectors.rows()) = vectors;
   }
   const Vectors<Scalar>& in = padded.size() > 0 ? padded : vectors;
-  Vectors<Scalar> out = Vectors<Scalar>::Zero(layout().block_rows() * b, count);
-  if (count == 0) return out.topRows(size());
+  const Index rows = adjoint ? layout().columns : layout().rows;
+  Vectors<Scalar> out = Vectors<Scalar>::Zero(divide_up(rows, b) * b, count);
+  if (count == 0) return out.topRows(rows);
 
   if constexpr (!is_complex<Scalar>) {
     if (count == 1 && b == block_side) {  // Lanczos; the batch kernel would fill one lane
@@ -235,13 +236,13 @@ Vectors<Scalar> BlockMatrix<Scalar>::apply(const Vectors<Scalar>& vectors, bool 
           add_block_times_vector(block.values, mirrored, &in(block.index * b, 0), &out(i * b, 0));
         });
       };
-      parallel_for(layout().block_rows(), add_row, 128);
-      out.conservativeResize(size(), count);
+      parallel_for(out.rows() / b, add_row, 128);
+      out.conservativeResize(rows, count);
       return out;
     }
   }
   add_products_with_vectors(*this, adjoint, in, out);
-  out.conservativeResize(size(), count);
+  out.conservativeResize(rows, count);
   return out;
 }
 

@@ -78,6 +78,7 @@ class RoughOrthonormal {
 
   /// Of one product with the columns; infinite if the truncated S is not clearly definite.
   [[nodiscard]] double cost() const { return cost_; }
+  [[nodiscard]] double condition() const { return std::isinf(cost_) ? infinity : overlaps_.upper / overlaps_.lower; }
   Block operator()(const Block& x) const { return times_root(apply_sparse(hamiltonian_, times_root(x))); }
 
  private:
@@ -92,10 +93,25 @@ class RoughOrthonormal {
   }
 
   CsrMatrix<Scalar> hamiltonian_, overlap_;
-  Interval overlaps_;
+  Interval overlaps_{1, 1};
   RealVector root_;
   double cost_ = 0;
 };
+
+/// What a job remembers of its sample. A copy of the job may have another target, for which the decay does not hold.
+struct Sampled {
+  Target target;
+  double condition = 1;
+  std::optional<Decay> decay = {};
+  double allowance = 0;
+};
+
+template <class Scalar>
+std::shared_ptr<const Sampled> sampled_for(const Job<Scalar>& job) {
+  const auto known = job.samples.template get<Sampled>();
+  const auto fields = [](const Target& target) { return std::tie(target.mu, target.states, target.temperature); };
+  return known && fields(known->target) == fields(job.target) ? known : nullptr;
+}
 
 /// The series of the job's occupation, or of the sharpest one that `most_terms` resolve. A sharp step is smoothed to an
 /// error function that is as flat as the tolerance at the edges of the gap.
@@ -124,17 +140,33 @@ double least_sample_cost(const Job<Scalar>& job) {
 }
 
 template <class Scalar>
+std::optional<Decay> known_decay(const Job<Scalar>& job) {
+  const auto known = sampled_for(job);
+  return known ? known->decay : std::nullopt;
+}
+
+template <class Scalar>
+double sampled_condition(const Job<Scalar>& job) {
+  const auto known = sampled_for(job);
+  return known ? known->condition : 1;
+}
+
+template <class Scalar>
 std::optional<Decay> sample_decay(const Job<Scalar>& job, double allowance) {
-  if (const auto known = job.samples.template get<Decay>()) return *known;
+  if (const auto known = sampled_for(job);
+      known && (known->decay || allowance <= known->allowance || std::isinf(known->condition)))
+    return known->decay;
   using Block = Vectors<Scalar>;
   const Context::Stage stage(job.context, "choice");
   const Index n = job.source.size();
   const double tolerance = job.options.tolerance;
   const RoughOrthonormal<Scalar> hamiltonian(job.source.pencil());
+  const auto sampled = std::make_shared<Sampled>(Sampled{job.target, hamiltonian.condition(), {}, allowance});
+  job.samples.keep(sampled);
   const double products = allowance / hamiltonian.cost();
   if (!(products > tuning::shortest_sample_series / 2)) return {};
   const Sketch sketch = sketch_spectrum<Scalar>(std::cref(hamiltonian), n, job.target);
-  if (!sketch.ends.contains(sketch.level)) return Decay{1, 1, 1, false, true};
+  if (!sketch.ends.contains(sketch.level)) return sampled->decay = Decay{1, 1, 1, false, true};
 
   Decay decay;
   decay.is_thermal =
@@ -164,12 +196,13 @@ std::optional<Decay> sample_decay(const Job<Scalar>& job, double allowance) {
       norms.pop_back();
     decay.blocks += as_real(norms.size()) / as_real(units.cols());
   }
-  job.samples.keep(std::make_shared<Decay>(decay));
-  return decay;
+  return sampled->decay = decay;
 }
 
-#define RHOLET_INSTANTIATE(Scalar)                       \
-  template double least_sample_cost(const Job<Scalar>&); \
+#define RHOLET_INSTANTIATE(Scalar)                               \
+  template double least_sample_cost(const Job<Scalar>&);         \
+  template std::optional<Decay> known_decay(const Job<Scalar>&); \
+  template double sampled_condition(const Job<Scalar>&);         \
   template std::optional<Decay> sample_decay(const Job<Scalar>&, double);
 RHOLET_INSTANTIATE(double)
 RHOLET_INSTANTIATE(Complex)

@@ -15,6 +15,14 @@ struct Decay {
   double thermal_levels = 0;  // those that the temperature reaches, or that such a run cannot tell apart
 };
 
+/// The job's sample, if one has been taken.
+template <class Scalar>
+std::optional<Decay> known_decay(const Job<Scalar>& job);
+
+/// Of the overlap, as a sample sees it. It is infinite if a slight truncation makes S indefinite.
+template <class Scalar>
+double sampled_condition(const Job<Scalar>& job);
+
 /// About the least that a sample costs, in flops of a large dgemm.
 template <class Scalar>
 double least_sample_cost(const Job<Scalar>& job);

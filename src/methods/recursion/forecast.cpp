@@ -12,8 +12,13 @@ namespace tuning {
 /// No recursion costs less than this for each entry of H, or for the second figure of entries in each row. Its
 /// set-up adds the third.
 constexpr double least_entry_cost = 1e4, least_row_entries = 100, set_up_cost = 6e8;
-/// An overlap that is too ill-conditioned to sample makes a solve at least this many times as dear as that.
-constexpr double ill_conditioned_cost = 4;
+/// An overlap that is too ill-conditioned to sample makes a solve this share of cond(S) times as dear as that, within
+/// these limits. The upper one is that of water in a double-zeta basis.
+constexpr double cost_of_condition = 0.17;
+constexpr Interval ill_conditioned_cost{4, 75};
+/// If the sample shows no gap, the true one is narrower than it has taken, and the solve this many times as dear at
+/// least.
+constexpr double unseen_gap_cost = 2;
 /// A solve costs as much as this many squares of its last iterate, and the second figure more for each factor of e in
 /// the stiffness. The overlap adds the third, and a temperature multiplies it all by the last.
 constexpr double base_squares = 10, squares_for_each_e = 5, overlap_squares = 12, thermal_cost = 4;
@@ -95,7 +100,10 @@ Forecast recursion_forecast(const Job<Scalar>& job) {
 template <class Scalar>
 Forecast sampled_recursion_forecast(const Job<Scalar>& job, double allowance) {
   const std::optional<Decay> decay = sample_decay(job, allowance);
-  return decay ? recursion_forecast(job, *decay) : Forecast{tuning::ill_conditioned_cost * least_recursion_cost(job)};
+  if (decay) return recursion_forecast(job, *decay);
+  return {least_recursion_cost(job) * std::clamp(tuning::cost_of_condition * sampled_condition(job),
+                                                 tuning::ill_conditioned_cost.lower,
+                                                 tuning::ill_conditioned_cost.upper)};
 }
 
 template <class Scalar>
@@ -107,7 +115,8 @@ Forecast recursion_forecast(const Job<Scalar>& job, const Decay& decay) {
                          (job.source.has_overlap() ? tuning::overlap_squares : 0);
   const double cost = squares * product_time(flops, stored * (is_complex<Scalar> ? 2 : 1)) *
                       (decay.is_thermal ? tuning::thermal_cost : 1);
-  return {std::max(cost, least_recursion_cost(job)), tuning::iterates_held * sizeof(Scalar) * stored};
+  return {std::max(cost, least_recursion_cost(job)) * (decay.has_gap || decay.is_thermal ? 1 : tuning::unseen_gap_cost),
+          tuning::iterates_held * sizeof(Scalar) * stored};
 }
 
 #define RHOLET_INSTANTIATE(Scalar)                                        \
