@@ -76,10 +76,10 @@ TiledFunctions<Real> AtomGroups::functions(std::shared_ptr<const Tiling> tiling,
   TiledFunctions<Real> made{std::move(tiling), size()};
   made.move_to(cover);
   std::vector<std::vector<Index>> by_atom(places_.size());
-  for (Index k = 0; k < size(); ++k) by_atom[owners_[k].atom].push_back(k);
+  for (const Owner& owner : owners_) by_atom[owner.atom].emplace_back();
+  for (Index k = 0; k < size(); ++k) by_atom[owners_[k].atom][owners_[k].column] = k;
   parallel_for(std::ssize(by_atom), [&](Index atom) {
-    const Patch patch = patch_of(atom);
-    for (const Index k : by_atom[atom]) made.assign(k, patch, owners_[k].column);
+    if (!by_atom[atom].empty()) made.assign(by_atom[atom], patch_of(atom));
   });
   return made;
 }

@@ -4,13 +4,15 @@
 
 #include "core/lapack.hpp"
 #include "core/threads.hpp"
+#include "orbitals/tile_basis.hpp"
 
 namespace rholet::detail {
 namespace {
 
-/// The kinetic term of one axis, from the samples of `columns` to those of `rows`.
-Dense<double> kinetic_matrix(const GridHamiltonian& grid, int axis, const std::vector<Index>& rows,
-                             const std::vector<Index>& columns) {
+/// The kinetic term of one axis, from the polynomials of one span to those of another.
+Dense<double> kinetic_matrix(const GridHamiltonian& grid, const Tiling& tiling, int axis, TileSpan to, TileSpan from) {
+  const std::vector<Index> rows = tiling.samples(axis, to);
+  const std::vector<Index> columns = tiling.samples(axis, from);
   Dense<double> matrix = Dense<double>::Zero(std::ssize(rows), std::ssize(columns));
   for (Index j = 0; j < matrix.cols(); ++j) {
     for (Index step = -grid.reach(); step <= grid.reach(); ++step) {
@@ -19,31 +21,32 @@ Dense<double> kinetic_matrix(const GridHamiltonian& grid, int axis, const std::v
         matrix(i, j) += grid.axis(axis).stencil[std::abs(step)];
     }
   }
-  return matrix;
+  return dense_product<double>(tiling.basis(axis, to), dense_product<double>(matrix, tiling.basis(axis, from)),
+                               Adjoint::left);
 }
 
-/// What rounding the stencil takes from the energy of every smooth function. Its weights nearly cancel, so this is far
-/// more than the rounding of that energy.
-template <class Real>
-double stencil_rounding(const GridHamiltonian& grid) {
-  double sum = 0;
-  for (int a = 0; a < 3; ++a) {
-    for (Index step = -grid.reach(); step <= grid.reach(); ++step) {
-      const double weight = grid.axis(a).stencil[std::abs(step)];
-      sum += weight - static_cast<Real>(weight);
+/// make(axis, span) for every span that a region has.
+template <class Make>
+auto for_all_spans(const std::vector<Region>& regions, Make make) {
+  std::array<std::map<TileSpan, decltype(make(0, TileSpan{}))>, 3> made;
+  parallel_for(3, [&](Index a) {
+    for (const Region& region : regions) {
+      if (!made[a].contains(region[a])) made[a][region[a]] = make(static_cast<int>(a), region[a]);
     }
-  }
-  return sum;
+  });
+  return made;
 }
 
-/// One function on a region, with the last axis fastest. It keeps its memory from one use to the next.
+/// The coefficients of one function on a region, with the last axis fastest. It keeps its memory from one use to the
+/// next.
 template <class Real>
 class FunctionBox {
  public:
   [[nodiscard]] auto values() { return Eigen::Array<Real, Eigen::Dynamic, 1>::Map(values_.data(), volume(shape_)); }
 
   void load(const TiledFunctions<Real>& functions, Index function, const Region& region) {
-    reshape(functions.tiling->shape(region));
+    reshape(functions.tiling->orders(region));
+    values().setZero();
     for_each_line(functions, function, region,
                   [](const Real* in_tile, Real* own, Index length) { std::copy_n(in_tile, length, own); });
   }
@@ -83,7 +86,7 @@ class FunctionBox {
   template <class Functions, class Visit>
   void for_each_line(Functions& functions, Index function, const Region& region, Visit visit) {
     functions.tiling->for_each_tile(region, [&](Index t, const Triple& corner) {
-      const Triple sides = functions.tiling->shape(t);
+      const Triple sides = functions.tiling->orders(t);
       auto* line = &functions.tiles[t].values(0, functions.tiles[t].column_of(function));
       for (Index x = corner[0]; x < corner[0] + sides[0]; ++x) {
         for (Index y = corner[1]; y < corner[1] + sides[1]; ++y, line += sides[2])
@@ -124,15 +127,21 @@ TiledFunctions<Real> local_images(const GridHamiltonian& grid, const std::vector
   const Tiling& tiling = *functions.tiling;
   TiledFunctions<Real> images{functions.tiling, functions.count};
   images.move_to(cover_with_faces(tiling, regions));
-  const double shift = stencil_rounding<Real>(grid);
+
   parallel_for(tiling.size(), [&](Index t) {
     const auto& [groups, values] = functions.tiles[t];
     const Eigen::Vector<Real, Eigen::Dynamic> potential =
-        (RealVector::Map(grid.potential().data(), grid.size())(tiling.points(t)).array() + shift).template cast<Real>();
+        RealVector::Map(grid.potential().data(), grid.size())(tiling.points(t)).template cast<Real>();
+    Dense<Real> products = values_in_tile<Real>(tiling, t, values);
+    products = products * potential.asDiagonal();
+    products = coefficients_in_tile(tiling, t, std::move(products));
     for (Index k = 0; k < std::ssize(groups); ++k) {
       images.tiles[t].values.middleCols(images.tiles[t].column_of(groups[k] * block_side), block_side) =
-          potential.asDiagonal() * values.middleCols(k * block_side, block_side);
+          products.middleCols(k * block_side, block_side);
     }
+  });
+  const auto kinetic = for_all_spans(regions, [&](int a, TileSpan span) -> Dense<Real> {
+    return kinetic_matrix(grid, tiling, a, tiling.widened(a, span), span).template cast<Real>();
   });
   BoxPairs<Real> boxes;
   parallel_for(functions.count, [&](Index function) {
@@ -140,11 +149,8 @@ TiledFunctions<Real> local_images(const GridHamiltonian& grid, const std::vector
     const Region& region = regions[function / block_side];
     own.load(functions, function, region);
     for (int a = 0; a < 3; ++a) {
-      const Region wide = widened_along(tiling, region, a);
-      image.set_product(
-          kinetic_matrix(grid, a, tiling.samples(a, wide[a]), tiling.samples(a, region[a])).template cast<Real>(), a,
-          own);
-      image.template store<true>(images, function, wide);
+      image.set_product(kinetic[a].at(region[a]), a, own);
+      image.template store<true>(images, function, widened_along(tiling, region, a));
     }
   });
   return images;
@@ -157,24 +163,18 @@ double precondition(const GridHamiltonian& grid, const std::vector<Region>& regi
     Eigen::Array<Real, Eigen::Dynamic, 1> energies;
     Dense<Real> from, to;
   };
-  std::array<std::map<Index, Modes>, 3> modes;  // by the number of samples
-  for (const Region& region : regions) {
-    for (int a = 0; a < 3; ++a) {
-      const std::vector<Index> samples = functions.tiling->samples(a, region[a]);
-      if (modes[a].contains(std::ssize(samples))) continue;
-      const auto [values, vectors] = hermitian_eigenpairs(kinetic_matrix(grid, a, samples, samples));
-      modes[a][values.size()] = {values.template cast<Real>(), vectors.template cast<Real>(),
-                                 vectors.transpose().template cast<Real>()};
-    }
-  }
+  const auto modes = for_all_spans(regions, [&](int a, TileSpan span) -> Modes {
+    const auto [values, vectors] = hermitian_eigenpairs(kinetic_matrix(grid, *functions.tiling, a, span, span));
+    return {values.template cast<Real>(), vectors.template cast<Real>(), vectors.transpose().template cast<Real>()};
+  });
   BoxPairs<Real> boxes;
   return parallel_sum(functions.count, [&](Index function) {
     auto& [first, second] = boxes.local();
     const Region& region = regions[function / block_side];
-    const Triple shape = functions.tiling->shape(region);
-    const Modes& x = modes[0].at(shape[0]);
-    const Modes& y = modes[1].at(shape[1]);
-    const Modes& z = modes[2].at(shape[2]);
+    const Triple shape = functions.tiling->orders(region);
+    const Modes& x = modes[0].at(region[0]);
+    const Modes& y = modes[1].at(region[1]);
+    const Modes& z = modes[2].at(region[2]);
     first.load(functions, function, region);
     second.set_product(z.to, 2, first);
     first.set_product(y.to, 1, second);

@@ -11,8 +11,9 @@ template <class Real>
 TiledFunctions<Real> local_images(const GridHamiltonian& grid, const std::vector<Region>& regions,
                                   const TiledFunctions<Real>& functions);
 
-/// Multiplies each function g by (K + offset)^-1, with walls around its region, in the eigenvectors of each axis.
-/// Returns the sum of g^T (K + offset)^-1 g.
+/// Multiplies each function g by (K + offset)^-1, with walls around its region, in the eigenvectors of each axis. Where
+/// a tile has lower orders than the others in its plane, that is only approximate. Returns the sum of g^T (K +
+/// offset)^-1 g.
 template <class Real>
 double precondition(const GridHamiltonian& grid, const std::vector<Region>& regions, double offset,
                     TiledFunctions<Real>& functions);

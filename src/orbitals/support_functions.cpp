@@ -1,6 +1,8 @@
 #include "orbitals/support_functions.hpp"
 
 #include "core/threads.hpp"
+#include "matrix/algebra.hpp"
+#include "matrix/blocks/row_builder.hpp"
 #include "orbitals/local_hamiltonian.hpp"
 
 namespace rholet::detail {
@@ -10,6 +12,10 @@ namespace tuning {
 constexpr double support_offset = 0.8;
 /// A step of unit length is Newton's for the short waves. Steps beyond the upper limit serve only the far tails.
 constexpr Interval descent_lengths{0.05, 4};
+/// New orders aim at this share of the error that is allowed, so that they last.
+constexpr double refinement_margin = 0.7;
+/// The free atoms' orbitals are cut by this. They are sharper than the filled states, which show later what is needed.
+constexpr double free_atom_error = 0.01;
 }  // namespace tuning
 
 namespace {
@@ -23,20 +29,49 @@ TiledFunctions<Real>& held_in_precision(SupportState& state) {
 }  // namespace
 
 template <class Real>
-SupportFunctions<Real>::SupportFunctions(const GridHamiltonian& grid, SupportState& state)
+SupportFunctions<Real>::SupportFunctions(const GridHamiltonian& grid, SupportState& state, double error)
     : grid_(grid), state_(state), functions_(held_in_precision<Real>(state)) {
   const AtomsOnGrid& atoms = *grid.atoms();
   const auto tiling = std::make_shared<const Tiling>(grid);
   regions_ = state.groups.regions(*tiling, state.radius);
-  if (functions_.count == 0) {
+  const bool is_new = functions_.count == 0;
+  if (is_new) {
     functions_ = state.groups.functions<Real>(tiling, cover_of(*tiling, regions_), [&](Index atom) {
       return atoms.patch(atom, atoms.species(atom).orbitals);
     });
+    const BlockMatrix<double> zero =
+        build_by_rows<double>({functions_.count, functions_.count}, 0, [](Index, RowBuilder<double>&) {}).matrix;
+    resolution_error(scaled_and_shifted(zero, 0, 1));
+    functions_.change_orders(
+        std::make_shared<const Tiling>(state.resolution.tiling_for(tuning::free_atom_error, tiling->coarsest())));
   }
+  if (is_new || !refine_to(error)) place_projectors();
+}
+
+template <class Real>
+void SupportFunctions<Real>::place_projectors() {
+  const AtomsOnGrid& atoms = *grid_.atoms();
   const AtomGroups groups(atoms, &Species::projectors);
-  projectors_ = groups.functions<Real>(tiling, groups.cover(*tiling, atoms.projectors()),
+  projectors_ = groups.functions<Real>(functions_.tiling, groups.cover(*functions_.tiling, atoms.projectors()),
                                        [&](Index atom) { return atoms.projectors()[atom]; });
   if (groups.size() > 0) weights_ = groups.weights(atoms.projectors());
+}
+
+template <class Real>
+double SupportFunctions<Real>::resolution_error(const BlockMatrix<double>& kernel) {
+  state_.resolution = {*functions_.tiling, functions_.diagonal_in_wavelets(kernel)};
+  return state_.resolution.error_of(*functions_.tiling);
+}
+
+template <class Real>
+bool SupportFunctions<Real>::refine_to(double error) {
+  if (!(state_.resolution.error_of(*functions_.tiling) > error)) return false;
+  last_.reset();
+  images_ = {};
+  functions_.change_orders(std::make_shared<const Tiling>(
+      state_.resolution.tiling_for(tuning::refinement_margin * error, *functions_.tiling)));
+  place_projectors();
+  return true;
 }
 
 template <class Real>
@@ -102,10 +137,11 @@ auto SupportFunctions<Real>::descend(const BlockMatrix<double>& kernel, const Bl
   return descent;
 }
 
-double support_entries(const GridHamiltonian& grid, const AtomGroups& groups, double radius) {
-  const Tiling tiling(grid);
+double support_entries(const Tiling& tiling, const AtomGroups& groups, double radius) {
   double sum = 0;
-  for (const Region& region : groups.regions(tiling, radius)) sum += as_real(block_side * volume(tiling.shape(region)));
+  for (const Region& region : groups.regions(tiling, radius))
+    tiling.for_each_tile(region,
+                         [&](Index t, const Triple&) { sum += as_real(block_side * volume(tiling.orders(t))); });
   return sum;
 }
 

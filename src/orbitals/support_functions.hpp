@@ -6,6 +6,7 @@
 #include <variant>
 
 #include "orbitals/atom_groups.hpp"
+#include "orbitals/resolution.hpp"
 
 namespace rholet::detail {
 
@@ -14,19 +15,24 @@ struct SupportState {
   AtomGroups groups;
   double radius = 0;
   std::variant<TiledFunctions<float>, TiledFunctions<double>> functions = {};
+  Resolution resolution = {};  // as last seen
 };
 
 template <class Real>
 class SupportFunctions {
  public:
-  /// Starts from the free atoms' orbitals unless the state has functions, and changes those in place. Both arguments
-  /// must outlive this.
-  SupportFunctions(const GridHamiltonian& grid, SupportState& state);
+  /// Starts from the free atoms' orbitals unless the state has functions, and changes those in place. Earlier functions
+  /// get the wavelets for a relative `error` of P. The first two arguments must outlive this.
+  SupportFunctions(const GridHamiltonian& grid, SupportState& state, double error);
 
   [[nodiscard]] const TiledFunctions<Real>& functions() const { return functions_; }
   /// True once every box is the whole grid.
   [[nodiscard]] bool fills_grid() const;
   void widen_to(double radius);
+  /// The relative error that the missing wavelets seem to leave in F kernel F^T.
+  double resolution_error(const BlockMatrix<double>& kernel);
+  /// Adds the wavelets that bring the last such error under `error`. False if it needs none.
+  bool refine_to(double error);
 
   [[nodiscard]] BlockMatrix<double> overlap() const { return functions_.overlaps(functions_, Shape::hermitian); }
   /// F^T H F. It prepares descend().
@@ -45,6 +51,7 @@ class SupportFunctions {
   /// so that their overlaps do not slow the descent.
   [[nodiscard]] TiledFunctions<Real> gradient(const BlockMatrix<double>& kernel,
                                               const BlockMatrix<double>& energy_kernel);
+  void place_projectors();
 
   const GridHamiltonian& grid_;
   SupportState& state_;
@@ -61,6 +68,6 @@ class SupportFunctions {
 };
 
 /// The numbers that the functions of this radius hold.
-double support_entries(const GridHamiltonian& grid, const AtomGroups& groups, double radius);
+double support_entries(const Tiling& tiling, const AtomGroups& groups, double radius);
 
 }  // namespace rholet::detail

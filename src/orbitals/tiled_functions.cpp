@@ -4,6 +4,7 @@
 #include <map>
 
 #include "matrix/blocks/row_builder.hpp"
+#include "orbitals/tile_basis.hpp"
 
 namespace rholet::detail {
 
@@ -62,6 +63,46 @@ void add_overlaps(PlaneSums& sums, const Tile<Real>& left, const Tile<Real>& rig
   }
 }
 
+/// diag(A^T part A) for functions in the rows of A, and a symmetric `part`.
+template <class Real>
+RealVector diagonal_of(const Dense<Real>& functions, Dense<Real> part) {
+  RealVector sums = RealVector::Zero(functions.cols());
+  // What lies beside a strip's diagonal part stands for its mirror too.
+  for (Index first = 0; first < functions.rows(); first += tuning::groups_in_a_strip * block_side) {
+    const Index rest = functions.rows() - first;
+    const Index width = std::min(tuning::groups_in_a_strip * block_side, rest);
+    part.block(first, first + width, width, rest - width) *= 2;
+    const Dense<Real> images = dense_product<Real>(part.block(first, first, width, rest), functions.bottomRows(rest));
+    for (Index k = 0; k < sums.size(); ++k) sums[k] += images.col(k).dot(functions.col(k).segment(first, width));
+  }
+  return sums;
+}
+
+/// Some points of one tile: their places in a list, and among the tile's own.
+struct PointsInTile {
+  std::vector<Index> in_list, in_tile;
+};
+
+std::map<Index, PointsInTile> sorted_by_tile(const Tiling& tiling, const std::vector<std::int32_t>& points) {
+  std::map<Index, PointsInTile> sorted;
+  for (Index k = 0; k < std::ssize(points); ++k) {
+    const auto [t, place] = tiling.place_of(points[k]);
+    PointsInTile& own = sorted[t];
+    own.in_list.push_back(k);
+    own.in_tile.push_back(place);
+  }
+  return sorted;
+}
+
+/// Of `vectors`, which have a row for each point of the list and are zero elsewhere.
+template <class Real, class Rows>
+Dense<Real> coefficients_of_part(const Tiling& tiling, Index tile, const PointsInTile& points, const Rows& vectors) {
+  Dense<Real> values = Dense<Real>::Zero(vectors.cols(), volume(tiling.shape(tile)));
+  for (std::size_t k = 0; k < points.in_list.size(); ++k)
+    values.col(points.in_tile[k]) = vectors.row(points.in_list[k]).template cast<Real>();
+  return coefficients_in_tile(tiling, tile, std::move(values));
+}
+
 }  // namespace
 
 Cover cover_of(const Tiling& tiling, const std::vector<Region>& regions) {
@@ -88,7 +129,7 @@ void TiledFunctions<Real>::move_to(const Cover& cover) {
   tiles.resize(cover.size());
   parallel_for(std::ssize(cover), [&](Index t) {
     const Tile<Real> old = std::move(tiles[t]);
-    tiles[t] = {cover[t], Dense<Real>::Zero(volume(tiling->shape(t)), block_side * std::ssize(cover[t]))};
+    tiles[t] = {cover[t], Dense<Real>::Zero(volume(tiling->orders(t)), block_side * std::ssize(cover[t]))};
     for (Index k = 0; k < std::ssize(old.groups); ++k) {
       if (const Index column = tiles[t].column_of(old.groups[k] * block_side); column >= 0)
         tiles[t].values.middleCols(column, block_side) = old.values.middleCols(k * block_side, block_side);
@@ -97,11 +138,30 @@ void TiledFunctions<Real>::move_to(const Cover& cover) {
 }
 
 template <class Real>
-void TiledFunctions<Real>::assign(Index function, const Patch& patch, Index column) {
-  for (Index k = 0; k < patch.values.rows(); ++k) {
-    const auto [t, row] = tiling->place_of(patch.points[k]);
-    if (const Index own = tiles[t].column_of(function); own >= 0)
-      tiles[t].values(row, own) = static_cast<Real>(patch.values(k, column));
+void TiledFunctions<Real>::change_orders(std::shared_ptr<const Tiling> other) {
+  parallel_for(std::ssize(tiles), [&](Index t) {
+    const Triple& from = tiling->orders(t);
+    const Triple& to = other->orders(t);
+    if (from == to) return;
+    Dense<Real> values = Dense<Real>::Zero(volume(to), tiles[t].values.cols());
+    const Index length = std::min(from[2], to[2]);
+    for (Index x = 0; x < std::min(from[0], to[0]); ++x) {
+      for (Index y = 0; y < std::min(from[1], to[1]); ++y)
+        values.middleRows((x * to[1] + y) * to[2], length) =
+            tiles[t].values.middleRows((x * from[1] + y) * from[2], length);
+    }
+    tiles[t].values = std::move(values);
+  });
+  tiling = std::move(other);
+}
+
+template <class Real>
+void TiledFunctions<Real>::assign(const std::vector<Index>& functions, const Patch& patch) {
+  for (const auto& [t, points] : sorted_by_tile(*tiling, patch.points)) {
+    const Dense<Real> coefficients = coefficients_of_part<Real>(*tiling, t, points, patch.values);
+    for (Index k = 0; k < std::ssize(functions); ++k) {
+      if (const Index own = tiles[t].column_of(functions[k]); own >= 0) tiles[t].values.col(own) = coefficients.col(k);
+    }
   }
 }
 
@@ -150,17 +210,18 @@ RealVector TiledFunctions<Real>::diagonal(const BlockMatrix<double>& kernel) con
   RealVector result(tiling->grid_size());
   parallel_for(std::ssize(tiles), [&](Index t) {
     const auto& [groups, values] = tiles[t];
-    Dense<Real> part = between_groups<Real>(kernel, groups, groups, 2);
-    Eigen::Vector<Real, Eigen::Dynamic> sums = Eigen::Vector<Real, Eigen::Dynamic>::Zero(values.rows());
-    // What lies under a strip's diagonal part stands for its mirror too.
-    for (Index first = 0; first < values.cols(); first += tuning::groups_in_a_strip * block_side) {
-      const Index rest = values.cols() - first;
-      const Index width = std::min(tuning::groups_in_a_strip * block_side, rest);
-      part.block(first, first, width, width) /= 2;
-      const Dense<Real> images = dense_product<Real>(values.rightCols(rest), part.block(first, first, rest, width));
-      for (Index j = 0; j < width; ++j) sums += images.col(j).cwiseProduct(values.col(first + j));
-    }
-    result(tiling->points(t)) = sums.template cast<double>();
+    result(tiling->points(t)) =
+        diagonal_of(values_in_tile<Real>(*tiling, t, values), between_groups<Real>(kernel, groups, groups));
+  });
+  return result;
+}
+
+template <class Real>
+std::vector<RealVector> TiledFunctions<Real>::diagonal_in_wavelets(const BlockMatrix<double>& kernel) const {
+  std::vector<RealVector> result(tiles.size());
+  parallel_for(std::ssize(tiles), [&](Index t) {
+    const auto& [groups, values] = tiles[t];
+    result[t] = diagonal_of<Real>(values.transpose(), between_groups<Real>(kernel, groups, groups));
   });
   return result;
 }
@@ -169,7 +230,8 @@ template <class Real>
 Vectors<double> TiledFunctions<Real>::apply(const BlockMatrix<double>& kernel, const Vectors<double>& vectors) const {
   std::vector<Dense<Real>> parts(tiles.size());
   parallel_for(std::ssize(tiles), [&](Index t) {
-    const Dense<Real> own = vectors(tiling->points(t), Eigen::indexing::all).template cast<Real>();
+    const Dense<Real> own = coefficients_in_tile<Real>(
+        *tiling, t, vectors(tiling->points(t), Eigen::indexing::all).transpose().template cast<Real>());
     parts[t] = dense_product<Real>(tiles[t].values, own, Adjoint::left);
   });
   Vectors<double> amplitudes = Vectors<double>::Zero(block_side * divide_up(count, block_side), vectors.cols());
@@ -188,7 +250,9 @@ Vectors<double> TiledFunctions<Real>::apply(const BlockMatrix<double>& kernel, c
           amplitudes.middleRows(tiles[t].groups[k] * block_side, block_side).template cast<Real>();
     }
     result(tiling->points(t), Eigen::indexing::all) =
-        dense_product<Real>(tiles[t].values, parts[t]).template cast<double>();
+        values_in_tile<Real>(*tiling, t, dense_product<Real>(tiles[t].values, parts[t]))
+            .transpose()
+            .template cast<double>();
   });
   return result;
 }
@@ -197,27 +261,36 @@ template <class Real>
 Vectors<double> TiledFunctions<Real>::apply_within(const BlockMatrix<double>& kernel,
                                                    const std::vector<std::int32_t>& points,
                                                    const Vectors<double>& vectors) const {
-  std::map<Index, std::array<std::vector<Index>, 2>> by_tile;  // the places among the points, and the rows in the tile
-  for (Index k = 0; k < std::ssize(points); ++k) {
-    const auto [t, row] = tiling->place_of(points[k]);
-    by_tile[t][0].push_back(k);
-    by_tile[t][1].push_back(row);
-  }
-  Tile<double> near;
+  const std::map<Index, PointsInTile> by_tile = sorted_by_tile(*tiling, points);
+  Tile<double> near;  // its rows are the vectors
   for (const auto& [t, rows] : by_tile)
     near.groups.insert(near.groups.end(), tiles[t].groups.begin(), tiles[t].groups.end());
   std::ranges::sort(near.groups);
   near.groups.erase(std::unique(near.groups.begin(), near.groups.end()), near.groups.end());
-  near.values.setZero(std::ssize(points), block_side * std::ssize(near.groups));
-  for (const auto& [t, rows] : by_tile) {
-    for (Index j = 0; j < tiles[t].values.cols(); ++j) {
-      const Index column = near.column_of(tiles[t].groups[j / block_side] * block_side + j % block_side);
-      for (std::size_t k = 0; k < rows[0].size(); ++k) near.values(rows[0][k], column) = tiles[t].values(rows[1][k], j);
-    }
+  near.values.setZero(vectors.cols(), block_side * std::ssize(near.groups));
+  const auto place_in_near = [&near](Index group) {
+    return near.values.middleCols(near.column_of(group * block_side), block_side);
+  };
+  for (const auto& [t, own] : by_tile) {
+    const Dense<Real> part =
+        dense_product<Real>(coefficients_of_part<Real>(*tiling, t, own, vectors), tiles[t].values, Adjoint::left);
+    for (Index k = 0; k < std::ssize(tiles[t].groups); ++k)
+      place_in_near(tiles[t].groups[k]) += part.middleCols(k * block_side, block_side).template cast<double>();
   }
-  const Dense<double> amplitudes = dense_product<double>(near.values, vectors, Adjoint::left);
-  return dense_product<double>(
-      near.values, dense_product<double>(between_groups<double>(kernel, near.groups, near.groups), amplitudes));
+  near.values =
+      dense_product<double>(near.values, between_groups<double>(kernel, near.groups, near.groups), Adjoint::right);
+
+  Vectors<double> result(vectors.rows(), vectors.cols());
+  for (const auto& [t, own] : by_tile) {
+    Dense<Real> part(vectors.cols(), tiles[t].values.cols());
+    for (Index k = 0; k < std::ssize(tiles[t].groups); ++k)
+      part.middleCols(k * block_side, block_side) = place_in_near(tiles[t].groups[k]).template cast<Real>();
+    const Dense<Real> values =
+        values_in_tile<Real>(*tiling, t, dense_product<Real>(tiles[t].values, part, Adjoint::right));
+    for (std::size_t k = 0; k < own.in_list.size(); ++k)
+      result.row(own.in_list[k]) = values.col(own.in_tile[k]).template cast<double>();
+  }
+  return result;
 }
 
 template struct Tile<float>;

@@ -1,5 +1,5 @@
 // Local functions on a grid. They come in groups of one block's size, which share their tiles. Each tile holds the
-// values of all its functions as one dense matrix, so that every sum over the points is a large product.
+// coefficients of all its functions as one dense matrix, so that every sum over the points is a large product.
 #pragma once
 
 #include "atoms/atoms_on_grid.hpp"
@@ -17,7 +17,7 @@ Cover cover_of(const Tiling& tiling, const std::vector<Region>& regions);
 template <class Real>
 struct Tile {
   std::vector<Index> groups;
-  Dense<Real> values;  // a row for each point, and block_side columns for each group
+  Dense<Real> values;  // a row for each multiwavelet, and block_side columns for each group
 
   /// The column of a function, or -1 if it does not live here.
   [[nodiscard]] Index column_of(Index function) const;
@@ -34,8 +34,10 @@ struct TiledFunctions {
 
   /// Takes on the tiles of `cover`, with zeros where a function is new.
   void move_to(const Cover& cover);
-  /// Copies the values of a patch, as far as the function has tiles for them.
-  void assign(Index function, const Patch& patch, Index column);
+  /// Takes on the orders of another tiling of this grid, with zeros for new wavelets.
+  void change_orders(std::shared_ptr<const Tiling> other);
+  /// Sets the `functions` to the columns of a patch, as far as they have tiles and wavelets for them.
+  void assign(const std::vector<Index>& functions, const Patch& patch);
   /// F += scale other, for functions with one cover.
   void add(double scale, const TiledFunctions& other);
   [[nodiscard]] double dot(const TiledFunctions& other) const;
@@ -45,6 +47,8 @@ struct TiledFunctions {
   [[nodiscard]] BlockMatrix<double> overlaps(const TiledFunctions& other, Shape shape) const;
   /// diag(F kernel F^T)
   [[nodiscard]] RealVector diagonal(const BlockMatrix<double>& kernel) const;
+  /// The same in the multiwavelets, tile by tile.
+  [[nodiscard]] std::vector<RealVector> diagonal_in_wavelets(const BlockMatrix<double>& kernel) const;
   /// F kernel F^T vectors
   [[nodiscard]] Vectors<double> apply(const BlockMatrix<double>& kernel, const Vectors<double>& vectors) const;
   /// The same for vectors that are zero outside some `points`, on those points alone.

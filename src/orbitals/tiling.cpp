@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "rholet/wavelets/multiwavelet.hpp"
+
 namespace rholet::detail {
 
 namespace tuning {
@@ -9,13 +11,53 @@ namespace tuning {
 constexpr Index least_tile_side = 8;
 }  // namespace tuning
 
+namespace {
+
+Dense<double> orthonormal_polynomials(Index side) {
+  if (side == 1) return Dense<double>::Ones(1, 1);
+  const wavelets::MultiwaveletTransform transform(static_cast<int>(side / 2), {static_cast<std::size_t>(side)}, {1});
+  Dense<double> polynomials(side, side);
+  for (Index degree = 0; degree < side; ++degree)
+    polynomials.col(degree) = RealVector::Map(transform.function(0, 1, degree).data(), side);
+  return polynomials;
+}
+
+}  // namespace
+
 Tiling::Tiling(const GridHamiltonian& grid) : is_periodic_(grid.is_periodic()) {
   for (int a = 0; a < 3; ++a) {
     const Index points = grid.axis(a).points;
     const Index count = std::max<Index>(1, points / tuning::least_tile_side);
     for (Index k = 0; k <= count; ++k) edges_[a].push_back(k * points / count);
     spacings_[a] = grid.axis(a).spacing;
+    for (Index k = 0; k < count; ++k) {
+      const Index side = edges_[a][k + 1] - edges_[a][k];
+      highest_orders_[a].push_back(side);
+      if (!polynomials_.contains(side)) polynomials_[side] = orthonormal_polynomials(side);
+    }
   }
+  for (Index tile = 0; tile < size(); ++tile) orders_.push_back(shape(tile));
+}
+
+Tiling Tiling::with_orders(std::vector<Triple> orders) const {
+  Tiling changed = *this;
+  changed.orders_ = std::move(orders);
+  for (int a = 0; a < 3; ++a) {
+    std::ranges::fill(changed.highest_orders_[a], 0);
+    for (Index tile = 0; tile < size(); ++tile) {
+      Index& highest = changed.highest_orders_[a][indices(tile)[a]];
+      highest = std::max(highest, changed.orders_[tile][a]);
+    }
+  }
+  return changed;
+}
+
+Tiling Tiling::coarsest() const {
+  std::vector<Triple> orders = orders_;
+  for (Triple& own : orders) {
+    for (Index& order : own) order = std::min(order, least_order);
+  }
+  return with_orders(std::move(orders));
 }
 
 Triple Tiling::shape(Index tile) const {
@@ -70,8 +112,26 @@ std::vector<Index> Tiling::samples(int axis, TileSpan span) const {
   return list;
 }
 
-Triple Tiling::shape(const Region& region) const {
-  return {std::ssize(samples(0, region[0])), std::ssize(samples(1, region[1])), std::ssize(samples(2, region[2]))};
+Dense<double> Tiling::basis(int axis, TileSpan span) const {
+  Region line{};
+  line[axis] = span;
+  Dense<double> values = Dense<double>::Zero(std::ssize(samples(axis, span)), orders(line)[axis]);
+  for (Index k = span.first, row = 0, column = 0; k < span.first + span.count; ++k) {
+    const Index side = edges_[axis][k % tiles(axis) + 1] - edges_[axis][k % tiles(axis)];
+    const Index order = highest_orders_[axis][k % tiles(axis)];
+    values.block(row, column, side, order) = polynomials(side).leftCols(order);
+    row += side;
+    column += order;
+  }
+  return values;
+}
+
+Triple Tiling::orders(const Region& region) const {
+  Triple sums{};
+  for (int a = 0; a < 3; ++a) {
+    for (Index k = 0; k < region[a].count; ++k) sums[a] += highest_orders_[a][(region[a].first + k) % tiles(a)];
+  }
+  return sums;
 }
 
 }  // namespace rholet::detail

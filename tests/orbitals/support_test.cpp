@@ -30,13 +30,28 @@ GridProblem rough_problem(const AtomicStructure& structure, const std::vector<In
       {structure.atoms});
 }
 
+/// The products of the polynomials that a tile holds, written out on its points.
+Dense<double> tile_functions(const Tiling& tiling, Index tile) {
+  const Triple sides = tiling.shape(tile);
+  const Triple& orders = tiling.orders(tile);
+  Dense<double> values = Dense<double>::Ones(volume(sides), volume(orders));
+  for (Index j = 0; j < values.cols(); ++j) {
+    for (Index i = 0; i < values.rows(); ++i) {
+      for (Index a = 2, point = i, degree = j; a >= 0; point /= sides[a], degree /= orders[a], --a)
+        values(i, j) *= tiling.polynomials(sides[a])(point % sides[a], degree % orders[a]);
+    }
+  }
+  return values;
+}
+
 template <class Real>
 Dense<double> on_grid(const TiledFunctions<Real>& functions) {
   Dense<double> columns = Dense<double>::Zero(functions.tiling->grid_size(), functions.count);
   for (Index t = 0; t < functions.tiling->size(); ++t) {
+    const Dense<double> basis = tile_functions(*functions.tiling, t);
     for (Index k = 0; k < functions.count; ++k) {
       if (const Index column = functions.tiles[t].column_of(k); column >= 0)
-        columns(functions.tiling->points(t), k) = functions.tiles[t].values.col(column).template cast<double>();
+        columns(functions.tiling->points(t), k) = basis * functions.tiles[t].values.col(column).template cast<double>();
     }
   }
   return columns;
@@ -47,8 +62,9 @@ void check_matrices(Boundary boundary, double accuracy) {
   const GridProblem problem = rough_problem(rod({14, 1}, 7, 3), {85, 17, 7}, boundary);
   const GridHamiltonian grid(problem);
   SupportState state{AtomGroups(*grid.atoms(), &Species::orbitals), 2.5};
-  SupportFunctions<Real> support(grid, state);
+  SupportFunctions<Real> support(grid, state, 1);
   REQUIRE(!support.fills_grid());
+  REQUIRE(support.functions().stored() < 0.9 * support_entries(Tiling(grid), state.groups, state.radius));
   const Dense<double> f = on_grid(support.functions());
   const BlockMatrix<double> h = support.hamiltonian();
   CHECK(relative_error<double>(dense_of(h), f.transpose() * grid.apply(f)) < accuracy);
@@ -64,7 +80,10 @@ void check_matrices(Boundary boundary, double accuracy) {
   CHECK(relative_error<double>(support.functions().apply_within(h, patch.points, patch.values),
                                exact(patch.points, Eigen::indexing::all)) < accuracy);
 
-  // The preconditioner undoes the kinetic term within each box.
+  // More wavelets leave the functions as they are. With all of them, the preconditioner undoes the kinetic term within
+  // each box.
+  REQUIRE(support.refine_to(0));
+  CHECK(relative_error<double>(on_grid(support.functions()), f) < accuracy);
   const std::vector<Region> regions = state.groups.regions(*support.functions().tiling, state.radius);
   GridProblem flat{problem.grid, std::vector<double>(grid.size(), 0.7), 0.5, 16};
   TiledFunctions<Real> images = local_images(GridHamiltonian(flat), regions, support.functions());
@@ -86,6 +105,41 @@ TEST_CASE("local functions have the matrices of the plain operator") {
   for (const Boundary boundary : {Boundary::periodic, Boundary::dirichlet}) {
     check_matrices<float>(boundary, 3e-6);
     check_matrices<double>(boundary, 1e-13);
+  }
+}
+
+TEST_CASE("vacuum needs few wavelets, and the error of dropping the rest is foreseen") {
+  const GridProblem problem =
+      rough_problem({{{14, {7.7, 8.1, 8.4}}}, Vector3{16, 16, 16}}, {48, 48, 48}, Boundary::dirichlet);
+  const GridHamiltonian grid(problem);
+  const AtomsOnGrid& atoms = *grid.atoms();
+  const AtomGroups groups(atoms, &Species::orbitals);
+  const auto whole = std::make_shared<const Tiling>(grid);
+  const auto orbitals = groups.functions<double>(whole, cover_of(*whole, groups.regions(*whole, 20)), [&](Index atom) {
+    return atoms.patch(atom, atoms.species(atom).orbitals);
+  });
+  const Resolution resolution(*whole, orbitals.diagonal_in_wavelets(orbitals.overlaps(orbitals, Shape::hermitian)));
+  const Dense<double> exact = on_grid(orbitals);
+  double stored = 0;
+  for (const double error : {1e-2, 1e-3, 1e-5}) {
+    TiledFunctions<double> cut = orbitals;
+    cut.change_orders(std::make_shared<const Tiling>(resolution.tiling_for(error, whole->coarsest())));
+    CHECK(relative_error<double>(on_grid(cut), exact) < error);
+    CHECK(cut.stored() > std::exchange(stored, cut.stored()));
+    if (error == 1e-2) CHECK(stored < orbitals.stored() / 4);
+  }
+}
+
+TEST_CASE("a rough potential gets the wavelets that it needs") {
+  GridProblem problem = hamiltonian_of({{{1, {3, 3, 3}}, {1, {4.4, 3, 3}}}, Vector3{7, 7, 7}}, 0.3);
+  RealVector::Map(problem.potential.data(), std::ssize(problem.potential)) +=
+      0.3 * random_vectors<double>(std::ssize(problem.potential), 1, 2);
+  const auto exact = compute_density(problem, {.filling = States{1}, .method = Method::subspace});
+  const RealVector density = RealVector::Map(exact.density.data(), exact.n);
+  for (const Promise promise : {Promise::matrix, Promise::density}) {
+    const auto result = detailed_density<double>(
+        problem, {.filling = States{1}, .tolerance = 1e-3, .method = Method::sp2}, {}, {}, {}, promise);
+    CHECK(relative_error(result.density, density) < 1e-3);
   }
 }
 

@@ -17,6 +17,8 @@ constexpr double first_radius = 5, least_widening = 0.7;
 constexpr double usual_gap = 0.2, tail_length = 1.5, first_turn = 0.014;
 /// Atoms that have moved further than this, in bohr, get new functions.
 constexpr double stale_move = 0.8;
+/// The wavelets are chosen for at most this aim, as the first, loose cycles would else lead away from the last ones.
+constexpr double loosest_wavelet_aim = 1e-3;
 /// Single precision serves down to this aim.
 constexpr double single_support_aim = 1e-5;
 /// The energy of a state is rounded like a number of this many hartree.
@@ -43,7 +45,7 @@ constexpr double support_copies = 4.2, probe_fields = 60;
 
 namespace share {
 constexpr double support_recursion = 0.1;  // it costs little beside the work on the grid
-constexpr double descent = 0.7, confinement = 0.7;
+constexpr double descent = 0.7, confinement = 0.7, wavelets = 0.4;
 }  // namespace share
 
 namespace {
@@ -68,10 +70,10 @@ double widening_for(double excess, double gap, Promise promise) {
 }
 
 /// To bring the error down from `error` to `aim`, in boxes of that radius.
-Forecast forecast_for(const GridHamiltonian& grid, const AtomGroups& groups, double radius, double gap, double error,
+Forecast forecast_for(const Tiling& tiling, const AtomGroups& groups, double radius, double gap, double error,
                       double aim) {
-  const double n = as_real(grid.size());
-  const double depth = support_entries(grid, groups, radius) / n;
+  const double n = as_real(tiling.grid_size());
+  const double depth = support_entries(tiling, groups, radius) / n;
   const double width = aim >= tuning::single_support_aim ? 1 : 2;
   const double steps =
       1 + tuning::steps_for_each_e * std::sqrt(tuning::usual_gap / gap) * std::log(std::max(error / aim, 1.0));
@@ -91,10 +93,12 @@ class SupportIteration {
       : job_(job),
         grid_(*job.source.grid()),
         memory_(std::move(memory)),
-        support_(grid_, memory_->support),
+        wavelet_aim_(share::wavelets * std::min(job.aim, tuning::loosest_wavelet_aim)),
+        support_(grid_, memory_->support, wavelet_aim_),
         gap_(job.memory.gap ? std::min(job.memory.gap->free.width(), tuning::usual_gap) : tuning::usual_gap) {}
 
   Solution<double> run() {
+    require_room(memory_->support.radius);
     recurse();
     for (double goal = share::descent * job_.aim;;) {
       int steps = 0;
@@ -103,15 +107,18 @@ class SupportIteration {
       const std::optional<double> probed = probe();
       if (!probed) continue;
       const double confinement = *probed;
-      const double error =
-          job_.promise == Promise::matrix ? confinement : std::hypot(unconverged(), confinement, result_.outcome.error);
+      const double resolution = support_.resolution_error(kernel());
+      const double error = job_.promise == Promise::matrix
+                               ? confinement
+                               : std::hypot(std::hypot(unconverged(), confinement, result_.outcome.error), resolution);
       if (error <= job_.aim) return solution(error);
-      const double excess = confinement / (share::confinement * job_.aim);
-      if (excess > 1 && response_.turn > tuning::confined_ratio * last_step_.norm && !support_.fills_grid()) {
-        widen_by(std::max(tuning::least_widening, widening_for(std::min(excess, 1 / job_.aim), gap_, job_.promise)),
-                 error);
+      const double excess = std::min(confinement / (share::confinement * job_.aim), 1 / job_.aim);
+      const bool is_confined = excess > 1 && response_.turn > tuning::confined_ratio * last_step_.norm;
+      const bool has_grown = support_.refine_to(wavelet_aim_) || (is_confined && grow(excess, resolution, error));
+      expect(memory_->support.radius, error);
+      if (has_grown) {
+        recurse();
       } else {
-        expect(memory_->support.radius, error);
         goal = std::min(goal, unconverged() / 2);
       }
     }
@@ -124,17 +131,30 @@ class SupportIteration {
 
   /// Gives way if another method would now be faster, and refuses what will not fit.
   void expect(double radius, double error) const {
-    const Forecast rest = forecast_for(grid_, memory_->support.groups, radius, gap_, std::min(error, 1.0), job_.aim);
-    if (job_.pace.is_overtaken && job_.pace.is_overtaken(rest.cost)) throw Overtaken();
-    job_.context.require_memory(rest.bytes, fmt::format("the local basis, out to {:.3g} bohr,", radius),
+    if (job_.pace.is_overtaken && job_.pace.is_overtaken(forecast(radius, std::min(error, 1.0)).cost))
+      throw Overtaken();
+    require_room(radius);
+  }
+
+  void require_room(double radius) const {
+    job_.context.require_memory(forecast(radius, 1).bytes, fmt::format("the local basis, out to {:.3g} bohr,", radius),
                                 "loosen the tolerance, or use fewer atoms");
   }
 
-  void widen_by(double distance, double error) {
-    const double radius = memory_->support.radius + distance;
+  [[nodiscard]] Forecast forecast(double radius, double error) const {
+    return forecast_for(*support_.functions().tiling, memory_->support.groups, radius, gap_, error, job_.aim);
+  }
+
+  /// Makes room to divide the error by `excess`. The boxes are blamed first, and then the wavelets too. False if the
+  /// functions have the whole grid.
+  bool grow(double excess, double resolution, double error) {
+    if (support_.fills_grid()) return support_.refine_to(resolution / excess / 2);
+    if (std::exchange(has_widened_, true)) support_.refine_to(resolution / 2);
+    const double radius =
+        memory_->support.radius + std::max(tuning::least_widening, widening_for(excess, gap_, job_.promise));
     expect(radius, error);
     support_.widen_to(radius);
-    recurse();
+    return true;
   }
 
   void recurse() {
@@ -228,8 +248,7 @@ class SupportIteration {
     found.basis = Basis::local;
     found.reduced_size = functions->count;
     found.covers_matrix = job_.promise == Promise::matrix;
-    const double radius = memory_->support.radius;
-    found.cost = forecast_for(grid_, memory_->support.groups, radius, gap_, history_[0], job_.aim).cost;
+    found.cost = forecast(memory_->support.radius, history_[0]).cost;
     found.memory.states.keep(std::make_shared<const Handover<SupportMemory>>(memory_));
     return found;
   }
@@ -237,8 +256,10 @@ class SupportIteration {
   const Job<double>& job_;
   const GridHamiltonian& grid_;
   std::shared_ptr<SupportMemory> memory_;
+  double wavelet_aim_;
   SupportFunctions<Real> support_;
   double gap_;  // of H itself, once P has been probed
+  bool has_widened_ = false;
   EngineResult<double> result_;
   double bound_slack_ = 1;  // of the recursion's bound over its tolerance, which grows with cond(F^T F)
   RealVector density_;
@@ -272,7 +293,7 @@ Forecast support_forecast(const Job<double>& job) {
                                  : tuning::confinement_gain * square(tuning::first_turn) / tuning::usual_gap;
   const double radius = tuning::first_radius + std::max(0.0, widening_for(first_error / job.aim, width, job.promise));
   const double error = job.memory.states.get<Handover<SupportMemory>>() ? warm_error(job) : cold_error;
-  return forecast_for(grid, groups, radius, width, error, job.aim);
+  return forecast_for(Tiling(grid), groups, radius, width, error, job.aim);
 }
 
 Solution<double> solve_in_support_functions(const Job<double>& job) {
@@ -286,11 +307,14 @@ Solution<double> solve_in_support_functions(const Job<double>& job) {
     memory = std::make_shared<SupportMemory>(
         SupportMemory{{AtomGroups(*grid.atoms(), &Species::orbitals), tuning::first_radius}, grid.problem().grid});
   }
-  const auto& [groups, radius, functions] = memory->support;
+  const AtomGroups& groups = memory->support.groups;
   if (job.target.states > as_real(groups.size()))
     refuse(fmt::format("the atoms have {} orbitals for {} states", groups.size(), job.target.states));
-  job.context.require_memory(forecast_for(grid, groups, radius, tuning::usual_gap, 1, job.aim).bytes, "the local basis",
-                             "use fewer atoms, or a wider spacing");
+  // The free atoms' orbitals are first held with all their wavelets.
+  job.context.require_memory(
+      forecast_for(Tiling(grid), groups, tuning::first_radius, tuning::usual_gap, 1, job.aim).bytes /
+          tuning::support_copies,
+      "the local basis", "use fewer atoms, or a wider spacing");
   if (job.aim >= tuning::single_support_aim) return SupportIteration<float>(job, std::move(memory)).run();
   return SupportIteration<double>(job, std::move(memory)).run();
 }
