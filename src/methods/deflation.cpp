@@ -21,6 +21,8 @@ constexpr double outer_room = 0.03;
 /// A solve costs this many times a recursion on the wide gap, as its steps are not scaled. Without a sample it is taken
 /// to cost the second figure times the least that a recursion can.
 constexpr double deflation_cost = 1.5, unsampled_deflation_cost = 21;
+/// Where the sample shows a gap, it should take over only from a recursion that has met levels in there.
+constexpr double clean_gap_cost = 2.7;
 }  // namespace tuning
 
 namespace {
@@ -173,15 +175,18 @@ class DeflationMethod final : public MethodUnit<Scalar> {
     if (job.source.grid() != nullptr) return {};
     const auto earlier = job.memory.states.template get<FrontierMemory<Scalar>>();
     if (earlier && earlier->method == Method::deflation) return {earlier->cost};
+    if (known_decay(job)) return sampled_forecast(job, 0);
     return {.cost = tuning::unsampled_deflation_cost * least_recursion_cost(job),
             .sample_cost = least_sample_cost(job)};
   }
 
   [[nodiscard]] Forecast sampled_forecast(const Job<Scalar>& job, double allowance) const override {
     std::optional<Decay> decay = sample_decay(job, allowance);
-    if (!decay || decay->has_gap || decay->thermal_levels > tuning::most_frontier_levels) return {};
+    if (!decay || (!decay->has_gap && decay->thermal_levels > tuning::most_frontier_levels)) return {};
+    const double times = decay->has_gap ? tuning::clean_gap_cost : 1;
     decay->is_thermal = false;
-    Forecast forecast = recursion_forecast(job, *decay);
+    decay->has_gap = true;  // the wide one
+    Forecast forecast = recursion_forecast(job, *decay, times);
     forecast.cost *= tuning::deflation_cost;
     return forecast;
   }

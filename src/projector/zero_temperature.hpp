@@ -19,6 +19,10 @@ constexpr double edge_drift = 0.05, unseen_edge_drift = 0.25;
 /// The share of the gap that truncation may take from a block row of a sketched H. The edges move by far less.
 constexpr double sketch_blur = 0.25;
 
+/// If a sketched gap proves wrong, a few levels lie inside it. What remains then costs about this many of the last
+/// product: it was 10 times the failed run in a protein, and 20 times in a polymer.
+constexpr double products_for_levels_in_gap = 200;
+
 /// The bound takes every error to join the two edges of the gap. Such a run takes it to join states that lie at least
 /// this share of the bands' distance apart, which in a large basis is many gaps.
 constexpr double typical_separation = 0.45;
@@ -245,6 +249,7 @@ Projection<Matrix> zero_temperature_projector(const Matrix& hamiltonian, Project
   if (const auto guess = guess_gap(hamiltonian, request, bounds, context)) {
     if (auto projection = run_for_gap(hamiltonian, request, guess->bounds, guess->gap, guess->source, context))
       return *projection;
+    if (guess->source == Guess::sketch) request.pace.expect(tuning::products_for_levels_in_gap, context);
   }
   const bool is_exact = prior.gap && prior.gap_is_exact;
   const Gap gap = is_exact ? *prior.gap : surveyed_gap(hamiltonian, request, bounds, context);

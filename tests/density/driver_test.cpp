@@ -39,7 +39,9 @@ Dense<double> lopsided_insulator(Index size) {
 TEST_SUITE_BEGIN("density");
 
 TEST_CASE("every method is logged with its forecast, and the one that ran with its time") {
-  const auto records = attempts_of(matrix_problem(insulator<double>(40, 1, 1)), {.filling = States{40}});
+  const auto problem = matrix_problem<double>(insulator<double>(40, 1, 1),
+                                              Dense<double>::Identity(80, 80) + 0.01 * insulator<double>(40, 1, 2));
+  const auto records = attempts_of(problem, {.filling = States{40}});
   REQUIRE(records.size() == method_units<double>().size());
   CHECK(records[0].method == Method::dense);
   CHECK(records[0].verdict.starts_with("passed"));
@@ -54,11 +56,11 @@ TEST_CASE("a running method gives way only to a rival that costs less than what 
   const Job<double> job = make_job(source, {.filling = States{1500}, .tolerance = 1e-3}, context);
   Choice<double> choice(job, Method::contour);
   REQUIRE(choice.next()->unit->name() == Method::sp2);
-  const double rival = polynomial_method<double>().forecast(job).cost;
+  const double rival = deflation_method<double>().sampled_forecast(job, 1e9).cost;
   CHECK(!choice.is_overtaken(0.9 * rival));
   CHECK(choice.is_overtaken(1.1 * rival));
   choice.record(Cause::overtaken);
-  for (const Method next : {Method::polynomial, Method::dense}) {
+  for (const Method next : {Method::deflation, Method::polynomial, Method::dense}) {
     REQUIRE(choice.next()->unit->name() == next);
     choice.record(Cause::precision);
   }

@@ -107,22 +107,22 @@ Forecast sampled_recursion_forecast(const Job<Scalar>& job, double allowance) {
 }
 
 template <class Scalar>
-Forecast recursion_forecast(const Job<Scalar>& job, const Decay& decay) {
+Forecast recursion_forecast(const Job<Scalar>& job, const Decay& decay, double times) {
   const double rows = as_real(divide_up(job.source.size(), block_side));
   const double stored = rows * decay.blocks * square(block_side) / 2;  // of one triangle, like the products
   const double flops = scalar_cost<Scalar> * rows * decay.products * std::pow(block_side, 3);
   const double squares = tuning::base_squares + tuning::squares_for_each_e * std::log(decay.stiffness) +
                          (job.source.has_overlap() ? tuning::overlap_squares : 0);
-  const double cost = squares * product_time(flops, stored * (is_complex<Scalar> ? 2 : 1)) *
+  const double cost = times * squares * product_time(flops, stored * (is_complex<Scalar> ? 2 : 1)) *
                       (decay.is_thermal ? tuning::thermal_cost : 1);
   return {std::max(cost, least_recursion_cost(job)) * (decay.has_gap || decay.is_thermal ? 1 : tuning::unseen_gap_cost),
           tuning::iterates_held * sizeof(Scalar) * stored};
 }
 
-#define RHOLET_INSTANTIATE(Scalar)                                        \
-  template Forecast recursion_forecast(const Job<Scalar>&);               \
-  template double least_recursion_cost(const Job<Scalar>&);               \
-  template Forecast recursion_forecast(const Job<Scalar>&, const Decay&); \
+#define RHOLET_INSTANTIATE(Scalar)                                                \
+  template Forecast recursion_forecast(const Job<Scalar>&);                       \
+  template double least_recursion_cost(const Job<Scalar>&);                       \
+  template Forecast recursion_forecast(const Job<Scalar>&, const Decay&, double); \
   template Forecast sampled_recursion_forecast(const Job<Scalar>&, double);
 RHOLET_INSTANTIATE(double)
 RHOLET_INSTANTIATE(Complex)

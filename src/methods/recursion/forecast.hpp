@@ -12,8 +12,9 @@ Forecast recursion_forecast(const Job<Scalar>& job);
 /// These two are for a matrix.
 template <class Scalar>
 double least_recursion_cost(const Job<Scalar>& job);
+/// For `times` as many products as SP2 needs.
 template <class Scalar>
-Forecast recursion_forecast(const Job<Scalar>& job, const Decay& decay);
+Forecast recursion_forecast(const Job<Scalar>& job, const Decay& decay, double times = 1);
 
 template <class Scalar>
 Forecast sampled_recursion_forecast(const Job<Scalar>& job, double allowance);
