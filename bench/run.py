@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from atoms import atoms
 from choice import choice
+from large_basis import large_basis
 from lattices import lattices
 from metals import metals
 from ranks import mpi
@@ -124,8 +125,8 @@ def scf() -> None:
 
 def main(names: list[str]) -> None:
     sections = {section.__name__: section
-                for section in (water, warm, choice, metals, semiconductors, atoms, lattices, scaling, peers, product,
-                                kernels, psvd, scf, mpi)}
+                for section in (water, large_basis, warm, choice, metals, semiconductors, atoms, lattices, scaling,
+                                peers, product, kernels, psvd, scf, mpi)}
     if not set(names) <= set(sections):
         sys.exit(f"the sections are: {' '.join(sections)}")
     for name in names or sections:

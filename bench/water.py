@@ -9,7 +9,7 @@ import json
 import subprocess
 import tempfile
 from pathlib import Path
-from typing import Any, Iterator
+from typing import Any, Iterator, Mapping, Optional
 
 import matplotlib
 import numpy as np
@@ -23,8 +23,9 @@ Copies = tuple[int, int, int]
 
 
 class WaterCell:
-    def __init__(self) -> None:
-        data = np.load(Path(__file__).parent / "water128_szv.npz")
+    def __init__(self, data: Optional[Mapping[str, Any]] = None) -> None:
+        """`data` has the keys of water128_szv.npz, and takes its place."""
+        data = data or np.load(Path(__file__).parent / "water128_szv.npz")
         self.rows, self.columns = data["rows"].astype(np.int64), data["columns"].astype(np.int64)
         positions = data["fractional_positions"]
         self.size, self.states = len(positions), int(data["states"])
