@@ -18,9 +18,14 @@ using Sixteen = float __attribute__((vector_size(64)));
 /// Where the k-th four numbers of a row-major block lie among the tiles.
 constexpr std::ptrdiff_t place_of_four(std::ptrdiff_t k) { return place_of(k / 3, 4 * (k % 3)); }
 
+/// The locality with which right blocks are fetched. A row reads each once, so they should not push its sums out of
+/// the cache. But Intel's processors keep such lines out of the second and third caches too, where the next rows want
+/// them, and a square then takes half as long again.
+enum class Fetch { once = 0, to_keep = 3 };
+
 /// A register holds lanes / 4 rows of a tile, so narrower ones take several passes. `repeat` loads four numbers into
 /// every quarter of a register. The first `Held` columns of the left tiles stay in registers, as loads set the pace.
-template <class Vector, std::ptrdiff_t Held = 0, class Repeat>
+template <class Vector, Fetch fetch, std::ptrdiff_t Held = 0, class Repeat>
 [[gnu::always_inline]] inline void multiply_all(const float* spread, const Term* terms, int count, Repeat repeat) {
   constexpr std::ptrdiff_t lanes = sizeof(Vector) / sizeof(float);
   std::array<Vector, Held> held;
@@ -53,7 +58,7 @@ template <class Vector, std::ptrdiff_t Held = 0, class Repeat>
           for (std::ptrdiff_t j = 0; j < 3; ++j) tiles[3 * i + j] += column * row[j];
         }
         if (k < 9 && part == 0) {
-          __builtin_prefetch(next_right + k * tile, 0, 0);  // read once, so it should not push sums out of the cache
+          __builtin_prefetch(next_right + k * tile, 0, static_cast<int>(fetch));
           __builtin_prefetch(next_sum + k * tile, 1);
         }
       }
@@ -71,7 +76,7 @@ struct RepeatInFour {
 void run_in_four(const float* left, const Term* terms, int count) {
   alignas(64) std::array<float, 4 * area> spread;
   for (std::ptrdiff_t k = 0; k < 4 * area; ++k) spread[k] = left[k / 4];
-  multiply_all<Four>(spread.data(), terms, count, RepeatInFour{});
+  multiply_all<Four, Fetch::to_keep>(spread.data(), terms, count, RepeatInFour{});
 }
 
 #if defined(__x86_64__)
@@ -90,6 +95,7 @@ struct RepeatInSixteen {
   [[gnu::target("avx512f")]] static void hold(Sixteen& value) { asm("" : "+v"(value)); }
 };
 
+template <Fetch fetch>
 [[gnu::target("avx2,fma"), gnu::flatten]] void run_in_eight(const float* left, const Term* terms, int count) {
   alignas(64) std::array<Eight, area / 2> spread;
   for (std::ptrdiff_t k = 0; k < area / 4; ++k) {
@@ -98,9 +104,10 @@ struct RepeatInSixteen {
     spread[2 * k] = __builtin_shufflevector(four, four, 0, 0, 0, 0, 5, 5, 5, 5);
     spread[2 * k + 1] = __builtin_shufflevector(four, four, 2, 2, 2, 2, 7, 7, 7, 7);
   }
-  multiply_all<Eight>(reinterpret_cast<const float*>(spread.data()), terms, count, RepeatInEight{});
+  multiply_all<Eight, fetch>(reinterpret_cast<const float*>(spread.data()), terms, count, RepeatInEight{});
 }
 
+template <Fetch fetch>
 [[gnu::target("avx512f"), gnu::flatten]] void run_in_sixteen(const float* left, const Term* terms, int count) {
   alignas(64) std::array<Sixteen, area / 4> spread;
   for (std::ptrdiff_t k = 0; k < area / 4; ++k) {
@@ -108,7 +115,7 @@ struct RepeatInSixteen {
     RepeatInSixteen{}(left + 4 * k, four);
     spread[k] = __builtin_shufflevector(four, four, 0, 0, 0, 0, 5, 5, 5, 5, 10, 10, 10, 10, 15, 15, 15, 15);
   }
-  multiply_all<Sixteen, 18>(reinterpret_cast<const float*>(spread.data()), terms, count, RepeatInSixteen{});
+  multiply_all<Sixteen, fetch, 18>(reinterpret_cast<const float*>(spread.data()), terms, count, RepeatInSixteen{});
 }
 #endif
 
@@ -233,7 +240,9 @@ Lanes widest_lanes() {
 
 Run run_for([[maybe_unused]] Lanes lanes) {
 #if defined(__x86_64__)
-  if (lanes != Lanes::four) return lanes == Lanes::sixteen ? run_in_sixteen : run_in_eight;
+  const bool is_amd = __builtin_cpu_is("amd");
+  if (lanes == Lanes::sixteen) return is_amd ? run_in_sixteen<Fetch::once> : run_in_sixteen<Fetch::to_keep>;
+  if (lanes == Lanes::eight) return is_amd ? run_in_eight<Fetch::once> : run_in_eight<Fetch::to_keep>;
 #endif
   return run_in_four;
 }
