@@ -1,5 +1,6 @@
 #include "matrix/chebyshev_operator.hpp"
 
+#include <fstream>
 #include <numbers>
 
 #include "core/threads.hpp"
@@ -13,8 +14,9 @@ namespace tuning {
 /// for fewer than the second figure of tasks would not pay.
 constexpr Index series_rows = 256, least_tasks = 3;
 /// Several steps sweep over the rows together, each a slab behind the one before, so that this many bytes stay in the
-/// last cache. A slab has at least the second figure of rows, which the threads share.
-constexpr double sweep_bytes = 18e6;
+/// last cache, or this share of a larger one, which many cores use. A slab has at least the last figure of rows, which
+/// the threads share.
+constexpr double least_sweep_bytes = 18e6, sweep_cache_share = 0.25;
 constexpr Index least_slab = 4096;
 /// A row is fetched up to this many rows ahead of its use, unless one of the second figure before has used it.
 constexpr Index fetch_lead = 16, recent_rows = 200;
@@ -26,16 +28,20 @@ namespace {
 template <class Scalar, class Real>
 class SeriesInPrecision final : public ChebyshevOperator<Scalar> {
  public:
-  SeriesInPrecision(const CsrMatrix<Scalar>& matrix, Interval range, int bytes)
+  SeriesInPrecision(const CsrMatrix<Scalar>& matrix, Interval range, int bytes, double cache_bytes)
       : kernel_(series_kernel<Real>(bytes)), size_(parts * matrix.size), panels_{Panel(size_), Panel(size_)} {
     const double row_bytes = 2 * sizeof(SeriesRow<Real>) +
                              (sizeof(Real) + 4) * as_real(parts * std::ssize(matrix.values)) / as_real(matrix.size);
+    const double sweep_bytes = std::max(tuning::least_sweep_bytes, tuning::sweep_cache_share * cache_bytes);
     BandOrdering band{{}, matrix.size};
-    if (row_bytes * as_real(size_) > tuning::sweep_bytes) band = band_ordering<Scalar>({matrix});
+    if (row_bytes * as_real(size_) > sweep_bytes) band = band_ordering<Scalar>({matrix});
     slab_tasks_ = divide_up(std::max(parts * (band.bandwidth + 1), tuning::least_slab), tuning::series_rows);
-    depth_ = std::max<Index>(
-        2, std::llround(tuning::sweep_bytes / row_bytes / as_real(slab_tasks_ * tuning::series_rows)) - 1);
+    depth_ = std::max<Index>(2, std::llround(sweep_bytes / row_bytes / as_real(slab_tasks_ * tuning::series_rows)) - 1);
     order_ = band.order.empty() ? positions_of({}, matrix.size) : band.order;
+    // The given order usually keeps neighbours closer than the band's does, so it holds within each slab.
+    const Index slab = slab_tasks_ * tuning::series_rows / parts;
+    for (Index first = 0; first < matrix.size; first += slab)
+      std::sort(order_.begin() + first, order_.begin() + std::min(matrix.size, first + slab));
     const Ordering positions = positions_of(order_, matrix.size);
 
     const auto add = [this](Index column, double value) {
@@ -204,11 +210,19 @@ class SeriesInPrecision final : public ChebyshevOperator<Scalar> {
 
 }  // namespace
 
+double last_cache_bytes() {
+  // sysconf gives the sum over all of AMD's core complexes, of which a core uses one.
+  double kilobytes = 0;
+  std::ifstream("/sys/devices/system/cpu/cpu0/cache/index3/size") >> kilobytes;
+  return 1024 * kilobytes;
+}
+
 template <class Scalar>
 std::unique_ptr<ChebyshevOperator<Scalar>> chebyshev_operator(const CsrMatrix<Scalar>& matrix, Interval range,
-                                                              Precision precision, int bytes) {
-  if (precision == Precision::single) return std::make_unique<SeriesInPrecision<Scalar, float>>(matrix, range, bytes);
-  return std::make_unique<SeriesInPrecision<Scalar, double>>(matrix, range, bytes);
+                                                              Precision precision, int bytes, double cache_bytes) {
+  if (precision == Precision::single)
+    return std::make_unique<SeriesInPrecision<Scalar, float>>(matrix, range, bytes, cache_bytes);
+  return std::make_unique<SeriesInPrecision<Scalar, double>>(matrix, range, bytes, cache_bytes);
 }
 
 Vectors<double> weights_at_nodes(const Dense<double>& moments) {
@@ -229,8 +243,8 @@ double chebyshev_node(Index j, Index count, Interval range) {
 }
 
 template std::unique_ptr<ChebyshevOperator<double>> chebyshev_operator(const CsrMatrix<double>&, Interval, Precision,
-                                                                       int);
+                                                                       int, double);
 template std::unique_ptr<ChebyshevOperator<Complex>> chebyshev_operator(const CsrMatrix<Complex>&, Interval, Precision,
-                                                                        int);
+                                                                        int, double);
 
 }  // namespace rholet::detail

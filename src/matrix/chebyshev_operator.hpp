@@ -29,10 +29,14 @@ class ChebyshevOperator {
                                               const std::function<void(double)>& report) = 0;
 };
 
+/// Of the processor's third cache, or 0 if the system does not say.
+double last_cache_bytes();
+
 /// With `range` mapped to [-1, 1]. It holds its own copy of the matrix. `bytes` limits the width of the registers.
 template <class Scalar>
 std::unique_ptr<ChebyshevOperator<Scalar>> chebyshev_operator(const CsrMatrix<Scalar>& matrix, Interval range,
-                                                              Precision precision, int bytes = 64);
+                                                              Precision precision, int bytes = 64,
+                                                              double cache_bytes = last_cache_bytes());
 
 /// The weights at the nodes cos(pi (j + 1/2) / count) for which a sum over the nodes is the trace of any series of that
 /// many terms. The columns are those of `moments`.

@@ -145,7 +145,7 @@ TEST_CASE("terms that sweep together over a large matrix give the plain series")
   const RealVector series = random_vectors<double>(30, 1, 3);
   const Dense<double> exact = clenshaw<Vectors<double>>([&](const auto& x) { return apply_sparse(matrix, x); }, range,
                                                         series.size(), [&](Index k) { return series[k] * values; });
-  const auto polynomials = chebyshev_operator(matrix, range, Precision::full);
+  const auto polynomials = chebyshev_operator(matrix, range, Precision::full, 64, /*cache_bytes=*/0);
   CHECK(relative_error<double>(polynomials->apply(series, values), exact) < 1e-13);
   CHECK(relative_error<double>(series.transpose() * polynomials->moments(values, series.size(), [](double) {}),
                                values.cwiseProduct(exact).colwise().sum()) < 1e-12);
