@@ -1,5 +1,6 @@
 // Deflation and the polynomial, against LAPACK.
 #include "matrix/chebyshev_operator.hpp"
+#include "methods/polynomial/series_plan.hpp"
 #include "projector/chebyshev_fit.hpp"
 #include "projector/occupation.hpp"
 #include "support/fixtures.hpp"
@@ -149,6 +150,22 @@ TEST_CASE("terms that sweep together over a large matrix give the plain series")
   CHECK(relative_error<double>(polynomials->apply(series, values), exact) < 1e-13);
   CHECK(relative_error<double>(series.transpose() * polynomials->moments(values, series.size(), [](double) {}),
                                values.cwiseProduct(exact).colwise().sum()) < 1e-12);
+}
+
+TEST_CASE("a short series knows the error of its trace to far under one state, in a large system too") {
+  constexpr std::int32_t size = 100000;
+  std::vector<Entry<double>> entries;
+  for (std::int32_t row = 0; row < size; ++row) {  // two bands of unlike widths, which are densest at the gap
+    const double depth = square(as_real(row) / size);
+    entries.push_back({row, row, row % 2 == 0 ? -0.5 - 3 * depth : 0.5 + 10 * depth});
+  }
+  const auto matrix = make_canonical(csr_from_entries<double>(size, entries, Triangles::one), "H");
+  Context context;
+  const SeriesPlan plan = plan_series(matrix, {.target = {.states = size / 2.0}}, 1e-2, true, context);
+  double error = 0;
+  for (const double level : matrix.values) error += series_at(plan.series, plan.range, level) - (level < 0 ? 1 : 0);
+  CHECK(std::abs(error) > 1);
+  CHECK(std::abs(plan.trace_error - error) < 0.2);  // the count of states needs 0.3
 }
 
 TEST_CASE("levels a thousandth of the gap apart are taken one by one") {

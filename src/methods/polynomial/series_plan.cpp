@@ -37,7 +37,8 @@ namespace {
 /// The number of states at each node, by ascending energy.
 struct StateCounts {
   RealVector energies, states;
-  double noise = 0;  // of a count from the bottom, at the most
+  RealVector undamped;  // of either sign; they give the trace of a function that oscillates, which damping would shrink
+  double noise = 0;     // of a count from the bottom, at the most
 };
 
 template <class Scalar>
@@ -49,9 +50,10 @@ std::optional<StateCounts> survey_states(ChebyshevOperator<Scalar>& polynomials,
   RealVector moments = polynomials.moments(x, count, [&](double done) { context.report(done); }).rowwise().sum();
   if (!(moments.cwiseAbs().maxCoeff() < 1.01 * moments[0])) return {};
   moments *= as_real(size) / moments[0];
+  const RealVector undamped = weights_at_nodes(moments).col(0).reverse();
   for (Index k = 0; k < count; ++k)
     moments[k] *= std::exp(-square(tuning::survey_damping * as_real(k) / as_real(count)));
-  StateCounts survey{RealVector(count), weights_at_nodes(moments).col(0).reverse().cwiseMax(0),
+  StateCounts survey{RealVector(count), weights_at_nodes(moments).col(0).reverse().cwiseMax(0), undamped,
                      is_exact ? 0 : std::sqrt(as_real(size) / 2 / as_real(x.cols()))};
   for (Index j = 0; j < count; ++j) survey.energies[j] = chebyshev_node(count - 1 - j, count, range);
   return survey;
@@ -119,7 +121,7 @@ void fit_step(SeriesPlan& plan, const StateCounts& survey, NodeRange nodes, doub
         errors[j] = series_at(plan.series, plan.range, survey.energies[j]) - (j <= nodes.first ? 1 : 0);
     });
     plan.error = std::sqrt(survey.states.dot(errors.cwiseAbs2()));
-    plan.trace_error = survey.states.dot(errors);
+    plan.trace_error = survey.undamped.dot(errors);
     plan.energy_error = energy_error_of(errors, survey);
     if (plan.error <= allowed || terms * half_angle > -std::log(epsilon) || terms > tuning::longest_series) return;
   }
