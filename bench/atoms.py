@@ -13,7 +13,7 @@ from typing import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from runner import MPIRUN, TIMED, Run, describe_crossover, dgemm_rate, run, table
+from runner import MPIRUN, TIMED, Run, describe_crossover, run, table, with_cost
 
 Copies = tuple[int, int, int]
 DOJO = "/usr/share/abinit/psp/Pseudodojo_nc_sr_04_pbe_standard_psp8"
@@ -58,35 +58,37 @@ def abinit(copies: Copies, cutoff: float) -> tuple[float, float]:
         return time.perf_counter() - start, float(energy) / len(names)
 
 
-def atoms() -> None:
-    rate = dgemm_rate()
-    ratios: dict[int, float] = {}
-    local: dict[Copies, Run] = {}
+def beside_abinit() -> None:
+    copies = (1, 1, 1)
+    found, (seconds, energy) = solve(copies, "auto"), abinit(copies, CUTOFF)
+    converged = abinit(copies, CONVERGED_CUTOFF)[1]
+    table("Eight molecules of ice, beside ABINIT on two ranks", ["code", "seconds", "error of an atom's energy"],
+          ([f"ABINIT at {CUTOFF} hartree", seconds, f"{energy - converged:.1e}"],
+           ["Rholet", found.wall, f"{found.fields['total_energy'] / 24 - converged:.1e}"]))
 
-    def for_a_cycle(found: Run, molecules: int) -> float:
-        return float(found.seconds * rate / 1e9 / molecules / found.fields["iterations"])
+
+def atoms() -> None:
+    ratios: dict[int, float] = {}
+
+    def for_a_cycle(copies: Copies, method: str) -> tuple[Run, float]:
+        found, cost = with_cost(lambda: solve(copies, method))
+        return found, float(cost / 8e9 / np.prod(copies) / found.fields["iterations"])
 
     def rows() -> Iterator[list[object]]:
         for copies in ((1, 1, 1), (2, 2, 1), (2, 2, 2), (3, 3, 3), (4, 4, 4)):
             molecules = 8 * int(np.prod(copies))
-            found = local[copies] = solve(copies, "sp2")
-            beside: list[object] = ["", "", ""]
+            found, cost = for_a_cycle(copies, "sp2")
+            beside: list[object] = ["", "", "", ""]
             if molecules <= 64:  # its vectors for 216 molecules would take 13 GB
-                other = solve(copies, "subspace")
+                other, other_cost = for_a_cycle(copies, "subspace")
                 ratios[molecules] = other.seconds / found.seconds
                 difference = abs(np.array(found.fields["forces"]) - other.fields["forces"]).max()
-                beside = [for_a_cycle(other, molecules), other.megabytes, f"{difference:.0e}"]
-            yield [molecules, found.fields["iterations"], found.seconds, for_a_cycle(found, molecules),
-                   found.megabytes, *beside]
+                beside = [other.seconds, other_cost, other.megabytes, f"{difference:.0e}"]
+            yield [molecules, found.fields["iterations"], found.seconds, cost, found.megabytes,
+                   f"{found.fields['total_energy'] / molecules / 3:.6f}", *beside]
 
-    table(f"Ice at 1e-3 (dgemm: {rate / 1e9:.0f} GFLOP/s); costs are GFLOP-equivalents for each molecule and cycle",
-          ["molecules", "cycles", "sp2, seconds", "sp2, cost", "sp2, peak MB", "subspace, cost", "subspace, peak MB",
-           "difference of the forces"], rows())
+    table("Ice at 1e-3; costs are GFLOP-equivalents for each molecule and cycle",
+          ["molecules", "cycles", "sp2, seconds", "sp2, cost", "sp2, peak MB", "hartree per atom", "subspace, seconds",
+           "subspace, cost", "subspace, peak MB", "difference of the forces"], rows())
     print(f"\nAgainst the subspace method, {describe_crossover(ratios, 'molecules')}.")
-    plane_waves = {copies: abinit(copies, CUTOFF) for copies in ((1, 1, 1), (2, 2, 1))}
-    table(f"ABINIT at {CUTOFF} hartree, on two ranks", ["molecules", "seconds", "over sp2's"],
-          ([8 * int(np.prod(copies)), seconds, seconds / local[copies].seconds]
-           for copies, (seconds, _) in plane_waves.items()))
-    converged = abinit((1, 1, 1), CONVERGED_CUTOFF)[1]
-    print(f"\nFor 8 molecules, each atom's energy is off by {plane_waves[1, 1, 1][1] - converged:.1e} in ABINIT, "
-          f"and by {local[1, 1, 1].fields['total_energy'] / 24 - converged:.1e} in Rholet.")
+    beside_abinit()

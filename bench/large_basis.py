@@ -8,12 +8,12 @@ import numpy as np
 import scipy.sparse
 
 from atoms import ice
-from runner import MPIRUN, TIMED, dgemm_rate, relative_error, run, table
+from runner import MPIRUN, TIMED, relative_error, run, table, with_cost
 from water import WaterCell
 
 FUNCTIONS = {"O": 13, "H": 5}  # of DZVP-MOLOPT-SR
 ELECTRONS = {"O": 6, "H": 1}
-LARGEST_FOR_LAPACK = 6000
+LARGEST_FOR_OTHERS = 6000  # rows; past them SP2 and LAPACK take minutes
 
 
 def read_triangle(path: Path, size: int) -> Any:
@@ -45,19 +45,19 @@ def cell_from_cp2k(folder: str) -> dict[str, Any]:
 
 
 def large_basis() -> None:
-    rate = dgemm_rate()
-
     def rows(folder: str) -> Iterator[list[object]]:
         cell = WaterCell(cell_from_cp2k(folder))
         for copies, tolerance in (((2, 1, 1), 1e-3), ((2, 2, 1), 1e-3), ((2, 2, 1), 1e-5), ((2, 2, 2), 1e-3)):
             command = f"{cell.write(copies, f'{folder}/ice')} --tolerance {tolerance} --method "
-            exact, found = cell.exact_density(copies), run(command + "omm")
+            exact = cell.exact_density(copies)
+            found, cost = with_cost(lambda: run(command + "omm"))
             n = len(exact)
-            yield [n, tolerance, found.seconds, found.seconds * rate / n / 1e6, found.megabytes,
-                   f"{relative_error(found.density, exact):.1e}", run(command + "sp2").seconds / found.seconds,
-                   run(command + "dense").seconds / found.seconds if n < LARGEST_FOR_LAPACK else ""]
+            yield [n, tolerance, found.seconds, cost / n / 1e6, found.megabytes,
+                   f"{relative_error(found.density, exact):.1e}",
+                   *(run(command + other).seconds / found.seconds if n < LARGEST_FOR_OTHERS else ""
+                     for other in ("sp2", "dense"))]
 
     with tempfile.TemporaryDirectory() as folder:
-        table(f"Ice in DZVP by orbital minimisation (dgemm: {rate / 1e9:.0f} GFLOP/s)",
+        table("Ice in DZVP by orbital minimisation",
               ["rows", "tolerance", "seconds", "MFLOP-equivalents per row", "peak MB", "error of the density",
                "SP2's time over it", "LAPACK's time over it"], rows(folder))

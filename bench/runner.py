@@ -8,7 +8,7 @@ import tempfile
 import time
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Iterable, Optional, Sequence
+from typing import Any, Callable, Iterable, Optional, Sequence
 
 import numpy as np
 import scipy.sparse
@@ -69,6 +69,12 @@ def timed_python(*words: str) -> float:
 def dgemm_rate() -> float:
     """FLOP/s of a 2000 x 2000 product on all cores. On a shared host a single trial can be far too slow."""
     return 16e9 / min(timed_python("dgemm") for _ in range(4))
+
+
+def with_cost(solve: Callable[[], Run]) -> tuple[Run, float]:
+    """A long run and its FLOP-equivalents. A shared host's speed drifts, so the rate is taken before and after it."""
+    before, found, after = dgemm_rate(), solve(), dgemm_rate()
+    return found, found.seconds * (before + after) / 2
 
 
 def write_lower(name: str, matrix: Any) -> None:

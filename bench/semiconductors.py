@@ -4,25 +4,24 @@ import subprocess
 import tempfile
 from typing import Any, Iterator
 
-from runner import BUILD, TIMED, describe_crossover, dgemm_rate, run, table, write_lower
+from runner import BUILD, TIMED, describe_crossover, run, table, with_cost, write_lower
 from tight_binding import cubic_lattice, silicon
 
 
 def beside_others(folder: str, matrices: Iterator[Any], share: float, options: str,
                   largest: dict[str, int]) -> Iterator[list[object]]:
     """`share` of the states are filled, and `largest` has the most rows that each other method is given."""
-    rate = dgemm_rate()
     ratios: dict[str, dict[int, float]] = {method: {} for method in largest}
     for h in matrices:
         n = h.shape[0]
         write_lower(f"{folder}/h.mtx", h)
         command = f"density {folder}/h.mtx --states {round(share * n)} --tolerance 1e-4 --on-pattern {options} " \
                   f"--density-matrix {folder}/p.npz --method "
-        found = run(command + "polynomial")
+        found, cost = with_cost(lambda: run(command + "polynomial"))
         for method, most in largest.items():
             if n <= most:
                 ratios[method][n] = run(command + method).seconds / found.seconds
-        yield [n, found.seconds, found.seconds * rate / n / 1e6, found.megabytes,
+        yield [n, found.seconds, cost / n / 1e6, found.megabytes,
                *(ratios[method].get(n, "") for method in largest)]
     for method, by_size in ratios.items():
         print(f"\nAgainst {method}, {describe_crossover(by_size, 'rows')}.")
