@@ -93,7 +93,7 @@ std::optional<BlockMatrix<Scalar>> local_inverse_factor(const BlockMatrix<Scalar
   matrix.index_columns();
   const Vectors<Scalar> probes = random_vectors<Scalar>(matrix.size(), tuning::few_probes, 11);
   for (Index neighbours = tuning::fewest_neighbours;; neighbours *= 2) {
-    const auto y = factor_with(matrix, neighbours);
+    auto y = factor_with(matrix, neighbours);
     if (!y) return {};
     const double left = (y->apply(matrix.apply(y->apply(probes, true))) - probes).norm() / probes.norm();
     if (left <= defect || neighbours >= tuning::most_neighbours) return y;
