@@ -95,6 +95,16 @@ double available_memory() {
   return std::min({bytes, ControlGroups::of_this_process().memory_left(), address_room()});
 }
 
+double last_cache_bytes() {
+  // sysconf gives the sum over all of AMD's core complexes, of which a core uses one.
+  static const double bytes = [] {
+    double kilobytes = 0;
+    std::ifstream("/sys/devices/system/cpu/cpu0/cache/index3/size") >> kilobytes;
+    return 1024 * kilobytes;
+  }();
+  return bytes;
+}
+
 Arena::~Arena() {
   for (std::size_t chunk = 0; chunk < chunks_.size(); ++chunk) release(chunk);
 }

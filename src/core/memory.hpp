@@ -22,6 +22,9 @@ double address_room();
 /// The bytes that this process can still take: the least that the system, its control groups and address_room() allow.
 double available_memory();
 
+/// Of the processor's third cache, or 0 if the system does not say.
+double last_cache_bytes();
+
 /// A matrix outgrew the bytes set aside for it. The recursion that made it knows the cause, and words the error.
 class FillLimit : public ResourceError {
  public:

@@ -1,6 +1,5 @@
 #include "matrix/chebyshev_operator.hpp"
 
-#include <fstream>
 #include <numbers>
 
 #include "core/threads.hpp"
@@ -209,13 +208,6 @@ class SeriesInPrecision final : public ChebyshevOperator<Scalar> {
 };
 
 }  // namespace
-
-double last_cache_bytes() {
-  // sysconf gives the sum over all of AMD's core complexes, of which a core uses one.
-  double kilobytes = 0;
-  std::ifstream("/sys/devices/system/cpu/cpu0/cache/index3/size") >> kilobytes;
-  return 1024 * kilobytes;
-}
 
 template <class Scalar>
 std::unique_ptr<ChebyshevOperator<Scalar>> chebyshev_operator(const CsrMatrix<Scalar>& matrix, Interval range,

@@ -5,6 +5,7 @@
 #include <functional>
 #include <memory>
 
+#include "core/memory.hpp"
 #include "matrix/sparse.hpp"
 
 namespace rholet::detail {
@@ -28,9 +29,6 @@ class ChebyshevOperator {
   [[nodiscard]] virtual Dense<double> moments(const Vectors<Scalar>& x, Index count,
                                               const std::function<void(double)>& report) = 0;
 };
-
-/// Of the processor's third cache, or 0 if the system does not say.
-double last_cache_bytes();
 
 /// With `range` mapped to [-1, 1]. It holds its own copy of the matrix. `bytes` limits the width of the registers.
 template <class Scalar>
