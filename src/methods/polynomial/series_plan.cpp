@@ -50,10 +50,11 @@ std::optional<StateCounts> survey_states(ChebyshevOperator<Scalar>& polynomials,
   RealVector moments = polynomials.moments(x, count, [&](double done) { context.report(done); }).rowwise().sum();
   if (!(moments.cwiseAbs().maxCoeff() < 1.01 * moments[0])) return {};
   moments *= as_real(size) / moments[0];
-  const RealVector undamped = weights_at_nodes(moments).col(0).reverse();
+  Dense<double> plain_and_damped = moments.replicate(1, 2);
   for (Index k = 0; k < count; ++k)
-    moments[k] *= std::exp(-square(tuning::survey_damping * as_real(k) / as_real(count)));
-  StateCounts survey{RealVector(count), weights_at_nodes(moments).col(0).reverse().cwiseMax(0), undamped,
+    plain_and_damped(k, 1) *= std::exp(-square(tuning::survey_damping * as_real(k) / as_real(count)));
+  const Vectors<double> weights = weights_at_nodes(plain_and_damped);
+  StateCounts survey{RealVector(count), weights.col(1).reverse().cwiseMax(0), weights.col(0).reverse(),
                      is_exact ? 0 : std::sqrt(as_real(size) / 2 / as_real(x.cols()))};
   for (Index j = 0; j < count; ++j) survey.energies[j] = chebyshev_node(count - 1 - j, count, range);
   return survey;
