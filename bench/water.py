@@ -17,7 +17,7 @@ import scipy.linalg
 import scipy.sparse
 from numpy.typing import NDArray
 
-from runner import BUILD, TIMED, describe_crossover, dgemm_rate, relative_error, run, table, timed_python, write_lower
+from runner import BUILD, TIMED, describe_crossover, relative_error, run, table, timed_python, with_cost, write_lower
 
 Copies = tuple[int, int, int]
 
@@ -100,7 +100,7 @@ def plot_times(curves: dict[str, dict[int, float]]) -> None:
 
 
 def water() -> None:
-    cell, rate = WaterCell(), dgemm_rate()
+    cell = WaterCell()
     ratios: dict[float, dict[int, float]] = {1e-3: {}, 1e-5: {}}
     curves: dict[str, dict[int, float]] = collections.defaultdict(dict)
 
@@ -109,18 +109,19 @@ def water() -> None:
             command, exact = cell.write(copies, prefix), cell.exact_density(copies)
             n = len(exact)
             for tolerance in ratios:
-                found = run(f"{command} --tolerance {tolerance} --method sp2", 2 if n < 30000 else 1)
+                line = f"{command} --tolerance {tolerance} --method sp2"
+                found, cost = with_cost(lambda: run(line, 2 if n < 30000 else 1))
                 curves[f"Rholet at a tolerance of {tolerance:.0e}".replace("e-0", "e-")][n] = found.seconds
                 if n < 7000:
                     lapack = curves["LAPACK"][n] = run(f"{command} --tolerance {tolerance} --method dense").seconds
                     ratios[tolerance][n] = lapack / found.seconds
-                yield [n, tolerance, found.seconds, found.seconds * rate / n / 1e6, 1024 * found.megabytes / n,
+                yield [n, tolerance, found.seconds, cost / n / 1e6, 1024 * found.megabytes / n,
                        ratios[tolerance].get(n, ""), f"{found.fields['error_estimate']:.1e}",
                        f"{relative_error(found.density, exact):.1e}"]
 
     with tempfile.TemporaryDirectory() as folder:
         prefix, states = f"{folder}/water", 8 * cell.states
-        table(f"Bulk water by SP2 (dgemm: {rate / 1e9:.0f} GFLOP/s)",
+        table("Bulk water by SP2",
               ["rows", "tolerance", "seconds", "MFLOP-equivalents per row", "peak kB per row", "LAPACK's time over it",
                "estimate", "error of the density"], rows(prefix))
         plot_times(curves)
