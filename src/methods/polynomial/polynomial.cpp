@@ -18,9 +18,8 @@ constexpr double least_tie = 0.02;
 constexpr double single_term_error = 1e-7;
 /// The entropy's series falls more slowly than the occupation's, and gets this many times the terms.
 constexpr double entropy_terms = 1.5;
-/// The sketch's filter is a Gaussian, with this value at the ends of the window. It is applied the second figure more
-/// times, and its series is cut at the third.
-constexpr double bump_cut = 1e-3, bump_tail = 1e-6;
+/// The series of the sketch's filter is cut at this, and is applied the second figure more times.
+constexpr double bump_tail = 1e-6;
 constexpr int bump_passes = 3;
 /// The probes' errors have either sign, so in a trace they add up to about their norm. This is the margin on that.
 constexpr double trace_margin = 4;
@@ -64,11 +63,9 @@ class PolynomialSolve {
         request_(request),
         hamiltonian_(csr_from_blocks(blocks)),
         ties_(graph_of(blocks, tuning::least_tie)),
-        // A window that has failed at a temperature was too narrow for it.
         plan_(plan_series(hamiltonian_, request,
                           (probes_pattern_alone(job) ? share::series_on_pattern : share::series) * request.tolerance,
-                          request.target.temperature == 0 || job.attempt == 0 || job.memory.last_attempt.has_value(),
-                          job.context)),
+                          job.attempt > 0 && !job.memory.last_attempt, job.context)),
         precision_(precision_for(as_real(plan_.series.size()), request.tolerance)),
         polynomials_(chebyshev_operator(hamiltonian_, plan_.range, precision_)) {
     if (!probes_pattern_alone(job)) return;
@@ -123,13 +120,13 @@ class PolynomialSolve {
   FrontierSpan<Scalar> sketch(Interval window, const Dense<Scalar>& start) {
     const double width = window.width() / 2 / std::sqrt(-std::log(tuning::bump_cut));
     const double reach = std::sqrt((window.upper - plan_.range.lower) * (plan_.range.upper - window.lower));
-    const RealVector bump =
-        chebyshev_fit([&](double energy) { return std::exp(-square((energy - window.middle()) / width)); }, plan_.range,
+    const RealVector filter =
+        chebyshev_fit([&](double energy) { return bump(window, energy); }, plan_.range,
                       8 + std::llround(2 * std::sqrt(-std::log(tuning::bump_tail)) * reach / width));
     const int passes = tuning::bump_passes + static_cast<int>(std::max(0.0, -std::log10(request_.tolerance) - 4));
     auto span = sketch_levels<Scalar>([this](const auto& x) { return apply_sparse(hamiltonian_, x); },
                                       hamiltonian_.size, plan_.range,
-                                      {[&](const auto& x) { return polynomials_->apply(bump, x); }, tuning::bump_cut,
+                                      {[&](const auto& x) { return polynomials_->apply(filter, x); }, tuning::bump_cut,
                                        window, sketch_passes(passes, job_.attempt), std::llround(plan_.levels), start},
                                       job_.context);
     if (!span) throw Inconclusive("too many levels lie near mu to take them one by one; use another method");

@@ -26,6 +26,8 @@ constexpr Index usual_levels = 36;
 constexpr double worthwhile_widening = 2.5;
 /// A given mu stays this share of the window from its ends, where the levels are found least well.
 constexpr double window_margin = 0.1;
+/// An end of the window gives up at most this share of its width to keep clear of a dense band.
+constexpr double largest_retreat = 0.06;
 /// If the moments so far cannot resolve the window, a solve costs at least this for each of them and each entry of H.
 constexpr double least_cost_of_a_moment = 800;
 /// A temperature needs this much more room than a centred mu would.
@@ -103,6 +105,23 @@ NodeRange chosen_window(const StateCounts& survey, const Target& target) {
   return best;
 }
 
+/// The states just outside a window pass its filter nearly as well as those at its ends, and each costs the sketch a
+/// vector. A large crystal has hundreds there, so the ends draw back from them.
+NodeRange clear_of_bands(const StateCounts& survey, NodeRange nodes) {
+  const auto passed = [&](Index first, Index end) {
+    const Interval window{survey.energies[nodes.first], survey.energies[nodes.last]};
+    double sum = 0;
+    for (Index j = first; j < end; ++j)
+      sum += survey.states[j] * square(bump(window, survey.energies[j]) / tuning::bump_cut);
+    return sum;
+  };
+  for (auto steps = static_cast<Index>(tuning::largest_retreat * as_real(nodes.nodes())); steps > 0; --steps) {
+    if (2 * passed(0, nodes.first) > tuning::usual_levels) ++nodes.first;
+    if (2 * passed(nodes.last + 1, survey.states.size()) > tuning::usual_levels) --nodes.last;
+  }
+  return nodes;
+}
+
 /// Errors of either sign do not cancel in a degenerate level, which the survey blurs.
 double energy_error_of(const RealVector& errors, const StateCounts& survey) {
   const double norm = std::sqrt(survey.states.dot(errors.cwiseAbs2()));
@@ -147,6 +166,10 @@ void fit_occupation(SeriesPlan& plan, const StateCounts& survey, const Target& t
 
 }  // namespace
 
+double bump(Interval window, double energy) {
+  return std::pow(tuning::bump_cut, square(2 * (energy - window.middle()) / window.width()));
+}
+
 double series_at(const RealVector& series, Interval range, double energy) {
   return clenshaw<double>([energy](double y) { return energy * y; }, range, series.size(),
                           [&](Index k) { return series[k]; });
@@ -154,7 +177,7 @@ double series_at(const RealVector& series, Interval range, double energy) {
 
 template <class Scalar>
 SeriesPlan plan_series(const CsrMatrix<Scalar>& hamiltonian, const ProjectorRequest& request, double accuracy,
-                       bool may_deflate, Context& context) {
+                       bool has_failed, Context& context) {
   const Context::Stage stage(context, "gap");
   const Target& target = request.target;
   const Index n = hamiltonian.size;
@@ -178,12 +201,14 @@ SeriesPlan plan_series(const CsrMatrix<Scalar>& hamiltonian, const ProjectorRequ
       polynomials = chebyshev_operator(hamiltonian, plan.range = range_around(discs), Precision::single);
       survey = survey_states(*polynomials, n, plan.range, count, context);
     }
-    const NodeRange nodes = may_deflate ? chosen_window(survey.value(), target) : NodeRange();
+    NodeRange nodes = has_failed && target.temperature > 0 ? NodeRange() : chosen_window(survey.value(), target);
+    const bool is_resolved = nodes.nodes() >= tuning::nodes_in_a_window;
+    if (!has_failed) nodes = clear_of_bands(survey.value(), nodes);
     const Interval window{survey->energies[nodes.first], survey->energies[nodes.last]};
     plan.states = std::max(1.0, survey->states.head(nodes.first).sum());
     const double allowed = accuracy * std::sqrt(plan.states);
     const bool is_last = count >= tuning::most_survey_moments || as_real(count) > thermal;
-    if ((nodes.nodes() >= tuning::nodes_in_a_window || (is_last && nodes.nodes() > 0)) &&
+    if ((is_resolved || (is_last && nodes.nodes() > 0)) &&
         window.width() > tuning::plan_thermal_room * least_window(target.temperature, allowed)) {
       plan.window = window;
       plan.levels = survey->states.segment(nodes.first, nodes.nodes() + 1).sum();

@@ -10,6 +10,8 @@ namespace rholet::detail {
 namespace tuning {
 /// A longer series is refused.
 constexpr double longest_series = 20000;
+/// The filter that finds the levels of a window is a Gaussian, with this value at its ends.
+constexpr double bump_cut = 1e-3;
 }  // namespace tuning
 
 struct SeriesPlan {
@@ -26,10 +28,14 @@ struct SeriesPlan {
   double states = 0;  // about ||P||^2
 };
 
-/// The shortest series whose error is within `accuracy`, relative to P.
+/// That filter.
+double bump(Interval window, double energy);
+
+/// The shortest series whose error is within `accuracy`, relative to P. A window that has failed was too narrow: it is
+/// then taken as wide as it can be, or at a temperature not at all.
 template <class Scalar>
 SeriesPlan plan_series(const CsrMatrix<Scalar>& hamiltonian, const ProjectorRequest& request, double accuracy,
-                       bool may_deflate, Context& context);
+                       bool has_failed, Context& context);
 
 /// From the moments of the whole trace: mu, unless it is given, and the entropy with its error.
 void fill_from_moments(const RealVector& moments, Index terms, Interval range, const Target& target, Outcome& outcome);
