@@ -40,14 +40,14 @@ double level_of_count(const Tridiagonal& run, double share) {
   return nodes[k];
 }
 
-/// The weight for each unit of energy, between the two Ritz values around `level`.
-double weight_density(const Tridiagonal& run, double level) {
-  const auto [nodes, weights] = run.nodes_and_weights();
-  const Index k = (nodes.array() <= level).count();
-  return k > 0 && k < nodes.size() ? (weights[k - 1] + weights[k]) / 2 / (nodes[k] - nodes[k - 1] + 1e-300) : 0;
-}
-
 }  // namespace
+
+double Sketch::states_under(double energy) const {
+  const Index k = (nodes.array() <= energy).count();
+  if (k == 0 || k == nodes.size()) return states.head(k).sum();
+  const double share = (energy - nodes[k - 1]) / (nodes[k] - nodes[k - 1]);
+  return states.head(k).sum() + (share * states[k] - (1 - share) * states[k - 1]) / 2;
+}
 
 template <class Scalar>
 Sketch sketch_spectrum(const Apply<Scalar>& hamiltonian, const RowShare& rows, const Target& target, int most_steps) {
@@ -63,7 +63,9 @@ Sketch sketch_spectrum(const Apply<Scalar>& hamiltonian, const RowShare& rows, c
     if (!sketch.gap && steps < most_steps && std::ssize(run.diagonal) == steps) continue;
     sketch.level = sketch.gap ? sketch.gap->level()
                               : (target.mu ? *target.mu : level_of_count(run, target.states / as_real(rows.size())));
-    sketch.density_of_states = as_real(rows.size()) * weight_density(run, sketch.level);
+    const auto [nodes, weights] = run.nodes_and_weights();
+    sketch.nodes = nodes;
+    sketch.states = as_real(rows.size()) * weights;
     return sketch;
   }
 }

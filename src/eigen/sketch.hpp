@@ -22,9 +22,12 @@ constexpr double sketch_truncation = 0.01, sketch_padding = 0.01;
 /// None of this is proven: a recursion that uses it must check its result.
 struct Sketch {
   Interval ends;
-  std::optional<Gap> gap = {};   // with a given mu, its count of states is an estimate too
-  double level = 0;              // mu, the middle of the gap, or else where about the wanted count lies below
-  double density_of_states = 0;  // around that level
+  std::optional<Gap> gap = {};         // with a given mu, its count of states is an estimate too
+  double level = 0;                    // mu, the middle of the gap, or else where about the wanted count lies below
+  RealVector nodes = {}, states = {};  // the Ritz values, and about how many states each stands for
+
+  /// About the number of states under an energy. Half of a node's states are spread on each side, up to its neighbour.
+  [[nodiscard]] double states_under(double energy) const;
 };
 
 /// It runs longer, up to `most_steps`, while it sees no gap.

@@ -184,10 +184,11 @@ class DeflationMethod final : public MethodUnit<Scalar> {
     std::optional<Decay> decay = sample_decay(job, allowance);
     if (!decay || (!decay->has_gap && decay->thermal_levels > tuning::most_frontier_levels)) return {};
     const double times = decay->has_gap ? tuning::clean_gap_cost : 1;
+    const double levels = decay->has_gap ? 0 : decay->thermal_levels;
     decay->is_thermal = false;
     decay->has_gap = true;  // the wide one
     Forecast forecast = recursion_forecast(job, *decay, times);
-    forecast.cost *= tuning::deflation_cost;
+    forecast.cost = tuning::deflation_cost * forecast.cost + cost_of_levels<Scalar>(job.source.size(), levels);
     return forecast;
   }
 

@@ -85,10 +85,6 @@ std::span<const MethodUnit<Scalar>* const> method_units();
 template <class Scalar>
 const MethodUnit<Scalar>& unit_of(Method method);
 
-/// A product of complex numbers is four real ones.
-template <class Scalar>
-constexpr double scalar_cost = is_complex<Scalar> ? 4 : 1;
-
 /// The relative error that an iteration for atoms starts with: from the free atoms, or from its own last solve. Between
 /// self-consistent cycles the potential moves by some tens of their tolerances.
 constexpr double cold_error = 0.1;

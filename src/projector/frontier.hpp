@@ -8,9 +8,17 @@
 namespace rholet::detail {
 
 namespace tuning {
-/// The most levels that a solve takes one by one. Their vectors cost the square of their number for each row.
+/// The most levels that a solve takes one by one. Each pair of them costs the second figure for each row, in the
+/// sketch's QR and in Rayleigh-Ritz.
 constexpr Index most_frontier_levels = 720;
+constexpr double level_pair_cost = 200;
 }  // namespace tuning
+
+/// In flops of a large dgemm.
+template <class Scalar>
+double cost_of_levels(Index size, double levels) {
+  return tuning::level_pair_cost * scalar_cost<Scalar> * as_real(size) * square(levels);
+}
 
 /// What a method has found in orthonormal coordinates.
 template <class Scalar>

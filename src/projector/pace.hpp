@@ -7,6 +7,10 @@
 
 namespace rholet::detail {
 
+/// A product of complex numbers is four real ones.
+template <class Scalar>
+constexpr double scalar_cost = is_complex<Scalar> ? 4 : 1;
+
 struct Overtaken : std::exception {};
 
 struct Pace {

@@ -133,39 +133,66 @@ TEST_CASE("the AVX-512 series kernel is the plain recurrence" * doctest::test_su
 
 TEST_SUITE_BEGIN("density");
 
-TEST_CASE("terms that sweep together over a large matrix give the plain series") {
+TEST_CASE_TEMPLATE("terms that sweep together over a large matrix give the plain series", Scalar, double, Complex) {
   constexpr std::int32_t size = 60000;
-  const Vectors<double> values = random_vectors<double>(size, 2, 1);
-  std::vector<Entry<double>> entries;
+  const Vectors<Scalar> values = random_vectors<Scalar>(size, 2, 1);
+  std::vector<Entry<Scalar>> entries;
   for (std::int32_t row = 0; row < size; ++row) {
     entries.push_back({row, (row + 1) % size, values(row, 0)});
     entries.push_back({row, (row + 1500) % size, values(row, 1)});
   }
-  const auto matrix = make_canonical(csr_from_entries<double>(size, entries, Triangles::one), "H");
+  const auto matrix = make_canonical(csr_from_entries<Scalar>(size, entries, Triangles::one), "H");
   const Interval range = gershgorin_bounds(matrix);
   const RealVector series = random_vectors<double>(30, 1, 3);
-  const Dense<double> exact = clenshaw<Vectors<double>>([&](const auto& x) { return apply_sparse(matrix, x); }, range,
+  const Dense<Scalar> exact = clenshaw<Vectors<Scalar>>([&](const auto& x) { return apply_sparse(matrix, x); }, range,
                                                         series.size(), [&](Index k) { return series[k] * values; });
   const auto polynomials = chebyshev_operator(matrix, range, Precision::full, 64, /*cache_bytes=*/0);
-  CHECK(relative_error<double>(polynomials->apply(series, values), exact) < 1e-13);
+  CHECK(relative_error<Scalar>(polynomials->apply(series, values), exact) < 1e-13);
   CHECK(relative_error<double>(series.transpose() * polynomials->moments(values, series.size(), [](double) {}),
-                               values.cwiseProduct(exact).colwise().sum()) < 1e-12);
+                               values.conjugate().cwiseProduct(exact).real().colwise().sum()) < 1e-12);
 }
 
-TEST_CASE("a short series knows the error of its trace to far under one state, in a large system too") {
+namespace {
+
+/// 100,000 levels in two bands of unlike widths, which are densest at the gap.
+CsrMatrix<double> two_bands(double upper_width) {
   constexpr std::int32_t size = 100000;
   std::vector<Entry<double>> entries;
-  for (std::int32_t row = 0; row < size; ++row) {  // two bands of unlike widths, which are densest at the gap
+  for (std::int32_t row = 0; row < size; ++row) {
     const double depth = square(as_real(row) / size);
-    entries.push_back({row, row, row % 2 == 0 ? -0.5 - 3 * depth : 0.5 + 10 * depth});
+    entries.push_back({row, row, row % 2 == 0 ? -0.5 - 3 * depth : 0.5 + upper_width * depth});
   }
-  const auto matrix = make_canonical(csr_from_entries<double>(size, entries, Triangles::one), "H");
+  return make_canonical(csr_from_entries<double>(size, entries, Triangles::one), "H");
+}
+
+SeriesPlan half_filled_plan(const CsrMatrix<double>& matrix, bool has_failed) {
   Context context;
-  const SeriesPlan plan = plan_series(matrix, {.target = {.states = size / 2.0}}, 1e-2, true, context);
-  double error = 0;
-  for (const double level : matrix.values) error += series_at(plan.series, plan.range, level) - (level < 0 ? 1 : 0);
-  CHECK(std::abs(error) > 1);
-  CHECK(std::abs(plan.trace_error - error) < 0.2);  // the count of states needs 0.3
+  return plan_series(matrix, {.target = {.states = as_real(matrix.size) / 2}}, 1e-2, has_failed, context);
+}
+
+}  // namespace
+
+TEST_CASE("a short series knows the error of its trace to far under one state, in a large system too") {
+  const auto matrix = two_bands(10);
+  for (const bool has_failed : {false, true}) {
+    const SeriesPlan plan = half_filled_plan(matrix, has_failed);
+    double error = 0;
+    for (const double level : matrix.values) error += series_at(plan.series, plan.range, level) - (level < 0 ? 1 : 0);
+    CHECK(std::abs(error) > 1);
+    CHECK(std::abs(plan.trace_error - error) < 0.05);  // the count of states needs 0.3
+  }
+}
+
+TEST_CASE("a window keeps clear of a dense band, whose states would each cost the sketch a vector") {
+  const auto matrix = two_bands(22);
+  const auto passed = [&](bool has_failed) {
+    const Interval window = half_filled_plan(matrix, has_failed).window.value();
+    double sum = 0;
+    for (const double level : matrix.values) sum += square(bump(window, level) / tuning::bump_cut);
+    return sum;
+  };
+  CHECK(passed(true) > 200);
+  CHECK(passed(false) < 48);
 }
 
 TEST_CASE("levels a thousandth of the gap apart are taken one by one") {

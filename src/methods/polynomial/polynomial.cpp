@@ -23,11 +23,9 @@ constexpr double bump_tail = 1e-6;
 constexpr int bump_passes = 3;
 /// The probes' errors have either sign, so in a trace they add up to about their norm. This is the margin on that.
 constexpr double trace_margin = 4;
-/// In single precision, a term costs this for each entry of H and each vector, and the second figure for each row.
-constexpr double series_entry_cost = 1.7, series_row_cost = 12;
-/// Before any survey, a solve is taken to need this many vectors, and the second figure of terms for each factor of e
-/// in the tolerance. These are silicon's. An overlap multiplies the entries of H by the third.
-constexpr double usual_vectors = 6000, terms_for_each_e = 17, orthonormal_fill = 10;
+/// Before any survey, a solve is taken to need this many terms for each factor of e in the tolerance, as silicon does.
+/// An overlap multiplies the entries of H by the second figure.
+constexpr double terms_for_each_e = 17, orthonormal_fill = 10;
 }  // namespace tuning
 
 namespace share {
@@ -41,12 +39,6 @@ namespace {
 
 Precision precision_for(double terms, double tolerance) {
   return tolerance > tuning::single_term_error * terms ? Precision::single : Precision::full;
-}
-
-template <class Scalar>
-double series_cost(double size, double entries, double vectors, double terms, Precision precision) {
-  return (precision == Precision::single ? 1 : 2) * scalar_cost<Scalar> * vectors * terms *
-         (tuning::series_entry_cost * entries + tuning::series_row_cost * size);
 }
 
 /// With an overlap, P on the pattern needs all of the orthonormal one.
@@ -84,7 +76,8 @@ class PolynomialSolve {
     const Index terms = plan_.series.size();
     const Index moments = plan_.window ? 0 : std::llround(tuning::entropy_terms * as_real(terms));
     const double cost = series_cost<Scalar>(n, as_real(hamiltonian_.values.size()), as_real(probing.vectors()),
-                                            as_real(terms + moments / 2), precision_);
+                                            as_real(terms + moments / 2), precision_) +
+                        cost_of_levels<Scalar>(hamiltonian_.size, plan_.levels);
     if (request_.pace.is_overtaken && request_.pace.is_overtaken(cost)) throw Overtaken();
     job_.context.require_memory(sizeof(Scalar) * probing.entries(), "P by the polynomial",
                                 "ask for P only on the pattern of H, or loosen the tolerance");

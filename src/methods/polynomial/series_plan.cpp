@@ -21,7 +21,7 @@ constexpr double survey_damping = 3.5;
 /// Up to this many rows the survey takes the exact trace.
 constexpr Index exactly_surveyed = 480;
 /// A window holds this many levels, or four or sixteen times as many if each such step widens it by the second figure,
-/// and they are under a quarter of all.
+/// if they are under a quarter of all, and if they cost less than the terms that they save.
 constexpr Index usual_levels = 36;
 constexpr double worthwhile_widening = 2.5;
 /// A given mu stays this share of the window from its ends, where the levels are found least well.
@@ -67,6 +67,18 @@ struct NodeRange {
   [[nodiscard]] Index nodes() const { return last - first; }
 };
 
+Interval energies_of(NodeRange nodes, const StateCounts& survey) {
+  return {survey.energies[nodes.first], survey.energies[nodes.last]};
+}
+
+double states_under(NodeRange nodes, const StateCounts& survey) {
+  return std::max(1.0, survey.states.head(nodes.first).sum());
+}
+
+double half_angle_of(NodeRange nodes, const StateCounts& survey) {
+  return std::numbers::pi * as_real(nodes.nodes()) / as_real(2 * survey.states.size());
+}
+
 /// The widest that holds the filling and at most `levels`.
 NodeRange widest_window(const StateCounts& survey, const Target& target, double levels) {
   const Index count = survey.states.size();
@@ -95,12 +107,28 @@ NodeRange widest_window(const StateCounts& survey, const Target& target, double 
   return best;
 }
 
-NodeRange chosen_window(const StateCounts& survey, const Target& target) {
+template <class Scalar>
+NodeRange chosen_window(const CsrMatrix<Scalar>& hamiltonian, const StateCounts& survey, const Target& target,
+                        double accuracy) {
+  const double n = as_real(hamiltonian.size);
+  const auto cost = [&](NodeRange nodes, Index levels) {
+    const double terms = std::log(std::sqrt(n) / accuracy) / half_angle_of(nodes, survey);
+    return series_cost<Scalar>(n, as_real(hamiltonian.values.size()), std::min(n, tuning::usual_vectors), terms,
+                               Precision::single) +
+           cost_of_levels<Scalar>(hamiltonian.size, as_real(levels));
+  };
   NodeRange best;
-  const double most = std::clamp<double>(survey.states.sum() / 4, tuning::usual_levels, tuning::most_frontier_levels);
+  double least_cost = infinity;
+  const double most = std::clamp<double>(n / 4, tuning::usual_levels, tuning::most_frontier_levels);
   for (Index levels = tuning::usual_levels; as_real(levels) <= most; levels *= 4) {
     const NodeRange other = widest_window(survey, target, as_real(levels));
-    if (as_real(other.nodes()) > tuning::worthwhile_widening * as_real(best.nodes())) best = other;
+    if (as_real(other.nodes()) <= tuning::worthwhile_widening * as_real(best.nodes())) continue;
+    const double allowed = accuracy * std::sqrt(states_under(other, survey));
+    const bool is_frozen_at_ends =
+        energies_of(other, survey).width() > tuning::plan_thermal_room * least_window(target.temperature, allowed);
+    if (!is_frozen_at_ends || cost(other, levels) >= least_cost) continue;
+    best = other;
+    least_cost = cost(other, levels);
   }
   return best;
 }
@@ -109,7 +137,7 @@ NodeRange chosen_window(const StateCounts& survey, const Target& target) {
 /// vector. A large crystal has hundreds there, so the ends draw back from them.
 NodeRange clear_of_bands(const StateCounts& survey, NodeRange nodes) {
   const auto passed = [&](Index first, Index end) {
-    const Interval window{survey.energies[nodes.first], survey.energies[nodes.last]};
+    const Interval window = energies_of(nodes, survey);
     double sum = 0;
     for (Index j = first; j < end; ++j)
       sum += survey.states[j] * square(bump(window, survey.energies[j]) / tuning::bump_cut);
@@ -132,7 +160,7 @@ double energy_error_of(const RealVector& errors, const StateCounts& survey) {
 /// The shortest step across the plan's window whose error in the surveyed states is within `allowed`.
 void fit_step(SeriesPlan& plan, const StateCounts& survey, NodeRange nodes, double allowed) {
   const Interval window = plan.window.value();
-  const double half_angle = std::numbers::pi * as_real(nodes.nodes()) / as_real(2 * survey.states.size());
+  const double half_angle = half_angle_of(nodes, survey);
   for (double terms = 2 + std::max(1.0, std::log(1 / allowed) - 2) / half_angle;; terms = 1.04 * terms + 1) {
     plan.series = kaiser_step(plan.range, window, std::llround(terms));
     RealVector errors = RealVector::Zero(survey.states.size());
@@ -141,7 +169,13 @@ void fit_step(SeriesPlan& plan, const StateCounts& survey, NodeRange nodes, doub
         errors[j] = series_at(plan.series, plan.range, survey.energies[j]) - (j <= nodes.first ? 1 : 0);
     });
     plan.error = std::sqrt(survey.states.dot(errors.cwiseAbs2()));
-    plan.trace_error = survey.undamped.dot(errors);
+    // The undamped counts alternate in sign near a band's edge, so their sum ends gently (Euler's transform).
+    const auto beside_end = [&](Index end, Index inside) {
+      const double error = series_at(plan.series, plan.range, survey.energies[inside]) - (end < inside ? 1 : 0);
+      return (survey.undamped[inside] * error - survey.undamped[end] * errors[end]) / 4;
+    };
+    plan.trace_error =
+        survey.undamped.dot(errors) + beside_end(nodes.first, nodes.first + 1) + beside_end(nodes.last, nodes.last - 1);
     plan.energy_error = energy_error_of(errors, survey);
     if (plan.error <= allowed || terms * half_angle > -std::log(epsilon) || terms > tuning::longest_series) return;
   }
@@ -201,16 +235,16 @@ SeriesPlan plan_series(const CsrMatrix<Scalar>& hamiltonian, const ProjectorRequ
       polynomials = chebyshev_operator(hamiltonian, plan.range = range_around(discs), Precision::single);
       survey = survey_states(*polynomials, n, plan.range, count, context);
     }
-    NodeRange nodes = has_failed && target.temperature > 0 ? NodeRange() : chosen_window(survey.value(), target);
+    NodeRange nodes = has_failed && target.temperature > 0
+                          ? NodeRange()
+                          : chosen_window(hamiltonian, survey.value(), target, accuracy);
     const bool is_resolved = nodes.nodes() >= tuning::nodes_in_a_window;
     if (!has_failed) nodes = clear_of_bands(survey.value(), nodes);
-    const Interval window{survey->energies[nodes.first], survey->energies[nodes.last]};
-    plan.states = std::max(1.0, survey->states.head(nodes.first).sum());
-    const double allowed = accuracy * std::sqrt(plan.states);
     const bool is_last = count >= tuning::most_survey_moments || as_real(count) > thermal;
-    if ((is_resolved || (is_last && nodes.nodes() > 0)) &&
-        window.width() > tuning::plan_thermal_room * least_window(target.temperature, allowed)) {
-      plan.window = window;
+    if (is_resolved || (is_last && nodes.nodes() > 0)) {
+      plan.window = energies_of(nodes, *survey);
+      plan.states = states_under(nodes, *survey);
+      const double allowed = accuracy * std::sqrt(plan.states);
       plan.levels = survey->states.segment(nodes.first, nodes.nodes() + 1).sum();
       // The error must stay small beside one state, or the trace could not count them.
       fit_step(plan, *survey, nodes, std::min(tuning::largest_truncation, allowed / few_states_margin(plan.states)));

@@ -10,9 +10,20 @@ namespace rholet::detail {
 namespace tuning {
 /// A longer series is refused.
 constexpr double longest_series = 20000;
-/// The filter that finds the levels of a window is a Gaussian, with this value at its ends.
+/// The bump is a Gaussian, with this value at the ends of its window.
 constexpr double bump_cut = 1e-3;
+/// In single precision, a term costs this for each entry of H and each vector, and the second figure for each row.
+constexpr double series_entry_cost = 1.7, series_row_cost = 12;
+/// Before the colouring, a solve is taken to need as many vectors as silicon does.
+constexpr double usual_vectors = 6000;
 }  // namespace tuning
+
+/// In flops of a large dgemm.
+template <class Scalar>
+double series_cost(double size, double entries, double vectors, double terms, Precision precision) {
+  return (precision == Precision::single ? 1 : 2) * scalar_cost<Scalar> * vectors * terms *
+         (tuning::series_entry_cost * entries + tuning::series_row_cost * size);
+}
 
 struct SeriesPlan {
   Interval range;  // holds the spectrum
@@ -28,7 +39,7 @@ struct SeriesPlan {
   double states = 0;  // about ||P||^2
 };
 
-/// That filter.
+/// The filter that finds the levels of a window.
 double bump(Interval window, double energy);
 
 /// The shortest series whose error is within `accuracy`, relative to P. A window that has failed was too narrow: it is

@@ -172,8 +172,9 @@ std::optional<Decay> sample_decay(const Job<Scalar>& job, double allowance) {
   decay.is_thermal =
       job.target.temperature > 0 && !(sketch.gap && Freezing(job.target, n, tolerance).holds_in(*sketch.gap));
   decay.has_gap = sketch.gap && !decay.is_thermal;
-  decay.thermal_levels = sketch.density_of_states * std::max(least_window(job.target.temperature, tolerance),
-                                                             sketch.ends.width() / tuning::long_sketch_steps);
+  const double reach =
+      std::max(least_window(job.target.temperature, tolerance), sketch.ends.width() / tuning::long_sketch_steps) / 2;
+  decay.thermal_levels = sketch.states_under(sketch.level + reach) - sketch.states_under(sketch.level - reach);
   const RealVector series =
       occupation_series(sketch, job.target.temperature, tolerance,
                         std::clamp(products, tuning::shortest_sample_series, tuning::longest_sample_series), decay);
