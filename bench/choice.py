@@ -120,9 +120,11 @@ def choice() -> None:
                 if found := solved(f"{words} --method {method}", limit):
                     times[method] = found["seconds"]
             best = min(times, key=lambda method: times[method])
-            # Both once more, side by side, as the first runs on a problem meet cold memory.
-            seconds = timed_again(f"{words} --method auto", automatic["seconds"])
-            times[best] = timed_again(f"{words} --method {best}", times[best])
+            # Both again, in turns, as the first runs on a problem meet cold memory, and a shared host's speed drifts.
+            seconds = automatic["seconds"]
+            for _ in range(3 if times[best] < 1 else 1):
+                seconds = timed_again(f"{words} --method auto", seconds)
+                times[best] = timed_again(f"{words} --method {best}", times[best])
             ratios.append(seconds / times[best])
             yield [name, automatic["n"], automatic["method"], best, times[best], ratios[-1]]
 

@@ -29,6 +29,9 @@ detail::Fields measure_series(const std::string& path) {
     const auto polynomials = detail::chebyshev_operator(h, range, precision);
     rates[name] = flops / best_seconds([&] { static_cast<void>(polynomials->apply(series, x)); });
   }
+  const auto polynomials = detail::chebyshev_operator(h, range, detail::Precision::single);
+  rates["stored in half precision"] =
+      flops / best_seconds([&] { static_cast<void>(polynomials->apply_roughly(series, x, 1)); });
   return {{"dgemm_rate", dgemm_rate()}, {"rates", rates}};
 }
 

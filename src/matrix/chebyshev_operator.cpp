@@ -3,89 +3,62 @@
 #include <numbers>
 
 #include "core/threads.hpp"
-#include "kernels/series_kernel.hpp"
-#include "matrix/ordering.hpp"
+#include "matrix/series_matrix.hpp"
 
 namespace rholet::detail {
 
 namespace tuning {
-/// A task takes this many rows. Sums over more of them would lose too much in single precision. Waking a thread
-/// for fewer than the second figure of tasks would not pay.
-constexpr Index series_rows = 256, least_tasks = 3;
+/// Waking a thread for fewer tasks would not pay.
+constexpr Index least_tasks = 3;
 /// Several steps sweep over the rows together, each a slab behind the one before, so that this many bytes stay in the
 /// last cache, or this share of a larger one, which many cores use. A slab has at least the last figure of rows, which
 /// the threads share.
 constexpr double least_sweep_bytes = 18e6, sweep_cache_share = 0.25;
 constexpr Index least_slab = 4096;
-/// A row is fetched up to this many rows ahead of its use, unless one of the second figure before has used it.
-constexpr Index fetch_lead = 16, recent_rows = 200;
+/// A bound on the sums is scaled to this, which is half of the largest number in half precision.
+constexpr double half_range = 32768;
 }  // namespace tuning
 
 namespace {
 
-/// A complex row becomes two real ones, for its real and its imaginary part, so one kernel serves both.
 template <class Scalar, class Real>
 class SeriesInPrecision final : public ChebyshevOperator<Scalar> {
  public:
   SeriesInPrecision(const CsrMatrix<Scalar>& matrix, Interval range, int bytes, double cache_bytes)
-      : kernel_(series_kernel<Real>(bytes)), size_(parts * matrix.size), panels_{Panel(size_), Panel(size_)} {
-    const double row_bytes = 2 * sizeof(SeriesRow<Real>) +
-                             (sizeof(Real) + 4) * as_real(parts * std::ssize(matrix.values)) / as_real(matrix.size);
-    const double sweep_bytes = std::max(tuning::least_sweep_bytes, tuning::sweep_cache_share * cache_bytes);
+      : kernels_(series_kernels<Real>(bytes)),
+        size_(parts * matrix.size),
+        panels_{Panel(size_), Panel(size_)},
+        entry_bytes_((sizeof(Real) + 4) * as_real(parts * std::ssize(matrix.values)) / as_real(matrix.size)),
+        sweep_bytes_(std::max(tuning::least_sweep_bytes, tuning::sweep_cache_share * cache_bytes)) {
     BandOrdering band{{}, matrix.size};
-    if (row_bytes * as_real(size_) > sweep_bytes) band = band_ordering<Scalar>({matrix});
+    if (row_bytes<SeriesRow<Real>>() * as_real(size_) > sweep_bytes_) band = band_ordering<Scalar>({matrix});
     slab_tasks_ = divide_up(std::max(parts * (band.bandwidth + 1), tuning::least_slab), tuning::series_rows);
-    depth_ = std::max<Index>(2, std::llround(sweep_bytes / row_bytes / as_real(slab_tasks_ * tuning::series_rows)) - 1);
     order_ = band.order.empty() ? positions_of({}, matrix.size) : band.order;
     // The given order usually keeps neighbours closer than the band's does, so it holds within each slab.
     const Index slab = slab_tasks_ * tuning::series_rows / parts;
     for (Index first = 0; first < matrix.size; first += slab)
       std::sort(order_.begin() + first, order_.begin() + std::min(matrix.size, first + slab));
-    const Ordering positions = positions_of(order_, matrix.size);
-
-    const auto add = [this](Index column, double value) {
-      if (value == 0) return;
-      columns_.push_back(static_cast<std::int32_t>(column));
-      values_.push_back(static_cast<Real>(value));
-    };
-    const double scale = 4 / range.width();
-    for (Index row = 0; row < size_; ++row) {
-      double diagonal = -range.middle();
-      for_each_entry(matrix, order_[row / parts], [&](Index given, Scalar value) {
-        const Index column = positions[given];
-        if (column == row / parts) {
-          diagonal += std::real(value);
-          return;
-        }
-        add(parts * column + row % parts, scale * std::real(value));
-        add(parts * column + 1 - row % parts, (row % parts == 0 ? -scale : scale) * std::imag(value));
-      });
-      add(row, scale * diagonal);
-      row_starts_.push_back(std::ssize(columns_));
-    }
-    list_fetches();
+    matrix_ = series_matrix<Real>(matrix, range, order_);
+    entry_bytes_ = as_real(sizeof(Real) * matrix_.values.size() + 4 * matrix_.columns.size()) / as_real(size_);
   }
 
   [[nodiscard]] Index width() const override { return lanes; }
 
   /// Clenshaw's b_k = 2 A b_(k+1) - b_(k+2) + c_k x, and then (b_0 - b_2 + c_0 x) / 2.
-  [[nodiscard]] Vectors<Scalar> apply(const RealVector& series, const Vectors<Scalar>& x) override {
+  [[nodiscard]] Vectors<Scalar> apply_roughly(const RealVector& series, const Vectors<Scalar>& x,
+                                              Index fine_terms) override {
     Vectors<Scalar> result(x.rows(), x.cols());
+    const Index terms = series.size();
+    const Index rough_terms = kernels_.half_step != nullptr ? terms - std::clamp<Index>(fine_terms, 1, terms) : 0;
     for (Index first = 0; first < x.cols(); first += lanes) {
       load(x, first, addend_);
-      const std::vector<Index> sources = rows_in_use(addend_);
-      const bool is_sparse = 4 * std::ssize(sources) < size_;
-      for (Panel& panel : panels_) clear(panel);
-      const Index terms = series.size();
-      sweep(0, terms, [&](SeriesStep<Real> step, Index done, Index begin, Index end) {
+      has_addend_.resize(size_);
+      for_each_row([&](Index row) { has_addend_[row] = Row::Map(addend_[row].data()).cwiseAbs().sum() != 0 ? 1 : 0; });
+      start_sums(series.tail(rough_terms));
+      sweep(panels_, rough_terms, terms, [&](Step step, Index done, Index task) {
         const Index k = terms - 1 - done;
-        for (Index row = begin; row < end && k == 0; ++row) Row::Map(step.out[row].data()) *= 2;
-        step.addend = is_sparse ? nullptr : addend_.data();
-        step.addend_scale = static_cast<Real>((k == 0 ? 2 : 1) * series[k]);
-        kernel_(step, begin, end, nullptr);
-        for (auto row = std::ranges::lower_bound(sources, begin); is_sparse && row != sources.end() && *row < end;
-             ++row)
-          Row::Map(step.out[*row].data()) += step.addend_scale * Row::Map(addend_[*row].data());
+        step.out_scale = k == 0 ? 2 : 1;
+        kernels_.step(with_addend(step, step.out_scale * series[k]), task, nullptr);
       });
       const Index count = std::min(lanes, x.cols() - first);
       for_each_row([&](Index row) {
@@ -101,16 +74,18 @@ class SeriesInPrecision final : public ChebyshevOperator<Scalar> {
                                       const std::function<void(double)>& report) override {
     const Index steps = divide_up(count, 2);
     Dense<double> found = Dense<double>::Zero(2 * steps, lanes * divide_up(x.cols(), lanes));
-    Panel dots(2 * depth_ * tasks());
+    const Index together = depth<SeriesRow<Real>>();
+    Panel dots(2 * together * tasks());
     for (Index first = 0; first < x.cols(); first += lanes) {
       auto own = found.middleCols(first, lanes);
       load(x, first, panels_[0]);
       clear(panels_[1]);
-      for (Index from = 0; from < steps; from += depth_) {
-        const Index to = std::min(steps, from + depth_);
-        sweep(from, to, [&](const SeriesStep<Real>& step, Index k, Index begin, Index end) {
-          kernel_(step, begin, end, &dots[2 * ((k - from) * tasks() + begin / tuning::series_rows)]);
-          for (Index row = begin; row < end && k == 0; ++row) Row::Map(step.out[row].data()) /= 2;  // T_1 is A alone
+      for (Index from = 0; from < steps; from += together) {
+        const Index to = std::min(steps, from + together);
+        sweep(panels_, from, to, [&](const Step& step, Index k, Index task) {
+          kernels_.step(step, task, &dots[2 * ((k - from) * tasks() + task)]);
+          for (Index row = matrix_.tasks[task].row; row < matrix_.tasks[task + 1].row && k == 0; ++row)
+            Row::Map(step.out[row].data()) /= 2;  // T_1 is A alone
         });
         for (Index j = 0; j < 2 * (to - from) * tasks(); ++j)
           own.row(2 * (from + j / 2 / tasks()) + j % 2) += Row::Map(dots[j].data()).template cast<double>().transpose();
@@ -127,13 +102,16 @@ class SeriesInPrecision final : public ChebyshevOperator<Scalar> {
   static constexpr Index lanes = sizeof(SeriesRow<Real>) / sizeof(Real);
   using Panel = std::vector<SeriesRow<Real>>;
   using Row = Eigen::Vector<Real, lanes>;
+  using Step = SeriesStep<Real, SeriesRow<Real>>;
 
   template <class Body>
   void for_each_row(Body body) const {
     parallel_for(size_, body, tuning::series_rows);
   }
 
-  void clear(Panel& panel) const {
+  template <class Stored>
+  void clear(std::vector<Stored>& panel) const {
+    panel.resize(size_);
     for_each_row([&](Index row) { panel[row] = {}; });
   }
 
@@ -147,64 +125,81 @@ class SeriesInPrecision final : public ChebyshevOperator<Scalar> {
     });
   }
 
-  [[nodiscard]] std::vector<Index> rows_in_use(const Panel& panel) const {
-    std::vector<char> is_used(size_);
-    for_each_row([&](Index row) { is_used[row] = Row::Map(panel[row].data()).cwiseAbs().sum() > 0 ? 1 : 0; });
-    std::vector<Index> rows;
-    for (Index row = 0; row < size_; ++row) {
-      if (is_used[row] != 0) rows.push_back(row);
-    }
-    return rows;
+  template <class Stored>
+  [[nodiscard]] SeriesStep<Real, Stored> with_addend(SeriesStep<Real, Stored> step, double scale) const {
+    step.addend = addend_.data();
+    step.has_addend = has_addend_.data();
+    step.addend_scale = static_cast<Real>(scale);
+    return step;
   }
 
-  /// The processor cannot foresee which rows come next. So each that has not been read lately is fetched ahead.
-  void list_fetches() {
-    fetched_.assign(rows_fetched * size_, 0);
-    std::vector<Index> last_use(size_, -tuning::recent_rows);
-    for (Index row = 0, slot = 0; row < size_; ++row) {
-      slot = std::max(slot, rows_fetched * (row - tuning::fetch_lead));
-      for (Index entry = row_starts_[row]; entry < row_starts_[row + 1]; ++entry) {
-        if (row - std::exchange(last_use[columns_[entry]], row) >= tuning::recent_rows && slot < rows_fetched * row)
-          fetched_[slot++] = columns_[entry];
-      }
+  /// Fills the panels with Clenshaw's sums of the last coefficients of a series, by steps in half precision.
+  void start_sums(const RealVector& last) {
+    const Index terms = last.size();
+    double largest = 0;
+    for (Index row = 0; row < size_ && terms > 0; ++row) {
+      if (has_addend_[row] != 0)
+        largest = std::max<double>(largest, Row::Map(addend_[row].data()).cwiseAbs().maxCoeff());
     }
+    // b_k = sum_j c_(k+j) U_j(A) x, and |U_j| <= j + 1.
+    const double bound = largest * last.cwiseAbs().dot(RealVector::LinSpaced(terms, 1, as_real(terms)));
+    if (!(bound > tuning::half_range * std::numeric_limits<float>::min())) {
+      for (Panel& panel : panels_) clear(panel);
+      return;
+    }
+    const double scale = tuning::half_range / bound;
+    for (auto& panel : half_panels_) clear(panel);
+    sweep(half_panels_, 0, terms, [&](const SeriesStep<Real, HalfRow>& step, Index done, Index task) {
+      kernels_.half_step(with_addend(step, scale * last[terms - 1 - done]), task);
+    });
+    for_each_row([&](Index row) {
+      for (const int k : {0, 1}) kernels_.widen(half_panels_[k][row], static_cast<Real>(1 / scale), panels_[k][row]);
+    });
   }
 
   [[nodiscard]] Index tasks() const { return divide_up(size_, tuning::series_rows); }
 
-  /// Calls body(step, k, first row, end row) for the steps k from `from` to `to`. Step k reads panel k % 2, and
-  /// overwrites the other. A slab's rows reach only into its two neighbours, so a step may follow one slab behind.
-  template <class Body>
-  void sweep(Index from, Index to, const Body& body) {
+  template <class Stored>
+  [[nodiscard]] double row_bytes() const {
+    return 2 * sizeof(Stored) + entry_bytes_;
+  }
+
+  /// The steps that sweep together.
+  template <class Stored>
+  [[nodiscard]] Index depth() const {
+    const double slab_bytes = row_bytes<Stored>() * as_real(slab_tasks_ * tuning::series_rows);
+    return std::max<Index>(2, std::llround(sweep_bytes_ / slab_bytes) - 1);
+  }
+
+  /// Calls body(step, k, task) for the steps k from `from` to `to`. Step k reads panel k % 2, and overwrites the other.
+  /// A slab's rows reach only into its two neighbours, so a step may follow one slab behind.
+  template <class Stored, class Body>
+  void sweep(std::array<std::vector<Stored>, 2>& panels, Index from, Index to, const Body& body) const {
     const Index slabs = divide_up(tasks(), slab_tasks_);
-    for (; from < to; from += depth_) {
-      for (Index front = 0; front < slabs + depth_; ++front) {
+    for (const Index together = depth<Stored>(); from < to; from += together) {
+      for (Index front = 0; front < slabs + together; ++front) {
         for (Index k = from + std::max<Index>(0, front + 1 - slabs);
-             k < std::min({to, from + depth_, from + front + 1}); ++k) {
-          const SeriesStep<Real> step{row_starts_.data(),    columns_.data(),           values_.data(), fetched_.data(),
-                                      panels_[k % 2].data(), panels_[1 - k % 2].data(), nullptr,        0};
+             k < std::min({to, from + together, from + front + 1}); ++k) {
+          const SeriesStep<Real, Stored> step{&matrix_, panels[k % 2].data(), panels[1 - k % 2].data()};
           const Index first = (front - (k - from)) * slab_tasks_;
           parallel_for(
-              std::min(slab_tasks_, tasks() - first),
-              [&](Index task) {
-                const Index begin = (first + task) * tuning::series_rows;
-                body(step, k, begin, std::min(size_, begin + tuning::series_rows));
-              },
+              std::min(slab_tasks_, tasks() - first), [&](Index task) { body(step, k, first + task); },
               tuning::least_tasks);
         }
       }
     }
   }
 
-  SeriesKernel<Real> kernel_;
+  SeriesKernels<Real> kernels_;
   Index size_;
-  std::vector<Index> row_starts_ = {0};  // of 2 A
-  std::vector<std::int32_t> columns_, fetched_;
-  std::vector<Real> values_;
+  SeriesMatrix<Real> matrix_;  // 2 A
   std::array<Panel, 2> panels_;
+  std::array<std::vector<HalfRow>, 2> half_panels_;
   Panel addend_;
-  Ordering order_;  // of the rows, which makes the matrix a band
-  Index slab_tasks_ = 0, depth_ = 0;
+  std::vector<char> has_addend_;
+  double entry_bytes_, sweep_bytes_;  // of the matrix for each row, and of a sweep
+  Ordering order_;                    // of the rows, which makes the matrix a band
+  Index slab_tasks_ = 0;
 };
 
 }  // namespace

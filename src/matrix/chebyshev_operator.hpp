@@ -23,7 +23,13 @@ class ChebyshevOperator {
   /// The vectors that it takes at once. Fewer cost as much.
   [[nodiscard]] virtual Index width() const = 0;
   /// sum_k series[k] T_k x
-  [[nodiscard]] virtual Vectors<Scalar> apply(const RealVector& series, const Vectors<Scalar>& x) = 0;
+  [[nodiscard]] Vectors<Scalar> apply(const RealVector& series, const Vectors<Scalar>& x) {
+    return apply_roughly(series, x, series.size());
+  }
+  /// The same, but the sums of the terms after the first `fine_terms` may be stored in half precision. Each such term
+  /// is then off by about 1e-3 of its coefficient, at random.
+  [[nodiscard]] virtual Vectors<Scalar> apply_roughly(const RealVector& series, const Vectors<Scalar>& x,
+                                                      Index fine_terms) = 0;
   /// x^H T_k x, with a row for each k under `count` and a column for each vector. It takes count / 2 products, and
   /// tells `report` the share that is done.
   [[nodiscard]] virtual Dense<double> moments(const Vectors<Scalar>& x, Index count,

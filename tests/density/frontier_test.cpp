@@ -98,7 +98,7 @@ void check_series_kernel(int bytes) {
   const Apply<Scalar> plain = [&](const Vectors<Scalar>& x) { return apply_sparse(matrix, x); };
   for (const auto& [precision, accuracy] : {std::pair(Precision::single, 1e-5), {Precision::full, 1e-13}}) {
     const auto polynomials = chebyshev_operator(matrix, range, precision, bytes);
-    // Unit vectors take a path of their own.
+    // Unit vectors leave most rows without an addend.
     for (const Vectors<Scalar>& x :
          {random_vectors<Scalar>(301, 53, 4), Vectors<Scalar>(Vectors<Scalar>::Identity(301, 53))}) {
       const Dense<Scalar> exact =
@@ -110,9 +110,36 @@ void check_series_kernel(int bytes) {
   }
 }
 
+/// Runs of one to seven rows share their columns, so the kernel meets groups of every height.
+template <class Scalar>
+void check_groups_and_half_precision(int bytes) {
+  constexpr Index size = 600;
+  std::vector<Index> atom_of;
+  for (Index atom = 0; std::ssize(atom_of) < size; ++atom) atom_of.insert(atom_of.end(), 1 + atom % 7, atom);
+  const Dense<Scalar> half = random_vectors<Scalar>(size, size, 2);
+  Dense<Scalar> h = half + half.adjoint();
+  for (Index i = 0; i < size; ++i) {
+    for (Index j = 0; j < size; ++j) h(i, j) *= i == j || std::abs(atom_of[i] - atom_of[j]) == 3 ? 1 : 0;
+  }
+  const CsrMatrix<Scalar> matrix = csr_from_dense(h);
+  const Interval range = gershgorin_bounds(matrix);
+  const RealVector series = kaiser_step(range, {-0.05 * range.width(), 0}, 60);
+  const auto polynomials = chebyshev_operator(matrix, range, Precision::single, bytes);
+  for (const double scale : {1e-9, 1e7}) {  // beyond the range of half precision
+    const Vectors<Scalar> x = scale * random_vectors<Scalar>(size, 50, 4);
+    const Dense<Scalar> exact = clenshaw<Vectors<Scalar>>([&](const auto& y) { return apply_sparse(matrix, y); }, range,
+                                                          series.size(), [&](Index k) { return series[k] * x; });
+    CHECK(relative_error<Scalar>(polynomials->apply(series, x), exact) < 2e-6);
+    CHECK(relative_error<Scalar>(polynomials->apply_roughly(series, x, 5), exact) < 5e-4);
+    CHECK(relative_error<Scalar>(polynomials->apply_roughly(series, x, 40), exact) < 2e-5);
+  }
+}
+
 void check_series_kernels(int bytes) {
   check_series_kernel<double>(bytes);
   check_series_kernel<Complex>(bytes);
+  check_groups_and_half_precision<double>(bytes);
+  check_groups_and_half_precision<Complex>(bytes);
 }
 
 }  // namespace

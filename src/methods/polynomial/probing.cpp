@@ -13,6 +13,10 @@ namespace tuning {
 constexpr Index first_colours = 16;
 constexpr double error_power = 3.3;
 constexpr Interval colour_growth{1.1, 2};
+/// Half precision may add this share of the colouring's error. It is tried after the second figure of terms, and then
+/// after twice as many each time.
+constexpr double rounding_share = 0.3;
+constexpr Index least_fine_terms = 6;
 }  // namespace tuning
 
 namespace {
@@ -22,12 +26,32 @@ double probe_sign(Index row) { return (scramble(row + 1) & 1U) != 0 ? 1 : -1; }
 }  // namespace
 
 template <class Scalar>
-double Probing<Scalar>::error_of(const SampledColumns<Scalar>& sample) const {
-  const Index n = hamiltonian_.size;
-  const Index count = std::ssize(sample.rows);
+auto Probing<Scalar>::squares_on_pattern(const SampledColumns<Scalar>& sample) const -> PatternSquares {
   const auto vector_of = [&](Index row) {
     return colouring_.colour_of(row / block_side) * block_side + row % block_side;
   };
+  Vectors<double> in_vectors = Vectors<double>::Zero(vectors(), std::ssize(sample.rows));
+  for (Index i = 0; i < hamiltonian_.size; ++i) in_vectors.row(vector_of(i)) += sample.columns.row(i).cwiseAbs2();
+  PatternSquares sums;
+  for (Index k = 0; k < in_vectors.cols(); ++k) {
+    const auto add = [&](Index j) {
+      const double own = std::norm(sample.columns(j, k));
+      sums.own += own;
+      // An entry beside the diagonal is the mean of two estimates.
+      sums.added += std::max(0.0, in_vectors(vector_of(j), k) - own) / (j == sample.rows[k] ? 1 : 2);
+    };
+    add(sample.rows[k]);
+    for_each_entry(hamiltonian_, sample.rows[k], [&](Index j, Scalar) {
+      if (j != sample.rows[k]) add(j);
+    });
+  }
+  return sums;
+}
+
+template <class Scalar>
+double Probing<Scalar>::error_of(const SampledColumns<Scalar>& sample) const {
+  const Index n = hamiltonian_.size;
+  const Index count = std::ssize(sample.rows);
   if (pattern_ == nullptr) {
     // What lies nearer to another column is lost here, and is added there.
     const double lost = parallel_sum(count, [&](Index k) {
@@ -39,22 +63,25 @@ double Probing<Scalar>::error_of(const SampledColumns<Scalar>& sample) const {
     });
     return std::sqrt(2 * lost / (sample.columns.squaredNorm() + 1e-300));
   }
-  Vectors<double> in_vectors = Vectors<double>::Zero(vectors(), count);
-  for (Index i = 0; i < n; ++i) in_vectors.row(vector_of(i)) += sample.columns.row(i).cwiseAbs2();
-  double added = 0;
-  double own = 1e-300;
-  for (Index k = 0; k < count; ++k) {
-    const auto add = [&](Index j) {
-      own += std::norm(sample.columns(j, k));
-      // An entry beside the diagonal is the mean of two estimates.
-      added += (in_vectors(vector_of(j), k) - std::norm(sample.columns(j, k))) / (j == sample.rows[k] ? 1 : 2);
-    };
-    add(sample.rows[k]);
-    for_each_entry(hamiltonian_, sample.rows[k], [&](Index j, Scalar) {
-      if (j != sample.rows[k]) add(j);
-    });
+  const auto [own, added] = squares_on_pattern(sample);
+  return std::sqrt(added / (own + 1e-300));
+}
+
+template <class Scalar>
+double Probing<Scalar>::choose_fine_terms(const RealVector& series, const Vectors<Scalar>& units,
+                                          const SampledColumns<Scalar>& sample, double accuracy) {
+  const double whole = pattern_ != nullptr ? squares_on_pattern(sample).own : sample.columns.squaredNorm();
+  for (Index fine = tuning::least_fine_terms; 2 * fine <= series.size(); fine *= 2) {
+    const SampledColumns<Scalar> rounding{sample.rows,
+                                          polynomials_.apply_roughly(series, units, fine) - sample.columns};
+    const auto [own, added] =
+        pattern_ != nullptr ? squares_on_pattern(rounding) : PatternSquares{rounding.columns.squaredNorm()};
+    if (const double error = std::sqrt((own + added) / (whole + 1e-300)); error <= accuracy) {
+      fine_terms_ = fine;
+      return error;
+    }
   }
-  return std::sqrt(std::max(added, 0.0) / own);
+  return 0;
 }
 
 template <class Scalar>
@@ -63,9 +90,10 @@ double Probing<Scalar>::choose_colours(const RealVector& series, double accuracy
   const Index n = hamiltonian_.size;
   const Index blocks = std::ssize(ties_);
   const Index count = std::min(n, polynomials_.width());
-  SampledColumns<Scalar> sample{surveyed_rows(n, count), Vectors<Scalar>::Zero(n, count)};
-  for (Index k = 0; k < count; ++k) sample.columns(sample.rows[k], k) = 1;
-  sample.columns = polynomials_.apply(series, sample.columns);
+  SampledColumns<Scalar> sample{surveyed_rows(n, count), {}};
+  Vectors<Scalar> units = Vectors<Scalar>::Zero(n, count);
+  for (Index k = 0; k < count; ++k) units(sample.rows[k], k) = 1;
+  sample.columns = polynomials_.apply(series, units);
 
   double error = 0;
   for (double colours = tuning::first_colours;;) {
@@ -76,6 +104,10 @@ double Probing<Scalar>::choose_colours(const RealVector& series, double accuracy
     colours *= std::clamp(std::pow(error / accuracy, 1 / tuning::error_power), tuning::colour_growth.lower,
                           tuning::colour_growth.upper);
   }
+
+  // With one column to a vector, the like rows of a crystal would round alike, and their errors add up in a trace.
+  if (colouring_.colours() < blocks)
+    error = std::hypot(error, choose_fine_terms(series, units, sample, tuning::rounding_share * accuracy));
 
   entries_ = as_real(n * vectors()) / 2;
   if (pattern_ != nullptr) {
@@ -160,7 +192,7 @@ Truncated<BlockMatrix<Scalar>> Probing<Scalar>::matrix(const RealVector& series,
     std::vector<std::vector<FoundBlock>> by_colour(colours_in_a_panel());
     if (const Index panel = round + team.rank; panel < panels()) {
       set_probes(x, panel, 1);
-      const Vectors<Scalar> images = polynomials_.apply(series, x);
+      const Vectors<Scalar> images = polynomials_.apply_roughly(series, x, fine_terms_);
       set_probes(x, panel, 0);
       const Index first = panel * colours_in_a_panel();
       parallel_for(std::min(colours_in_a_panel(), colouring_.colours() - first),

@@ -29,7 +29,8 @@ class Probing {
         context_(context),
         colouring_(ties, 1) {}
 
-  /// Takes about the fewest colours whose relative error is within `accuracy`, and returns that error.
+  /// Takes about the fewest colours whose relative error is within `accuracy`, and as many terms in half precision as
+  /// add little to it. Returns the error of both.
   double choose_colours(const RealVector& series, double accuracy);
   [[nodiscard]] Index vectors() const { return block_side * colouring_.colours(); }
   /// About the numbers that matrix() will hold.
@@ -45,8 +46,16 @@ class Probing {
   [[nodiscard]] Index panels() const { return divide_up(colouring_.colours(), colours_in_a_panel()); }
   /// Puts `scale` times the signs of a panel's vectors into `x`.
   void set_probes(Vectors<Scalar>& x, Index panel, double scale) const;
+  /// Sums of squares over the sampled columns' entries on the pattern of H.
+  struct PatternSquares {
+    double own = 0, added = 0;  // the second by the other columns of their vectors
+  };
+  [[nodiscard]] PatternSquares squares_on_pattern(const SampledColumns<Scalar>& sample) const;
   /// Relative, for the sampled columns.
   [[nodiscard]] double error_of(const SampledColumns<Scalar>& sample) const;
+  /// Returns the relative error that rounding adds. `sample` is the series on `units`.
+  double choose_fine_terms(const RealVector& series, const Vectors<Scalar>& units, const SampledColumns<Scalar>& sample,
+                           double accuracy);
 
   struct FoundBlock {
     std::int32_t row, column;
@@ -62,6 +71,7 @@ class Probing {
   Context& context_;
   Colouring colouring_;
   double entries_ = 0;
+  Index fine_terms_ = std::numeric_limits<Index>::max();
 };
 
 }  // namespace rholet::detail
