@@ -67,12 +67,13 @@ double Choice<Scalar>::rival_cost(const Candidate& candidate, double doubt) cons
 template <class Scalar>
 void Choice<Scalar>::sample(Candidate& candidate, double stake) {
   Forecast& forecast = candidate.forecast;
+  candidate.is_sampled = true;
   if (forecast.sample_cost > tuning::largest_sample_share * stake) {
     forecast = {tuning::unsampled_doubt * forecast.cost, forecast.bytes};
   } else {
     forecast = candidate.unit->sampled_forecast(job_, std::max(tuning::sample_share * stake, forecast.sample_cost));
     for (Candidate& other : candidates_) {  // the same sample may settle their forecasts
-      if (other.is_open && std::isfinite(other.forecast.sample_cost)) other.forecast = other.unit->forecast(job_);
+      if (other.is_open && !other.is_sampled) other.forecast = other.unit->forecast(job_);
     }
   }
 }
@@ -110,6 +111,7 @@ bool Choice<Scalar>::is_overtaken(double remaining) {
         remaining > std::min(tuning::doubtful_share * firm_rival, rival->forecast.cost)) {
       sample(*running_, rival->forecast.cost);
       remaining = std::max(remaining, running_->forecast.cost);  // this early, nearly all of the solve remains
+      continue;                                                  // the sample may have made another rival the cheapest
     }
     if (remaining <= rival->forecast.cost) return false;
     if (std::isinf(rival->forecast.sample_cost)) return true;

@@ -15,6 +15,7 @@ class Choice {
     Forecast forecast = {};
     bool is_open = true;  // it has not been tried, or ruled out
     bool was_overtaken = false;
+    bool is_sampled = false;
   };
 
   /// Among the methods that the job's options allow, less `excluded`. The job must outlive it.

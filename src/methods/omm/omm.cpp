@@ -3,7 +3,7 @@
 #include "matrix/blocks/block_conversion.hpp"
 #include "methods/method.hpp"
 #include "methods/omm/minimisation.hpp"
-
+#include "methods/recursion/forecast.hpp"
 #include "projector/iterate.hpp"
 #include "projector/purification.hpp"
 
@@ -15,6 +15,9 @@ constexpr double finer_start = 0.3;
 /// A solve costs this for each entry of H, and the same again times the share of filled states and the square of the
 /// tolerance's digits. It is a fit to water in two bases and to an alkane. Its set-up adds the second figure.
 constexpr double orbital_entry_cost = 5e4, orbital_set_up_cost = 3e9;
+/// Where a sample shows how far P reaches, a solve costs at least this many times a recursion, times the square of the
+/// share of filled states. It is a fit to silicon.
+constexpr double orbital_recursions = 5;
 /// The share of that cost which a solve from earlier orbitals has, and the numbers that it holds for each entry.
 constexpr double warm_orbital_cost = 0.6, orbital_numbers = 8;
 }  // namespace tuning
@@ -175,8 +178,10 @@ class OrbitalMethod final : public MethodUnit<Scalar> {
         (!target.mu && states != std::round(states)))
       return {};
     const double each = tuning::orbital_entry_cost * (1 + filled * square(std::log10(job.options.tolerance)));
-    return {tuning::orbital_set_up_cost +
-                (is_complex<Scalar> ? 3 : 1) * (earlier ? tuning::warm_orbital_cost : 1) * each * source.entries(),
+    double cost = (is_complex<Scalar> ? 3 : 1) * each * source.entries();
+    if (const std::optional<Decay> decay = known_decay(job))
+      cost = std::max(cost, recursion_forecast(job, *decay, tuning::orbital_recursions * square(filled)).cost);
+    return {tuning::orbital_set_up_cost + (earlier ? tuning::warm_orbital_cost : 1) * cost,
             tuning::orbital_numbers * sizeof(Scalar) * source.entries()};
   }
 
