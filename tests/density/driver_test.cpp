@@ -68,6 +68,19 @@ TEST_CASE("a running method gives way only to a rival that costs less than what 
   CHECK(!choice.is_overtaken(100 * rival));
 }
 
+TEST_CASE("a sample that shows a long P raises the forecast of orbital minimisation too") {
+  const Dense<double> sheet = metal_sheet<double>(40, 1);
+  const auto problem = matrix_problem<double>(sheet, Dense<double>::Identity(1600, 1600) + 0.01 * sheet);
+  Source<double> source(problem);
+  Context context;
+  const Job<double> job = make_job(source, {.filling = States{800}}, context);
+  const MethodUnit<double>& orbitals = unit_of<double>(Method::omm);
+  const double guess = orbitals.forecast(job).cost;
+  Choice<double> choice(job, Method::contour);
+  CHECK(choice.next(false)->unit != &orbitals);
+  CHECK(std::ranges::find(choice.candidates(), &orbitals, &Choice<double>::Candidate::unit)->forecast.cost > 2 * guess);
+}
+
 TEST_CASE("a method returns a typed reason in the place of an answer") {
   const auto cause_of = [](const Dense<double>& h, Method method, double memory, Pace pace) {
     const auto problem = matrix_problem(h);
