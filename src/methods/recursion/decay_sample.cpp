@@ -134,9 +134,10 @@ RealVector occupation_series(const Sketch& sketch, double temperature, double to
 
 template <class Scalar>
 double least_sample_cost(const Job<Scalar>& job) {
+  const double products = tuning::sketch_steps + tuning::shortest_sample_series;
   return tuning::sample_cost_of_entry * (job.source.has_overlap() ? tuning::sample_cost_of_overlap : 1) *
              job.source.entries() +
-         tuning::sample_row_cost * tuning::sketch_steps * as_real(job.source.size()) + tuning::sample_set_up_cost;
+         tuning::sample_row_cost * products * as_real(job.source.size()) + tuning::sample_set_up_cost;
 }
 
 template <class Scalar>
