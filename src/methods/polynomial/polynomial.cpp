@@ -26,6 +26,8 @@ constexpr double trace_margin = 4;
 /// Before any survey, a solve is taken to need this many terms for each factor of e in the tolerance, as silicon does.
 /// An overlap multiplies the entries of H by the second figure.
 constexpr double terms_for_each_e = 17, orthonormal_fill = 10;
+/// A small problem needs one vector for each row at most. Its plan and its levels cost like this many more.
+constexpr double set_up_vectors = 1500;
 }  // namespace tuning
 
 namespace share {
@@ -154,7 +156,8 @@ class PolynomialMethod final : public MethodUnit<Scalar> {
     const double n = as_real(source.size());
     const double terms = tuning::terms_for_each_e * std::log(4 / job.aim);
     return {series_cost<Scalar>(n, source.entries() * (source.has_overlap() ? tuning::orthonormal_fill : 1),
-                                tuning::usual_vectors, terms, precision_for(terms, job.aim))};
+                                std::min(n + tuning::set_up_vectors, tuning::usual_vectors), terms,
+                                precision_for(terms, job.aim))};
   }
 
  private:
