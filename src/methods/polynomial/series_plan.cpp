@@ -28,6 +28,8 @@ constexpr double worthwhile_widening = 2.5;
 constexpr double window_margin = 0.1;
 /// An end of the window gives up at most this share of its width to keep clear of a dense band.
 constexpr double largest_retreat = 0.06;
+/// It stops once the filter passes this many states' worth from beyond it, which the sketch's spare vectors hold.
+constexpr double states_passed_at_an_end = 6;
 /// If the moments so far cannot resolve the window, a solve costs at least this for each of them and each entry of H.
 constexpr double least_cost_of_a_moment = 800;
 /// A temperature needs this much more room than a centred mu would.
@@ -144,8 +146,8 @@ NodeRange clear_of_bands(const StateCounts& survey, NodeRange nodes) {
     return sum;
   };
   for (auto steps = static_cast<Index>(tuning::largest_retreat * as_real(nodes.nodes())); steps > 0; --steps) {
-    if (2 * passed(0, nodes.first) > tuning::usual_levels) ++nodes.first;
-    if (2 * passed(nodes.last + 1, survey.states.size()) > tuning::usual_levels) --nodes.last;
+    if (passed(0, nodes.first) > tuning::states_passed_at_an_end) ++nodes.first;
+    if (passed(nodes.last + 1, survey.states.size()) > tuning::states_passed_at_an_end) --nodes.last;
   }
   return nodes;
 }
