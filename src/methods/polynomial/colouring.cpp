@@ -43,20 +43,22 @@ Colouring::Colouring(const BlockGraph& graph, Index colours)
   colours = std::ssize(members_);
   std::vector<std::int32_t> block_seen_from(graph.size(), -1);
   std::vector<std::int32_t> colour_seen_from(colours, -1);
-  std::vector<std::int32_t> ball;
+  std::vector<std::int32_t> ball(graph.size() + 1);
   for (std::int32_t block = 0; block < std::ssize(graph); ++block) {
     Index unseen = block < colours ? 0 : colours;
     Index chosen = block < colours ? block : 0;
-    ball = {block};
+    ball[0] = block;
+    Index reached = 1;
     block_seen_from[block] = block;
-    for (Index k = 0; unseen > 0 && k < std::min(std::ssize(ball), tuning::blocks_for_a_colour * colours); ++k) {
+    for (Index k = 0; unseen > 0 && k < std::min(reached, tuning::blocks_for_a_colour * colours); ++k) {
       if (const Index colour = colour_of_[ball[k]];
           colour >= 0 && std::exchange(colour_seen_from[colour], block) != block) {
         chosen = colour;
         --unseen;
       }
-      for (const std::int32_t other : graph[ball[k]]) {
-        if (std::exchange(block_seen_from[other], block) != block) ball.push_back(other);
+      for (const std::int32_t other : graph[ball[k]]) {  // without a branch, which could not be predicted
+        ball[reached] = other;
+        reached += std::exchange(block_seen_from[other], block) != block ? 1 : 0;
       }
     }
     // Of the colours beyond the search, the rarest.
