@@ -21,14 +21,15 @@ def beside_others(folder: str, matrices: Iterator[Any], share: float, options: s
         for method, most in largest.items():
             if n <= most:
                 ratios[method][n] = run(command + method).seconds / found.seconds
-        yield [n, found.seconds, cost / n / 1e6, found.megabytes,
-               *(ratios[method].get(n, "") for method in largest)]
+        series = sum(found.fields["stage_seconds"].get(stage, 0) for stage in ("moments", "polynomial"))
+        yield [n, found.fields["iterations"], found.seconds, f"{series / found.seconds:.0%}", cost / n / 1e6,
+               found.megabytes, *(ratios[method].get(n, "") for method in largest)]
     for method, by_size in ratios.items():
         print(f"\nAgainst {method}, {describe_crossover(by_size, 'rows')}.")
 
 
 def semiconductors() -> None:
-    headings = ["rows", "seconds", "MFLOP-equivalents per row", "peak MB"]
+    headings = ["rows", "terms", "seconds", "of them on the probes", "MFLOP-equivalents per row", "peak MB"]
     with tempfile.TemporaryDirectory() as folder:
         write_lower(f"{folder}/h.mtx", silicon(9))
         found = json.loads(subprocess.check_output([BUILD / "bench" / "rholet_bench_series", f"{folder}/h.mtx"],
