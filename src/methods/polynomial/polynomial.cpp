@@ -28,6 +28,8 @@ constexpr double trace_margin = 4;
 constexpr double terms_for_each_e = 17, orthonormal_fill = 10;
 /// A small problem needs one vector for each row at most. Its plan and its levels cost like this many more.
 constexpr double set_up_vectors = 1500;
+/// The gathering of P and its measurement make a solve cost this many times its series.
+constexpr double cost_with_last_stages = 1.25;
 }  // namespace tuning
 
 namespace share {
@@ -77,9 +79,11 @@ class PolynomialSolve {
 
     const Index terms = plan_.series.size();
     const Index moments = plan_.window ? 0 : std::llround(tuning::entropy_terms * as_real(terms));
-    const double cost = series_cost<Scalar>(n, as_real(hamiltonian_.values.size()), as_real(probing.vectors()),
-                                            as_real(terms + moments / 2), precision_) +
-                        cost_of_levels<Scalar>(hamiltonian_.size, plan_.levels);
+    const RealVector filter = plan_.window ? filter_of(*plan_.window) : RealVector();
+    const double of_sketch = cost_of(plan_.levels + as_real(polynomials_->width()), (passes() + 1) * filter.size()) +
+                             cost_of_levels<Scalar>(hamiltonian_.size, plan_.levels);
+    const double cost =
+        tuning::cost_with_last_stages * (cost_of(as_real(probing.vectors()), terms + moments / 2) + of_sketch);
     if (request_.pace.is_overtaken && request_.pace.is_overtaken(cost)) throw Overtaken();
     job_.context.require_memory(sizeof(Scalar) * probing.entries(), "P by the polynomial",
                                 "ask for P only on the pattern of H, or loosen the tolerance");
@@ -87,7 +91,7 @@ class PolynomialSolve {
     Outcome outcome{.mu = plan_.mu, .spectrum = plan_.range, .iterations = static_cast<int>(terms)};
     std::optional<FrontierSpan<Scalar>> span;
     if (plan_.window) {
-      span = sketch(*plan_.window, start);
+      span = sketch(*plan_.window, filter, start);
     } else {
       fill_from_moments(probing.trace_moments(moments), terms, plan_.range, request_.target, outcome);
       plan_.series = chebyshev_fit(Occupation(request_.target, outcome.mu), plan_.range, terms);
@@ -112,17 +116,29 @@ class PolynomialSolve {
   }
 
  private:
-  FrontierSpan<Scalar> sketch(Interval window, const Dense<Scalar>& start) {
+  [[nodiscard]] double cost_of(double vectors, Index terms) const {
+    return series_cost<Scalar>(as_real(hamiltonian_.size), as_real(hamiltonian_.values.size()), vectors, as_real(terms),
+                               precision_);
+  }
+
+  /// The series that passes the levels of a window.
+  [[nodiscard]] RealVector filter_of(Interval window) const {
     const double width = window.width() / 2 / std::sqrt(-std::log(tuning::bump_cut));
     const double reach = std::sqrt((window.upper - plan_.range.lower) * (plan_.range.upper - window.lower));
-    const RealVector filter =
-        chebyshev_fit([&](double energy) { return bump(window, energy); }, plan_.range,
-                      8 + std::llround(2 * std::sqrt(-std::log(tuning::bump_tail)) * reach / width));
-    const int passes = tuning::bump_passes + static_cast<int>(std::max(0.0, -std::log10(request_.tolerance) - 4));
+    return chebyshev_fit([&](double energy) { return bump(window, energy); }, plan_.range,
+                         8 + std::llround(2 * std::sqrt(-std::log(tuning::bump_tail)) * reach / width));
+  }
+
+  [[nodiscard]] int passes() const {
+    const int usual = tuning::bump_passes + static_cast<int>(std::max(0.0, -std::log10(request_.tolerance) - 4));
+    return sketch_passes(usual, job_.attempt);
+  }
+
+  FrontierSpan<Scalar> sketch(Interval window, const RealVector& filter, const Dense<Scalar>& start) {
     auto span = sketch_levels<Scalar>([this](const auto& x) { return apply_sparse(hamiltonian_, x); },
                                       hamiltonian_.size, plan_.range,
                                       {[&](const auto& x) { return polynomials_->apply(filter, x); }, tuning::bump_cut,
-                                       window, sketch_passes(passes, job_.attempt), std::llround(plan_.levels), start},
+                                       window, passes(), std::llround(plan_.levels), start},
                                       job_.context);
     if (!span) throw Inconclusive("too many levels lie near mu to take them one by one; use another method");
     span->smooth = [series = plan_.series, range = plan_.range](double energy) {
