@@ -205,7 +205,7 @@ TEST_CASE("a short series knows the error of its trace to far under one state, i
     const SeriesPlan plan = half_filled_plan(matrix, has_failed);
     double error = 0;
     for (const double level : matrix.values) error += series_at(plan.series, plan.range, level) - (level < 0 ? 1 : 0);
-    CHECK(std::abs(error) > 1);
+    CHECK(std::abs(error) > 0.5);                      // which would round to a wrong count
     CHECK(std::abs(plan.trace_error - error) < 0.05);  // the count of states needs 0.3
   }
 }
