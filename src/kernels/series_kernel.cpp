@@ -123,8 +123,9 @@ template <int bytes, class Real, class Row>
 [[gnu::always_inline]] inline void step_rows(const SeriesStep<Real, Row>& given, Index task) {
   const SeriesStep<Real, Row> step = given;  // a copy, which no store can alias
   const SeriesMatrix<Real>& matrix = *step.matrix;
-  auto [row, group, column, value] = matrix.tasks[task];
-  for (const Index end = matrix.tasks[task + 1].group; group < end; ++group) {
+  auto [row, first, column, value] = matrix.tasks[task];
+  const Index end = matrix.tasks[task + 1].group;
+  for (Index group = first; group < end; ++group) {
     const auto [rows, columns] = matrix.groups[group];
     step_group_of<bytes>(rows, step, row, matrix.columns.data() + column, columns, matrix.values.data() + value);
     row += rows;
