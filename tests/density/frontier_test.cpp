@@ -200,12 +200,12 @@ SeriesPlan half_filled_plan(const CsrMatrix<double>& matrix, bool has_failed) {
 }  // namespace
 
 TEST_CASE("a short series knows the error of its trace to far under one state, in a large system too") {
-  const auto matrix = two_bands(10);
+  const auto matrix = two_bands(8);
   for (const bool has_failed : {false, true}) {
     const SeriesPlan plan = half_filled_plan(matrix, has_failed);
     double error = 0;
     for (const double level : matrix.values) error += series_at(plan.series, plan.range, level) - (level < 0 ? 1 : 0);
-    CHECK(std::abs(error) > 0.5);                      // which would round to a wrong count
+    CHECK(std::abs(error) > 1);
     CHECK(std::abs(plan.trace_error - error) < 0.05);  // the count of states needs 0.3
   }
 }
