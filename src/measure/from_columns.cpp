@@ -1,13 +1,16 @@
 #include "measure/from_columns.hpp"
 
+#include "core/sample.hpp"
 #include "projector/pole_action.hpp"
 
 namespace rholet::detail {
 
 namespace tuning {
-/// The errors of a quadrature, and of an unstable pivot, spread over many rows, so a few columns show them. The second
-/// figure is for probing, whose error differs more from row to row. The margin is for so small a sample.
-constexpr Index measured_columns = 4, probed_columns = 16;
+/// The errors of a quadrature, and of an unstable pivot, spread over many rows, so a few columns show them.
+constexpr Index measured_columns = 4;
+/// The error of a series differs more from row to row.
+constexpr Index probed_columns = 16;
+/// For so small a sample.
 constexpr double column_margin = 1.5;
 /// The reference's poles cover a spectrum this much wider than the method's, so that they are other poles.
 constexpr double reference_reach = 1.1;
@@ -69,10 +72,15 @@ double error_from_columns(const Job<Scalar>& job, const Solution<Scalar>& soluti
   double accuracy = std::clamp((is_series ? share::reference : share::quadrature) * job.options.tolerance / gain,
                                tuning::least_aim / 10, 1e-4);
 
+  // A whole P is applied to random vectors too, which see an error wherever it lies.
+  const bool is_whole = solution.matrices.density != nullptr;
+  const Index probes = is_whole ? (is_series ? tuning::many_probes : tuning::few_probes) : 0;
   const std::vector<Column> columns =
-      draw_columns(solution.density, is_series ? tuning::probed_columns : tuning::measured_columns);
-  Vectors<Scalar> units = Vectors<Scalar>::Zero(n, std::ssize(columns));
-  for (Index k = 0; k < units.cols(); ++k) units(columns[k].row, k) = 1;
+      draw_columns(solution.density, is_series && !is_whole ? tuning::probed_columns : tuning::measured_columns);
+  const RealVector scaling = source.is_scaled() ? source.scaling() : RealVector::Ones(n);
+  Vectors<Scalar> units = Vectors<Scalar>::Zero(n, std::ssize(columns) + probes);
+  for (Index k = 0; k < std::ssize(columns); ++k) units(columns[k].row, k) = 1;
+  units.rightCols(probes) = scaling.asDiagonal() * random_signs<Scalar>(n, probes, 7);
   const Vectors<Scalar> exact =
       is_series ? by_series(units, accuracy) : columns_by_poles(job, solution, units, accuracy);
   if (!exact.allFinite()) return infinity;
@@ -82,15 +90,23 @@ double error_from_columns(const Job<Scalar>& job, const Solution<Scalar>& soluti
   const Vectors<Scalar> found = store ? store->apply(units) : exact;
   // On the pattern, the entries that are held are those that are not zero.
   Vectors<Scalar> difference = found - exact;
-  if (!solution.matrices.density) difference = (found.array() != Scalar{}).select(difference, 0);
+  if (!is_whole) difference = (found.array() != Scalar{}).select(difference, 0);
   double of_matrix = 0;
   double of_density = 0;
-  for (Index k = 0; k < units.cols(); ++k) {
+  for (Index k = 0; k < std::ssize(columns); ++k) {
     const auto [row, weight] = columns[k];
     of_matrix += weight * difference.col(k).squaredNorm();
     of_density += weight * square(solution.density[row] - std::real(times_overlap(row, k)));
   }
-  const double measured = std::max(std::sqrt(of_matrix) / outcome.norm, std::sqrt(of_density) / density_norm);
+  double relative = std::sqrt(of_matrix) / outcome.norm;
+  if (is_whole) {
+    const auto squares = [&](const Vectors<Scalar>& images) {
+      return Sample::of_squared_norms(Vectors<Scalar>(scaling.asDiagonal() * images.rightCols(probes)), {});
+    };
+    const double squared_norm = source.is_scaled() ? squares(exact).lower() : square(outcome.norm);
+    relative = std::sqrt(squares(difference).upper() / squared_norm) / tuning::column_margin;  // it has its own
+  }
+  const double measured = std::max(relative, std::sqrt(of_density) / density_norm);
   const double width = outcome.width(job.target.temperature);
   const double rounding = std::isfinite(width) ? 4 * epsilon * outcome.spectrum.magnitude() / width : 0;
   return tuning::column_margin * std::max(0.0, measured - (accuracy + 16 * epsilon) * gain - rounding);

@@ -82,6 +82,8 @@ class DeflatedRecursion {
     const Monitor& monitor = iteration_.monitor();
     span->smooth = [monitor](double energy) { return (1 - monitor.image(energy, monitor.count() - 1)) / 2; };
     count_states_below(*span, iteration_.filled_states());
+    find_edges_beyond<Scalar>(
+        *span, [this](const auto& x) { return hamiltonian_.apply(x); }, hamiltonian_.size(), bounds_, target);
     Outcome outcome{.mu = span->window.middle(),
                     .gap = Gap{span->states_below, span->window},
                     .error = turn_ / std::sqrt(states()) + tuning::cut_share * request_.tolerance,
@@ -151,7 +153,7 @@ class DeflatedRecursion {
       return x;
     };
     return sketch_levels<Scalar>(
-        [this](const auto& x) { return hamiltonian_.apply(x); }, hamiltonian_.size(), bounds_,
+        [this](const auto& x) { return hamiltonian_.apply(x); }, hamiltonian_.size(),
         {filter, square(4 * cut()), window_after({}), sketch_passes(1, job_.attempt), 0, start}, job_.context);
   }
 

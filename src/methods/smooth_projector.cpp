@@ -36,6 +36,16 @@ Frontier<Scalar> refined(Source<Scalar>& source, const Dense<Scalar>& span, Inte
   return frontier;
 }
 
+/// ||A + U diag(weights) U^H||, from ||A||. With an overlap the vectors are far from orthogonal.
+template <class Scalar>
+double norm_with_levels(const MatrixStore<Scalar>& smooth, double norm, const Dense<Scalar>& u,
+                        const RealVector& weights) {
+  if (u.cols() == 0) return norm;
+  const RealVector along = u.conjugate().cwiseProduct(Dense<Scalar>(smooth.apply(u))).colwise().sum().real();
+  const Dense<double> overlaps = dense_product<Scalar>(u, u, Adjoint::left).cwiseAbs2();
+  return std::sqrt(std::abs(square(norm) + 2 * weights.dot(along) + weights.dot(overlaps * weights)));
+}
+
 template <class Scalar>
 class SmoothSolve {
  public:
@@ -135,10 +145,7 @@ class SmoothSolve {
     const RealVector smooth = frontier.values.unaryExpr([&](double value) { return span.smooth(value - origin_); });
     const RealVector weights = frontier.occupations - smooth;
     const Dense<Scalar>& u = frontier.vectors;
-    const Eigen::ArrayXd squares = u.colwise().squaredNorm();
-    outcome.norm = std::sqrt(
-        std::abs(square(outcome.norm) +
-                 (squares.square() * (frontier.occupations.array().square() - smooth.array().square())).sum()));
+    outcome.norm = norm_with_levels(*solution_.matrices.density, outcome.norm, u, weights);
     outcome.band_energy += weights.dot(frontier.values);
     solution_.density += Dense<double>(u.conjugate().cwiseProduct(frontier.overlap_vectors).real()) * weights;
 
@@ -154,11 +161,11 @@ class SmoothSolve {
     Matrices<Scalar>& matrices = solution_.matrices;
     const RealVector kept = significant_weights(u, weights, negligible * outcome.norm);
     outcome.plain_energy = outcome.plain_energy.value_or(0) + kept.dot(frontier.values);
-    matrices.density = low_rank_sum(matrices.density, u, kept, solution_.writing_error * outcome.norm);
+    matrices.density = low_rank_sum(matrices.density, u, kept, solution_.writing_error, job_.source.scaling());
     if (matrices.energy) {
       const double norm = outcome.norm * std::abs(outcome.band_energy) / states;
       const RealVector energies = significant_weights(u, weights.cwiseProduct(frontier.values), negligible * norm);
-      matrices.energy = low_rank_sum(matrices.energy, u, energies, solution_.writing_error * norm);
+      matrices.energy = low_rank_sum(matrices.energy, u, energies, solution_.writing_error, job_.source.scaling());
     }
     solution_.frontier = std::make_shared<const Frontier<Scalar>>(std::move(frontier));
   }

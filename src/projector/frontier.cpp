@@ -17,8 +17,10 @@ constexpr Index sketch_panel = 48, spare_vectors = 12;
 constexpr double mixed_residual = 0.08;
 /// About this many states lie so near an end of the window that they count as lying on it.
 constexpr double states_at_an_end = 100;
-/// The Lanczos run for the edges takes this many steps for each window that fits in the spectrum, up to the second.
-constexpr double edge_steps = 15, longest_outer_run = 1000;
+/// The Lanczos run for the edges takes this many steps for each gap that fits in the spectrum.
+constexpr double edge_steps = 15;
+/// Its matrix is diagonalised, so it ends here.
+constexpr double longest_outer_run = 1000;
 }  // namespace tuning
 
 namespace {
@@ -62,7 +64,7 @@ std::optional<Dense<Scalar>> passed_span(Index size, const SketchRequest<Scalar>
 }  // namespace
 
 template <class Scalar>
-std::optional<FrontierSpan<Scalar>> sketch_levels(const Apply<Scalar>& hamiltonian, Index size, Interval spectrum,
+std::optional<FrontierSpan<Scalar>> sketch_levels(const Apply<Scalar>& hamiltonian, Index size,
                                                   const SketchRequest<Scalar>& request, Context& context) {
   const Context::Stage stage(context, "frontier");
   std::optional<Dense<Scalar>> basis = passed_span(size, request, context);
@@ -85,20 +87,40 @@ std::optional<FrontierSpan<Scalar>> sketch_levels(const Apply<Scalar>& hamiltoni
     }
     span.levels = {values(kept), (*basis)(Eigen::indexing::all, kept)};
   }
-  const Index under_middle = (span.levels.values.array() < window.middle()).count();
-  if (under_middle == 0 || under_middle == span.levels.values.size()) {
-    const double steps = std::min(tuning::edge_steps * spectrum.width() / window.width(), tuning::longest_outer_run);
-    const Tridiagonal run = lanczos(hamiltonian, size, static_cast<int>(steps) + tuning::short_lanczos);
-    const double inward = tuning::edge_accuracy * window.width();
-    const auto neighbours = [&](const Tridiagonal& of) {
-      return Interval{of.neighbours_of(window.lower + inward).lower, of.neighbours_of(window.upper - inward).upper};
-    };
-    const Interval found = neighbours(run);
-    const Interval earlier = neighbours(run.head(std::max(1, static_cast<int>(2 * run.diagonal.size() / 3))));
-    if (std::abs(found.lower - earlier.lower) < inward / 2) span.beyond.lower = std::min(found.lower, window.lower);
-    if (std::abs(found.upper - earlier.upper) < inward / 2) span.beyond.upper = std::max(found.upper, window.upper);
-  }
   return span;
+}
+
+template <class Scalar>
+void find_edges_beyond(FrontierSpan<Scalar>& span, const Apply<Scalar>& hamiltonian, Index size, Interval spectrum,
+                       const Target& target) {
+  const RealVector& values = span.levels.values;
+  const Index count = values.size();
+  const Index filled =
+      target.mu ? (values.array() < *target.mu).count() : std::llround(target.states) - span.states_below;
+  if (filled > 0 && filled < count) return;
+  // The search looks outwards from just inside the window, but from beyond every level that is known.
+  const Interval window = span.window;
+  const double inward = tuning::edge_accuracy * window.width();
+  const Interval known = count > 0 ? Interval{values[0], values[count - 1]} : Interval{infinity, -infinity};
+  const Interval from{std::min(window.lower + inward, (window.lower + known.lower) / 2),
+                      std::max(window.upper - inward, (window.upper + known.upper) / 2)};
+  const auto gap_of = [&](const Tridiagonal& run) {
+    return Interval{filled > 0 ? known.upper : run.neighbours_of(from.lower).lower,
+                    filled < count ? known.lower : run.neighbours_of(from.upper).upper};
+  };
+  const auto steps_for = [&](double width) {
+    return tuning::short_lanczos +
+           static_cast<int>(std::min(tuning::edge_steps * spectrum.width() / width, tuning::longest_outer_run));
+  };
+  const RowShare rows(size);
+  LanczosRun<Scalar> recurrence(hamiltonian, rows);
+  const double width = std::min(window.width(), gap_of(recurrence.extend_to(steps_for(window.width()))).width());
+  const Tridiagonal& run = recurrence.extend_to(steps_for(width));
+  const Interval found = gap_of(run);
+  const Interval earlier = gap_of(run.head(std::max(1, static_cast<int>(2 * run.diagonal.size() / 3))));
+  const double settled = tuning::edge_accuracy / 2 * std::min(window.width(), found.width());
+  if (filled <= 0 && std::abs(found.lower - earlier.lower) < settled) span.beyond.lower = found.lower;
+  if (filled >= count && std::abs(found.upper - earlier.upper) < settled) span.beyond.upper = found.upper;
 }
 
 template <class Scalar>
@@ -165,10 +187,11 @@ void fill_frontier(Frontier<Scalar>& frontier, Index states_below, Interval beyo
   outcome.entropy_error = tuning::states_at_an_end * fermi_entropy(clearance / kt);
 }
 
-#define RHOLET_INSTANTIATE(Scalar)                                                                    \
-  template std::optional<FrontierSpan<Scalar>> sketch_levels(const Apply<Scalar>&, Index, Interval,   \
-                                                             const SketchRequest<Scalar>&, Context&); \
-  template void count_states_below(FrontierSpan<Scalar>&, double);                                    \
+#define RHOLET_INSTANTIATE(Scalar)                                                                              \
+  template std::optional<FrontierSpan<Scalar>> sketch_levels(const Apply<Scalar>&, Index,                       \
+                                                             const SketchRequest<Scalar>&, Context&);           \
+  template void find_edges_beyond(FrontierSpan<Scalar>&, const Apply<Scalar>&, Index, Interval, const Target&); \
+  template void count_states_below(FrontierSpan<Scalar>&, double);                                              \
   template void fill_frontier(Frontier<Scalar>&, Index, Interval, const Target&, double, Outcome&);
 RHOLET_INSTANTIATE(double)
 RHOLET_INSTANTIATE(Complex)

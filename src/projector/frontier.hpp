@@ -43,12 +43,17 @@ struct SketchRequest {
 /// The levels in the window, from filtered random vectors and Rayleigh-Ritz. Their number is found, and a degenerate
 /// level comes out whole. None if there are too many.
 template <class Scalar>
-std::optional<FrontierSpan<Scalar>> sketch_levels(const Apply<Scalar>& hamiltonian, Index size, Interval spectrum,
+std::optional<FrontierSpan<Scalar>> sketch_levels(const Apply<Scalar>& hamiltonian, Index size,
                                                   const SketchRequest<Scalar>& request, Context& context);
 
 /// Sets the span's states_below from the trace of x(H). Throws Inconclusive unless that gives a whole number.
 template <class Scalar>
 void count_states_below(FrontierSpan<Scalar>& span, double trace);
+
+/// After that: sets the span's `beyond`, on each side where the gap at the filling has no level in the window.
+template <class Scalar>
+void find_edges_beyond(FrontierSpan<Scalar>& span, const Apply<Scalar>& hamiltonian, Index size, Interval spectrum,
+                       const Target& target);
 
 /// The levels with their exact occupations, in the problem's own coordinates.
 template <class Scalar>

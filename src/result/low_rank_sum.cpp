@@ -1,22 +1,17 @@
 #include "result/low_rank_sum.hpp"
 
 #include "core/dense_product.hpp"
-#include "matrix/blocks/skipping.hpp"
+#include "core/sample.hpp"
+#include "matrix/squares_by_size.hpp"
 
 namespace rholet::detail {
-
-namespace tuning {
-/// The least entry that is written follows from this many columns, which get the second share of the squared allowance.
-constexpr Index columns_for_threshold = 32;
-constexpr double sampled_allowance = 0.7;
-}  // namespace tuning
-
 namespace {
 
 template <class Scalar>
 struct WeightedRows {
   Dense<Scalar> rows, weighted_rows;  // U^H and diag(weights) U^H, so that each row of U is contiguous
   double writing = 0;
+  RealVector scaling;
 };
 
 template <class Scalar>
@@ -42,65 +37,68 @@ class LowRankSum final : public MatrixStore<Scalar> {
     };
   }
   [[nodiscard]] std::vector<Entry<Scalar>> lower_rows(Index first, Index end) const override {
-    std::call_once(sampled_, [this] { run_isolated([this] { least_square_ = least_square(); }); });
-    std::vector<Entry<Scalar>> entries = sparse_->lower_rows(first, end);
-    const auto is_negligible = [this](Index row, Index column, Scalar value) {
-      return std::norm(value) < least_square_ && row != column;
-    };
-    if (part_->rows.rows() == 0) {
-      std::erase_if(entries, [&](const auto& entry) { return is_negligible(entry.row, entry.column, entry.value); });
-      return entries;
-    }
-    Dense<Scalar> columns = dense_product<Scalar>(part_->rows.leftCols(end),
-                                                  part_->weighted_rows.middleCols(first, end - first), Adjoint::left);
-    for (const auto& [row, column, value] : std::exchange(entries, {}))
-      columns(column, row - first) += conjugate(value);
-    for (Index row = first; row < end; ++row) {
-      for (Index column = 0; column <= row; ++column) {
-        if (const Scalar value = columns(column, row - first); !is_negligible(row, column, value))
-          add_if_lower(entries, row, column, conjugate(value));
+    std::call_once(probed_, [this] { run_isolated([this] { row_allowance_ = row_allowance(); }); });
+    std::vector<std::vector<Entry<Scalar>>> rows(end - first);
+    for (const Entry<Scalar>& entry : sparse_->lower_rows(first, end)) rows[entry.row - first].push_back(entry);
+    Dense<Scalar> columns;
+    if (part_->rows.rows() > 0)
+      columns = dense_product<Scalar>(part_->rows.leftCols(end), part_->weighted_rows.middleCols(first, end - first),
+                                      Adjoint::left);
+    parallel_for(end - first, [&](Index k) {
+      if (columns.size() > 0) {
+        for (const auto& entry : std::exchange(rows[k], {})) columns(entry.column, k) += conjugate(entry.value);
+        for (Index j = 0; j <= first + k; ++j) add_if_lower(rows[k], first + k, j, conjugate(columns(j, k)));
       }
-    }
+      drop_least(rows[k]);
+    });
+    std::vector<Entry<Scalar>> entries;
+    for (const auto& row : rows) entries.insert(entries.end(), row.begin(), row.end());
     return entries;
   }
 
  private:
-  [[nodiscard]] double least_square() const {
-    const Index count = std::min(size(), tuning::columns_for_threshold);
-    const std::vector<Index> rows = surveyed_rows(size(), count);
-    Vectors<Scalar> units = Vectors<Scalar>::Zero(size(), count);
-    for (Index k = 0; k < count; ++k) units(rows[k], k) = 1;
-    RealVector squares = apply(units).cwiseAbs2().reshaped();
-    std::sort(squares.begin(), squares.end());
-    // No single entry may matter, as other columns can have many more of that size.
-    const double each_column = tuning::sampled_allowance * square(part_->writing) / as_real(size());
-    double left = each_column * as_real(count);
-    const auto first_kept =
-        std::find_if(squares.begin(), squares.end(), [&left](double value) { return (left -= value) < 0; });
-    return std::min(first_kept != squares.end() ? *first_kept : 0, each_column / block_side);
+  /// The sum of squares that a row of the lower triangle may lose.
+  [[nodiscard]] double row_allowance() const {
+    const auto scaling = part_->scaling.asDiagonal();
+    const Vectors<Scalar> images = scaling * apply(scaling * random_signs<Scalar>(size(), tuning::many_probes, 6));
+    return square(part_->writing) * Sample::of_squared_norms(images, {}).lower() / as_real(2 * size());
+  }
+
+  /// Each row keeps its own allowance, so the sum of all is a bound.
+  void drop_least(std::vector<Entry<Scalar>>& row) const {
+    const auto size_of = [&scaling = part_->scaling](const Entry<Scalar>& entry) {
+      return std::norm(entry.value * (scaling[entry.row] * scaling[entry.column]));
+    };
+    SquaresBySize squares;
+    for (const Entry<Scalar>& entry : row) squares.add(size_of(entry));
+    const double least = squares.least_kept(row_allowance_);
+    std::erase_if(row, [&](const auto& entry) { return size_of(entry) < least && entry.row != entry.column; });
+    row.shrink_to_fit();
   }
 
   Store<Scalar> sparse_;
   std::shared_ptr<const WeightedRows<Scalar>> part_;
-  mutable std::once_flag sampled_;
-  mutable double least_square_ = 0;
+  mutable std::once_flag probed_;
+  mutable double row_allowance_ = 0;
 };
 
 }  // namespace
 
 template <class Scalar>
 Store<Scalar> low_rank_sum(Store<Scalar> sparse, const Dense<Scalar>& vectors, const RealVector& weights,
-                           double writing) {
+                           double writing, const RealVector& scaling) {
   std::vector<Index> kept;
   for (Index k = 0; k < weights.size(); ++k) {
     if (weights[k] != 0) kept.push_back(k);
   }
   const Dense<Scalar> rows = vectors(Eigen::indexing::all, kept).adjoint();
-  const WeightedRows<Scalar> part{rows, weights(kept).asDiagonal() * rows, writing};
+  const WeightedRows<Scalar> part{rows, weights(kept).asDiagonal() * rows, writing,
+                                  scaling.size() > 0 ? scaling : RealVector::Ones(vectors.rows())};
   return std::make_shared<LowRankSum<Scalar>>(std::move(sparse), std::make_shared<const WeightedRows<Scalar>>(part));
 }
 
-template Store<double> low_rank_sum(Store<double>, const Dense<double>&, const RealVector&, double);
-template Store<Complex> low_rank_sum(Store<Complex>, const Dense<Complex>&, const RealVector&, double);
+template Store<double> low_rank_sum(Store<double>, const Dense<double>&, const RealVector&, double, const RealVector&);
+template Store<Complex> low_rank_sum(Store<Complex>, const Dense<Complex>&, const RealVector&, double,
+                                     const RealVector&);
 
 }  // namespace rholet::detail

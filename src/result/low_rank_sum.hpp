@@ -12,9 +12,10 @@ RealVector significant_weights(const Dense<Scalar>& vectors, const RealVector& w
 }
 
 /// sparse + vectors diag(weights) vectors^H, where `sparse` reads its entries. Writing out the entries drops the least
-/// of those by about `writing`, in the Frobenius norm.
+/// of those, by at most the share `writing` of the norm. Both are taken after rows and columns have been multiplied by
+/// `scaling`, if that is not empty.
 template <class Scalar>
 Store<Scalar> low_rank_sum(Store<Scalar> sparse, const Dense<Scalar>& vectors, const RealVector& weights,
-                           double writing);
+                           double writing, const RealVector& scaling);
 
 }  // namespace rholet::detail

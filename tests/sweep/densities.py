@@ -36,13 +36,13 @@ def choose_filling(rng, problem):
     mu = values[count - 1] + gap * rng.uniform(0.1, 0.9)
     by_count = rng.random() < 0.5
     is_degenerate = gap < 1e-13 * np.ptp(values[:problem.most_states + 1])
-    if rng.random() < (0.1 if is_degenerate else 0.55):
+    if rng.random() < (0.1 if is_degenerate else 0.55) and not problem.temperature:
         f = 1.0 * (values < mu)
         return ({"states": count}, values[count - 1] + gap / 2, f, gap) if by_count else ({"mu": mu}, mu, f, gap / 5)
     spacing = max(gap, 1e-7 * abs(values[count + 1 if count + 1 < len(values) else 0] - mu))
     if is_degenerate:
         spacing = np.ptp(values) * 10**rng.uniform(-5, -2)
-    kt = spacing * 10**rng.uniform(-2.7, -1.2 if problem.keeps_its_filling else 1)
+    kt = problem.temperature or spacing * 10**rng.uniform(-2.7, -1.2 if problem.keeps_its_filling else 1)
     options = {"mu": mu}
     if by_count:
         options = {"states": count + rng.choice([0] if problem.keeps_its_filling else [0, 0.5, -0.3])}
@@ -92,6 +92,14 @@ def nearby(rng, problem, size):
         sp.csr_matrix(problem.given)
 
 
+def pattern_of(problem, result):
+    """The entries that were promised. Those of a potential's H are known here only by the result."""
+    if isinstance(problem.given, rholet.Potential):
+        return (result.density_matrix != 0).toarray()
+    matrices = (problem.given, sp.identity(len(problem.values)) if problem.overlap is None else problem.overlap)
+    return sum(abs(sp.csr_matrix(matrix)) for matrix in matrices).toarray() != 0
+
+
 def density(trial, rng, problem, is_warm=False):
     filling, mu, f, width = choose_filling(rng, problem)
     choice = problem.choices[rng.integers(len(problem.choices))]
@@ -118,7 +126,7 @@ def density(trial, rng, problem, is_warm=False):
     p = matrix_of(f)
     exact = np.diag(p if problem.overlap is None else p @ problem.overlap).real / problem.cell
     error = relative(result.density.ravel(), exact)
-    kept = (result.density_matrix != 0).toarray() if choice.get("on_pattern") else 1
+    kept = pattern_of(problem, result) if choice.get("on_pattern") else 1
     if result.compressed is not None:
         error = max(error, relative(result.density_matrix.toarray(), p * kept))
     trial.hold("P", error, tolerance, result.error_estimate, noise)

@@ -20,6 +20,7 @@ class Problem:
     cell: float = 1.0
     states: int = 0  # a filling that the family is about
     keeps_its_filling: bool = False  # any other would be a large metal, and slow
+    temperature: float = 0.0  # that the family is about, if any
     noise: float = 0.0  # how far SciPy's H is from the given one
     choices: list = field(default_factory=lambda: [
         {}, {"method": "sp2"}, {"method": "sign"}, {"method": "contour"}, {"method": "sp2", "format": "psvd"},
@@ -133,14 +134,18 @@ def ring(size, phase=1.0):
     return phase * np.roll(np.eye(size), 1, axis=1)
 
 
-def clean_lattice(rng):
-    """A periodic square or cubic lattice, whose levels are very degenerate; sometimes with a gap."""
-    sides = 2 * rng.integers(5, 14, 2) if rng.random() < 0.7 else 2 * rng.integers(2, 5, 3)
+def lattice(sides):
+    """The bonds of a periodic square or cubic lattice, and the sign of each site's sublattice."""
     bonds = ring(sides[0])
     for side in sides[1:]:
         bonds = np.kron(bonds, np.eye(side)) + np.kron(np.eye(len(bonds)), ring(side))
-    stagger = rng.choice([0, 0, 0.3, 2]) * (-1.0)**np.indices(sides).sum(0).ravel()
-    return of_matrix(np.diag(stagger) - bonds - bonds.T, states=len(bonds) // 2)
+    return bonds + bonds.T, (-1.0)**np.indices(sides).sum(0).ravel()
+
+
+def clean_lattice(rng):
+    """Its levels are very degenerate; sometimes it has a gap."""
+    bonds, stagger = lattice(2 * rng.integers(5, 14, 2) if rng.random() < 0.7 else 2 * rng.integers(2, 5, 3))
+    return of_matrix(np.diag(rng.choice([0, 0, 0.3, 2]) * stagger) - bonds, states=len(bonds) // 2)
 
 
 def flat_band(rng):
@@ -198,16 +203,77 @@ def gaussian_basis(rng):
     h = s * (reduced * (3 - 2 * reduced * squares) - rng.uniform(4, 6) * (total / (total + 1))**1.5 * potential)
     phases = np.exp(2j * np.pi * rng.random(len(a))) if rng.random() < 0.3 else np.ones(len(a))
     h, s = (phases[:, None] * matrix * phases.conj() for matrix in (rng.choice([1, 27.2]) * (h + rng.normal() * s), s))
-    problem = of_matrix(h, s, states=len(wells), choices=[{}, {"method": "sp2"}, {"method": "omm"},
-                                                          {"method": "omm", "energy_matrix": True},
-                                                          {"method": "omm", "on_pattern": True}])
+    problem = of_matrix(h, s, states=len(wells))
+    if len(a) > 300:  # the polynomial and the contour would take long
+        problem.choices = [{}, {"method": "sp2"}, {"method": "omm"}, {"method": "omm", "energy_matrix": True},
+                           {"method": "omm", "on_pattern": True}, {"method": "deflation"}]
     problem.keeps_its_filling = True
     return problem
 
 
+def renumbered(rng, h, **more):
+    """Sparse, with its rows in a random order, and with more weight on the methods that work on the pattern."""
+    order = rng.permutation(len(h))
+    problem = of_matrix(h[np.ix_(order, order)], **more)
+    problem.given = sp.csr_matrix(problem.given)
+    problem.choices += 3 * [{"on_pattern": True}, {"method": "polynomial", "on_pattern": True}]
+    return problem
+
+
+def renumbered_lattice(rng):
+    """A hot metal, or an ionic crystal, that is large enough for blocks to share a probing vector."""
+    sides = 2 * rng.integers(11, 16, 2) if rng.random() < 0.6 else 2 * rng.integers(4, 6, 3)
+    bonds, stagger = lattice(sides)
+    gap = rng.choice([0, 3, 6])
+    return renumbered(rng, np.diag(gap * stagger) - bonds, states=len(bonds) // 2, keeps_its_filling=True,
+                      temperature=0 if gap else rng.uniform(1, 2.5))
+
+
+def amorphous_network(rng):
+    """Atoms at random places, with a bond to each one in reach."""
+    shape = np.array([(26, 26), (9, 9, 9)][rng.integers(2)])
+    places = np.array(list(np.ndindex(*shape))) + rng.uniform(0.2, 0.8, (shape.prod(), len(shape)))
+    lengths = np.linalg.norm((places[:, None] - places + shape / 2) % shape - shape / 2, axis=2)
+    h = np.diag(rng.uniform(-0.5, 0.5, len(places))) - np.exp(1 - lengths) * (lengths > 0) * (lengths < 1.25)
+    return renumbered(rng, h, states=len(h) // 2, keeps_its_filling=True, temperature=rng.uniform(0.7, 2))
+
+
+def levels_in_a_gap(rng):
+    """An ionic cube with uncoupled sites, whose degenerate levels lie anywhere in its gap."""
+    bonds, stagger = lattice([6, 6, 6])
+    sites, coupled = 3 * stagger, np.ones(len(bonds))
+    levels = np.repeat(rng.uniform(-1, 1, rng.integers(1, 5)) * 10**rng.uniform(-1.5, 0.3), rng.integers(1, 18))
+    chosen = rng.choice(len(sites), len(levels), replace=False)
+    sites[chosen], coupled[chosen] = levels, 0
+    problem = of_matrix(np.diag(sites) - 0.6 * np.outer(coupled, coupled) * bonds,
+                        states=int((sites <= rng.choice([-3, *levels])).sum()))
+    problem.choices += 4 * [{"method": "polynomial"}, {"method": "deflation"}]
+    return problem
+
+
+def dependent_gaussians(rng):
+    """A row of wells with five Gaussians on each, so that cond(S) reaches 1e8. They may be unnormalised."""
+    wells = rng.integers(12, 40)
+    x, a = np.repeat(np.arange(wells) * rng.uniform(2, 2.6), 5), np.tile([0.5, 1, 2.2, 5, 12], wells)
+    a *= rng.uniform(0.55, 1.3)
+    total, squares = a[:, None] + a, (x[:, None] - x)**2
+    reduced, centres = a[:, None] * a / total, (a[:, None] * x[:, None] + a * x) / total
+    s = np.sqrt(2 * np.sqrt(a[:, None] * a) / total) * np.exp(-reduced * squares)
+    s *= s > 1e-12
+    potential = sum(np.exp(-3 * total / (total + 3) * (centres - well)**2) for well in x[::5])
+    h = s * (reduced * (1 - 2 * reduced * squares) - 6 * np.sqrt(total / (total + 3)) * potential)
+    norms = 10**(rng.uniform(-1, 1, len(a)) * rng.integers(2))
+    problem = of_matrix((h + h.T) / 2 * np.outer(norms, norms), s * np.outer(norms, norms), states=wells,
+                        keeps_its_filling=True)
+    problem.choices += 2 * [{"method": "polynomial"}, {"method": "deflation"}]
+    return problem
+
+
 def choose_family(seed):
-    """One problem in 25 is large, and one has a large basis."""
-    return {24: molecular_solid, 12: gaussian_basis}.get(seed % 25, SMALL_FAMILIES[seed % len(SMALL_FAMILIES)])
+    """Each of the families that cost more has one problem in 25."""
+    rare = {24: molecular_solid, 12: gaussian_basis, 3: renumbered_lattice, 8: amorphous_network,
+            16: levels_in_a_gap, 20: dependent_gaussians}
+    return rare.get(seed % 25, SMALL_FAMILIES[seed % len(SMALL_FAMILIES)])
 
 
 SMALL_FAMILIES = (flake, wire, anderson, insulator, lifted, white_noise, walls, oscillator, clean_lattice, flat_band,

@@ -1,6 +1,7 @@
 """Holds every figure of density, eigs and dos against SciPy, over the hard families.
 
-usage: sweep.py FIRST_SEED COUNT [-v]. It fails if a figure is past its limit, or if `auto` refuses a sound problem.
+usage: sweep.py FIRST_SEED COUNT [-v] [FAMILY...].
+It fails if a figure is past its limit, or if `auto` refuses a sound problem.
 """
 import collections
 import sys
@@ -9,9 +10,9 @@ import warnings
 
 import numpy as np
 
+import families
 import rholet
 from densities import channels, density, warm_density
-from families import choose_family
 from spectra import density_of_states, levels_near, lowest_levels
 from trial import Trial
 
@@ -21,10 +22,10 @@ KINDS = {density: 0.45, warm_density: 0.2, channels: 0.12, lowest_levels: 0.08, 
 EXCUSED_BY_A_WARNING = ("energy", "entropy", "free energy")
 
 
-def run(seed):
+def run(seed, names):
     """A description, the verdict, and each error beside its limit and its estimate; or the refusal."""
     rng = np.random.default_rng(seed)
-    family = choose_family(seed)
+    family = getattr(families, names[seed % len(names)]) if names else families.choose_family(seed)
     problem = family(rng)
     kind = rng.choice(list(KINDS), p=list(KINDS.values()))
     if kind is channels and (isinstance(problem.given, rholet.Potential) or problem.keeps_its_filling):
@@ -48,13 +49,13 @@ def run(seed):
     return trial.label, "warned" if trial.has_warning else "kept" if trial.figures else "not judged", ""
 
 
-def main(first, count, verbose):
+def main(first, count, verbose, names):
     warnings.simplefilter("ignore")
     verdicts = collections.Counter()
     for seed in range(first, first + count):
         start = time.perf_counter()
         try:
-            label, verdict, detail = run(seed)
+            label, verdict, detail = run(seed, names)
         except (TypeError, rholet.InputError, rholet.ResourceError) as error:  # a figure that is None, or a false cause
             label, verdict, detail = f"seed {seed}", "false refusal", repr(error)
         verdicts[verdict] += 1
@@ -66,4 +67,4 @@ def main(first, count, verbose):
 
 
 if __name__ == "__main__":
-    sys.exit(main(int(sys.argv[1]), int(sys.argv[2]), "-v" in sys.argv))
+    sys.exit(main(int(sys.argv[1]), int(sys.argv[2]), "-v" in sys.argv, [w for w in sys.argv[3:] if w != "-v"]))

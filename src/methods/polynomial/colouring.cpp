@@ -1,13 +1,33 @@
 #include "methods/polynomial/colouring.hpp"
 
 #include <algorithm>
+#include <numeric>
 
 namespace rholet::detail {
 
 namespace tuning {
 /// The search for the farthest colour ends after this many blocks for each colour.
 constexpr Index blocks_for_a_colour = 4;
+/// A block with this many times the usual neighbours holds rows from several places, which the ordering had left over.
+constexpr double scattered_degree = 1.5;
 }  // namespace tuning
+
+namespace {
+
+/// Scattered blocks are near to most others, so they choose while colours are free. The rest keep their order, in which
+/// a sweep packs the colours well.
+std::vector<std::int32_t> turns_to_choose(const BlockGraph& graph) {
+  std::vector<std::int32_t> turns(graph.size());
+  std::iota(turns.begin(), turns.end(), 0);
+  double ties = 0;
+  for (const auto& row : graph) ties += as_real(row.size());
+  const double usual = ties / as_real(graph.size());
+  std::ranges::stable_partition(
+      turns, [&](std::int32_t block) { return as_real(graph[block].size()) > tuning::scattered_degree * usual; });
+  return turns;
+}
+
+}  // namespace
 
 template <class Scalar>
 BlockGraph graph_of(const BlockMatrix<Scalar>& matrix, double least_share) {
@@ -38,24 +58,33 @@ BlockGraph squared(const BlockGraph& graph) {
   return result;
 }
 
-Colouring::Colouring(const BlockGraph& graph, Index colours)
+Colouring::Colouring(const BlockGraph& graph, Index colours, const BlockGraph* apart)
     : graph_(&graph), colour_of_(graph.size(), -1), members_(std::min(colours, std::ssize(graph))) {
   colours = std::ssize(members_);
   std::vector<std::int32_t> block_seen_from(graph.size(), -1);
   std::vector<std::int32_t> colour_seen_from(colours, -1);
   std::vector<std::int32_t> ball(graph.size() + 1);
-  for (std::int32_t block = 0; block < std::ssize(graph); ++block) {
-    Index unseen = block < colours ? 0 : colours;
-    Index chosen = block < colours ? block : 0;
-    ball[0] = block;
-    Index reached = 1;
-    block_seen_from[block] = block;
-    for (Index k = 0; unseen > 0 && k < std::min(reached, tuning::blocks_for_a_colour * colours); ++k) {
-      if (const Index colour = colour_of_[ball[k]];
+  Index turn = 0;
+  for (const std::int32_t block : turns_to_choose(graph)) {
+    Index unseen = turn < colours ? 0 : colours;
+    Index chosen = turn < colours ? turn : 0;
+    ++turn;
+    const auto see = [&](std::int32_t other) {
+      if (const Index colour = colour_of_[other];
           colour >= 0 && std::exchange(colour_seen_from[colour], block) != block) {
         chosen = colour;
         --unseen;
       }
+    };
+    if (apart != nullptr && unseen > 0) {
+      std::ranges::for_each((*apart)[block], see);
+      is_proper_ = is_proper_ && unseen > 0;
+    }
+    ball[0] = block;
+    Index reached = 1;
+    block_seen_from[block] = block;
+    for (Index k = 0; unseen > 0 && k < std::min(reached, tuning::blocks_for_a_colour * colours); ++k) {
+      see(ball[k]);
       for (const std::int32_t other : graph[ball[k]]) {  // without a branch, which could not be predicted
         ball[reached] = other;
         reached += std::exchange(block_seen_from[other], block) != block ? 1 : 0;

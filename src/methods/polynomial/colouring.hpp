@@ -17,9 +17,12 @@ BlockGraph squared(const BlockGraph& graph);
 
 class Colouring {
  public:
-  /// Each block in turn takes the colour whose nearest block is the farthest. The graph must outlive this.
-  Colouring(const BlockGraph& graph, Index colours);
+  /// Each block in turn takes the colour whose nearest block is the farthest, and if it can, none that a neighbour in
+  /// `apart` has. The graph must outlive this.
+  Colouring(const BlockGraph& graph, Index colours, const BlockGraph* apart = nullptr);
 
+  /// False if there were too few colours to keep all those neighbours apart.
+  [[nodiscard]] bool is_proper() const { return is_proper_; }
   [[nodiscard]] Index colours() const { return std::ssize(members_); }
   [[nodiscard]] Index colour_of(Index block) const { return colour_of_[block]; }
   [[nodiscard]] const std::vector<std::int32_t>& members(Index colour) const { return members_[colour]; }
@@ -30,6 +33,7 @@ class Colouring {
   const BlockGraph* graph_;
   std::vector<std::int32_t> colour_of_;
   std::vector<std::vector<std::int32_t>> members_;
+  bool is_proper_ = true;
 };
 
 }  // namespace rholet::detail

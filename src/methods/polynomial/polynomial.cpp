@@ -51,6 +51,28 @@ bool probes_pattern_alone(const Job<Scalar>& job) {
   return !wants_whole_matrix(job.options) && !job.source.has_overlap();
 }
 
+/// The entries of H, zeros included, in the order of its blocks.
+template <class Scalar>
+ProbedPattern pattern_of(const Job<Scalar>& job) {
+  const CsrMatrix<Scalar>& given = job.source.pencil().hamiltonian;
+  const Ordering positions = positions_of(job.source.block_ordering().order, given.size);
+  ProbedPattern pattern{BlockGraph(divide_up(given.size, block_side)), BlockGraph(given.size)};
+  for (Index row = 0; row < given.size; ++row) {
+    const std::int32_t i = positions[row];
+    for_each_entry(given, row, [&](Index column, Scalar) {
+      const std::int32_t j = positions[column];
+      if (j != i) pattern.entries[i].push_back(j);
+      if (j / block_side != i / block_side) pattern.blocks[i / block_side].push_back(j / block_side);
+    });
+  }
+  for (auto& row : pattern.blocks) {
+    std::ranges::sort(row);
+    row = {row.begin(), std::unique(row.begin(), row.end())};
+  }
+  if (job.options.energy_matrix) pattern.blocks = squared(pattern.blocks);  // W is H P
+  return pattern;
+}
+
 template <class Scalar>
 class PolynomialSolve {
  public:
@@ -64,18 +86,17 @@ class PolynomialSolve {
                           job.attempt > 0 && !job.memory.last_attempt, job.context)),
         precision_(precision_for(as_real(plan_.series.size()), request.tolerance)),
         polynomials_(chebyshev_operator(hamiltonian_, plan_.range, precision_)) {
-    if (!probes_pattern_alone(job)) return;
-    pattern_ = graph_of(blocks, 0);
-    if (job.options.energy_matrix) pattern_ = squared(*pattern_);  // W is H P
+    if (probes_pattern_alone(job)) pattern_ = pattern_of(job);
   }
 
-  SmoothProjector<Scalar> run(const Dense<Scalar>& start) {
+  SmoothProjector<Scalar> run(const Dense<Scalar>& start, ColourChoice& colours) {
     const double n = as_real(hamiltonian_.size);
     const double norm = std::sqrt(plan_.states);
-    Probing<Scalar> probing(hamiltonian_, ties_, pattern_ ? &*pattern_ : nullptr, *polynomials_, job_.context);
+    Probing<Scalar> probing(hamiltonian_.size, ties_, pattern_ ? &*pattern_ : nullptr, *polynomials_, job_.context);
     double accuracy = (pattern_ ? share::probing_on_pattern : share::probing) * request_.tolerance;
     if (pattern_ && plan_.window) accuracy = std::min(accuracy, tuning::largest_truncation / norm);  // for the count
-    const double probing_error = probing.choose_colours(plan_.series, accuracy);
+    probing.choose_colours(plan_.series, accuracy,
+                           job_.memory.last_attempt ? job_.memory.states.template get<ColourChoice>().get() : nullptr);
 
     const Index terms = plan_.series.size();
     const Index moments = plan_.window ? 0 : std::llround(tuning::entropy_terms * as_real(terms));
@@ -95,11 +116,16 @@ class PolynomialSolve {
     } else {
       fill_from_moments(probing.trace_moments(moments), terms, plan_.range, request_.target, outcome);
       plan_.series = chebyshev_fit(Occupation(request_.target, outcome.mu), plan_.range, terms);
-      outcome.entropy_error += tuning::trace_margin * probing_error * norm;
     }
     const auto found = probing.matrix(plan_.series, pattern_ ? 0 : share::dropped_blocks * request_.tolerance * norm);
+    colours = probing.choice();
+    const double probing_error = colours.error;
+    if (!span) outcome.entropy_error += tuning::trace_margin * probing_error * norm;
     if (span) {
       count_states_below(*span, found.matrix.trace() - plan_.trace_error);
+      find_edges_beyond<Scalar>(
+          *span, [this](const auto& x) { return apply_sparse(hamiltonian_, x); }, hamiltonian_.size, plan_.range,
+          request_.target);
       outcome.gap = Gap{span->states_below, span->window};
     }
     const double rounding = as_real(terms) * (precision_ == Precision::single ? tuning::single_term_error / 4 : 0);
@@ -135,11 +161,11 @@ class PolynomialSolve {
   }
 
   FrontierSpan<Scalar> sketch(Interval window, const RealVector& filter, const Dense<Scalar>& start) {
-    auto span = sketch_levels<Scalar>([this](const auto& x) { return apply_sparse(hamiltonian_, x); },
-                                      hamiltonian_.size, plan_.range,
-                                      {[&](const auto& x) { return polynomials_->apply(filter, x); }, tuning::bump_cut,
-                                       window, passes(), std::llround(plan_.levels), start},
-                                      job_.context);
+    auto span =
+        sketch_levels<Scalar>([this](const auto& x) { return apply_sparse(hamiltonian_, x); }, hamiltonian_.size,
+                              {[&](const auto& x) { return polynomials_->apply(filter, x); }, tuning::bump_cut, window,
+                               passes(), std::llround(plan_.levels), start},
+                              job_.context);
     if (!span) throw Inconclusive("too many levels lie near mu to take them one by one; use another method");
     span->smooth = [series = plan_.series, range = plan_.range](double energy) {
       return series_at(series, range, energy);
@@ -151,7 +177,7 @@ class PolynomialSolve {
   const ProjectorRequest& request_;
   CsrMatrix<Scalar> hamiltonian_;
   BlockGraph ties_;
-  std::optional<BlockGraph> pattern_;
+  std::optional<ProbedPattern> pattern_;
   SeriesPlan plan_;
   Precision precision_;
   std::unique_ptr<ChebyshevOperator<Scalar>> polynomials_;
@@ -178,10 +204,12 @@ class PolynomialMethod final : public MethodUnit<Scalar> {
 
  private:
   [[nodiscard]] Solution<Scalar> solve(const Job<Scalar>& job) const override {
+    const auto colours = std::make_shared<ColourChoice>();
     Solution<Scalar> solution =
-        solve_by_smooth_projector<Scalar>(job, [&job](const auto& hamiltonian, const auto& request, const auto& start) {
-          return PolynomialSolve<Scalar>(hamiltonian, request, job).run(start);
+        solve_by_smooth_projector<Scalar>(job, [&](const auto& hamiltonian, const auto& request, const auto& start) {
+          return PolynomialSolve<Scalar>(hamiltonian, request, job).run(start, *colours);
         });
+    solution.memory.states.keep(colours);
     solution.reference = Solution<Scalar>::Reference::series;
     if (probes_pattern_alone(job)) {
       restrict_to_pattern(job, solution);

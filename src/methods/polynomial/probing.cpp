@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "core/sampling.hpp"
 #include "matrix/blocks/row_builder.hpp"
 #include "matrix/blocks/skipping.hpp"
 
@@ -17,40 +18,66 @@ constexpr Interval colour_growth{1.1, 2};
 /// after twice as many each time.
 constexpr double rounding_share = 0.3;
 constexpr Index least_fine_terms = 6;
+/// A rotation spreads any error over a row of its block, so it never lies in fewer pairs of entries than about this.
+constexpr double least_noisy_pairs = 6;
 }  // namespace tuning
 
 namespace {
 
-double probe_sign(Index row) { return (scramble(row + 1) & 1U) != 0 ? 1 : -1; }
+/// The factor on the colours that should take their error to `accuracy`.
+double colour_growth_for(double error, double accuracy) {
+  return std::clamp(std::pow(error / accuracy, 1 / tuning::error_power), tuning::colour_growth.lower,
+                    tuning::colour_growth.upper);
+}
 
 }  // namespace
 
 template <class Scalar>
+Probing<Scalar>::Probing(Index size, const BlockGraph& ties, const ProbedPattern* pattern,
+                         ChebyshevOperator<Scalar>& polynomials, Context& context)
+    : size_(size),
+      ties_(ties),
+      pattern_(pattern),
+      rotations_(ties.size()),
+      polynomials_(polynomials),
+      context_(context),
+      colouring_(ties, 1) {
+  parallel_for(std::ssize(ties), [this](Index block) {
+    Rotation& rotation = rotations_[block] = random_vectors<double>(block_side, block_side, block);
+    // Gram-Schmidt, twice for full precision. Householder's QR would favour one sign on the diagonal.
+    for (Index k = 0; k < block_side; ++k) {
+      for (Index j = 0; j < 2 * k; ++j)
+        rotation.col(k) -= rotation.col(j % k).dot(rotation.col(k)) * rotation.col(j % k);
+      rotation.col(k).normalize();
+    }
+  });
+}
+
+template <class Scalar>
 auto Probing<Scalar>::squares_on_pattern(const SampledColumns<Scalar>& sample) const -> PatternSquares {
-  const auto vector_of = [&](Index row) {
-    return colouring_.colour_of(row / block_side) * block_side + row % block_side;
-  };
-  Vectors<double> in_vectors = Vectors<double>::Zero(vectors(), std::ssize(sample.rows));
-  for (Index i = 0; i < hamiltonian_.size; ++i) in_vectors.row(vector_of(i)) += sample.columns.row(i).cwiseAbs2();
+  const Index count = std::ssize(sample.rows);
+  Vectors<double> in_blocks = Vectors<double>::Zero(std::ssize(ties_), count);
+  for (Index i = 0; i < size_; ++i) in_blocks.row(i / block_side) += sample.columns.row(i).cwiseAbs2();
+  Vectors<double> in_colours = Vectors<double>::Zero(colouring_.colours(), count);
+  for (Index block = 0; block < in_blocks.rows(); ++block)
+    in_colours.row(colouring_.colour_of(block)) += in_blocks.row(block);
   PatternSquares sums;
-  for (Index k = 0; k < in_vectors.cols(); ++k) {
-    const auto add = [&](Index j) {
-      const double own = std::norm(sample.columns(j, k));
-      sums.own += own;
-      // An entry beside the diagonal is the mean of two estimates.
-      sums.added += std::max(0.0, in_vectors(vector_of(j), k) - own) / (j == sample.rows[k] ? 1 : 2);
+  for (Index k = 0; k < count; ++k) {
+    const auto add = [&](Index j, double estimates) {
+      const Index block = j / block_side;
+      sums.own += std::norm(sample.columns(j, k));
+      sums.added +=
+          std::max(0.0, in_colours(colouring_.colour_of(block), k) - in_blocks(block, k)) / block_side / estimates;
     };
-    add(sample.rows[k]);
-    for_each_entry(hamiltonian_, sample.rows[k], [&](Index j, Scalar) {
-      if (j != sample.rows[k]) add(j);
-    });
+    add(sample.rows[k], 1);
+    for (const Index j : pattern_->entries[sample.rows[k]]) add(j, 2);
   }
   return sums;
 }
 
 template <class Scalar>
 double Probing<Scalar>::error_of(const SampledColumns<Scalar>& sample) const {
-  const Index n = hamiltonian_.size;
+  const Index n = size_;
   const Index count = std::ssize(sample.rows);
   if (pattern_ == nullptr) {
     // What lies nearer to another column is lost here, and is added there.
@@ -85,9 +112,9 @@ double Probing<Scalar>::choose_fine_terms(const RealVector& series, const Vector
 }
 
 template <class Scalar>
-double Probing<Scalar>::choose_colours(const RealVector& series, double accuracy) {
+void Probing<Scalar>::choose_colours(const RealVector& series, double accuracy, const ColourChoice* earlier) {
   const Context::Stage stage(context_, "colouring");
-  const Index n = hamiltonian_.size;
+  const Index n = size_;
   const Index blocks = std::ssize(ties_);
   const Index count = std::min(n, polynomials_.width());
   SampledColumns<Scalar> sample{surveyed_rows(n, count), {}};
@@ -95,26 +122,26 @@ double Probing<Scalar>::choose_colours(const RealVector& series, double accuracy
   for (Index k = 0; k < count; ++k) units(sample.rows[k], k) = 1;
   sample.columns = polynomials_.apply(series, units);
 
-  double error = 0;
-  for (double colours = tuning::first_colours;;) {
-    colouring_ = Colouring(ties_, colours_in_a_panel() * divide_up(std::llround(colours), colours_in_a_panel()));
-    error = colouring_.colours() < blocks ? error_of(sample) : 0;
-    if (!(error > accuracy)) break;
+  double colours = tuning::first_colours;
+  if (earlier != nullptr)
+    colours = as_real(earlier->colours) * (earlier->error > accuracy ? colour_growth_for(earlier->error, accuracy) : 1);
+  for (;; colours *= colour_growth_for(error_, accuracy)) {
+    colouring_ = Colouring(ties_, colours_in_a_panel() * divide_up(std::llround(colours), colours_in_a_panel()),
+                           pattern_ != nullptr ? &pattern_->blocks : nullptr);
+    error_ = colouring_.colours() == blocks ? 0 : (colouring_.is_proper() ? error_of(sample) : infinity);
+    if (!(error_ > accuracy)) break;
     context_.report(colours / as_real(blocks));
-    colours *= std::clamp(std::pow(error / accuracy, 1 / tuning::error_power), tuning::colour_growth.lower,
-                          tuning::colour_growth.upper);
   }
 
-  // With one column to a vector, the like rows of a crystal would round alike, and their errors add up in a trace.
+  // With one block to a colour the probes add no error, and rounding should not either.
   if (colouring_.colours() < blocks)
-    error = std::hypot(error, choose_fine_terms(series, units, sample, tuning::rounding_share * accuracy));
+    error_ = std::hypot(error_, choose_fine_terms(series, units, sample, tuning::rounding_share * accuracy));
 
   entries_ = as_real(n * vectors()) / 2;
   if (pattern_ != nullptr) {
     entries_ = 0;
-    for (const auto& row : *pattern_) entries_ += square(block_side) * (2 + 1.5 * as_real(row.size()));
+    for (const auto& row : pattern_->blocks) entries_ += square(block_side) * (2 + 1.5 * as_real(row.size()));
   }
-  return error;
 }
 
 template <class Scalar>
@@ -122,8 +149,9 @@ void Probing<Scalar>::set_probes(Vectors<Scalar>& x, Index panel, double scale) 
   const Index first = panel * colours_in_a_panel();
   for (Index colour = first; colour < std::min(colouring_.colours(), first + colours_in_a_panel()); ++colour) {
     for (const Index block : colouring_.members(colour)) {
-      for (Index row = block * block_side; row < std::min(x.rows(), (block + 1) * block_side); ++row)
-        x(row, (colour - first) * block_side + row % block_side) = scale * probe_sign(row);
+      const Index rows = std::min<Index>(block_side, size_ - block * block_side);
+      x.block(block * block_side, (colour - first) * block_side, rows, block_side) =
+          (scale * rotations_[block].topRows(rows)).template cast<Scalar>();
     }
   }
 }
@@ -132,7 +160,7 @@ template <class Scalar>
 RealVector Probing<Scalar>::trace_moments(Index count) {
   const Context::Stage stage(context_, "moments");
   RealVector moments = RealVector::Zero(count);
-  Vectors<Scalar> x = Vectors<Scalar>::Zero(hamiltonian_.size, polynomials_.width());
+  Vectors<Scalar> x = Vectors<Scalar>::Zero(size_, polynomials_.width());
   for (Index panel = 0; panel < panels(); ++panel) {
     if (panel % context_.team().size == 0) context_.report(as_real(panel) / as_real(panels()));
     if (!context_.team().takes(panel)) continue;
@@ -150,7 +178,7 @@ auto Probing<Scalar>::blocks_of(Index colour, const Vectors<Scalar>& images) con
   if (pattern_ != nullptr) {
     for (const std::int32_t row : colouring_.members(colour)) {
       places.emplace_back(row, row);
-      for (const std::int32_t column : (*pattern_)[row]) places.emplace_back(row, column);
+      for (const std::int32_t column : pattern_->blocks[row]) places.emplace_back(row, column);
     }
   } else {
     const std::vector<std::int32_t> owners = colouring_.nearest(colour);
@@ -163,29 +191,53 @@ auto Probing<Scalar>::blocks_of(Index colour, const Vectors<Scalar>& images) con
   const Index first_lane = colour % colours_in_a_panel() * block_side;
   std::vector<FoundBlock> found(places.size());
   for (std::size_t k = 0; k < places.size(); ++k) {
-    auto& [row, column, values] = found[k];
+    auto& [row, column, diagonal_noise, values] = found[k];
     std::tie(row, column) = places[k];
-    auto block = Eigen::Matrix<Scalar, block_side, block_side>::Map(values.data());
+    Eigen::Matrix<Scalar, block_side, block_side> turned = decltype(turned)::Zero();
     for (Index j = 0; j < std::min<Index>(block_side, n - Index{column} * block_side); ++j)
-      block.col(j) = images.template block<1, block_side>(Index{column} * block_side + j, first_lane).adjoint();
-    for (Index i = 0; i < block_side; ++i) {
-      const Index own = Index{row} * block_side + i;
-      block.row(i) *= own < n ? probe_sign(own) : 0;
-    }
-    if (row == column) block = ((block + block.adjoint()) / 2).eval();
+      turned.col(j) = images.template block<1, block_side>(Index{column} * block_side + j, first_lane).adjoint();
+    auto block = decltype(turned)::Map(values.data());
+    block = rotations_[row].lazyProduct(turned);
+    // A diagonal entry is as noisy as the eleven others of its column, those past the last row included.
+    if (row == column) diagonal_noise = (block - block.adjoint()).squaredNorm() / (2 * (block_side - 1));
+    block.bottomRows(std::max<Index>(0, Index{row + 1} * block_side - n)).setZero();
+    if (row == column && pattern_ == nullptr) block = ((block + block.adjoint()) / 2).eval();
   }
   return found;
+}
+
+template <class Scalar>
+double Probing<Scalar>::error_by_asymmetry(const BlockMatrix<Scalar>& both_triangles, double of_diagonal) const {
+  // The two estimates of an entry err independently, so half their difference is as large as the error of their mean.
+  Eigen::ArrayX4d sums = Eigen::ArrayX4d::Zero(size_, 4);
+  enum : Index { diagonal, beside, noise, noise_squared };
+  parallel_for(size_, [&](Index i) {
+    sums(i, diagonal) = std::norm(both_triangles.at(i, i));
+    for (const Index j : pattern_->entries[i]) {
+      const Scalar first = both_triangles.at(i, j);
+      const double squared = std::norm(first - conjugate(both_triangles.at(j, i))) / 4;
+      sums.row(i) += Eigen::Array4d(0, std::norm(first), squared, square(squared)).transpose();
+    }
+  });
+  const Eigen::Array4d sum = sums.colwise().sum();
+  // Errors that lie in few entries get a wide margin. Each pair was counted twice, and a normal x has <x^4> = 3
+  // <x^2>^2.
+  const double pairs = std::max(1.5 * square(sum[noise]) / (sum[noise_squared] + 1e-300), tuning::least_noisy_pairs);
+  const double margin = std::exp(tuning::confidence / std::sqrt(pairs));
+  return margin * std::sqrt(std::max((sum[noise] + of_diagonal) / (sum[diagonal] + sum[beside] + 1e-300),
+                                     of_diagonal / (sum[diagonal] + 1e-300)));
 }
 
 template <class Scalar>
 Truncated<BlockMatrix<Scalar>> Probing<Scalar>::matrix(const RealVector& series, double allowance) {
   const Context::Stage stage(context_, "polynomial");
   const Team& team = context_.team();
-  const Index n = hamiltonian_.size;
+  const Index n = size_;
   const BlockMatrix<Scalar> result({n, n, block_side, pattern_ != nullptr ? Shape::general : Shape::hermitian});
   RowBuilder<Scalar> builder(result);
   const double droppable = square(allowance) / as_real(ties_.size());
   double dropped = 0;
+  double diagonal_noise = 0;
   Vectors<Scalar> x = Vectors<Scalar>::Zero(n, polynomials_.width());
   for (Index round = 0; round < panels(); round += team.size) {
     context_.report(as_real(round) / as_real(panels()));
@@ -202,12 +254,14 @@ Truncated<BlockMatrix<Scalar>> Probing<Scalar>::matrix(const RealVector& series,
       const std::vector<FoundBlock> all =
           team.size > 1 ? team.exchange(std::vector<std::vector<FoundBlock>>(team.size, own)) : std::move(own);
       for (std::size_t k = 0; k < all.size(); ++k) {
+        diagonal_noise += all[k].diagonal_noise;
         std::ranges::copy(all[k].values, builder.blank_block(all[k].column));
         if (k + 1 == all.size() || all[k + 1].row != all[k].row) dropped += builder.commit(all[k].row, droppable);
       }
     }
   }
   if (pattern_ == nullptr) return {result, std::sqrt(dropped)};
+  error_ = error_by_asymmetry(result, diagonal_noise);
   result.index_columns();
   return build_by_rows<Scalar>({n, n}, 0, [&](Index i, RowBuilder<Scalar>& mean) {
     for (const bool adjoint : {false, true}) {

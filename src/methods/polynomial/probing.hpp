@@ -1,5 +1,6 @@
-// A series of H, from its products with probing vectors. Each vector has random signs in one row of every block of a
-// colour, so what the other columns add to an entry is small, and of either sign.
+// A series of H, from its products with probing vectors. The blocks of a colour share twelve vectors, in which each
+// holds a random orthogonal matrix. What the other blocks add to an entry is then small, and has no symmetry. So it
+// shows in the difference of the two triangles, wherever it lies.
 #pragma once
 
 #include "core/context.hpp"
@@ -15,23 +16,31 @@ struct SampledColumns {
   Vectors<Scalar> columns;
 };
 
+/// The blocks of which only some entries are wanted.
+struct ProbedPattern {
+  BlockGraph blocks;
+  BlockGraph entries;  // for each row, the columns beside the diagonal
+};
+
+/// How many colours a solve took, and their relative error.
+struct ColourChoice {
+  Index colours = 0;
+  double error = 0;
+};
+
 template <class Scalar>
 class Probing {
  public:
   /// With a `pattern`, only its blocks and those on the diagonal are found. Else each entry goes to the nearest of the
   /// columns that share its vector. All arguments must outlive this.
-  Probing(const CsrMatrix<Scalar>& hamiltonian, const BlockGraph& ties, const BlockGraph* pattern,
-          ChebyshevOperator<Scalar>& polynomials, Context& context)
-      : hamiltonian_(hamiltonian),
-        ties_(ties),
-        pattern_(pattern),
-        polynomials_(polynomials),
-        context_(context),
-        colouring_(ties, 1) {}
+  Probing(Index size, const BlockGraph& ties, const ProbedPattern* pattern, ChebyshevOperator<Scalar>& polynomials,
+          Context& context);
 
   /// Takes about the fewest colours whose relative error is within `accuracy`, and as many terms in half precision as
-  /// add little to it. Returns the error of both.
-  double choose_colours(const RealVector& series, double accuracy);
+  /// add little to it. It goes by a sample of columns, and by what was measured for an `earlier` choice.
+  void choose_colours(const RealVector& series, double accuracy, const ColourChoice* earlier);
+  /// On a pattern, matrix() replaces the sample's error by one that it measures on every entry.
+  [[nodiscard]] ColourChoice choice() const { return {colouring_.colours(), error_}; }
   [[nodiscard]] Index vectors() const { return block_side * colouring_.colours(); }
   /// About the numbers that matrix() will hold.
   [[nodiscard]] double entries() const { return entries_; }
@@ -44,7 +53,7 @@ class Probing {
  private:
   [[nodiscard]] Index colours_in_a_panel() const { return polynomials_.width() / block_side; }
   [[nodiscard]] Index panels() const { return divide_up(colouring_.colours(), colours_in_a_panel()); }
-  /// Puts `scale` times the signs of a panel's vectors into `x`.
+  /// Puts `scale` times the rotations of a panel's vectors into `x`.
   void set_probes(Vectors<Scalar>& x, Index panel, double scale) const;
   /// Sums of squares over the sampled columns' entries on the pattern of H.
   struct PatternSquares {
@@ -59,18 +68,25 @@ class Probing {
 
   struct FoundBlock {
     std::int32_t row, column;
+    double diagonal_noise;  // the expected sum of the squared errors on P's diagonal
     std::array<Scalar, std::size_t{block_side} * block_side> values;
   };
   /// The blocks in the rows of a colour, by ascending row. Without a pattern only those from the diagonal on are taken.
   [[nodiscard]] std::vector<FoundBlock> blocks_of(Index colour, const Vectors<Scalar>& images) const;
 
-  const CsrMatrix<Scalar>& hamiltonian_;
+  /// The larger relative error of the pattern's entries and of the diagonal, once the triangles are averaged.
+  [[nodiscard]] double error_by_asymmetry(const BlockMatrix<Scalar>& both_triangles, double of_diagonal) const;
+
+  using Rotation = Eigen::Matrix<double, block_side, block_side>;
+
+  Index size_;
   const BlockGraph& ties_;
-  const BlockGraph* pattern_;
+  const ProbedPattern* pattern_;
+  std::vector<Rotation> rotations_;  // of each block
   ChebyshevOperator<Scalar>& polynomials_;
   Context& context_;
   Colouring colouring_;
-  double entries_ = 0;
+  double entries_ = 0, error_ = 0;
   Index fine_terms_ = std::numeric_limits<Index>::max();
 };
 
