@@ -94,7 +94,7 @@ Report run_bands(const Arguments& arguments, const Control& control, const Sessi
   }
   if (auto* file = outputs.open("plot")) file->write(detail::svg_document(arguments.all("matrix").front(), charts));
   outputs.commit();
-  return report;
+  return std::move(report).with_note(crystal.note);
 }
 
 }  // namespace

@@ -40,6 +40,9 @@ struct Report {
   detail::Fields fields = detail::Fields::object();
   std::string summary = {};
   std::string failure = {};
+
+  /// Puts a line before the summary, and into the fields, unless it is empty.
+  [[nodiscard]] Report with_note(const std::string& note) &&;
 };
 
 struct Command {
@@ -66,6 +69,7 @@ struct NamedProblem {
   std::string subject;                     // for titles
   detail::RowShare rows = {};              // if a team shares them, `problem` has only this member's
   std::array<double, 2> asymmetries = {};  // the norms of what symmetrising took from H and from S
+  std::string note = {};                   // on how it was read
 
   [[nodiscard]] const Grid* grid() const {
     const auto* on_grid = std::get_if<GridProblem>(&problem);

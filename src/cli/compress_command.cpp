@@ -25,7 +25,7 @@ Report run_compress(const Arguments& arguments, const Control& control, const Se
   if (auto* file = outputs.open("report")) file->write(detail::comparison_html(result, named.subject));
   if (auto* file = outputs.open("csv")) file->write(detail::comparison_csv(result));
   outputs.commit();
-  return {detail::fields_of(result), detail::comparison_table(result)};
+  return Report{detail::fields_of(result), detail::comparison_table(result)}.with_note(named.note);
 }
 
 }  // namespace

@@ -1,9 +1,8 @@
 // `rholet density` for the blocks of a crystal.
-#include <fmt/ranges.h>
-
 #include "cli/crystal_options.hpp"
 #include "cli/density_options.hpp"
 #include "crystal/mesh.hpp"
+#include "crystal/mesh_choice.hpp"
 #include "io/plots.hpp"
 
 namespace rholet::cli {
@@ -33,19 +32,21 @@ Report run_on_mesh(const Crystal& crystal, const Arguments& arguments, DensityOp
   const Cells mesh = read_mesh(arguments);
   arguments.require_all_read();
   for (const auto& output : detail::matrix_outputs<>) {
-    outputs.require_extension(output.flag, ".npz");
+    if (outputs.wants(output.flag) && detail::format_extension(outputs.path(output.flag)) != ".npz")
+      throw InputError(outputs.path(output.flag).string() +
+                       ": on a mesh of k-points a matrix is written as blocks; name the file .npz, or take one point "
+                       "with --k 0,0,0");
     options.*output.is_wanted = outputs.wants(output.flag);
   }
   if (outputs.wants("density")) detail::check_density_name(outputs.path("density"), false);
   const CrystalResult result = detail::fill_mesh(crystal, mesh, options, session.team, log);
   write_mesh_files(result, arguments.all("matrix").front(), outputs, session.team.rank == 0);
   Report report{detail::fields_of(result)};
-  report.summary = fmt::format("{:<21}{} of {}; the figures are for one cell\n", "k-points", result.kpoints.size(),
-                               fmt::join(mesh, " x ")) +
+  report.summary = mesh_summary(result.mesh) +
                    summarise(report.fields, {"method", "n", "dropped", "electrons", "moment", "mu", "spin_mu", "homo",
                                              "lumo", "band_energy", "entropy", "free_energy", "error_estimate",
                                              "energy_error", "check", "seconds"});
-  return report;
+  return std::move(report).with_note(crystal.note);
 }
 
 }  // namespace
@@ -55,7 +56,8 @@ Report run_crystal(const Arguments& arguments, DensityOptions options, Outputs& 
   Crystal crystal = load_crystal(arguments);
   options.filling = detail::filling_of(crystal, options.filling);
   if (!arguments.has("temperature")) options.temperature = crystal.temperature;
-  if (arguments.has("kpoints")) return run_on_mesh(crystal, arguments, options, outputs, session, log);
+  if (arguments.has("kpoints") || (!names_crystal(arguments) && !detail::needs_no_mesh(crystal)))
+    return run_on_mesh(crystal, arguments, options, outputs, session, log);
 
   // One k-point is an ordinary problem, or two channels.
   const auto* states = std::get_if<States>(&options.filling);
@@ -63,17 +65,19 @@ Report run_crystal(const Arguments& arguments, DensityOptions options, Outputs& 
   if (crystal.hamiltonians.size() == 2) {
     if (states != nullptr) options.filling = Electrons{states->count};
     std::vector<std::optional<NamedProblem>> spins(2);
+    std::string note;
     for (const Index spin : {0, 1}) {
       NamedProblem named = at_named_kpoint(crystal, arguments, spin);
+      note = named.note;
       if (session.team.takes(spin)) spins[spin] = std::move(named);
     }
     arguments.require_all_read();
-    return solve_channels(spins, {1, 1}, {}, options, outputs, session, log);
+    return solve_channels(spins, {1, 1}, {}, options, outputs, session, log).with_note(note);
   }
   if (crystal.has_spinors && electrons != nullptr) options.filling = States{electrons->count};
   const NamedProblem named = at_named_kpoint(crystal, arguments);
   crystal = {};
-  return solve_named(named, arguments, options, outputs, session, log);
+  return solve_named(named, arguments, options, outputs, session, log).with_note(named.note);
 }
 
 }  // namespace rholet::cli

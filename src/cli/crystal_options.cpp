@@ -1,6 +1,6 @@
 #include "cli/crystal_options.hpp"
 
-#include <fmt/format.h>
+#include <fmt/ranges.h>
 
 namespace rholet::cli {
 namespace {
@@ -28,8 +28,12 @@ Cells three_counts(const Arguments& arguments, const std::string& option) {
 OptionGroup crystal_options(bool has_mesh) {
   OptionGroup group{
       "PROBLEM can also be the blocks H(R) of a crystal, from SIESTA, ABACUS, DeepH, Wannier90 or DFTB+",
-      {{"repeat", "A,B,C", "build this supercell"}, {"k", "x,y,z", "take this point, in reciprocal cells (Gamma)"}}};
-  if (has_mesh) group.options.push_back({"kpoints", "A,B,C", "a mesh centred on Gamma; the figures are for one cell"});
+      {{"repeat", "A,B,C", "build this supercell"},
+       {"k", "x,y,z",
+        has_mesh ? "take this one point, in reciprocal cells" : "take this point, in reciprocal cells (Gamma)"}}};
+  if (has_mesh)
+    group.options.push_back(
+        {"kpoints", "A,B,C", "a mesh centred on Gamma, with figures for one cell (the file's, or a converged one)"});
   return group;
 }
 
@@ -49,14 +53,27 @@ Crystal load_crystal(const Arguments& arguments) {
 
 Cells read_mesh(const Arguments& arguments) {
   if (arguments.has("kpoints") && arguments.has("k")) throw InputError("give --kpoints or --k, and not both");
-  return three_counts(arguments, "kpoints");
+  return arguments.has("kpoints") || arguments.has("repeat") ? three_counts(arguments, "kpoints") : automatic_mesh;
+}
+
+std::string mesh_summary(const MeshChoice& mesh) {
+  const std::string source = mesh.change ? fmt::format(", which changed the last mesh's result by {:.2g}", *mesh.change)
+                                         : (mesh.source == MeshChoice::Source::file ? ", as in the file" : "");
+  return fmt::format("{:<21}{}{}; the figures are for one cell\n", "k-points", fmt::join(mesh.counts, " x "), source);
 }
 
 NamedProblem at_named_kpoint(const Crystal& crystal, const Arguments& arguments, Index spin) {
   const KPoint k = three_numbers(arguments, "k", 0);
   const std::string subject = arguments.all("matrix").front();
-  if (detail::is_real_at(crystal, k)) return {at_kpoint<double>(crystal, k, spin), {}, subject};
-  return {at_kpoint(crystal, k, spin), {}, subject};
+  NamedProblem named{{}, {}, subject};
+  if (detail::is_real_at(crystal, k)) {
+    named.problem = at_kpoint<double>(crystal, k, spin);
+  } else {
+    named.problem = at_kpoint(crystal, k, spin);
+  }
+  named.note = fmt::format("the one k-point is ({:.6g}){}{}", fmt::join(k, ", "), crystal.note.empty() ? "" : "; ",
+                           crystal.note);
+  return named;
 }
 
 }  // namespace rholet::cli

@@ -12,8 +12,10 @@ OptionGroup crystal_options(bool has_mesh);
 bool names_crystal(const Arguments& arguments);
 /// With its repeats.
 Crystal load_crystal(const Arguments& arguments);
-/// Of --kpoints, or Gamma alone.
+/// Of --kpoints. Without it that is Gamma for a supercell, and else automatic.
 Cells read_mesh(const Arguments& arguments);
+/// A line of the summary.
+std::string mesh_summary(const MeshChoice& mesh);
 /// One spin at the point of --k, or at Gamma.
 NamedProblem at_named_kpoint(const Crystal& crystal, const Arguments& arguments, Index spin = 0);
 

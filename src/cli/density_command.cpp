@@ -3,6 +3,7 @@
 #include "cli/crystal_options.hpp"
 #include "cli/density_options.hpp"
 #include "core/threads.hpp"
+#include "io/companions.hpp"
 #include "io/npy.hpp"
 #include "io/plots.hpp"
 #include "solve/sharing.hpp"
@@ -41,6 +42,9 @@ Report run_matrices_or_grid(const Arguments& arguments, const DensityOptions& op
     if (arguments.has("matrix")) detail::parse_matrices(detail::Input(arguments.all("matrix").front()));
     read_filling(arguments);
   }
+  if (const auto paths = arguments.all("matrix");
+      paths.size() == 1 && std::holds_alternative<Electrons>(options.filling) && detail::is_one_of_two_spins(paths[0]))
+    throw InputError(paths[0] + ": the file holds one of two spins, which share the electrons; give the files of both");
   if (arguments.all("matrix").size() > 1 || arguments.has("weights"))
     return run_channels(arguments, options, outputs, session, log);
   if (arguments.has("matrix") && !arguments.has("symmetrise") && detail::runs_on_shared_rows(options) &&

@@ -25,12 +25,14 @@ std::vector<Index> read_rows(std::string text) {
   return rows;
 }
 
-DosResult dos_of_problem(const Arguments& arguments, const DosOptions& options, std::string& subject) {
+DosResult dos_of_problem(const Arguments& arguments, const DosOptions& options, std::string& subject,
+                         std::string& note) {
   const auto of_crystal = [&] {
     const Crystal crystal = load_crystal(arguments);
     const Cells mesh = read_mesh(arguments);
     arguments.require_all_read();
     subject = arguments.all("matrix").front();
+    note = crystal.note;
     return compute_dos(crystal, mesh, options);
   };
   if (arguments.has("matrix") && arguments.has("kpoints")) return of_crystal();
@@ -43,7 +45,7 @@ DosResult dos_of_problem(const Arguments& arguments, const DosOptions& options, 
     return of_crystal();
   }
   arguments.require_all_read();
-  subject = named.subject;
+  std::tie(subject, note) = std::tie(named.subject, named.note);
   return std::visit([&](const auto& problem) { return compute_dos(problem, options); }, named.problem);
 }
 
@@ -58,7 +60,8 @@ Report run_dos(const Arguments& arguments, const Control& control, const Session
   const std::vector<std::string> projections = arguments.all("project");
   std::ranges::transform(projections, std::back_inserter(options.projections), read_rows);
   std::string subject;
-  const DosResult result = dos_of_problem(arguments, options, subject);
+  std::string note;
+  const DosResult result = dos_of_problem(arguments, options, subject, note);
 
   std::vector<detail::Series> curves = {
       {result.projected.empty() && result.spins.empty() ? "" : "all", result.energies, result.dos}};
@@ -87,7 +90,8 @@ Report run_dos(const Arguments& arguments, const Control& control, const Session
   outputs.commit();
 
   Report report{detail::fields_of(result), {}};
-  report.summary = summarise(report.fields, {"broadening", "moments", "vectors", "error_estimate"}) +
+  report.summary = (result.mesh ? mesh_summary(*result.mesh) : "") +
+                   summarise(report.fields, {"broadening", "moments", "vectors", "error_estimate"}) +
                    fmt::format("\n{:>12}  {:>10}\n", "energy", "dos");
   constexpr std::size_t lines = 25;
   constexpr double longest_bar = 40;
@@ -97,7 +101,7 @@ Report run_dos(const Arguments& arguments, const Control& control, const Session
     report.summary += fmt::format("{:>12.5g}  {:>10.3g}  {}\n", result.energies[k], result.dos[k],
                                   std::string(std::lround(longest_bar * result.dos[k] / peak), '#'));
   }
-  return report;
+  return std::move(report).with_note(note);
 }
 
 }  // namespace

@@ -68,8 +68,10 @@ Report find_eigenpairs(const Problem& problem, const Arguments& arguments, const
 Report run_eigs(const Arguments& arguments, const Control& control, const Session& session) {
   Outputs outputs(arguments, {"vectors"}, session);
   outputs.require_extension("vectors", ".npy");
+  const NamedProblem named = load_problem_or_crystal(arguments, control);
   return std::visit([&](const auto& problem) { return find_eigenpairs(problem, arguments, control, outputs); },
-                    load_problem_or_crystal(arguments, control).problem);
+                    named.problem)
+      .with_note(named.note);
 }
 
 }  // namespace

@@ -1,6 +1,8 @@
 #include <fmt/format.h>
 
 #include "cli/command.hpp"
+#include "io/atom_files.hpp"
+#include "io/companions.hpp"
 
 namespace rholet::cli {
 namespace {
@@ -19,8 +21,15 @@ Outputs::Outputs(const Arguments& arguments, const std::vector<std::string>& opt
     : writes_(session.team.rank == 0) {
   // NOLINTNEXTLINE(performance-unnecessary-copy-initialization): looking at a copy does not count as using them
   const Arguments inputs = arguments;
-  for (const char* option : {"matrix", "overlap", "potential", "structure"}) {
-    for (const std::string& path : inputs.all(option)) in_use_.emplace_back(path);
+  for (const char* option : {"matrix", "overlap", "potential", "structure", "restart", "guess"}) {
+    for (const std::string& path : inputs.all(option)) {
+      in_use_.emplace_back(path);
+      std::ranges::move(detail::companions_of(path), std::back_inserter(in_use_));
+    }
+  }
+  for (const std::string& folder : inputs.all("pseudopotentials")) {
+    std::error_code ignored;  // the reader names the cause
+    for (const auto& [number, path] : detail::pseudopotential_files_in(folder, ignored)) in_use_.push_back(path);
   }
   for (const std::string& option : options) {
     if (arguments.has(option)) claim(option, paths_[option] = arguments.text(option));

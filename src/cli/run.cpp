@@ -59,8 +59,9 @@ void print_json(const detail::Fields& fields, const Session& session) {
 std::string with_flags(const std::string& message) {
   const std::string remedy = message.substr(std::min(message.find("; "), message.size()));
   std::string flags;
-  for (std::string name : {"temperature", "tolerance", "method", "basis", "format", "wavelet", "length", "level shift",
-                           "symmetrise", "spacing", "padding", "spin", "charge", "pseudopotentials"}) {
+  for (std::string name :
+       {"temperature", "tolerance", "method", "basis", "format", "wavelet", "length", "level shift", "symmetrise",
+        "spacing", "padding", "spin", "charge", "pseudopotentials", "kpoints", "broadening"}) {
     if (remedy.find(" " + name) == std::string::npos || remedy.find("--") != std::string::npos) continue;
     std::ranges::replace(name, ' ', '-');
     flags += (flags.empty() ? " (see --" : ", --") + name;

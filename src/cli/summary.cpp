@@ -48,6 +48,14 @@ std::string readable(const detail::Fields& fields, const std::string& key) {
 
 }  // namespace
 
+Report Report::with_note(const std::string& note) && {
+  if (!note.empty()) {
+    fields["note"] = note;
+    summary = summarise(fields, {"note"}) + summary;
+  }
+  return std::move(*this);
+}
+
 std::string summarise(const detail::Fields& fields, const std::vector<std::string>& keys) {
   std::string text;
   const auto add = [&text](std::string label, const std::string& value) {

@@ -60,6 +60,13 @@ CsrMatrix<Scalar> bloch_sum(const Crystal& crystal, const PeriodicMatrix& matrix
   return sum;
 }
 
+[[noreturn]] void refuse_folded(std::string_view lacking) {
+  throw InputError(fmt::format(
+      "the file is from a run at Gamma alone, which has summed every cell into one, so it has {}; write it again from "
+      "a run with k-points",
+      lacking));
+}
+
 Index checked_count(const Cells& counts, std::string_view what, Index most) {
   if (std::ranges::min(counts) < 1 || as_real(counts[0]) * as_real(counts[1]) * as_real(counts[2]) > as_real(most))
     throw InputError(fmt::format("{} is {}; each number must be at least 1, and their product at most {}", what,
@@ -140,6 +147,8 @@ MatrixProblem<Scalar> bloch_problem(const Crystal& crystal, const KPoint& k, Ind
   if (!std::ranges::all_of(k, [](double part) { return std::abs(part) <= as_real(farthest_cell); }))
     throw InputError(
         fmt::format("the k-point is ({}); it must be finite, and at most {}", fmt::join(k, ", "), farthest_cell));
+  if (crystal.is_folded && !std::ranges::all_of(k, [](double part) { return part == std::round(part); }))
+    refuse_folded("no other k-points");
   if (spin < 0 || spin >= std::ssize(crystal.hamiltonians))
     throw InputError(
         fmt::format("the spin is {}, and the crystal has {}, counted from 0", spin, crystal.hamiltonians.size()));
@@ -184,6 +193,7 @@ template MatrixProblem<Complex> bloch_problem(const Crystal&, const KPoint&, Ind
 Crystal repeated(const Crystal& crystal, const Cells& repeats) {
   detail::check_crystal(crystal);
   const Index cells = detail::checked_count(repeats, "the supercell", max_size / crystal.size);
+  if (crystal.is_folded && cells > 1) detail::refuse_folded("no supercell");
   double bytes = 0;
   for (const PeriodicMatrix* matrix : detail::matrices_of(crystal))
     bytes += detail::entry_bytes * detail::entries_of(*matrix) * detail::as_real(cells);
@@ -198,6 +208,7 @@ Crystal repeated(const Crystal& crystal, const Cells& repeats) {
     hamiltonian = detail::repeated_blocks(hamiltonian, crystal.size, repeats);
   large.overlap = detail::repeated_blocks(crystal.overlap, crystal.size, repeats);
   if (large.electrons) *large.electrons *= detail::as_real(cells);
+  for (int a = 0; large.mesh && a < 3; ++a) (*large.mesh)[a] = detail::divide_up((*large.mesh)[a], repeats[a]);
   for (int a = 0; large.lattice && a < 3; ++a) {
     for (double& part : (*large.lattice)[a]) part *= detail::as_real(repeats[a]);
   }

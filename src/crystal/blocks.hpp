@@ -36,6 +36,12 @@ void for_each_entry(const PeriodicMatrix& matrix, Visit visit) {
   }
 }
 
+inline void scale_blocks(PeriodicMatrix& matrix, double factor) {
+  for (CellBlock& block : matrix) {
+    for (Complex& value : block.values) value *= factor;
+  }
+}
+
 /// exp(2 pi i k.R), which is exact at the multiples of a quarter turn.
 Complex bloch_phase(const KPoint& k, const Cells& cell);
 

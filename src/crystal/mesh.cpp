@@ -4,10 +4,19 @@
 
 #include "channels/channels.hpp"
 #include "crystal/blocks.hpp"
+#include "crystal/mesh_choice.hpp"
 #include "dos/spectrum.hpp"
 
 namespace rholet {
 namespace detail {
+
+namespace tuning {
+/// A mesh is converged once the band energy has changed by under this share of its distance from mu.
+constexpr double mesh_energy_change = 1e-4;
+/// The density must have changed by under this share too.
+constexpr double mesh_density_change = 1e-3;
+}  // namespace tuning
+
 namespace {
 
 /// Zeros wherever H(R) of one spin, or S(R), has an entry.
@@ -121,9 +130,63 @@ class MeshSolve {
   ChannelsResult<Scalar> found_;
 };
 
+MeshChange change_between(const CrystalResult& coarse, const CrystalResult& fine) {
+  double difference = 0;
+  double whole = 0;
+  for (std::size_t spin = 0; spin < fine.density.size(); ++spin) {
+    const auto density = RealVector::Map(fine.density[spin].data(), fine.n);
+    difference += (density - RealVector::Map(coarse.density[spin].data(), fine.n)).squaredNorm();
+    whole += density.squaredNorm();
+  }
+  // At a given mu the count changes too, and its share of the energy depends on the zero.
+  const double energy = fine.band_energy - coarse.band_energy;
+  const double from_mu = std::abs(energy - fine.mu * (fine.electrons - coarse.electrons));
+  return {std::abs(energy),
+          from_mu <= tuning::mesh_energy_change * std::abs(fine.band_energy - fine.mu * fine.electrons) +
+                         fine.energy_error + coarse.energy_error &&
+              difference <= square(tuning::mesh_density_change + 2 * fine.error_estimate) * whole};
+}
+
+/// The grids of energies differ, so the coarse curve is interpolated.
+double change_between(const DosResult& coarse, const DosResult& fine) {
+  const double step = coarse.energies[1] - coarse.energies[0];
+  const auto count = std::ssize(coarse.dos);
+  double difference = 0;
+  double whole = 1e-300;
+  for (std::size_t k = 0; k < fine.dos.size(); ++k) {
+    const double place = std::clamp((fine.energies[k] - coarse.energies[0]) / step, 0.0, as_real(count - 1));
+    const Index first = std::max<Index>(0, std::min(static_cast<Index>(place) - 1, count - 4));
+    const Index end = std::min(count, first + 4);
+    double value = 0;
+    for (Index i = first; i < end; ++i) {
+      double term = coarse.dos[i];
+      for (Index j = first; j < end; ++j) term *= j != i ? (place - as_real(j)) / as_real(i - j) : 1;
+      value += term;
+    }
+    difference += square(fine.dos[k] - value);
+    whole += square(fine.dos[k]);
+  }
+  return std::sqrt(difference / whole);
+}
+
+DosResult dos_on_mesh(const Crystal& crystal, const Cells& mesh, const DosOptions& options, Context& context) {
+  std::vector<WeightedSpectrum> parts;
+  const std::vector<WeightedKPoint> points = kpoint_mesh(crystal, mesh);
+  for (Index spin = 0; spin < std::ssize(crystal.hamiltonians); ++spin) {
+    for (const auto& [k, weight] : points) {
+      parts.push_back({is_real_at(crystal, k) ? spectrum_of(bloch_problem<double>(crystal, k, spin), options, context)
+                                              : spectrum_of(bloch_problem<Complex>(crystal, k, spin), options, context),
+                       weight, spin});
+    }
+  }
+  return summed_dos(parts, options, context);
+}
+
 }  // namespace
 
 Filling filling_of(const Crystal& crystal, const Filling& given) {
+  if (crystal.lacks_a_spin && !std::holds_alternative<Mu>(given) && !std::holds_alternative<States>(given))
+    throw InputError("the file holds one of two spins, which share the electrons; give the files of both");
   if (given.index() != 0) return given;
   if (!crystal.electrons)
     throw InputError("the file does not say how many electrons a cell has; give mu, states or electrons");
@@ -136,10 +199,16 @@ CrystalResult fill_mesh(const Crystal& crystal, const Cells& mesh, DensityOption
   options.filling = filling_of(crystal, options.filling);
   return with_threads(options.control.threads, [&] {
     const Stopwatch clock;
-    const bool is_real_throughout = std::ranges::max(mesh) <= 2 && is_real(crystal);
-    CrystalResult result = is_real_throughout
-                               ? MeshSolve<double>(crystal, kpoint_mesh(crystal, mesh), team).run(options, log)
-                               : MeshSolve<Complex>(crystal, kpoint_mesh(crystal, mesh), team).run(options, log);
+    CrystalResult before;
+    CrystalResult result;
+    const auto solve = [&](const Cells& counts) {
+      std::swap(before, result);
+      before.warm_start = result.warm_start = {};
+      result = std::ranges::max(counts) <= 2 && is_real(crystal)
+                   ? MeshSolve<double>(crystal, kpoint_mesh(crystal, counts), team).run(options, log)
+                   : MeshSolve<Complex>(crystal, kpoint_mesh(crystal, counts), team).run(options, log);
+    };
+    result.mesh = solve_on_a_mesh(crystal, mesh, solve, [&] { return change_between(before, result); });
     result.seconds = clock.seconds();
     return result;
   });
@@ -156,18 +225,16 @@ DosResult compute_dos(const Crystal& crystal, const Cells& mesh, const DosOption
   return detail::with_threads(options.control.threads, [&] {
     detail::Context context(options.control);
     const detail::Context::Stage stage(context, "density of states");
-    const std::vector<WeightedKPoint> points = kpoint_mesh(crystal, mesh);
-    std::vector<detail::WeightedSpectrum> parts;
-    for (Index spin = 0; spin < std::ssize(crystal.hamiltonians); ++spin) {
-      for (const auto& [k, weight] : points) {
-        parts.push_back(
-            {detail::is_real_at(crystal, k)
-                 ? detail::spectrum_of(detail::bloch_problem<double>(crystal, k, spin), options, context)
-                 : detail::spectrum_of(detail::bloch_problem<detail::Complex>(crystal, k, spin), options, context),
-             weight, spin});
-      }
-    }
-    return detail::summed_dos(parts, options, context);
+    DosResult before;
+    DosResult result;
+    const auto solve = [&](const Cells& counts) {
+      before = std::exchange(result, detail::dos_on_mesh(crystal, counts, options, context));
+    };
+    result.mesh = detail::solve_on_a_mesh(crystal, mesh, solve, [&]() -> detail::MeshChange {
+      const double change = detail::change_between(before, result);
+      return {change, change <= options.tolerance + before.error_estimate + result.error_estimate};
+    });
+    return result;
   });
 }
 

@@ -9,6 +9,10 @@ namespace rholet::detail {
 
 AtomicStructure parse_structure(Input text);
 
+/// By atomic number, as their names say.
+std::multimap<int, std::filesystem::path> pseudopotential_files_in(const std::filesystem::path& folder,
+                                                                   std::error_code& error);
+
 /// Tells the format by the content. Throws InputError unless it is a norm-conserving one of this element.
 Pseudopotential parse_pseudopotential(Input text, int number);
 

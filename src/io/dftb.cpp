@@ -1,6 +1,7 @@
 // Reads the square matrices that DFTB+ writes, such as hamsqr1.dat and oversqr.dat.
 #include <fmt/format.h>
 
+#include "io/companions.hpp"
 #include "io/matrix_files.hpp"
 
 namespace rholet::detail {
@@ -41,15 +42,7 @@ CsrMatrix<Scalar> read_square(const Input& text, std::string_view& rest, Index s
   return make_canonical(std::move(matrix), text.name(), {}, text.asymmetry);
 }
 
-}  // namespace
-
-bool is_dftb(const Input& text) {
-  std::string_view head = text.bytes().substr(0, 4096);
-  const auto words = take_data_line(head);
-  return words.size() >= 3 && (words[0] == "T" || words[0] == "F");
-}
-
-std::vector<AnyMatrix> parse_dftb(const Input& text) {
+std::vector<AnyMatrix> matrices_as_written(const Input& text) {
   std::string_view rest = text.bytes();
   const auto header = take_data_line(rest);
   const Index size = text.integer(header[1], "the number of orbitals");
@@ -71,6 +64,42 @@ std::vector<AnyMatrix> parse_dftb(const Input& text) {
   }
   if (const auto extra = take_data_line(rest); !extra.empty())
     text.fail_at(extra[0], fmt::format("{} follows the last matrix", excerpt(extra[0])));
+  return matrices;
+}
+
+double norm_of_matrices(const std::vector<AnyMatrix>& matrices) {
+  double squares = 0;
+  for (const AnyMatrix& matrix : matrices) {
+    std::visit(
+        [&squares](const auto& own) {
+          for (const auto value : own.values) squares += std::norm(value);
+        },
+        matrix);
+  }
+  return std::sqrt(squares);
+}
+
+}  // namespace
+
+bool is_dftb(const Input& text) {
+  std::string_view head = text.bytes().substr(0, 4096);
+  const auto words = take_data_line(head);
+  return words.size() >= 3 && (words[0] == "T" || words[0] == "F");
+}
+
+std::vector<AnyMatrix> parse_dftb(const Input& text) {
+  std::vector<AnyMatrix> matrices = matrices_as_written(text);
+  const double factor = dftb_spin_factor(text, norm_of_matrices(matrices), [](const Input& other) {
+    if (!is_dftb(other))
+      other.fail("by its name this is the other spin of a run of DFTB+, but it holds no such matrix");
+    return norm_of_matrices(matrices_as_written(other));
+  });
+  for (AnyMatrix& matrix : matrices)
+    std::visit(
+        [factor](auto& own) {
+          for (auto& value : own.values) value *= factor;
+        },
+        matrix);
   return matrices;
 }
 

@@ -16,6 +16,13 @@ Fields point_fields(const CompressPoint& point) {
           {"density_error", point.density_error}};
 }
 
+Fields mesh_fields(const MeshChoice& mesh) {
+  constexpr std::array<const char*, 3> sources = {"given", "file", "converged"};
+  return {{"mesh", mesh.counts},
+          {"mesh_source", sources.at(static_cast<std::size_t>(mesh.source))},
+          {"mesh_change", or_null(mesh.change)}};
+}
+
 }  // namespace
 
 Fields fields_of(const DensitySummary& summary) {
@@ -73,6 +80,7 @@ Fields fields_of(const CrystalResult& result) {
   Fields fields = fields_of(static_cast<const DensitySummary&>(result));
   fields["electrons"] = result.electrons;
   fields["kpoints"] = result.kpoints.size();
+  fields.update(mesh_fields(result.mesh));
   if (!result.spin_mu.empty()) fields["spin_mu"] = result.spin_mu;
   if (result.density.size() == 2)
     fields["moment"] = 2 * std::accumulate(result.density[0].begin(), result.density[0].end(), 0.0) - result.electrons;
@@ -88,15 +96,17 @@ Fields fields_of(const BandResult& result) {
 }
 
 Fields fields_of(const DosResult& result) {
-  return {{"energies", result.energies},
-          {"dos", result.dos},
-          {"projected", result.projected},
-          {"spins", result.spins},
-          {"broadening", result.broadening},
-          {"error_estimate", result.error_estimate},
-          {"moments", result.moments},
-          {"vectors", result.vectors},
-          {"converged", true}};
+  Fields fields = {{"energies", result.energies},
+                   {"dos", result.dos},
+                   {"projected", result.projected},
+                   {"spins", result.spins},
+                   {"broadening", result.broadening},
+                   {"error_estimate", result.error_estimate},
+                   {"moments", result.moments},
+                   {"vectors", result.vectors},
+                   {"converged", true}};
+  if (result.mesh) fields.update(mesh_fields(*result.mesh));
+  return fields;
 }
 
 template <class Scalar>

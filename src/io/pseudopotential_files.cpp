@@ -66,18 +66,24 @@ Pseudopotential parse_pseudopotential(Input text, int number) {
   return made;
 }
 
+std::multimap<int, std::filesystem::path> pseudopotential_files_in(const std::filesystem::path& folder,
+                                                                   std::error_code& error) {
+  std::multimap<int, std::filesystem::path> files;
+  for (const auto& entry : std::filesystem::directory_iterator(folder, error)) {
+    std::string name = lower_case(entry.path().filename().string());
+    if (name.ends_with(".gz")) name.resize(name.size() - 3);
+    const auto number = element_number(std::string_view(name).substr(0, name.find_first_of("._-")));
+    if (number && (name.ends_with(".psp8") || name.ends_with(".upf") || name.ends_with(".gth")))
+      files.emplace(*number, entry.path());
+  }
+  return files;
+}
+
 }  // namespace detail
 
 Pseudopotentials read_pseudopotentials(const std::filesystem::path& folder, const AtomicStructure& structure) {
   std::error_code error;
-  std::multimap<int, std::filesystem::path> files;
-  for (const auto& entry : std::filesystem::directory_iterator(folder, error)) {
-    std::string name = detail::lower_case(entry.path().filename().string());
-    if (name.ends_with(".gz")) name.resize(name.size() - 3);
-    const auto number = detail::element_number(std::string_view(name).substr(0, name.find_first_of("._-")));
-    if (number && (name.ends_with(".psp8") || name.ends_with(".upf") || name.ends_with(".gth")))
-      files.emplace(*number, entry.path());
-  }
+  const auto files = detail::pseudopotential_files_in(folder, error);
   if (error)
     throw InputError(
         fmt::format("{}: cannot list the folder of pseudopotentials: {}", folder.string(), error.message()));

@@ -47,22 +47,23 @@ def siesta_parts(parts):
 def write_hsx(path, parts, overlap, electrons, version=1):
     pattern, values = siesta_parts([*parts, overlap])
     head = [ints(version), ints(1), ints(2, SIZE, len(parts), 1, 3, 3, 1), reals(*np.eye(3).flat, 0, electrons, 0.002),
-            ints(*np.ravel(CELLS)), b"labels", b"orbitals", *[b"k-points"] * (version - 1)]
+            ints(*np.ravel(CELLS)), b"labels", b"orbitals", *[ints(*[0] * 15)] * (version - 1)]
     path.write_bytes(records(*head, *pattern, *itertools.chain(*values)))
 
 
-def write_tshs(path, parts, overlap, electrons):
+def write_tshs(path, parts, overlap, electrons, mesh=(0, 0, 0), temperature=0.002):
     pattern, values = siesta_parts([overlap, *parts])
     head = [ints(1), ints(2, SIZE, 9 * SIZE, len(parts), 9 * SIZE**2), ints(3, 3, 1), reals(*np.eye(3).flat, *[0] * 6),
-            ints(0, 0, 0), ints(*[0] * 15), reals(0, electrons, 0.002), ints(0, 0), ints(0, 2, 4)]
+            ints(0, 0, 0), ints(*np.diag(mesh).flat) + reals(0, 0, 0), reals(0, electrons, temperature), ints(0, 0),
+            ints(0, 2, 4)]
     path.write_bytes(records(*head, *pattern, *itertools.chain(*values), ints(*np.ravel(CELLS))))
 
 
-def write_abacus(path, blocks, is_new=False):
+def write_abacus(path, blocks, is_new=False, spins=1, spin=1):
     size = len(blocks[0, 0, 0])
     if is_new:
-        lines = [" --- Ionic Step 1 ---", " # print H matrix in real space H(R)", " 1 # number of spin directions",
-                 " 1 # spin index", f" {size} # number of localized basis", f" {len(blocks)} # number of vectors", "",
+        lines = [" --- Ionic Step 1 ---", " # print H matrix in real space H(R)", f" {spins} # number of spin directions",
+                 f" {spin} # spin index", f" {size} # number of localized basis", f" {len(blocks)} # vectors", "",
                  " user_defined_lattice", " 5.4", " 1 0 0", " 0 1 0", " 0 0 1", " Si", " 1", " Direct", " 0.0 0.0 0.0"]
     else:
         lines = ["STEP: 0", f"Matrix Dimension of H(R): {size}", f"Matrix number of H(R): {len(blocks)}"]
@@ -94,7 +95,7 @@ def atom_block(block, i, j):
 
 
 def write_dftb(path, blocks):
-    pairs = [[(i, (0, 0, 0))] + [(j, cell) for j in range(i, 2) for cell in CELLS if j > i or cell > (0, 0, 0)]
+    pairs = [[(i, (0, 0, 0))] + [(j, cell) for j in range(i, 2) for cell in CELLS if j > i or any(cell)]
              for i in range(2)]
     lines = ["#      NATOM", "2", "#     IATOM    NNEIGH      NORB", *(f"{i + 1} {len(pairs[i])} 2" for i in range(2))]
     for i in range(2):

@@ -1,5 +1,6 @@
 """Crystals from other codes' files, against SciPy at each k-point. Usage: PROGRAM"""
 import json
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -18,6 +19,7 @@ PROGRAM = Path(sys.argv.pop(1)).resolve()
 H, S = files.random_blocks(1, [-2, 2], 0.1), files.random_blocks(2, [1], 0.01)
 K = (0.13, -0.31, 0.2)
 MESH = (3, 4, 1)
+DATA, HARTREE = Path(__file__).resolve().parent / "data", 27.2113845
 
 
 def run(*words, status=0):
@@ -26,8 +28,8 @@ def run(*words, status=0):
     return json.loads(done.stdout) if status == 0 else done.stderr
 
 
-def on_mesh(h, s=S):
-    points = [np.divide(index, MESH) for index in np.ndindex(MESH)]
+def on_mesh(h, s=S, mesh=MESH):
+    points = [np.divide(index, mesh) for index in np.ndindex(mesh)]
     return [(k, *scipy.linalg.eigh(files.at(h, k), files.at(s, k))) for k in points]
 
 
@@ -68,6 +70,74 @@ class Readers(InFolder):
             for cell in h for i, j in np.ndindex(4, 4)))
         assert_allclose(rholet.read_crystal("a_hr.dat").at(K)[0].toarray(), np.cos(2 * np.pi * K[2]) * files.at(h, K),
                         atol=1e-14)
+        self.assertIn("a_wsvec.dat was used", run("eigs", "a_hr.dat", "--count", 1)["note"])
+        self.assertIn("would overwrite", run("dos", "a_hr.dat", "--csv", "a_wsvec.dat", status=2))
+        Path("a_wsvec.dat").write_text("## with use_ws_distance=.true. and write_ndegen_applied=.true.\n1 2 3\n")
+        applied = rholet.read_crystal("a_hr.dat")
+        assert_allclose(applied.at(K)[0].toarray(), files.at(h, K), atol=1e-14)
+        self.assertIn("already applied", applied.note)
+
+    def test_dftb_gives_its_own_levels(self):
+        h, s = (DATA / "dftb_graphene" / name for name in ("hamreal1.dat.gz", "overreal.dat.gz"))
+        levels = run("eigs", h, "--overlap", s, "--k", "0.1,0.2,0.3", "--count", 5)["eigenvalues"]
+        assert_allclose(HARTREE * np.array(levels), [-18.057, -14.351, -12.7612, -12.035, -1.4446], atol=2e-4)
+
+    def test_dftb_writes_half_of_each_spin(self):
+        shutil.copytree(DATA / "dftb_oxygen", ".", dirs_exist_ok=True)
+        up = [-27.5154, -23.7599, -21.379, -21.379]
+        alone = ("hamreal1.dat", "--overlap", "overreal.dat")
+        assert_allclose(HARTREE * np.array(run("eigs", *alone, "--count", 4)["eigenvalues"]), up, atol=2e-4)
+        self.assertIn("one of two spins", run("density", *alone, "--electrons", 6, status=2))
+        for spin in "12":
+            shutil.copy(f"hamreal{spin}.dat", f"spin{spin}.dat")
+        for pair in (["hamreal1.dat", "hamreal2.dat"], ["spin1.dat", "spin2.dat"]):
+            h, s = rholet.read_crystal(pair, "overreal.dat").at()
+            assert_allclose(HARTREE * scipy.linalg.eigvalsh(h.toarray(), s.toarray()), up, atol=2e-4)
+
+    def test_square_files_of_dftb_with_spin(self):
+        def write(name, level):
+            Path(name).write_text(f"# REAL NALLORB NKPOINT\nT 2 1\n# IKPOINT\n1\n# MATRIX\n{level} 0.00\n0.00 0.25\n")
+        write("hamsqr1.dat", -0.5)
+        self.assertAlmostEqual(run("density", "hamsqr1.dat", "--electrons", 2)["band_energy"], -1)
+        write("hamsqr2.dat", -0.4)
+        self.assertAlmostEqual(run("density", "hamsqr1.dat", "hamsqr2.dat", "--electrons", 2)["band_energy"], -1.8)
+        self.assertIn("one of two spins", run("density", "hamsqr1.dat", "--electrons", 2, status=2))
+        write("hamsqr1.dat", -1.1)
+        self.assertIn("another run", run("eigs", "hamsqr1.dat", "--count", 1, status=2))
+
+    def test_the_placeholders_of_sisl_are_not_believed(self):
+        for electrons, temperature in ((1, 0.001), (0, 0)):
+            files.write_tshs(Path("a.TSHS"), [H], S, electrons, (2, 2, 2), temperature)
+            crystal = rholet.read_crystal("a.TSHS")
+            self.assertEqual((crystal.electrons, crystal.temperature, crystal.mesh), (None, 0, None))
+
+    def test_a_folded_file_has_gamma_alone(self):
+        for name, blocks in (("h.csr", H), ("s.csr", S)):
+            files.write_abacus(Path(name), {(0, 0, 0): sum(blocks.values())}, True)
+        problem = ("h.csr", "--overlap", "s.csr")
+        self.assertAlmostEqual(run("density", *problem, "--states", 2)["band_energy"], on_mesh(H)[0][1][:2].sum(), 5)
+        for words in (("density", "--states", 2, "--kpoints", "2,1,1"), ("dos", "--repeat", "2,1,1"),
+                      ("bands", "--path", "0,0,0 0.5,0,0"), ("eigs", "--count", 1, "--k", "0.5,0,0")):
+            self.assertIn("Gamma alone", run(words[0], *problem, *words[1:], status=2))
+
+    def test_the_spins_and_the_lattice_of_abacus(self):
+        down = files.random_blocks(5, [-2, 2], 0.1)
+        files.write_abacus(Path("s.csr"), S, True)
+        for is_new, names in ((True, ["up.csr", "down.csr"]), (False, [f"data-HR-sparse_SPIN{k}.csr" for k in "01"])):
+            for spin, blocks in enumerate((H, down)):
+                files.write_abacus(Path(names[spin]), blocks, is_new, 2, spin + 1)
+            self.assertIn("one of two", run("density", names[0], "--overlap", "s.csr", "--electrons", 4, status=2))
+        crystal = rholet.read_crystal(["down.csr", "up.csr"], "s.csr")
+        assert_allclose(crystal.at(K, spin=1)[0].toarray(), files.at(down, K), atol=1e-14)
+        self.assertAlmostEqual(crystal.bands([(0, 0, 0), (0.5, 0, 0)]).distances[-1], np.pi / 5.4)
+        self.assertIn("not the two", run("dos", "up.csr", "up.csr", "--overlap", "s.csr", status=2))
+
+    def test_a_complex_h_beside_a_real_overlap_has_no_spinors(self):
+        h = files.random_blocks(3, [-2, 2], 0.05, True)
+        files.write_abacus(Path("h.csr"), h)
+        files.write_abacus(Path("s.csr"), S)
+        result = rholet.read_crystal("h.csr", "s.csr").density(MESH, electrons=4)
+        self.assertAlmostEqual(result.band_energy, np.mean([2 * e[:2].sum() for _, e, _ in on_mesh(h)]), 5)
 
     def test_spinors_hold_one_electron(self):
         h, s = files.random_blocks(3, [-2, 2], 0.05, True), files.random_blocks(4, [1], 0.01, True)
@@ -88,6 +158,15 @@ class Readers(InFolder):
 
 
 class Solves(InFolder):
+    def test_no_output_replaces_an_input(self):
+        Path("files").mkdir()
+        for name in ("a.xyz", "rho.cube", "u.npy", "files/H.gth"):
+            Path(name).write_text("kept")
+        for words in (("scf", "a.xyz", "--restart", "rho.cube", "--save-potential", "./rho.cube"),
+                      ("eigs", "--model", "atom", "--count", 1, "--guess", "u.npy", "--vectors", "u.npy"),
+                      ("dos", "--potential", "rho.cube", "--pseudopotentials", "files", "--csv", "files/H.gth")):
+            self.assertIn("would overwrite", run(*words, status=2))
+
     def test_the_blocks_of_p_and_the_supercell(self):
         files.write_hsx(Path("a.HSX"), [H], S, 4)
         meshed = run("density", "a.HSX", "--kpoints", "3,4,1", "--density-matrix", "p.npz", "--tolerance", 1e-8)
@@ -102,6 +181,20 @@ class Solves(InFolder):
         supercell = rholet.Crystal(H, S).repeated(MESH).at()
         assert_allclose(scipy.linalg.eigvalsh(*(matrix.toarray() for matrix in supercell)),
                         np.sort(np.ravel([e for _, e, _ in on_mesh(H)])), atol=1e-12)
+
+    def test_without_a_mesh_it_is_the_files_or_a_converged_one(self):
+        files.write_tshs(Path("a.TSHS"), [H], S, 4, MESH)
+        for command in ("density", "dos"):
+            result = run(command, "a.TSHS")
+            self.assertEqual((result["mesh"], result["mesh_source"]), (list(MESH), "file"))
+        files.write_tshs(Path("a.TSHS"), [H], S, 4)
+        levels = np.array([e for _, e, _ in on_mesh(H, mesh=(61, 61, 1))])
+        result = run("density", "a.TSHS")
+        self.assertEqual((result["mesh"][2], result["mesh_source"]), (1, "converged"))
+        self.assertAlmostEqual(result["band_energy"], 2 * levels[:, :2].sum(1).mean(), 4)
+        curve = rholet.Crystal(H, S).dos(broadening=0.1)
+        exact = np.exp(-((curve.energies - levels.reshape(-1, 1)) / 0.1)**2 / 2).sum(0) / 0.1 / np.sqrt(2 * np.pi)
+        self.assertLess(np.linalg.norm(curve.dos * len(levels) - exact), 0.01 * np.linalg.norm(exact))
 
     def test_each_spin_keeps_its_count(self):
         down = files.random_blocks(5, [-2, 2], 0.1)

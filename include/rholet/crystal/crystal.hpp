@@ -14,8 +14,6 @@
 #pragma GCC visibility push(default)
 namespace rholet {
 
-/// A cell, or a count of cells or of k-points, along the three lattice vectors.
-using Cells = std::array<Index, 3>;
 /// In units of the reciprocal lattice vectors.
 using KPoint = std::array<double, 3>;
 
@@ -31,7 +29,7 @@ struct CellBlock {
 using PeriodicMatrix = std::vector<CellBlock>;
 
 /// Name the fields that you set: later releases may add more at the end.
-struct Crystal {
+struct [[gnu::abi_tag("layout2")]] Crystal {
   Index size = 0;                                 ///< The functions in a cell.
   std::vector<PeriodicMatrix> hamiltonians = {};  ///< One, or one for spin up and one for spin down.
   PeriodicMatrix overlap = {};                    ///< None for an orthonormal basis.
@@ -39,7 +37,11 @@ struct Crystal {
   std::optional<double> electrons = {};           ///< In a cell, if the file says.
   double temperature = 0;  ///< The kT that the file's run had. Solves take that of their options.
   std::optional<std::array<KPoint, 3>> lattice = {};  ///< The lattice vectors in any unit, if the file has them.
-  bool symmetrise = false;  ///< Average M(k) with its adjoint, however far it is from Hermitian.
+  bool symmetrise = false;         ///< Average M(k) with its adjoint, however far it is from Hermitian.
+  std::optional<Cells> mesh = {};  ///< That of the file's run, if it was centred on Gamma.
+  bool is_folded = false;          ///< Every cell was summed into the home cell, so Gamma is its only k-point.
+  bool lacks_a_spin = false;       ///< It is one of two spins, so electrons cannot fill it.
+  std::string note = {};           ///< What was read beside the file, or was missed there.
 };
 
 /// Reads a file of SIESTA, ABACUS, DeepH, Wannier90 or DFTB+, or one of write_blocks(). Two files are the two spins.
@@ -71,7 +73,7 @@ struct WeightedKPoint {
 std::vector<WeightedKPoint> kpoint_mesh(const Crystal& crystal, const Cells& mesh);
 
 /// The figures are for one cell. They are those of the repeated crystal at Gamma, over its number of cells.
-struct CrystalResult : DensitySummary {
+struct [[gnu::abi_tag("layout2")]] CrystalResult : DensitySummary {
   double electrons = 0;                      ///< In the density.
   std::vector<double> spin_mu;               ///< As in ChannelsResult.
   std::vector<WeightedKPoint> kpoints;       ///< Those that were solved.
@@ -80,9 +82,11 @@ struct CrystalResult : DensitySummary {
   std::vector<PeriodicMatrix> density_matrix;
   std::vector<PeriodicMatrix> energy_matrix;  ///< W(R) likewise.
   WarmStart warm_start;                       ///< For the next nearby crystal, on the same mesh.
+  MeshChoice mesh = {};                       ///< The mesh that was solved.
 };
 
 /// Fills a mesh of k-points up to one mu. The filling is for one cell, and by default the crystal's own electrons.
+/// The mesh may be automatic_mesh, here and below.
 CrystalResult compute_density(const Crystal& crystal, const Cells& mesh, const DensityOptions& options);
 
 /// For one cell, summed over the spins.

@@ -5,6 +5,7 @@
 #include <optional>
 #include <vector>
 
+#include "rholet/crystal/mesh.hpp"
 #include "rholet/problem/problem.hpp"
 
 #pragma GCC visibility push(default)
@@ -23,7 +24,7 @@ struct [[gnu::abi_tag("layout2")]] DosOptions {
 };
 
 /// A broadened density of states.
-struct [[gnu::abi_tag("layout2")]] DosResult {
+struct [[gnu::abi_tag("layout3")]] DosResult {
   std::vector<double> energies;                     ///< In equal steps.
   std::vector<double> dos;                          ///< States for each unit of energy; it integrates to the size.
   double broadening = 0;                            ///< As given, or as chosen.
@@ -32,6 +33,7 @@ struct [[gnu::abi_tag("layout2")]] DosResult {
   Index vectors = 0;                                ///< That the trace was taken over.
   std::vector<std::vector<double>> projected = {};  ///< One curve for each projection.
   std::vector<std::vector<double>> spins = {};      ///< For a crystal with two spins, the part of `dos` that each has.
+  std::optional<MeshChoice> mesh = {};              ///< For a crystal.
 };
 
 /// Throws InputError, ToleranceError, ResourceError or Cancelled.

@@ -56,6 +56,8 @@ void bind_crystal(py::module_& module) {
         return crystal;
       }))
       .def_readonly("size", &Crystal::size)
+      .def_readonly("mesh", &Crystal::mesh)
+      .def_readonly("note", &Crystal::note)
       .def_readwrite("has_spinors", &Crystal::has_spinors)
       .def_readwrite("electrons", &Crystal::electrons)
       .def_readwrite("temperature", &Crystal::temperature)

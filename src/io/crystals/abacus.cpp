@@ -1,4 +1,5 @@
 // ABACUS's sparse H(R) and S(R), after its write_HS_R.cpp and output_hcontainer.cpp. Energies are in Rydberg.
+#include "io/companions.hpp"
 #include "io/crystals/readers.hpp"
 #include "io/word_reader.hpp"
 
@@ -17,13 +18,16 @@ void read_structure(WordReader& reader, Crystal& crystal) {
     return words_of(line).size() == 4 && line.find_first_not_of(" \t-0123456789") == std::string_view::npos;
   };
   reader.word();
-  reader.real();
-  crystal.lattice = {reader.vector(), reader.vector(), reader.vector()};
+  const double constant = reader.real();
+  for (KPoint& vector : crystal.lattice.emplace()) {
+    for (double& part : vector) part = constant * reader.real();
+  }
   for (std::string_view word; word != "Direct" && word != "Cartesian";) word = reader.word();
   for (std::string_view rest = reader.rest(); !rest.empty() && !starts_a_block(take_line(rest));) reader.line();
 }
 
-CellBlock read_block(WordReader& reader, Crystal& crystal) {
+CellBlock read_block(WordReader& reader, CrystalFile& file) {
+  const Crystal& crystal = file.crystal;
   CellBlock block{reader.cell()};
   const Index count = reader.integer("the count of entries", 0, max_size);
   // An empty block has no arrays, unless their titles follow.
@@ -31,7 +35,7 @@ CellBlock read_block(WordReader& reader, Crystal& crystal) {
   reader.expect(2 * as_real(count) + as_real(crystal.size) + 1);
   if (std::string_view rest = reader.rest().substr(0, 200);
       count > 0 && rest.find('(') < rest.find_first_of("0123456789"))
-    crystal.has_spinors = true;  // only they are written as complex numbers
+    file.is_complex_in_file = true;
   for (Index k = 0; k < count; ++k) block.values.push_back(reader.number());
   for (Index k = 0; k < count; ++k)
     block.columns.push_back(static_cast<std::int32_t>(reader.integer("a column", 0, crystal.size - 1)));
@@ -58,9 +62,12 @@ CrystalFile parse_abacus(const Input& text) {
   const bool is_new = text.bytes().substr(0, 100).find(new_title) != std::string_view::npos;
   if (is_new) {
     while (reader.line().find(new_title) == std::string_view::npos) continue;
-    reader.integer("the number of spins", 1, 4);
-    reader.integer("the spin", 1, 4);
+    const Index spins = reader.integer("the number of spins", 1, 4);
+    const Index spin = reader.integer("the spin", 1, 4) - 1;
+    if (spins == 2) file.spin = spin;
+    crystal.has_spinors = spins == 4;
   }
+  crystal.lacks_a_spin = is_new ? file.spin.has_value() : is_one_of_two_spins(text.name());
   if (!is_new) skip_past_colon(reader);
   crystal.size = reader.integer("the number of functions", 1, max_size);
   if (!is_new) skip_past_colon(reader);
@@ -74,13 +81,15 @@ CrystalFile parse_abacus(const Input& text) {
     return word == "STEP:" || word == "---";
   };
   while (std::ssize(blocks) < cells && !(is_new && !blocks.empty() && (reader.is_at_end() || starts_a_step())))
-    blocks.push_back(read_block(reader, crystal));
+    blocks.push_back(read_block(reader, file));
   if (starts_a_step())
     text.fail(
         "this file of ABACUS holds several ionic steps; keep one, or have each written alone with out_app_flag 0");
   reader.expect(0);
   reader.expect_end();
   if (crystal.size > std::ssize(text.bytes())) reader.fail_cut_short();
+  // Only a run at Gamma alone lists one cell. Any other lists the empty ones too.
+  crystal.is_folded = cells == 1;
   return file;
 }
 

@@ -4,6 +4,7 @@
 #include <fstream>
 #include <nlohmann/json.hpp>
 
+#include "io/companions.hpp"
 #include "io/crystals/hdf5.hpp"
 #include "io/crystals/readers.hpp"
 
@@ -84,7 +85,7 @@ std::vector<Index> checked_atom_starts(const Input& input, const std::vector<Ato
 
 /// The folder's info.json says whether the basis is orthonormal and has spin, and in the new layout how it is filled.
 void read_information(const Input& input, CrystalFile& file) {
-  std::ifstream stream(std::filesystem::path(input.name()).replace_filename("info.json"));
+  std::ifstream stream(information_beside(input.name()));
   const nlohmann::json fields = nlohmann::json::parse(stream, nullptr, false);
   const auto says = [&fields](const char* key) { return fields.contains(key) && fields[key] == true; };
   file.needs_overlap = !says("isorthogonal") && !says("orthogonal_basis");

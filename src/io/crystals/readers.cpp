@@ -32,14 +32,32 @@ void add_overlap(Crystal& crystal, const std::filesystem::path& path) {
   CrystalFile file = parse_crystal(Input(path));
   if (!crystal.overlap.empty() || !file.crystal.overlap.empty() || file.crystal.hamiltonians.size() != 1)
     throw InputError(fmt::format("{}: a file of SIESTA carries its own overlap, so none goes with it", path.string()));
+  if (crystal.is_folded != file.crystal.is_folded)
+    throw InputError(fmt::format("{}: of the overlap and the Hamiltonian only one is folded to Gamma", path.string()));
   if (crystal.size == 2 * file.crystal.size && !file.atom_starts.empty()) {
     std::tie(crystal.overlap, crystal.has_spinors) = std::pair(for_both_spins(file), true);
   } else if (crystal.size == file.crystal.size) {
     crystal.overlap = std::move(file.crystal.hamiltonians[0]);
+    crystal.has_spinors = crystal.has_spinors || file.is_complex_in_file;
   } else {
     throw InputError(fmt::format("{}: the overlap has {} functions in a cell, and the Hamiltonian {}", path.string(),
                                  file.crystal.size, crystal.size));
   }
+}
+
+/// Returns false unless the two are the collinear spins of one crystal.
+bool add_second_spin(CrystalFile& first, CrystalFile second) {
+  Crystal& crystal = first.crystal;
+  if (second.crystal.size != crystal.size || crystal.has_spinors || (first.spin && first.spin == second.spin) ||
+      crystal.hamiltonians.size() + second.crystal.hamiltonians.size() != 2)
+    return false;
+  for (CrystalFile* file : {&first, &second}) {  // under other names, only now is it clear that they have spin
+    if (file->holds_half_with_spin && !file->crystal.lacks_a_spin) scale_blocks(file->crystal.hamiltonians[0], 2);
+  }
+  crystal.hamiltonians.push_back(std::move(second.crystal.hamiltonians[0]));
+  if (first.spin == 1) std::swap(crystal.hamiltonians[0], crystal.hamiltonians[1]);
+  crystal.lacks_a_spin = false;
+  return true;
 }
 
 }  // namespace
@@ -85,14 +103,11 @@ Crystal read_crystal(const std::vector<std::filesystem::path>& hamiltonians,
                                  hamiltonians.size()));
   detail::CrystalFile file = detail::parse_crystal(detail::Input(hamiltonians[0]));
   Crystal& crystal = file.crystal;
-  if (hamiltonians.size() == 2) {
-    Crystal down = detail::parse_crystal(detail::Input(hamiltonians[1])).crystal;
-    if (down.size != crystal.size || crystal.has_spinors || crystal.hamiltonians.size() + down.hamiltonians.size() != 2)
-      throw InputError(fmt::format("{} and {} are not the two collinear spins of one crystal", hamiltonians[0].string(),
-                                   hamiltonians[1].string()));
-    crystal.hamiltonians.push_back(std::move(down.hamiltonians[0]));
-  }
+  if (hamiltonians.size() == 2 && !detail::add_second_spin(file, detail::parse_crystal(detail::Input(hamiltonians[1]))))
+    throw InputError(fmt::format("{} and {} are not the two collinear spins of one crystal", hamiltonians[0].string(),
+                                 hamiltonians[1].string()));
   if (overlap) detail::add_overlap(crystal, *overlap);
+  detail::check_crystal(crystal);
   if (file.needs_overlap && !overlap)
     throw InputError(fmt::format("{}: this code's basis is not orthonormal, so give the file of its overlap too",
                                  hamiltonians[0].string()));

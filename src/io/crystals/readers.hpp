@@ -12,6 +12,9 @@ struct CrystalFile {
   Crystal crystal;
   bool needs_overlap = false;           // from another file
   std::vector<Index> atom_starts = {};  // with the size at the end, if the file has atoms
+  std::optional<Index> spin = {};       // from 0, if the file says which of two it holds
+  bool is_complex_in_file = false;      // which for ABACUS's overlap means spinors
+  bool holds_half_with_spin = false;    // as DFTB+'s does; it has been doubled if the crystal lacks a spin
 };
 
 struct CrystalFormat {

@@ -89,10 +89,24 @@ class SiestaReader {
   void read_lattice(Record& record) {
     for (KPoint& vector : crystal_.lattice.emplace()) vector = {record.real(), record.real(), record.real()};
   }
+  /// In the place of these sisl writes a Fermi level of zero, with one electron or none. Its mesh is then made up too.
   void read_filling(Record record) {
-    record.real();  // the Fermi level
-    crystal_.electrons = record.real();
-    crystal_.temperature = record.real();
+    const double fermi_level = record.real();
+    const double electrons = record.real();
+    is_of_a_run_ = electrons > 0 && (fermi_level != 0 || electrons != 1);
+    if (is_of_a_run_) std::tie(crystal_.electrons, crystal_.temperature) = std::pair(electrons, record.real());
+  }
+  /// A supercell of k-points, and its displacement. Only a diagonal one without any is a mesh of ours.
+  void read_mesh(Record record) {
+    Cells mesh{};
+    bool is_ours = true;
+    for (int k = 0; k < 9; ++k) {
+      const Index count = record.take<std::int32_t>();
+      if (k % 4 == 0) mesh[k / 4] = count;
+      is_ours = is_ours && (k % 4 == 0 ? count > 0 : count == 0);
+    }
+    for (int a = 0; a < 3; ++a) is_ours = record.real() == 0 && is_ours;
+    if (is_ours) crystal_.mesh = mesh;
   }
   void read_offsets(Record record) {
     const auto index = [&] { return record.integer("the offset of a cell", -farthest_cell, farthest_cell); };
@@ -127,7 +141,8 @@ class SiestaReader {
     read_lattice(cell);
     read_filling(cell);
     read_offsets(next());
-    for (Index skipped = 1 + species + (version - 1); skipped > 0; --skipped) next();  // labels, orbitals, k-points
+    for (Index skipped = 1 + species; skipped > 0; --skipped) next();  // the labels and the orbitals
+    if (version > 1) read_mesh(next());
     read_pattern();
     while (std::ssize(hamiltonian_) < parts_) hamiltonian_.push_back(read_values(is_double));
     overlap_ = read_values(is_double);
@@ -145,7 +160,7 @@ class SiestaReader {
     const bool is_gamma_alone = flags.take<std::int32_t>() != 0;
     flags.take<std::int32_t>();
     if (flags.take<std::int32_t>() != 0) input_.fail("this file of SIESTA holds an overlap alone, and no Hamiltonian");
-    next();  // the k-points
+    read_mesh(next());
     read_filling(next());
     next();  // the step
     next();  // the atoms' orbitals
@@ -165,6 +180,8 @@ class SiestaReader {
 
   /// SIESTA puts an entry of row i and column j at (j, i), with the phase of -R.
   Crystal assembled() {
+    if (!is_of_a_run_) crystal_.mesh.reset();
+    crystal_.is_folded = cells_ == 1;
     crystal_.has_spinors = parts_ > 2;
     const Index width = crystal_.has_spinors ? 2 : 1;
     crystal_.size = width * orbitals_;
@@ -192,6 +209,7 @@ class SiestaReader {
   std::string_view rest_;
   Crystal crystal_;
   Index orbitals_ = 0, parts_ = 0, cells_ = 1;
+  bool is_of_a_run_ = false;
   std::vector<Cells> offsets_;
   std::vector<Index> row_starts_ = {0}, columns_;
   std::vector<std::vector<double>> hamiltonian_;

@@ -1,6 +1,7 @@
 // Wannier90's _hr.dat, _tb.dat and _wsvec.dat, after its hamiltonian.F90 and ws_distance.F90. Energies are in eV.
 #include <fmt/format.h>
 
+#include "io/companions.hpp"
 #include "io/crystals/readers.hpp"
 #include "io/word_reader.hpp"
 
@@ -25,15 +26,12 @@ WannierFile wannier_kind(const Input& text) {
   return counts.starts_with("11") ? WannierFile::hr : (counts == "33311" ? WannierFile::tb : WannierFile::none);
 }
 
-/// The file that shares this one's seed name.
-std::optional<std::filesystem::path> images_beside(const std::string& name) {
-  const std::size_t end = std::min(name.rfind("_hr.dat"), name.rfind("_tb.dat"));
-  for (const char* ending : {"_wsvec.dat", "_wsvec.dat.gz"}) {
-    if (std::error_code ignored;
-        end != std::string::npos && std::filesystem::exists(name.substr(0, end) + ending, ignored))
-      return name.substr(0, end) + ending;
-  }
-  return {};
+/// Newer versions can put the shifts into the Hamiltonian themselves, and say so in the first line.
+bool has_shifts_applied(const Input& wsvec) {
+  std::string_view rest = wsvec.bytes();
+  std::string title = lower_case(take_line(rest));
+  std::erase_if(title, [](char c) { return c == ' ' || c == '.'; });
+  return title.find("write_ndegen_applied=t") != std::string::npos;
 }
 
 }  // namespace
@@ -90,10 +88,14 @@ CrystalFile parse_wannier(const Input& text) {
   }
   if (!has_positions) reader.expect_end();
   PeriodicMatrix& hamiltonian = crystal.hamiltonians.emplace_back(blocks.take());
-  if (const auto path = images_beside(text.name())) {
+  crystal.note = "no _wsvec.dat lies beside the file, so each entry stays in the cell that is listed";
+  if (const auto path = wsvec_beside(text.name())) {
     Input wsvec(*path);
     wsvec.decode_text();
-    hamiltonian = on_nearest_images(hamiltonian, size, wsvec);
+    const bool is_applied = has_shifts_applied(wsvec);
+    if (!is_applied) hamiltonian = on_nearest_images(hamiltonian, size, wsvec);
+    crystal.note =
+        path->filename().string() + (is_applied ? " was skipped, as its shifts are already applied" : " was used");
   }
   return {std::move(crystal)};
 }

@@ -48,6 +48,8 @@ class ComplexMatrix(_Matrix):
 
 class Crystal:
     size: int
+    mesh: Optional[list[int]]
+    note: str
     has_spinors: bool
     electrons: Optional[float]
     temperature: float

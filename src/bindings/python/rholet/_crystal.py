@@ -41,6 +41,9 @@ class CrystalResult:
     density_matrix: Union[None, Blocks, list[Blocks]] = field(repr=False)
     energy_matrix: Union[None, Blocks, list[Blocks]] = field(repr=False)
     warm_start: _core.WarmStart = field(repr=False)
+    mesh: Optional[list[int]] = None
+    mesh_source: Optional[str] = None
+    mesh_change: Optional[float] = None
 
 
 @dataclass
@@ -65,6 +68,11 @@ def _counts(values: ArrayLike, name: str, filler: int = 1) -> list[int]:
     if not all(float(number).is_integer() for number in numbers):
         raise _core.InputError(f"{name} must be whole numbers")
     return [int(number) for number in numbers]
+
+
+def _mesh(kpoints: Optional[ArrayLike]) -> list[int]:
+    """Zeros ask the library to choose."""
+    return [0, 0, 0] if kpoints is None else _counts(kpoints, "the mesh")
 
 
 def _parts(blocks: Blocks, sizes: set[int]) -> list[Any]:
@@ -121,6 +129,16 @@ class Crystal:
         return self._own.temperature
 
     @property
+    def mesh(self) -> Optional[list[int]]:
+        """That of the file's run, if it was centred on Gamma."""
+        return self._own.mesh
+
+    @property
+    def note(self) -> str:
+        """What was read beside the file, or was missed there."""
+        return self._own.note
+
+    @property
     def hamiltonian(self) -> Any:
         """A copy of the blocks, or a pair of such copies."""
         return _one_or_pair([self._blocks(spin) for spin in self._own.hamiltonians()])
@@ -138,12 +156,15 @@ class Crystal:
         hamiltonian, overlap = self._own.at_kpoint(_three(k, "k", 0), spin)
         return sparse_from(hamiltonian), None if overlap is None else sparse_from(overlap)
 
-    def density(self, kpoints: ArrayLike = 1, **options: Any) -> CrystalResult:
-        """Fills the mesh `kpoints`, which is centred on Gamma. The options are those of rholet.channels()."""
+    def density(self, kpoints: Optional[ArrayLike] = None, **options: Any) -> CrystalResult:
+        """Fills the mesh `kpoints`, which is centred on Gamma. The options are those of rholet.channels().
+
+        Without a mesh it takes the file's own, or else a converged one.
+        """
         options = {"temperature": self.temperature, **options}
         if all(options.get(name) is None for name in ("mu", "states", "electrons")):
             options["electrons"] = self.electrons
-        text, density, p, w, warm_start = self._own.density(_counts(kpoints, "the mesh"), _with_filling(**options))
+        text, density, p, w, warm_start = self._own.density(_mesh(kpoints), _with_filling(**options))
         fields = json.loads(text)
         if "warning" in fields:
             warnings.warn(fields["warning"], RuntimeWarning, stacklevel=2)
@@ -151,11 +172,11 @@ class Crystal:
                       density_matrix=_one_or_pair([self._blocks(spin) for spin in p]),
                       energy_matrix=_one_or_pair([self._blocks(spin) for spin in w]))
 
-    def dos(self, kpoints: ArrayLike = 1, *, broadening: Optional[float] = None, tolerance: float = 0.01,
+    def dos(self, kpoints: Optional[ArrayLike] = None, *, broadening: Optional[float] = None, tolerance: float = 0.01,
             window: Optional[Sequence[float]] = None, project: Sequence[Sequence[int]] = (),
             **options: Any) -> DosResult:
         """As rholet.dos(), for one cell."""
-        return _dos({"crystal": self._own, "kpoints": _counts(kpoints, "the mesh")},
+        return _dos({"crystal": self._own, "kpoints": _mesh(kpoints)},
                     _given(tolerance=tolerance, **options), broadening, window, project)
 
     def bands(self, path: Sequence[ArrayLike], *, samples: int = 200, count: Optional[int] = None,

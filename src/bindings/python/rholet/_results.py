@@ -178,6 +178,9 @@ class DosResult:
     vectors: int
     projected: Optional[NDArray[np.float64]] = field(default=None, repr=False)
     spins: Optional[NDArray[np.float64]] = field(default=None, repr=False)
+    mesh: Optional[list[int]] = None
+    mesh_source: Optional[str] = None
+    mesh_change: Optional[float] = None
 
 
 def dos_result(text: str) -> DosResult:
