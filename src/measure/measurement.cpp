@@ -76,6 +76,9 @@ class ErrorEstimator {
     }
     result_.matrix_error = std::hypot(std::max({result_.matrix_error, least_error_, error_by_count(cost_so_far)}),
                                       solution_.writing_error);
+    if (solution_.frontier && states_ > 0)  // the lifted problem is cold, so no probe sees this
+      result_.matrix_error =
+          std::hypot(result_.matrix_error, solution_.frontier->thermal_tail / std::sqrt(std::max(states_, 1.0)));
     if (states_ > 0 && wanted_states() > 0) result_.count_scale = wanted_states().value_or(0) / states_;
     result_.matrix_error += std::abs(result_.count_scale - 1);
     if (std::isnan(result_.matrix_error)) return {};
@@ -321,6 +324,7 @@ class ErrorEstimator {
     const double tolerance = job_.options.tolerance;
     const double own = own_energy_error(result_.matrix_error);
     result_.energy_error = own < energy_limits_.lower ? energy_limits_.upper : std::min(own, energy_limits_.upper);
+    if (solution_.frontier) result_.energy_error += solution_.frontier->thermal_tail_energy;
     const double entropy = std::abs(outcome_.entropy.value_or(0));
     const double occupations =
         (solution_.matrices.density ? result_.matrix_error : std::max(outcome_.error, least_error_)) *

@@ -67,6 +67,9 @@ class SmoothSolve {
     Outcome& outcome = solution_.outcome;
     outcome.norm = p.norm();
     outcome.plain_energy = outcome.band_energy = inner_product(p, pencil_.hamiltonian);
+    // The way to the orthonormal blocks and back errs in trace(PH) at first order.
+    if (pencil_.overlap)
+      outcome.energy_bound.fixed += outcome.total_error() * outcome.norm * pencil_.hamiltonian.norm();
     solution_.density = scatter_rows<double>(diagonal_of_product(p, overlap()), order_, p.size());
     solution_.matrices.density = reordered_store(block_store(p), order_);
     if (job_.options.energy_matrix) add_energy_matrix();

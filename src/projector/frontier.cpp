@@ -184,6 +184,9 @@ void fill_frontier(Frontier<Scalar>& frontier, Index states_below, Interval beyo
   outcome.thermal.variance = values.unaryExpr([&](double value) { return occupation.variance(value); }).sum();
   const double clearance = std::min(outcome.mu - window.lower, window.upper - outcome.mu);
   if (2 * clearance < least_window(kt, allowed)) refuse();
+  frontier.thermal_tail = std::sqrt(tuning::states_at_an_end) * fermi(clearance / kt);
+  frontier.thermal_tail_energy =
+      tuning::states_at_an_end * fermi(clearance / kt) * (std::abs(outcome.mu) + clearance + kt);
   outcome.entropy_error = tuning::states_at_an_end * fermi_entropy(clearance / kt);
 }
 

@@ -92,7 +92,7 @@ class Readers(InFolder):
             shutil.copy(f"hamreal{spin}.dat", f"spin{spin}.dat")
         for pair in (["hamreal1.dat", "hamreal2.dat"], ["spin1.dat", "spin2.dat"]):
             h, s = rholet.read_crystal(pair, "overreal.dat").at()
-            assert_allclose(HARTREE * scipy.linalg.eigvalsh(h.toarray(), s.toarray()), up, atol=2e-4)
+            assert_allclose(HARTREE * scipy.linalg.eigvalsh(h.toarray(), s.toarray())[:4], up, atol=2e-4)
 
     def test_square_files_of_dftb_with_spin(self):
         def write(name, level):

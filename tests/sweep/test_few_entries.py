@@ -42,6 +42,16 @@ class FewEntries(unittest.TestCase):
                                         method=method)
                 self.assertLess(relative(result.density_matrix.toarray(), filled @ filled.T), result.error_estimate)
 
+    def test_the_energy_error_of_deflation_covers_the_tails_of_a_temperature(self):
+        for seed in range(40):
+            rng = np.random.default_rng(seed)
+            problem, kt = families.levels_in_a_gap(rng), 10**rng.uniform(-1.5, -0.7)
+            mu = problem.values[problem.states - 1:problem.states + 1].mean() + rng.uniform(-0.5, 0.5)
+            result = rholet.density(problem.given, mu=mu, temperature=kt, tolerance=10**rng.uniform(-6, -2),
+                                    method="deflation")
+            exact = expit((mu - problem.values) / kt) @ problem.values
+            self.assertLess(abs(result.band_energy - exact), result.energy_error + 1e-10, seed)
+
     def test_an_edge_beyond_a_level_at_the_end_of_the_window(self):
         bonds, stagger = families.lattice([6, 6, 6])
         sites, coupled = 3 * stagger, np.ones(216)
