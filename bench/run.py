@@ -14,6 +14,7 @@ from choice import choice
 from large_basis import large_basis
 from lattices import lattices
 from metals import metals
+from pseudopotentials import pseudopotentials
 from ranks import mpi
 from runner import BUILD, TIMED, describe_crossover, dgemm_rate, relative_error, run, table, timed_python
 from semiconductors import semiconductors
@@ -125,8 +126,8 @@ def scf() -> None:
 
 def main(names: list[str]) -> None:
     sections = {section.__name__: section
-                for section in (water, large_basis, warm, choice, metals, semiconductors, atoms, lattices, scaling,
-                                peers, product, kernels, psvd, scf, mpi)}
+                for section in (water, large_basis, warm, choice, metals, semiconductors, atoms, pseudopotentials,
+                                lattices, scaling, peers, product, kernels, psvd, scf, mpi)}
     if not set(names) <= set(sections):
         sys.exit(f"the sections are: {' '.join(sections)}")
     for name in names or sections:

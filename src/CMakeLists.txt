@@ -1,5 +1,5 @@
-set(layers core kernels matrix factor atoms problem eigen projector basis orbitals result job coordinates methods measure solve channels
-  dos crystal experiments scf io)
+set(layers core kernels matrix factor problem eigen projector basis result job coordinates methods measure solve channels
+  dos crystal experiments scf atoms dft io)
 list(TRANSFORM layers APPEND /*.cpp OUTPUT_VARIABLE patterns)
 file(GLOB_RECURSE library_sources CONFIGURE_DEPENDS ${patterns})
 list(FILTER library_sources EXCLUDE REGEX "_fftw\\.cpp$")
@@ -18,6 +18,9 @@ set_source_files_properties(factor/dissection.cpp PROPERTIES SKIP_UNITY_BUILD_IN
 if(has_XSMM)
   target_compile_definitions(rholet_objects PUBLIC RHOLET_HAS_LIBXSMM)
 endif()
+if(has_GEMMI)
+  set_property(TARGET rholet_objects APPEND PROPERTY COMPILE_DEFINITIONS RHOLET_HAS_GEMMI)
+endif()
 if(has_XC)
   target_compile_definitions(rholet_objects PUBLIC RHOLET_HAS_LIBXC)
 endif()
@@ -32,7 +35,7 @@ if(RHOLET_GRIDS)
 endif()
 target_sources(rholet_objects PRIVATE ${fourier_source})
 rholet_kernel_sources(
-  matrix/band/band.cpp matrix/band/band_counts.cpp matrix/blocks/block_product.cpp kernels/single_kernel.cpp kernels/panel_kernel.cpp
+  matrix/band/band.cpp matrix/band/band_counts.cpp matrix/blocks/block_product.cpp kernels/single_kernel.cpp kernels/lane_transform.cpp
   kernels/portable_kernel.cpp matrix/sparse.cpp
   matrix/sparse_product.cpp problem/grid_hamiltonian.cpp eigen/linear_solvers.cpp basis/subspace_integrals.cpp io/input.cpp)
 # These declare BLAS and LAPACK in their own way, or take no part of Eigen.
@@ -43,8 +46,13 @@ set_source_files_properties(kernels/generated_kernel.cpp kernels/wide_kernel.cpp
 rholet_unit(rholet_objects a_sweeps -O2
   eigen/gap.cpp eigen/lanczos.cpp eigen/sketch.cpp result/matrix_store.cpp measure/*.cpp coordinates/coordinates.cpp
   methods/recursion/decay_sample.cpp problem/*.cpp basis/*.cpp)
-rholet_unit(rholet_objects d_atoms -O2 atoms/*.cpp eigen/chebyshev_filter.cpp scf/terms/*.cpp)
-rholet_unit(rholet_objects d_orbitals -O2 orbitals/*.cpp)
+rholet_unit(rholet_objects d_generator -O2 atoms/generator/*.cpp)
+rholet_unit(rholet_objects d_atoms -O2 atoms/*.cpp)
+rholet_unit(rholet_objects d_local -O2 dft/local/*.cpp)
+rholet_unit(rholet_objects d_terms -O2 dft/terms/*.cpp dft/domain.cpp dft/system.cpp scf/mixer.cpp)
+rholet_unit(rholet_objects d_wave_kernels -O2 dft/waves/wave_*.cpp dft/waves/atomic_waves.cpp)
+rholet_unit(rholet_objects d_bands -O1 dft/waves/*.cpp)
+rholet_unit(rholet_objects d_calculation -O1 dft/*.cpp)
 rholet_unit(rholet_objects d_frontier -O2
   projector/frontier.cpp result/low_rank_sum.cpp methods/deflation.cpp methods/smooth_projector.cpp methods/polynomial/*.cpp)
 rholet_unit(rholet_objects d_omm -O2 projector/local_factor.cpp methods/omm/*.cpp)
@@ -53,6 +61,8 @@ rholet_unit(rholet_objects b_eigensolvers -O1 core/dense_product.cpp eigen/*.cpp
 rholet_unit(rholet_objects c_pipeline -O1
   projector/*.cpp result/*.cpp job/*.cpp coordinates/*.cpp methods/*.cpp solve/*.cpp channels/*.cpp experiments/*.cpp)
 rholet_unit(rholet_objects a_matrices -O2 core/*.cpp kernels/*kernel.cpp kernels/block_*.cpp matrix/*.cpp factor/*.cpp io/matrix_*.cpp)
+rholet_unit(rholet_objects e_gemmi -O0 io/atoms/gemmi_files.cpp)
+rholet_unit(rholet_objects e_atom_files -O1 io/atoms/*.cpp)
 rholet_unit(rholet_objects e_files -O1 io/*.cpp bindings/c_api.cpp bindings/version.cpp)
 
 # The library with its internals, for the programs, tests and benchmarks.

@@ -46,7 +46,10 @@ Shells valence_shells(int number, double valence) {
   Shells shells;
   double core = std::max(0.0, number - valence);
   for (const auto& [shell, electrons] : filled) {
-    if (electrons > core) shells[shell.second].push_back(electrons - core);
+    // A core that ends inside an f shell holds all of it, and the electrons that are left over lie in the next d shell.
+    const bool is_f_in_core = shell.second == highest_l && core > 0;
+    if (electrons > core && is_f_in_core) filled[{shell.first + 1, 2}] += electrons - core;
+    if (electrons > core && !is_f_in_core) shells[shell.second].push_back(electrons - core);
     core = std::max(0.0, core - electrons);
   }
   return shells;

@@ -1,7 +1,9 @@
 #include "atoms/free_atom.hpp"
 
+#include <map>
 #include <numbers>
 
+#include "atoms/gth.hpp"
 #include "core/dense_product.hpp"
 #include "core/lapack.hpp"
 
@@ -12,15 +14,21 @@ namespace tuning {
 constexpr double atom_wave_number = 36;
 /// Slater's exchange times this stands in for all of exchange and correlation, as the atom is only a start.
 constexpr double slater_factor = 1.14;
-/// A d shell sloshes under a larger mixing weight. The iteration ends at the second figure of misplaced electrons.
-constexpr double atom_mixing = 0.35, atom_tolerance = 3e-3;
+/// A d shell sloshes under a larger mixing weight.
+constexpr double atom_mixing = 0.35;
+/// The iteration ends at this many misplaced electrons.
+constexpr double atom_tolerance = 1e-3;
 constexpr int most_atom_cycles = 60;
-/// The grid's limit pi / spacing is the second figure times the wave number beyond which the atom has the first figure
-/// of kinetic energy. That keeps the forces from depending on where it sits. A bond or a spin draws a lone electron
-/// inwards, so no electron may lose more than the third figure.
-constexpr double lost_kinetic_energy = 2e-3, spacing_margin = 1.3, lost_by_an_electron = 6e-4;
-/// The differences of order 16 may fall short of its kinetic energy by this much.
-constexpr double kinetic_shortfall = 4e-4;
+/// Most cycles run in this many of the lowest states of an earlier one.
+constexpr Index contracted_states = 14;
+/// Those are renewed this often.
+constexpr int contractions = 3;
+/// The cutoff may cost the free atom this much. The energy is corrected for that, but the forces are not.
+constexpr double cutoff_loss = 3e-3;
+/// A bond or a spin draws an electron inwards, which the correction misses, so none may lose more than this.
+constexpr double cutoff_loss_of_an_electron = 5e-4;
+/// What the filter takes from the local potential may hold this much energy, which nothing corrects.
+constexpr double filter_loss = 4e-4;
 /// The filter may change the density of a core correction by this much.
 constexpr double core_ripple = 0.25;
 /// Bonds and core corrections need this spacing, however soft the atom is.
@@ -86,69 +94,103 @@ Index start_of_tail(const RealVector& terms, double limit) {
   return place;
 }
 
-/// The share of its kinetic energy that differences of order 16 take from a wave with this phase between neighbours, on
-/// average over its directions. They give the first 8 terms of theta^2 = sum 2 (2 sin(theta / 2))^(2j) / (j^2
-/// binomial(2j, j)).
-double shortfall(double phase) {
-  constexpr int directions = 16;
-  double kept = 0;
-  double whole = 0;
-  for (int k = 0; k < directions; ++k) {
-    const double theta = std::min(std::numbers::pi, phase * (k + 0.5) / directions);
-    double power = 2;
-    for (int j = 1; j <= 8; ++j) kept += (power *= square(2 * std::sin(theta / 2)) * j / (4 * j - 2)) / (j * j);
-    whole += square(theta);
-  }
-  return 1 - kept / whole;
+double default_spacing(const FreeAtom& atom, const Pseudopotential& pseudopotential) {
+  using std::numbers::pi;
+  const double allowed = std::min(tuning::cutoff_loss, tuning::cutoff_loss_of_an_electron * pseudopotential.valence);
+  const double k_step = pi / (radial_step * radial_points);
+  const auto count = static_cast<Index>(tuning::atom_wave_number / k_step);
+  const RealVector k = RealVector::LinSpaced(count, k_step, k_step * as_real(count));
+  const Eigen::ArrayXd local_energies =
+      8 * k_step * k.array().square() * bessel_transform(atom.density, 0, k).array() *
+      bessel_transform(pseudopotential.local + pseudopotential.valence * gaussian_potential(1), 0, k).array();
+  const auto is_fine = [&](double spacing) {
+    const auto taken = [spacing](double at) { return 1 - potential_filter.share_of(at * spacing / pi); };
+    return atom.cutoff_energy(wave_number_for(spacing)) < allowed &&
+           (local_energies.abs() * k.array().unaryExpr(taken)).sum() < tuning::filter_loss;
+  };
+  Interval spacings{pi / tuning::atom_wave_number, tuning::widest_spacing};
+  constexpr int bisections = 9;
+  for (int step = 0; step < bisections; ++step)
+    (is_fine(spacings.middle()) ? spacings.lower : spacings.upper) = spacings.middle();
+  if (pseudopotential.core.size() == 0) return spacings.upper;
+  const RealVector at_nucleus =
+      2 / pi * k_step * bessel_transform(pseudopotential.core, 0, k).cwiseProduct(k.cwiseAbs2());
+  return std::min(spacings.upper, pi / k[start_of_tail(at_nucleus.cwiseAbs(), tuning::core_ripple)]);
 }
 
-/// From the kinetic energy in each of the waves.
-double default_spacing(const RealVector& kinetic, const Pseudopotential& pseudopotential) {
-  const RealVector& core = pseudopotential.core;
-  const double lost = std::min(tuning::lost_kinetic_energy, tuning::lost_by_an_electron * pseudopotential.valence);
-  using std::numbers::pi;
-  const double k_step = pi / (radial_step * radial_points);
-  const RealVector k = RealVector::LinSpaced(kinetic.size(), k_step, k_step * as_real(kinetic.size()));
-  double limit = std::max(pi / tuning::widest_spacing, tuning::spacing_margin * k[start_of_tail(kinetic, lost)]);
-  if (core.size() > 0) {
-    const RealVector at_nucleus = 2 / pi * k_step * bessel_transform(core, 0, k).cwiseProduct(k.cwiseAbs2());
-    limit = std::max(limit, k[start_of_tail(at_nucleus.cwiseAbs(), tuning::core_ripple)]);
+Dense<double> hamiltonian_in(const SphericalWaves& waves, const RealVector& potential) {
+  Dense<double> h = waves.fixed;
+  const RealVector weighted = potential.array() * radial_weights();
+  add_dense_product<double>(h, waves.values, weighted.asDiagonal() * waves.values, Adjoint::left);
+  return h;
+}
+
+SphericalWaves contracted(const SphericalWaves& waves, const RealVector& potential) {
+  const Dense<double> lowest =
+      hermitian_eigenpairs(hamiltonian_in(waves, potential)).vectors.leftCols(tuning::contracted_states);
+  return {{},
+          dense_product<double>(waves.values, lowest),
+          dense_product<double>(lowest, dense_product<double>(waves.fixed, lowest), Adjoint::left)};
+}
+
+/// The shells and the density in a potential, with a basis for each l.
+FreeAtom filled(const std::map<int, SphericalWaves>& bases, const Shells& shells, const RealVector& potential) {
+  FreeAtom atom{{}, {}, RealVector::Zero(radial_points)};
+  for (const auto& [l, basis] : bases) {
+    Dense<double> h = hamiltonian_in(basis, potential);
+    const auto [levels, states] = hermitian_eigenpairs(h);
+    const Index count = std::ssize(shells[l]);
+    atom.waves.push_back(
+        {basis.wave_numbers, std::move(h), RealVector::Map(shells[l].data(), count), levels.head(count)});
+    for (Index n = 0; n < count; ++n) {
+      atom.shells.push_back({l, shells[l][n], dense_product<double>(basis.values, states.col(n))});
+      atom.density += shells[l][n] / (4 * std::numbers::pi) * atom.shells.back().orbital.cwiseAbs2();
+    }
   }
-  while (kinetic.dot((pi / limit * k).unaryExpr(&shortfall)) > tuning::kinetic_shortfall) limit += k_step;
-  return pi / limit;
+  return atom;
 }
 
 }  // namespace
 
+double FreeAtom::cutoff_energy(double wave_number) const {
+  double sum = 0;
+  for (const Waves& own : waves) {
+    const auto loss = [&own](Index count) {
+      const RealVector levels = hermitian_eigenpairs<double>(own.hamiltonian.topLeftCorner(count, count)).values;
+      return std::max(own.electrons.dot(levels.head(own.levels.size()) - own.levels), epsilon);
+    };
+    // Each wave stands for the wave numbers within half a step of its own.
+    const Index size = own.wave_numbers.size();
+    const double step = own.wave_numbers[size - 1] - own.wave_numbers[size - 2];
+    const double count =
+        std::max(as_real(size) - 0.5 + (wave_number - own.wave_numbers[size - 1]) / step, as_real(own.levels.size()));
+    const auto whole = static_cast<Index>(count);
+    if (whole + 1 < size)
+      sum += std::pow(loss(whole), as_real(whole + 1) - count) * std::pow(loss(whole + 1), count - as_real(whole));
+  }
+  return sum;
+}
+
 FreeAtom solve_free_atom(const Pseudopotential& pseudopotential) {
   using std::numbers::pi;
   const Shells shells = valence_shells(pseudopotential.number, pseudopotential.valence);
-  std::array<SphericalWaves, highest_l + 1> waves;
+  std::map<int, SphericalWaves> waves;
   for (int l = 0; l <= highest_l; ++l) {
     if (!shells[l].empty()) waves[l] = spherical_waves(pseudopotential, l);
   }
-  FreeAtom atom;
-  RealVector kinetic;  // in the nth wave of all shells
   RealVector input = pseudopotential.valence / (8 * pi) * (-radial_mesh()).exp();
-  for (int cycle = 0; cycle < tuning::most_atom_cycles; ++cycle) {
-    const RealVector weighted = (pseudopotential.local + screening_potential(input)).array() * radial_weights();
-    atom = {{}, RealVector::Zero(radial_points)};
-    for (int l = 0; l <= highest_l; ++l) {
-      if (shells[l].empty()) continue;
-      Dense<double> h = waves[l].fixed;
-      add_dense_product<double>(h, waves[l].values, weighted.asDiagonal() * waves[l].values, Adjoint::left);
-      const Dense<double> states = hermitian_eigenpairs(std::move(h)).vectors;
-      if (atom.shells.empty()) kinetic = RealVector::Zero(states.rows());
-      for (Index n = 0; n < std::ssize(shells[l]); ++n) {
-        atom.shells.push_back({l, shells[l][n], dense_product<double>(waves[l].values, states.col(n))});
-        atom.density += shells[l][n] / (4 * pi) * atom.shells.back().orbital.cwiseAbs2();
-        kinetic += shells[l][n] / 2 * states.col(n).cwiseProduct(waves[l].wave_numbers).cwiseAbs2();
-      }
+  const auto potential = [&]() -> RealVector { return pseudopotential.local + screening_potential(input); };
+  for (int round = 0; round < tuning::contractions; ++round) {
+    std::map<int, SphericalWaves> few;
+    for (const auto& [l, all] : waves) few[l] = contracted(all, potential());
+    for (int cycle = 0; cycle < tuning::most_atom_cycles; ++cycle) {
+      const RealVector change = filled(few, shells, potential()).density - input;
+      if (4 * pi * (change.array().abs() * radial_weights()).sum() < tuning::atom_tolerance) break;
+      input += tuning::atom_mixing * change;
     }
-    if (4 * pi * ((atom.density - input).array().abs() * radial_weights()).sum() < tuning::atom_tolerance) break;
-    input += tuning::atom_mixing * (atom.density - input);
   }
-  atom.spacing = default_spacing(kinetic, pseudopotential);
+  FreeAtom atom = filled(waves, shells, potential());
+  atom.spacing = default_spacing(atom, pseudopotential);
   atom.reach =
       radial_step * as_real(start_of_tail(4 * pi * atom.density.array() * radial_weights(), tuning::outer_electrons));
   return atom;

@@ -2,15 +2,16 @@
 
 #include <fmt/format.h>
 
+#include "atoms/cell.hpp"
 #include "atoms/elements.hpp"
-#include "core/dense.hpp"
 
 namespace rholet::detail {
 
 namespace tuning {
-/// In bohr: half of the shortest bond, which is that of H2. No cell is shorter than the second figure, and no place
-/// further out than the third.
-constexpr double closest_atoms = 0.7, shortest_side = 2, farthest_atom = 1e6;
+/// In bohr: half of the shortest bond, which is that of H2.
+constexpr double closest_atoms = 0.7;
+/// A place further out than this is a damaged number.
+constexpr double farthest_atom = 1e6;
 }  // namespace tuning
 
 void for_each_pair(const AtomicStructure& structure, double reach,
@@ -25,20 +26,26 @@ void for_each_pair(const AtomicStructure& structure, double reach,
   };
   std::vector<Vector3> homes;
   std::map<Bin, std::vector<Image>> bins;
+  const Cell cell = Cell::of(structure);
+  const Tensor inverse = cell.inverse();
+  const Point margins = reach * cell.heights().cwiseInverse();
   for (const Atom& atom : structure.atoms) {
-    Vector3& home = homes.emplace_back(atom.position);
-    std::array<std::vector<double>, 3> places;
+    Point fractions = inverse * point_of(atom.position);
+    std::array<std::vector<double>, 3> shifts = {{{0}, {0}, {0}}};
     for (int a = 0; a < 3; ++a) {
-      places[a] = {home[a]};
-      if (!structure.cell) continue;
-      const double side = (*structure.cell)[a];
-      places[a] = {home[a] -= side * std::floor(home[a] / side)};
-      for (int k = 1; home[a] - k * side > -reach; ++k) places[a].push_back(home[a] - k * side);
-      for (int k = 1; home[a] + k * side < side + reach; ++k) places[a].push_back(home[a] + k * side);
+      if (!cell.periodic[a]) continue;
+      fractions[a] -= std::floor(fractions[a]);
+      for (int k = 1; fractions[a] - k > -margins[a]; ++k) shifts[a].push_back(-k);
+      for (int k = 1; fractions[a] + k < 1 + margins[a]; ++k) shifts[a].push_back(k);
     }
-    for (const double x : places[0]) {
-      for (const double y : places[1]) {
-        for (const double z : places[2]) bins[bin_of({x, y, z})].push_back({std::ssize(homes) - 1, {x, y, z}});
+    const Point home = cell.vectors * fractions;
+    homes.push_back(vector_of(home));
+    for (const double x : shifts[0]) {
+      for (const double y : shifts[1]) {
+        for (const double z : shifts[2]) {
+          const Vector3 place = vector_of(home + cell.vectors * Point(x, y, z));
+          bins[bin_of(place)].push_back({std::ssize(homes) - 1, place});
+        }
       }
     }
   }
@@ -58,12 +65,10 @@ void for_each_pair(const AtomicStructure& structure, double reach,
 
 void check_structure(const AtomicStructure& structure) {
   if (structure.atoms.empty()) throw InputError("the structure has no atoms");
-  for (const double side :
-       structure.cell.value_or(Vector3{tuning::shortest_side, tuning::shortest_side, tuning::shortest_side})) {
-    if (!(side >= tuning::shortest_side && side <= tuning::farthest_atom))
-      throw InputError(fmt::format("a side of the cell is {} bohr; it must be from {} to {}", side,
-                                   tuning::shortest_side, tuning::farthest_atom));
-  }
+  const bool has_images = Cell::of(structure).periodic_axes() > 0;
+  if ((!structure.moments.empty() && structure.moments.size() != structure.atoms.size()) ||
+      !std::ranges::all_of(structure.moments, [](double moment) { return std::isfinite(moment); }))
+    throw InputError("the structure needs one finite moment for each atom, or none");
   for (std::size_t k = 0; k < structure.atoms.size(); ++k) {
     const auto& [number, x] = structure.atoms[k];
     const std::string_view symbol = element_symbol(number);
@@ -75,7 +80,7 @@ void check_structure(const AtomicStructure& structure) {
     throw InputError(fmt::format(
         "atoms {} ({}) and {} ({}) are too close, at {:.2g} Angstrom{}; look for a repeated atom, or for other units",
         a + 1, element_symbol(structure.atoms[a].number), b + 1, element_symbol(structure.atoms[b].number),
-        std::hypot(d[0], d[1], d[2]) / bohr_per_angstrom, structure.cell ? " between their nearest images" : ""));
+        std::hypot(d[0], d[1], d[2]) / bohr_per_angstrom, has_images ? " between their nearest images" : ""));
   });
 }
 

@@ -27,7 +27,4 @@ struct Pseudopotential {
   void add_channel(int l, const Dense<double>& betas, const Dense<double>& coupling);
 };
 
-/// Throws InputError for an element that has none.
-Pseudopotential built_in_pseudopotential(int number);
-
 }  // namespace rholet::detail

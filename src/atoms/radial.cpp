@@ -11,6 +11,10 @@ namespace rholet::detail {
 namespace tuning {
 /// A filtered function has this many samples for each spacing, and fades out over the second figure of spacings.
 constexpr double samples_in_a_spacing = 10, fading_spacings = 3;
+/// A spline of this step in k holds the transform of a projector to 1e-7.
+constexpr double form_factor_step = 0.04;
+/// The slope at a spline's end is not known, and spoils this many pieces.
+constexpr Index spline_end_points = 16;
 }  // namespace tuning
 
 Eigen::ArrayXd radial_mesh() { return Eigen::ArrayXd::LinSpaced(radial_points, 0, radial_step * (radial_points - 1)); }
@@ -47,22 +51,21 @@ double reduced_bessel(int l, double x) {
   return current;
 }
 
-struct RadialFunction::Spline {
-  boost::math::interpolators::cardinal_cubic_b_spline<double> curve;
-};
-
 RadialFunction::RadialFunction(const RealVector& values, double step)
-    : spline_(
-          std::make_shared<Spline>(Spline{{values.data(), static_cast<std::size_t>(values.size()), 0, step, 0, 0}})),
-      radius_(step * as_real(values.size() - 1)) {}
-
-double RadialFunction::operator()(double r) const { return r < radius_ ? spline_->curve(r) : 0; }
-
-double RadialFunction::slope_over_r(double r) const {
-  return r > 1e-9 && r < radius_ ? spline_->curve.prime(r) / r : 0;
+    : pieces_(values.size()), radius_(step * as_real(values.size() - 1)), inverse_step_(1 / step) {
+  const boost::math::interpolators::cardinal_cubic_b_spline<double> curve(values.data(), values.size(), 0, 1, 0, 0);
+  for (Index i = 0; i + 1 < values.size(); ++i) {
+    const double rise = values[i + 1] - values[i];
+    const double first = curve.prime(as_real(i));
+    const double last = curve.prime(as_real(i + 1));
+    pieces_[i] = {values[i], first, 3 * rise - 2 * first - last, first + last - 2 * rise};
+  }
 }
 
-RealVector bessel_transform(const RealVector& table, int l, const RealVector& wave_numbers) {
+namespace {
+
+/// bessel_transform over k^l.
+RealVector reduced_transform(const RealVector& table, int l, const RealVector& wave_numbers) {
   const RealVector weighted = table.array() * radial_weights() * radial_mesh().pow(l);
   Index end = radial_points;
   while (end > 0 && std::abs(weighted[end - 1]) < 1e-16) --end;
@@ -70,9 +73,21 @@ RealVector bessel_transform(const RealVector& table, int l, const RealVector& wa
   parallel_for(transform.size(), [&](Index j) {
     double sum = 0;
     for (Index i = 0; i < end; ++i) sum += weighted[i] * reduced_bessel(l, wave_numbers[j] * as_real(i) * radial_step);
-    transform[j] = sum * std::pow(wave_numbers[j], l);
+    transform[j] = sum;
   });
   return transform;
+}
+
+}  // namespace
+
+RealVector bessel_transform(const RealVector& table, int l, const RealVector& wave_numbers) {
+  return reduced_transform(table, l, wave_numbers).array() * wave_numbers.array().pow(l);
+}
+
+RadialFunction form_factor(const RealVector& table, int l, double reach) {
+  const Index count = static_cast<Index>(reach / tuning::form_factor_step) + tuning::spline_end_points;
+  return {reduced_transform(table, l, RealVector::LinSpaced(count + 1, 0, tuning::form_factor_step * as_real(count))),
+          tuning::form_factor_step};
 }
 
 RadialFunction filtered(const RealVector& table, int l, double spacing, RadialFilter filter) {
@@ -83,8 +98,7 @@ RadialFunction filtered(const RealVector& table, int l, double spacing, RadialFi
   const auto modes = static_cast<Index>(limit * (filter.middle + 4 * filter.edge) / k_step);
   const RealVector k = RealVector::LinSpaced(modes, k_step, k_step * as_real(modes));
   RealVector terms = bessel_transform(table, l, k);
-  for (Index j = 0; j < modes; ++j)
-    terms[j] *= std::erfc((k[j] / limit - filter.middle) / filter.edge) * std::pow(k[j], l + 2) * k_step / pi;
+  for (Index j = 0; j < modes; ++j) terms[j] *= 2 * filter.share_of(k[j] / limit) * std::pow(k[j], l + 2) * k_step / pi;
 
   const double step = pi / limit / tuning::samples_in_a_spacing;
   RealVector values = RealVector::Zero(static_cast<Index>(reach / step));

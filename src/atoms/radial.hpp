@@ -1,9 +1,9 @@
 // Functions of the distance from an atom.
 #pragma once
 
-#include <functional>
-#include <memory>
+#include <array>
 #include <span>
+#include <vector>
 
 #include "core/dense.hpp"
 
@@ -32,14 +32,28 @@ class RadialFunction {
   RadialFunction(const RealVector& values, double step);
 
   [[nodiscard]] double radius() const { return radius_; }
-  [[nodiscard]] double operator()(double r) const;
+  [[nodiscard]] double operator()(double r) const {
+    if (!(r < radius_)) return 0;
+    const auto [piece, t] = locate(r);
+    return piece[0] + t * (piece[1] + t * (piece[2] + t * piece[3]));
+  }
   /// The derivative over r, so that the gradient is this times the position.
-  [[nodiscard]] double slope_over_r(double r) const;
+  [[nodiscard]] double slope_over_r(double r) const {
+    if (!(r > 1e-9 && r < radius_)) return 0;
+    const auto [piece, t] = locate(r);
+    return (piece[1] + t * (2 * piece[2] + 3 * t * piece[3])) * inverse_step_ / r;
+  }
 
  private:
-  struct Spline;
-  std::shared_ptr<const Spline> spline_;
-  double radius_ = 0;
+  using Cubic = std::array<double, 4>;
+
+  [[nodiscard]] std::pair<const Cubic&, double> locate(double r) const {
+    const auto index = static_cast<Index>(r * inverse_step_);
+    return {pieces_[index], r * inverse_step_ - as_real(index)};
+  }
+
+  std::vector<Cubic> pieces_;  // written out, which evaluates several times faster than the B-splines
+  double radius_ = 0, inverse_step_ = 0;
 };
 
 struct RadialFilter {
@@ -49,11 +63,20 @@ struct RadialFilter {
   /// A function fades out from where r^2 f stays under these, before the filter and after it. The ringing has a wave
   /// number that the states hardly hold, so more of it may go.
   double tail = 0, ringing = tail;
+
+  /// What it keeps of a wave at k / limit.
+  [[nodiscard]] double share_of(double wave) const { return std::erfc((wave - middle) / edge) / 2; }
 };
+
+/// It keeps all but 4e-4 of the waves up to 0.7 of the limit, as the energy is of first order in what it takes.
+constexpr RadialFilter potential_filter{1, 0.125, 1e-4};
 
 /// f(r) / r^l for a table f, without the wave numbers that a grid of this spacing would alias. A sum over the grid then
 /// does not depend on where the atom sits (Tafipolsky and Schmid, J. Chem. Phys. 124, 174102).
 RadialFunction filtered(const RealVector& table, int l, double spacing, RadialFilter filter);
+
+/// The integral of f(r) j_l(k r) r^2 dr over k^l, as a function of k up to a little beyond `reach`.
+RadialFunction form_factor(const RealVector& table, int l, double reach);
 
 /// The integral of f(r) j_l(k r) r^2 dr for each wave number k.
 RealVector bessel_transform(const RealVector& table, int l, const RealVector& wave_numbers);

@@ -2,51 +2,83 @@
 
 #include <numbers>
 
+#include "atoms/generator/generator.hpp"
 #include "atoms/gth.hpp"
 #include "core/threads.hpp"
 
 namespace rholet::detail {
 
 namespace tuning {
-/// These keep all but 4e-4 of the waves up to 0.7 of the limit, as the energy is of first order in what they take. A
-/// projector's cost grows with the cube of its radius, so it gets the wider edge. Its tails are for a weight of one
-/// hartree.
-constexpr RadialFilter projector_filter{1.18, 0.2, 1e-3, 5e-2}, potential_filter{1, 0.125, 1e-4},
-    core_filter{1, 0.125, 1e-5};
-/// The free atom's density and orbitals are only a start.
-constexpr RadialFilter density_filter{1, 0.2, 3e-5}, orbital_filter{1, 0.2, 0.3};
+/// These keep as much as the potential's filter. A projector's cost grows with the cube of its radius, so it gets the
+/// wider edge. Its tails are for a weight of one hartree.
+constexpr RadialFilter projector_filter{1.18, 0.2, 1e-3, 5e-2}, core_filter{1, 0.125, 1e-5};
+/// The free atom's orbitals are only a start.
+constexpr RadialFilter orbital_filter{1, 0.2, 0.3};
+/// Its density ends here, with under 1e-3 electrons beyond.
+constexpr double least_free_density = 1e-6;
+/// An ion's Gaussian is this many spacings wide, so that its spectrum is down to 1e-5 at the limit of the grid.
+constexpr double ion_spacings = 1.5;
 /// An ion's Gaussian ends at this many widths, and has the second figure of samples.
 constexpr double ion_reach = 6.5;
 constexpr Index ion_samples = 400;
 }  // namespace tuning
 
-Elements elements_of(const AtomicStructure& structure, const Pseudopotentials& given) {
+Elements elements_of(const AtomicStructure& structure, const Pseudopotentials& given, Functional functional) {
   Elements elements;
   for (const Atom& atom : structure.atoms) elements[atom.number];
   parallel_for(std::ssize(elements), [&](Index k) {
     auto& [number, element] = *std::next(elements.begin(), k);
     const auto found = given.find(number);
-    element = std::make_shared<const Element>(
-        Element{found != given.end() && found->second ? *found->second : built_in_pseudopotential(number)});
+    element = std::make_shared<const Element>(Element{found != given.end() && found->second
+                                                          ? *found->second
+                                                          : generator::generate(number, functional).pseudopotential});
   });
   return elements;
 }
 
-Species::Species(const Element& element, double spacing) : valence(element.pseudopotential.valence) {
-  const Pseudopotential& given = element.pseudopotential;
-  const double width = ion_width(spacing);
+Species::Species(std::shared_ptr<const Element> given, double spacing)
+    : element(std::move(given)),
+      valence(element->pseudopotential.valence),
+      ion_width(tuning::ion_spacings * spacing),
+      spacing_(spacing) {
+  const Pseudopotential& tables = element->pseudopotential;
   const Eigen::ArrayXd x = Eigen::ArrayXd::LinSpaced(tuning::ion_samples + 1, 0, tuning::ion_reach);
-  ion_charge = {valence * std::pow(2 * std::numbers::pi * square(width), -1.5) * (-x.square() / 2).exp(), width * x[1]};
-  short_range = filtered(given.local + valence * gaussian_potential(width), 0, spacing, tuning::potential_filter);
-  if (given.core.size() > 0) core = filtered(given.core, 0, spacing, tuning::core_filter);
-  density = filtered(element.atom.density, 0, spacing, tuning::density_filter);
-  for (const auto& [l, weight, beta] : given.projectors) {
-    const auto [middle, edge, tail, ringing] = tuning::projector_filter;
-    const double root = std::sqrt(std::abs(weight));
-    projectors.push_back({l, weight, filtered(beta, l, spacing, {middle, edge, tail / root, ringing / root})});
-  }
+  ion_charge = {valence * std::pow(2 * std::numbers::pi * square(ion_width), -1.5) * (-x.square() / 2).exp(),
+                ion_width * x[1]};
+  short_range = filtered(tables.local + valence * gaussian_potential(ion_width), 0, spacing, potential_filter);
+  if (tables.core.size() > 0) core = filtered(tables.core, 0, spacing, tuning::core_filter);
+  const RealVector& free = element->atom.density;
+  Index last = radial_points - 1;
+  while (last > 1 && free[last] < tuning::least_free_density) --last;
+  density = {free.head(last + 1).array() - free[last], radial_step};
+}
+
+const Species::Multiplets& Species::multiplets() const {
+  const auto filter = [this] {
+    for (const auto& [l, weight, beta] : element->pseudopotential.projectors) {
+      const auto [middle, edge, tail, ringing] = tuning::projector_filter;
+      const double root = std::sqrt(std::abs(weight));
+      multiplets_.first.push_back(
+          {l, weight, filtered(beta, l, spacing_, {middle, edge, tail / root, ringing / root})});
+    }
+    for (const auto& [l, electrons, orbital] : element->atom.shells)
+      multiplets_.second.push_back({l, electrons, filtered(orbital, l, spacing_, tuning::orbital_filter)});
+  };
+  std::call_once(filtered_, [&filter] { run_isolated(filter); });
+  return multiplets_;
+}
+
+FormFactors::FormFactors(const Element& element, double reach) {
+  for (const auto& [l, weight, beta] : element.pseudopotential.projectors)
+    projectors.push_back({l, weight, form_factor(beta, l, reach)});
   for (const auto& [l, electrons, orbital] : element.atom.shells)
-    orbitals.push_back({l, electrons, filtered(orbital, l, spacing, tuning::orbital_filter)});
+    orbitals.push_back({l, electrons, form_factor(orbital, l, reach)});
+}
+
+SpeciesTable species_of(const Elements& elements, double spacing) {
+  SpeciesTable table;
+  for (const auto& [number, element] : elements) table[number] = std::make_shared<const Species>(element, spacing);
+  return table;
 }
 
 }  // namespace rholet::detail

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <mutex>
+
 #include "atoms/free_atom.hpp"
 #include "rholet/atoms/atoms.hpp"
 
@@ -20,20 +22,41 @@ struct Element {
 
 using Elements = std::map<int, std::shared_ptr<const Element>>;
 
-/// Throws InputError for an element that has no pseudopotential.
-Elements elements_of(const AtomicStructure& structure, const Pseudopotentials& given);
+/// An element that is not `given` takes the built-in pseudopotential. Throws InputError if it has none.
+Elements elements_of(const AtomicStructure& structure, const Pseudopotentials& given, Functional functional);
 
 /// An element's functions, filtered to a grid. The ion's charge is a Gaussian, and `short_range` is what its potential
 /// leaves of the local pseudopotential.
 struct Species {
-  Species(const Element& element, double spacing);
+  Species(std::shared_ptr<const Element> element, double spacing);
 
+  /// These two are filtered on first use, as only states on the grid need them.
+  [[nodiscard]] const std::vector<Multiplet>& projectors() const { return multiplets().first; }
+  [[nodiscard]] const std::vector<Multiplet>& orbitals() const { return multiplets().second; }
+
+  std::shared_ptr<const Element> element;
   double valence;
+  double ion_width;  // the standard deviation of the Gaussian
   RadialFunction ion_charge, short_range, core, density;
+
+ private:
+  using Multiplets = std::pair<std::vector<Multiplet>, std::vector<Multiplet>>;
+  const Multiplets& multiplets() const;
+
+  double spacing_;
+  mutable std::once_flag filtered_;
+  mutable Multiplets multiplets_;
+};
+
+/// The same functions as waves, each over k^l and up to a wave number.
+struct FormFactors {
+  FormFactors(const Element& element, double reach);
+
   std::vector<Multiplet> projectors, orbitals;
 };
 
-/// The standard deviation of the ions' Gaussians. Their spectrum is down to 1e-5 at the limit of the grid.
-inline double ion_width(double spacing) { return 1.5 * spacing; }
+/// What a calculation keeps of its elements, by atomic number.
+using SpeciesTable = std::map<int, std::shared_ptr<const Species>>;
+SpeciesTable species_of(const Elements& elements, double spacing);
 
 }  // namespace rholet::detail

@@ -1,14 +1,14 @@
 #include "basis/projectors_in_basis.hpp"
 
-#include "atoms/atoms_on_grid.hpp"
 #include "matrix/blocks/row_builder.hpp"
+#include "problem/nonlocal_term.hpp"
 
 namespace rholet::detail {
 
 BlockMatrix<double> with_projectors_in(const GridBasis& basis, const GridHamiltonian& grid, BlockMatrix<double> local) {
-  if (grid.atoms() == nullptr) return local;
+  if (grid.nonlocal() == nullptr) return local;
   std::vector<std::pair<const Patch*, Index>> projectors;
-  for (const Patch& patch : grid.atoms()->projectors()) {
+  for (const Patch& patch : grid.nonlocal()->patches()) {
     for (Index column = 0; column < patch.weights.size(); ++column) projectors.emplace_back(&patch, column);
   }
   if (projectors.empty()) return local;

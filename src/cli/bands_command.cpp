@@ -1,6 +1,7 @@
 #include <fmt/ranges.h>
 
 #include "cli/crystal_options.hpp"
+#include "cli/structure_options.hpp"
 #include "io/svg.hpp"
 
 namespace rholet::cli {
@@ -68,9 +69,11 @@ Report run_bands(const Arguments& arguments, const Control& control, const Sessi
   if (arguments.has("count")) options.count = arguments.integer("count");
   if (arguments.has("near")) options.near = arguments.real("near");
   const auto window = read_window(arguments);
-  const Crystal crystal = load_crystal(arguments);
+  const auto state =
+      names_structure(arguments) ? std::optional(converged_structure(arguments, control, session)) : std::nullopt;
+  const Crystal crystal = state ? Crystal() : load_crystal(arguments);
   arguments.require_all_read();
-  const BandResult result = compute_bands(crystal, options);
+  const BandResult result = state ? compute_bands(*state, options) : compute_bands(crystal, options);
 
   Report report{detail::fields_of(result),
                 fmt::format("{:<16}{:>5}{:>8}{:>14}{:>14}\n", "corner", "spin", "bands", "lowest", "highest")};
@@ -94,6 +97,7 @@ Report run_bands(const Arguments& arguments, const Control& control, const Sessi
   }
   if (auto* file = outputs.open("plot")) file->write(detail::svg_document(arguments.all("matrix").front(), charts));
   outputs.commit();
+  if (state) add_ground_state(report, *state);
   return std::move(report).with_note(crystal.note);
 }
 
@@ -110,16 +114,16 @@ Command bands_command() {
       "The bands",
       {{"path", "CORNERS", "points in reciprocal cells, between spaces or semicolons, each as NAME=x,y,z"},
        {"samples", "N", "about this many k-points along it (200)"},
-       {"count", "M", "only the lowest M bands (all)"},
+       {"count", "M", "only the lowest M bands (all; for a structure, half as many again as are filled)"},
        {"near", "E", "with a count, those nearest this energy"},
        {"window", "LO,HI", "the energies that the plot shows"},
        {"csv", "FILE", "write every level"},
        {"plot", "FILE.svg", "draw them"}}};
   return {"bands",
-          "CRYSTAL --path CORNERS [options]",
+          "CRYSTAL or STRUCTURE --path CORNERS [options]",
           "the band structure of a crystal",
           "rholet bands silicon_hr.dat --path 'L=0.5,0.5,0.5 G=0,0,0 X=0.5,0,0.5' --plot bands.svg",
-          {crystal, own},
+          with_structure_options({crystal, own}),
           run_bands};
 }
 

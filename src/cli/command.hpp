@@ -103,9 +103,7 @@ int read_named_options(const Arguments& arguments, detail::NamedOption::Group gr
 
 /// `scf` for a file of atoms, and its own options.
 Report run_structure(const Arguments& arguments, const Control& control, const Session& session);
-OptionGroup structure_options();
-/// Those of --pseudopotentials, if it was given.
-Pseudopotentials read_pseudopotentials(const Arguments& arguments, const AtomicStructure& structure);
+OptionGroup structure_file_options();
 
 OptionGroup filling_options();
 /// Throws InputError unless there is exactly one, or none if that `may_be_absent`.
@@ -125,8 +123,8 @@ class Outputs {
   [[nodiscard]] const std::filesystem::path& path(const std::string& option) const { return paths_.at(option); }
   /// Throws InputError unless the option's file, if any, has this extension.
   void require_extension(const std::string& option, const std::string& extension) const;
-  /// Null unless the option was given and this member of the team writes.
-  detail::OutputFile* open(const std::string& option);
+  /// Null unless the option was given and this member of the team writes. A `mark` goes before the extension.
+  detail::OutputFile* open(const std::string& option, const std::string& mark = {});
   /// The same files with a channel's number before the extension, checked likewise. Whoever holds them writes them.
   [[nodiscard]] Outputs for_channel(Index number);
 

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "cli/crystal_options.hpp"
+#include "cli/structure_options.hpp"
 #include "io/plots.hpp"
 
 namespace rholet::cli {
@@ -61,7 +62,13 @@ Report run_dos(const Arguments& arguments, const Control& control, const Session
   std::ranges::transform(projections, std::back_inserter(options.projections), read_rows);
   std::string subject;
   std::string note;
-  const DosResult result = dos_of_problem(arguments, options, subject, note);
+  std::optional<GroundState> state;
+  if (names_structure(arguments)) {
+    subject = arguments.text("matrix");
+    state = converged_structure(arguments, control, session);
+  }
+  const DosResult result =
+      state ? compute_dos(*state, read_mesh(arguments), options) : dos_of_problem(arguments, options, subject, note);
 
   std::vector<detail::Series> curves = {
       {result.projected.empty() && result.spins.empty() ? "" : "all", result.energies, result.dos}};
@@ -101,6 +108,7 @@ Report run_dos(const Arguments& arguments, const Control& control, const Session
     report.summary += fmt::format("{:>12.5g}  {:>10.3g}  {}\n", result.energies[k], result.dos[k],
                                   std::string(std::lround(longest_bar * result.dos[k] / peak), '#'));
   }
+  if (state) add_ground_state(report, *state);
   return std::move(report).with_note(note);
 }
 
@@ -116,10 +124,10 @@ Command dos_command() {
                          {"csv", "FILE", "write the energies and the density of states"},
                          {"plot", "FILE.svg", "draw it"}}};
   return {"dos",
-          "PROBLEM [options]",
+          "PROBLEM or STRUCTURE [options]",
           "the density of states",
           "rholet dos H.mtx --overlap S.mtx --broadening 0.05 --plot dos.svg",
-          {problem_options(), crystal_options(true), own},
+          with_structure_options({problem_options(), crystal_options(true), own}),
           run_dos};
 }
 

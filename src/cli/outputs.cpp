@@ -1,7 +1,7 @@
 #include <fmt/format.h>
 
 #include "cli/command.hpp"
-#include "io/atom_files.hpp"
+#include "io/atoms/pseudopotential_formats.hpp"
 #include "io/companions.hpp"
 
 namespace rholet::cli {
@@ -13,6 +13,12 @@ bool same_file(const std::filesystem::path& first, const std::filesystem::path& 
     return std::filesystem::is_regular_file(first, ignored) && std::filesystem::equivalent(first, second, ignored);
   return std::filesystem::absolute(first, ignored).lexically_normal() ==
          std::filesystem::absolute(second, ignored).lexically_normal();
+}
+
+std::filesystem::path marked(const std::filesystem::path& path, const std::string& mark) {
+  std::string name = path.filename().string();
+  const bool is_gzipped = detail::lower_case(path.extension().string()) == ".gz";
+  return path.parent_path() / name.insert((is_gzipped ? path.stem() : path).stem().string().size(), mark);
 }
 
 }  // namespace
@@ -49,13 +55,8 @@ void Outputs::claim(const std::string& option, const std::filesystem::path& path
 
 Outputs Outputs::for_channel(Index number) {
   Outputs own;
-  for (const auto& [option, path] : paths_) {
-    const std::string name = path.filename().string();
-    const bool is_gzipped = detail::lower_case(path.extension().string()) == ".gz";
-    const std::size_t stem = (is_gzipped ? path.stem() : path).stem().string().size();
-    claim(option, own.paths_[option] =
-                      path.parent_path() / fmt::format("{}.{}{}", name.substr(0, stem), number, name.substr(stem)));
-  }
+  for (const auto& [option, path] : paths_)
+    claim(option, own.paths_[option] = marked(path, fmt::format(".{}", number)));
   return own;
 }
 
@@ -66,8 +67,11 @@ void Outputs::require_extension(const std::string& option, const std::string& ex
   }
 }
 
-detail::OutputFile* Outputs::open(const std::string& option) {
-  return writes_ && wants(option) ? &files_.emplace_back(path(option)) : nullptr;
+detail::OutputFile* Outputs::open(const std::string& option, const std::string& mark) {
+  if (!writes_ || !wants(option)) return nullptr;
+  if (mark.empty()) return &files_.emplace_back(path(option));
+  claim(option, marked(path(option), mark));
+  return &files_.emplace_back(in_use_.back());
 }
 
 void Outputs::finish() {

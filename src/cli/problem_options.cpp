@@ -35,8 +35,23 @@ NamedProblem load_matrices(const Arguments& arguments) {
   return named;
 }
 
+/// Projectors must belong to the local potential that they join.
+Pseudopotentials pseudopotentials_for(const Arguments& arguments, const AtomicStructure& structure,
+                                      const std::optional<detail::ProjectorSource>& source) {
+  const Functional functional = source ? source->functional.value_or(Functional::lda) : Functional::lda;
+  if (arguments.has("pseudopotentials"))
+    return read_pseudopotentials(arguments.text("pseudopotentials"), structure, functional);
+  if (source && source->is_built_in) return built_in_pseudopotentials(structure, functional);
+  throw InputError(
+      source && source->functional
+          ? "the potential was made with files of pseudopotentials; give their folder with --pseudopotentials"
+          : "the potential does not name its pseudopotentials; give their folder with --pseudopotentials. If Rholet "
+            "0.2 saved it with "
+            "its built-in table, they are those of Hartwigsen, Goedecker and Hutter (HGH), which CP2K has");
+}
+
 NamedProblem load_potential(const Arguments& arguments, const detail::Team& team) {
-  auto [problem, frame, rows] =
+  auto [problem, frame, rows, source] =
       detail::read_potential_slab(arguments.text("potential"), arguments.reals("length"), team);
   problem.kinetic = arguments.real("kinetic", problem.kinetic);
   problem.order = arguments.small("order", problem.order);
@@ -48,7 +63,8 @@ NamedProblem load_potential(const Arguments& arguments, const detail::Team& team
       if (const auto& step = place.steps[a]; !(step[a] > (1 - 1e-8) * std::hypot(step[0], step[1], step[2])))
         throw InputError("with --structure, the axes of the potential must point along x, y and z");
     }
-    problem = with_projectors(std::move(problem), place.origin, structure, read_pseudopotentials(arguments, structure));
+    problem = with_projectors(std::move(problem), place.origin, structure,
+                              pseudopotentials_for(arguments, structure, source));
   }
   return {std::move(problem), std::move(frame), arguments.text("potential"), rows};
 }
@@ -100,8 +116,8 @@ OptionGroup problem_options() {
            {"kinetic", "c", "its kinetic factor (0.5)"},
            {"order", "2|4|...|16", "the order of its differences (6)"},
            {"boundary", "KIND", "periodic (the default) or dirichlet"},
-           {"structure", "FILE.xyz", "add these atoms' non-local projectors to the potential"},
-           {"pseudopotentials", "DIR", "with files such as O.psp8, O.upf or O.gth (the built-in LDA set)"},
+           {"structure", "FILE", "add these atoms' non-local projectors to the potential"},
+           {"pseudopotentials", "DIR", "with files such as O.psp8, O.upf or O.gth (Rholet's own)"},
            {"model", "NAME", "atom, chain, lattice or oscillator"},
            {"atoms", "N", "the atoms of a chain, or along each side of a lattice"},
            {"points", "N", "samples for each atom and axis (512; 32 for a lattice)"},

@@ -1,6 +1,7 @@
 #include <fmt/format.h>
 
 #include "cli/density_options.hpp"
+#include "cli/structure_options.hpp"
 #include "core/names.hpp"
 #include "io/plots.hpp"
 
@@ -62,7 +63,7 @@ Report run_scf(const Arguments& arguments, const Control& control, const Session
   const NamedProblem named = load_problem(arguments, control);
   if (named.grid() == nullptr)
     throw InputError("scf needs a potential or a model; for H(P) from matrices of your own, use the library");
-  const std::string functional = arguments.text("xc", "none");
+  const std::string functional = detail::lower_case(arguments.text("xc", "none"));
   if (functional != "none" && functional != "lda")
     throw InputError(fmt::format("--xc is {}; it must be lda or none", detail::excerpt(functional)));
   const double hartree = functional == "lda" ? arguments.real("hartree", 1) : arguments.real("hartree");
@@ -87,15 +88,19 @@ Command scf_command() {
                               {{"mixing", "NAME", "none, linear or anderson (the default)"},
                                {"mixing-weight", "w", "the part of the change that is taken (0.5)"},
                                {"level-shift", "SIGMA|auto", "lower the filled states by this in each cycle"},
-                               {"max-iterations", "N", "give up after this many (500; 100 for a structure)"},
+                               {"max-iterations", "N", "give up after this many (500; 200 for a structure)"},
+                               {"verbose", "", "show where the time of a structure went"},
                                {"analyze", "", "give the local rates of convergence, and the best shift"}}};
+  OptionGroup solver = solver_options();
+  std::ranges::find(solver.options, "method", &Option::name)->help =
+      "for a structure: auto, subspace (in waves), or sp2 or sign (in local functions); else as for density";
   return {"scf",
-          "STRUCTURE.xyz [options], or PROBLEM FILLING [options]",
+          "STRUCTURE [options], or PROBLEM FILLING [options]",
           "the energy and forces of a structure, or another self-consistent field",
           "rholet scf water.xyz --density rho.cube\n  rholet scf --model chain --atoms 8 --states 24 --hartree 5 "
           "--screening 3",
-          {structure_options(), problem_options(), filling_options(), field, iteration, solver_options(),
-           density_file_options()},
+          with_structure_options({structure_file_options(), problem_options(), filling_options(), field, iteration,
+                                  solver, density_file_options()}),
           run_scf};
 }
 

@@ -24,6 +24,7 @@ Dense<Scalar> dense_product(const DenseView<Scalar>& left, const DenseView<Scala
   template Dense<Scalar> dense_product(const DenseView<Scalar>&, const DenseView<Scalar>&, Adjoint);
 RHOLET_INSTANTIATE(float)
 RHOLET_INSTANTIATE(double)
+RHOLET_INSTANTIATE(std::complex<float>)
 RHOLET_INSTANTIATE(Complex)
 #undef RHOLET_INSTANTIATE
 

@@ -23,6 +23,27 @@ double distance_between(const Crystal& crystal, const KPoint& from, const KPoint
   return std::isfinite(length) ? length : step.norm();
 }
 
+std::vector<double> levels_at(const MatrixProblem<Complex>& problem, const BandOptions& options, Context& context) {
+  if (!options.count) {
+    require_dense<Complex>(problem.hamiltonian.size, context);
+    const RealVector values = all_eigenvalues<Complex>(
+        {problem.hamiltonian, problem.overlap ? &*problem.overlap : nullptr}, options.overlap_cutoff, context);
+    return {values.begin(), values.end()};
+  }
+  constexpr double residual = 1e-7;  // whose square is the error of a level
+  const EigenResult<Complex> found = compute_eigenpairs(
+      problem, EigenOptions<Complex>{.count = *options.count,
+                                     .tolerance = residual,
+                                     .control = {options.control.threads, options.control.memory_limit},
+                                     .near = options.near,
+                                     .overlap_cutoff = options.overlap_cutoff});
+  if (!found.converged)
+    throw ToleranceError("the levels at a k-point did not converge; ask for all of them, or cut the overlap off");
+  return found.eigenvalues;
+}
+
+}  // namespace
+
 BandResult sampled_path(const Crystal& crystal, const BandOptions& options) {
   const std::vector<KPoint>& path = options.path;
   double total = 0;
@@ -46,26 +67,6 @@ BandResult sampled_path(const Crystal& crystal, const BandOptions& options) {
   return result;
 }
 
-std::vector<double> levels_at(const MatrixProblem<Complex>& problem, const BandOptions& options, Context& context) {
-  if (!options.count) {
-    require_dense<Complex>(problem.hamiltonian.size, context);
-    const RealVector values = all_eigenvalues<Complex>(
-        {problem.hamiltonian, problem.overlap ? &*problem.overlap : nullptr}, options.overlap_cutoff, context);
-    return {values.begin(), values.end()};
-  }
-  constexpr double residual = 1e-7;  // whose square is the error of a level
-  const EigenResult<Complex> found = compute_eigenpairs(
-      problem, EigenOptions<Complex>{.count = *options.count,
-                                     .tolerance = residual,
-                                     .control = {options.control.threads, options.control.memory_limit},
-                                     .near = options.near,
-                                     .overlap_cutoff = options.overlap_cutoff});
-  if (!found.converged)
-    throw ToleranceError("the levels at a k-point did not converge; ask for all of them, or cut the overlap off");
-  return found.eigenvalues;
-}
-
-}  // namespace
 }  // namespace detail
 
 BandResult compute_bands(const Crystal& crystal, const BandOptions& options) {

@@ -185,6 +185,20 @@ Crystal with_spins_joined(const Crystal& crystal) {
   return joined;
 }
 
+std::vector<WeightedKPoint> mesh_points(const Cells& mesh, bool reverses) {
+  const Index count = checked_count(mesh, "the mesh of k-points", most_kpoints);
+  std::vector<WeightedKPoint> points;
+  for (Index number = 0; number < count; ++number) {
+    const Cells place = cell_numbered(number, mesh);
+    const Index partner = reverses ? number_of(opposite(place), mesh) : number;
+    if (partner < number) continue;
+    WeightedKPoint& point = points.emplace_back();
+    point.weight = (partner == number ? 1 : 2) / as_real(count);
+    for (int a = 0; a < 3; ++a) point.k[a] = as_real(place[a]) / as_real(mesh[a]);
+  }
+  return points;
+}
+
 template MatrixProblem<double> bloch_problem(const Crystal&, const KPoint&, Index);
 template MatrixProblem<Complex> bloch_problem(const Crystal&, const KPoint&, Index);
 
@@ -234,18 +248,7 @@ bool is_real(const Crystal& crystal) {
 }
 
 std::vector<WeightedKPoint> kpoint_mesh(const Crystal& crystal, const Cells& mesh) {
-  const Index count = detail::checked_count(mesh, "the mesh of k-points", detail::most_kpoints);
-  const bool reverses = is_real(crystal);
-  std::vector<WeightedKPoint> points;
-  for (Index number = 0; number < count; ++number) {
-    const Cells place = detail::cell_numbered(number, mesh);
-    const Index partner = reverses ? detail::number_of(detail::opposite(place), mesh) : number;
-    if (partner < number) continue;
-    WeightedKPoint& point = points.emplace_back();
-    point.weight = (partner == number ? 1 : 2) / detail::as_real(count);
-    for (int a = 0; a < 3; ++a) point.k[a] = detail::as_real(place[a]) / detail::as_real(mesh[a]);
-  }
-  return points;
+  return detail::mesh_points(mesh, is_real(crystal));
 }
 
 }  // namespace rholet

@@ -55,6 +55,11 @@ double bloch_bytes(const Crystal& crystal);
 /// Whether H(k) and S(k) are real.
 bool is_real_at(const Crystal& crystal, const KPoint& k);
 
+/// The points of a path, without their energies. Of the crystal only the lattice is read.
+BandResult sampled_path(const Crystal& crystal, const BandOptions& options);
+/// The mesh that is centred on Gamma. If it `reverses`, k stands for -k too.
+std::vector<WeightedKPoint> mesh_points(const Cells& mesh, bool reverses);
+
 /// Two spins as one Hamiltonian, with the functions of spin up first.
 Crystal with_spins_joined(const Crystal& crystal);
 

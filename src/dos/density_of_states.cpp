@@ -22,22 +22,6 @@ constexpr double sampled_rows = 60, least_vectors = 48;
 
 namespace {
 
-void check_dos_options(const DosOptions& options, Index size) {
-  if (options.broadening && !(*options.broadening > 0 && *options.broadening <= 1e100))
-    throw InputError(fmt::format("the broadening is {}; it must be above 0, and at most 1e100", *options.broadening));
-  if (!(options.tolerance >= 1e-5 && options.tolerance < 1))
-    throw InputError(fmt::format("the tolerance is {}; it must lie between 1e-5 and 1", options.tolerance));
-  if (const auto& window = options.window;
-      window && !((*window)[0] < (*window)[1] && std::isfinite((*window)[1] - (*window)[0])))
-    throw InputError(
-        fmt::format("the window is {}; it must run from a lower to a higher energy", fmt::join(*window, " to ")));
-  for (std::vector<Index> rows : options.projections) {
-    std::ranges::sort(rows);
-    if (rows.empty() || rows.front() < 0 || rows.back() >= size || std::ranges::adjacent_find(rows) != rows.end())
-      throw InputError(fmt::format("a projection must name some of the {} rows, and each only once", size));
-  }
-}
-
 class ExactSpectrum final : public Spectrum {
  public:
   template <class Scalar>
@@ -58,6 +42,8 @@ class ExactSpectrum final : public Spectrum {
       for (const Index row : rows) sum += mulliken.row(row);
     }
   }
+
+  explicit ExactSpectrum(RealVector levels) : levels_(std::move(levels)) {}
 
   [[nodiscard]] Interval ends() const override { return {levels_.minCoeff(), levels_.maxCoeff()}; }
   [[nodiscard]] Curve curve(const CurveRequest& request, Context& /*context*/) override {
@@ -129,6 +115,22 @@ std::shared_ptr<const Problem> borrowed(const Problem& problem) {
 
 }  // namespace
 
+void check_dos_options(const DosOptions& options, Index size) {
+  if (options.broadening && !(*options.broadening > 0 && *options.broadening <= 1e100))
+    throw InputError(fmt::format("the broadening is {}; it must be above 0, and at most 1e100", *options.broadening));
+  if (!(options.tolerance >= 1e-5 && options.tolerance < 1))
+    throw InputError(fmt::format("the tolerance is {}; it must lie between 1e-5 and 1", options.tolerance));
+  if (const auto& window = options.window;
+      window && !((*window)[0] < (*window)[1] && std::isfinite((*window)[1] - (*window)[0])))
+    throw InputError(
+        fmt::format("the window is {}; it must run from a lower to a higher energy", fmt::join(*window, " to ")));
+  for (std::vector<Index> rows : options.projections) {
+    std::ranges::sort(rows);
+    if (rows.empty() || rows.front() < 0 || rows.back() >= size || std::ranges::adjacent_find(rows) != rows.end())
+      throw InputError(fmt::format("a projection must name some of the {} rows, and each only once", size));
+  }
+}
+
 void refuse_broadening(double broadening, double width) {
   throw InputError(fmt::format("the broadening is {:.3g}, and the spectrum {:.3g} wide; it must be at least {:.2g}",
                                broadening, width, 1.1 * gaussian_reach * width / 2 / most_moments));
@@ -153,6 +155,10 @@ std::unique_ptr<Spectrum> spectrum_of(MatrixProblem<Scalar> problem, const DosOp
 
 template std::unique_ptr<Spectrum> spectrum_of(MatrixProblem<double>, const DosOptions&, Context&);
 template std::unique_ptr<Spectrum> spectrum_of(MatrixProblem<Complex>, const DosOptions&, Context&);
+
+std::unique_ptr<Spectrum> spectrum_of_levels(RealVector levels) {
+  return std::make_unique<ExactSpectrum>(std::move(levels));
+}
 
 DosResult summed_dos(const std::vector<WeightedSpectrum>& parts, const DosOptions& options, Context& context) {
   Interval ends{infinity, -infinity};

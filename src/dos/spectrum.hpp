@@ -44,6 +44,11 @@ template <class Scalar, class Problem>
 std::unique_ptr<Spectrum> spectrum_by_moments(std::shared_ptr<const Problem> problem, const DosOptions& options,
                                               Context& context);
 
+/// For levels that are known. It has no projections.
+std::unique_ptr<Spectrum> spectrum_of_levels(RealVector levels);
+/// Throws InputError unless they suit a problem of this size.
+void check_dos_options(const DosOptions& options, Index size);
+
 /// A Gaussian of unit area at each node, times that row of the weights: one curve for each of their columns.
 Dense<double> broadened(const RealVector& nodes, const Vectors<double>& weights, const CurveRequest& request);
 

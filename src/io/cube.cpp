@@ -11,7 +11,8 @@
 namespace rholet::detail {
 namespace {
 
-/// The title of a saved potential goes on with its order and its boundary.
+/// The title of a saved potential goes on with its order, its boundary, and "for pbe with built-in pseudopotentials" or
+/// the like.
 constexpr std::string_view potential_title = "Potential from Rholet, with order and boundary";
 
 /// The next word, or its first number if fields of fixed width touch, as in -1.5E+00-2.5E+00. A cube's numbers have a
@@ -45,7 +46,7 @@ void to_bohr(Frame::Vector& vector, bool in_angstrom) {
 }
 
 /// Returns whether the file is in Angstrom, which a negative count of points says.
-bool read_axes(const Input& text, std::string_view& rest, Grid& grid, Frame& frame) {
+bool read_axes(const Input& text, std::string_view& rest, CubeAxes axes, Grid& grid, Frame& frame) {
   bool in_angstrom = false;
   for (std::size_t a = 0; a < 3; ++a) {
     const std::string_view line = take_line(rest);
@@ -60,7 +61,7 @@ bool read_axes(const Input& text, std::string_view& rest, Grid& grid, Frame& fra
     to_bohr(frame.steps[a], in_angstrom);
     const double step = std::sqrt(dot(frame.steps[a], frame.steps[a]));
     if (!(step > 0)) text.fail_at(line, "the step along this axis is zero");
-    for (std::size_t other = 0; other < a; ++other) {
+    for (std::size_t other = 0; other < a && axes == CubeAxes::orthogonal; ++other) {
       if (std::abs(dot(frame.steps[a], frame.steps[other])) >
           1e-4 * step * std::sqrt(dot(frame.steps[other], frame.steps[other]))) {
         text.fail_at(line,
@@ -92,7 +93,7 @@ bool is_cube(const Input& text) {
   return true;
 }
 
-PotentialFile parse_cube(const Input& text) {
+PotentialFile parse_cube(const Input& text, CubeAxes axes) {
   std::string_view rest = text.bytes();
   const std::string_view title = take_line(rest);
   take_line(rest);
@@ -105,12 +106,17 @@ PotentialFile parse_cube(const Input& text) {
   };
   if (const auto fields = take_word(line); !fields.empty()) require_one_field(fields);
   GridProblem problem;
+  std::optional<ProjectorSource> source;
   if (title.starts_with(potential_title)) {
     std::string_view settings = title.substr(potential_title.size());
     problem.order = static_cast<int>(std::clamp<Index>(text.integer(take_word(settings), "the order"), 0, max_size));
     problem.grid.boundary = boundary_from_name(take_word(settings));
+    const auto words = words_of(settings);
+    source = words.size() < 4
+                 ? ProjectorSource()
+                 : ProjectorSource{from_name("the functional", words[1], Functional::pbe), words[3] == "built-in"};
   }
-  const bool in_angstrom = read_axes(text, rest, problem.grid, frame);
+  const bool in_angstrom = read_axes(text, rest, axes, problem.grid, frame);
   to_bohr(frame.origin, in_angstrom);
   while (as_real(frame.atoms.size()) < std::abs(as_real(atoms))) {
     line = take_line(rest);
@@ -128,7 +134,7 @@ PotentialFile parse_cube(const Input& text) {
     text.fail(fmt::format("the grid has {} points, but the file has {} entries", fmt::join(points, " x "),
                           problem.potential.size()));
   }
-  return {std::move(problem), std::move(frame)};
+  return {std::move(problem), std::move(frame), {}, source};
 }
 
 void write_cube_header(OutputFile& file, const Grid& grid, const Frame& frame, std::string_view title) {
@@ -150,10 +156,14 @@ void write_cube_values(OutputFile& file, const Grid& grid, Index first, std::spa
   }
 }
 
-void write_potential_cube(OutputFile& file, const GridProblem& problem, const Frame& frame) {
+void write_potential_cube(OutputFile& file, const GridProblem& problem, const Frame& frame,
+                          const ProjectorSource& source) {
   const bool is_periodic = problem.grid.boundary == Boundary::periodic;
-  write_cube_header(file, problem.grid, frame,
-                    fmt::format("{} {} {}", potential_title, problem.order, is_periodic ? "periodic" : "dirichlet"));
+  write_cube_header(
+      file, problem.grid, frame,
+      fmt::format("{} {} {} for {} with {} pseudopotentials", potential_title, problem.order,
+                  is_periodic ? "periodic" : "dirichlet", name(source.functional.value_or(Functional::lda)),
+                  source.is_built_in ? "built-in" : "given"));
   write_cube_values(file, problem.grid, 0, problem.potential);
 }
 

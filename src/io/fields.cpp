@@ -17,7 +17,7 @@ Fields point_fields(const CompressPoint& point) {
 }
 
 Fields mesh_fields(const MeshChoice& mesh) {
-  constexpr std::array<const char*, 3> sources = {"given", "file", "converged"};
+  constexpr std::array<const char*, 4> sources = {"given", "file", "converged", "doubled"};
   return {{"mesh", mesh.counts},
           {"mesh_source", sources.at(static_cast<std::size_t>(mesh.source))},
           {"mesh_change", or_null(mesh.change)}};
@@ -168,12 +168,19 @@ Fields fields_of(const GroundState& result) {
   for (std::size_t a = 0; a < grid.points.size(); ++a)
     spacing = std::max(spacing, grid.lengths[a] / static_cast<double>(grid.points[a]));
   const DensitySummary& first = result.channels.front().solution;
-  const DensitySummary& last = result.channels.back().solution;
-  // A spin without electrons has no highest filled level.
-  const bool has_homo = (first.homo || first.states == 0) && (last.homo || last.states == 0);
   double band_energy = 0;
   Fields channels = Fields::array();
+  Fields levels = Fields::array();
+  Fields occupations = Fields::array();
+  Fields kpoints = Fields::array();
+  Fields weights = Fields::array();
+  for (const auto& [k, weight] : result.kpoints) {
+    kpoints.push_back(k);
+    weights.push_back(weight);
+  }
   for (const SpinChannel& channel : result.channels) {
+    levels.push_back(channel.levels);
+    occupations.push_back(channel.occupations);
     const DensitySummary& own = channel.solution;
     band_energy += own.band_energy;
     channels.push_back(
@@ -188,14 +195,31 @@ Fields fields_of(const GroundState& result) {
                    {"forces", result.forces},
                    {"electrons", result.electrons},
                    {"band_energy", band_energy},
-                   {"mu", result.channels.size() == 1 ? Fields(first.mu) : Fields()},
-                   {"homo", has_homo ? or_null(std::max(first.homo, last.homo)) : Fields()},
-                   {"lumo", or_null(std::min(first.lumo, last.lumo))},
+                   {"mu", or_null(result.mu)},
+                   {"homo", or_null(result.homo)},
+                   {"lumo", or_null(result.lumo)},
+                   {"force_error", or_null(result.force_error)},
+                   {"net_force", result.net_force},
+                   {"stress", result.stress ? Fields(*result.stress) : Fields()},
+                   {"dipole", result.dipole ? Fields(*result.dipole) : Fields()},
+                   {"charge", result.charge},
+                   {"spin", result.spin},
+                   {"charges", result.charges},
+                   {"moments", result.moments},
+                   {"temperature", result.temperature},
+                   {"kpoints", result.mesh},
+                   {"solved_kpoints", kpoints},
+                   {"kpoint_weights", weights},
+                   {"levels", levels},
+                   {"occupations", occupations},
+                   {"energies", result.energies},
+                   {"cutoff", or_null(result.cutoff)},
                    {"method", name(first.method)},
                    {"n", first.n},
                    {"points", grid.points},
                    {"spacing", spacing},
                    {"cycle_seconds", result.cycle_seconds},
+                   {"stage_seconds", result.stage_seconds},
                    {"seconds", result.seconds}};
   if (result.channels.size() > 1) fields["channels"] = channels;
   if (!result.warning.empty()) fields["warning"] = result.warning;

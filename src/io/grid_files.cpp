@@ -3,6 +3,7 @@
 #include <fmt/ranges.h>
 
 #include "core/thread_settings.hpp"
+#include "io/atoms/structure_formats.hpp"
 #include "io/npy.hpp"
 #include "problem/slabs.hpp"
 #include "rholet/io/files.hpp"
@@ -88,9 +89,10 @@ PotentialFile parse_potential(Input input, const std::vector<double>& lengths) {
     input.decode_text();
     if (input.bytes().find('\0') != std::string_view::npos)
       input.fail("the file is binary, and not .npy; a potential must be text, .npy or a cube file");
-    const auto parse =
-        is_xsf(input) ? parse_xsf : (is_locpot(input) ? parse_locpot : (is_cube(input) ? parse_cube : nullptr));
-    file = parse != nullptr ? parse(input) : parse_potential_table(input, !lengths.empty());
+    file = is_xsf(input)      ? parse_xsf(input)
+           : is_poscar(input) ? parse_locpot(input)
+           : is_cube(input)   ? parse_cube(input)
+                              : parse_potential_table(input, !lengths.empty());
   }
   settle_lengths(input, file.problem.grid, lengths);
   checked_size(file.problem.grid);

@@ -9,7 +9,7 @@
 #include "core/row_share.hpp"
 #include "io/input.hpp"
 #include "io/output.hpp"
-#include "rholet/problem/problem.hpp"
+#include "rholet/atoms/atoms.hpp"
 
 namespace rholet::detail {
 
@@ -30,10 +30,17 @@ struct Frame {
   static Frame of(const Grid& grid);
 };
 
+/// Which pseudopotentials a saved potential was made with.
+struct ProjectorSource {
+  std::optional<Functional> functional;  // version 0.2 did not record it, and its built-in table was another
+  bool is_built_in = false;
+};
+
 struct PotentialFile {
-  GridProblem problem;         // without lengths if the file has none
-  std::optional<Frame> frame;  // if the file places its samples
-  RowShare rows = {};          // of the points that `problem` has the potential for
+  GridProblem problem;                         // without lengths if the file has none
+  std::optional<Frame> frame;                  // if the file places its samples
+  RowShare rows = {};                          // of the points that `problem` has the potential for
+  std::optional<ProjectorSource> source = {};  // if Rholet saved it
 };
 
 /// Tells the format, and settles the lengths between the file and the caller.
@@ -47,14 +54,15 @@ PotentialFile read_potential_slab(const std::filesystem::path& path, const std::
 /// One column (V), one row, or two columns (x, V). Whether a length was given helps to tell what a comma means.
 PotentialFile parse_potential_table(const Input& text, bool has_length);
 
-bool is_locpot(const Input& text);
 PotentialFile parse_locpot(const Input& text);
 bool is_xsf(const Input& text);
 PotentialFile parse_xsf(const Input& text);
 bool is_cube(const Input& text);
-PotentialFile parse_cube(const Input& text);
-/// Reading it gives the same order and boundary.
-void write_potential_cube(OutputFile& file, const GridProblem& problem, const Frame& frame);
+enum class CubeAxes { orthogonal, any };
+PotentialFile parse_cube(const Input& text, CubeAxes axes = CubeAxes::orthogonal);
+/// Reading it gives the same order, boundary and source.
+void write_potential_cube(OutputFile& file, const GridProblem& problem, const Frame& frame,
+                          const ProjectorSource& source);
 void write_cube_header(OutputFile& file, const Grid& grid, const Frame& frame,
                        std::string_view title = "Density from Rholet");
 /// The values from point `first` on.

@@ -2,6 +2,7 @@
 #include <fmt/format.h>
 
 #include "atoms/elements.hpp"
+#include "io/atoms/structure_formats.hpp"
 #include "io/grid_files.hpp"
 #include "io/word_reader.hpp"
 
@@ -48,29 +49,11 @@ std::array<Index, 3> read_counts(WordReader& reader, Index least) {
 
 }  // namespace
 
-/// By a title, a scale and three vectors.
-bool is_locpot(const Input& text) {
-  std::string_view rest = text.bytes().substr(0, 2000);
-  take_line(rest);
-  for (const std::size_t count : {1, 3, 3, 3}) {
-    const auto words = words_of(take_line(rest));
-    if (words.size() != count ||
-        !std::ranges::all_of(words, [](std::string_view word) { return parse_real(word).has_value(); }))
-      return false;
-  }
-  return true;
-}
-
 PotentialFile parse_locpot(const Input& text) {
+  std::string_view header = text.bytes();
+  const Axes axes = take_vasp_cell(text, header).vectors;
   WordReader reader(text, "VASP");
-  reader.line();
-  double scale = reader.real();
-  Axes axes = {reader.vector(), reader.vector(), reader.vector()};
-  if (scale < 0) {  // the volume
-    for (const Frame::Vector& axis : axes) scale /= std::hypot(axis[0], axis[1], axis[2]);
-    scale = std::cbrt(-scale);
-  }
-  for (Frame::Vector& axis : axes) axis = {scale * axis[0], scale * axis[1], scale * axis[2]};
+  while (reader.rest().size() > header.size()) reader.line();
   // The atoms end at the first line of three integers after the one that names their coordinates.
   for (std::string word; word != "direct" && word != "cartesian";) word = lower_case(reader.word());
   const auto has_counts = [](std::string_view line) {

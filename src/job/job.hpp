@@ -7,10 +7,6 @@
 
 namespace rholet::detail {
 
-/// What the tolerance covers, beside the density and the energy. A self-consistent cycle does not need the far entries
-/// of P, and with atoms those are most of the work.
-enum class Promise { matrix, density };
-
 template <class Scalar>
 struct Job {
   Source<Scalar>& source;
@@ -22,7 +18,6 @@ struct Job {
   int attempt = 0;
   Memory memory = {};
   Pace pace = {};
-  Promise promise = Promise::matrix;
   /// The samples behind the forecasts, as one can serve several methods.
   mutable WarmStates samples = {};
 
@@ -48,7 +43,7 @@ struct Solution {
   Index reduced_size = 0;
   double writing_error = 0;  // relative: what writing out P's entries may add to the error of apply()
   bool count_is_exact = false;
-  bool covers_matrix = true;  // false if probes cannot judge P, as when Promise::density leaves it less exact
+  bool covers_matrix = true;  // false if probes cannot judge P
   /// How the last stage can afford some exact columns of P: by factorising a form that the method has, or by a series.
   enum class Reference { nothing, band, pattern, series } reference = Reference::nothing;
   bool is_on_every_member = false;  // else the members' matrices add up

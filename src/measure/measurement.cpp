@@ -65,7 +65,7 @@ class ErrorEstimator {
       defect_ = result_.matrix_error * outcome_.norm;
       const double energy_error = std::min(own_energy_error(result_.matrix_error), energy_limits_.upper);
       if (!result_.is_from_probes || energy_error > job_.options.tolerance * scale() / 2) probe_residuals();
-      if (!result_.is_from_probes && job_.source.has_atoms() && job_.promise == Promise::matrix) probe_response();
+      if (!result_.is_from_probes && job_.source.has_nonlocal_term()) probe_response();
     }
     if (!result_.is_from_probes && solution_.reference != Solution<Scalar>::Reference::nothing) {
       least_error_ =
@@ -76,9 +76,8 @@ class ErrorEstimator {
     }
     result_.matrix_error = std::hypot(std::max({result_.matrix_error, least_error_, error_by_count(cost_so_far)}),
                                       solution_.writing_error);
-    if (solution_.frontier && states_ > 0)  // the lifted problem is cold, so no probe sees this
-      result_.matrix_error =
-          std::hypot(result_.matrix_error, solution_.frontier->thermal_tail / std::sqrt(std::max(states_, 1.0)));
+    if (solution_.frontier && states_ > 0)
+      result_.matrix_error = std::hypot(result_.matrix_error, thermal_tail_error());
     if (states_ > 0 && wanted_states() > 0) result_.count_scale = wanted_states().value_or(0) / states_;
     result_.matrix_error += std::abs(result_.count_scale - 1);
     if (std::isnan(result_.matrix_error)) return {};
@@ -104,6 +103,18 @@ class ErrorEstimator {
     if (std::isinf(action.cost)) return Block::Constant(x.rows(), x.cols(), infinity);
     // The action subtracts the exact product from what it is given.
     return -action.apply(x, solution_.frontier ? lifting_change(*solution_.frontier, x) : Block(0.0 * x));
+  }
+
+  /// The lifted problem is cold, so no probe sees this. With a count, mu hands what the tails lack to the levels in the
+  /// window, whose vectors are long if S is ill-conditioned.
+  [[nodiscard]] double thermal_tail_error() const {
+    const Frontier<Scalar>& frontier = *solution_.frontier;
+    double gain = 1 / std::sqrt(std::max(states_, 1.0));
+    if (!job_.target.mu && outcome_.norm > 0 && frontier.values.size() > 0) {
+      const double longest = column_dots<Scalar>(frontier.vectors, frontier.vectors, rows_.team()).maxCoeff();
+      gain = std::max(gain, result_.scaling_gain * longest / outcome_.norm);
+    }
+    return gain * frontier.thermal_tail;
   }
 
   /// The count that the filling asks for, if it is known.
@@ -170,7 +181,8 @@ class ErrorEstimator {
     least_error_ = std::max(limit_from(commutator), std::sqrt(defects.lower()) / outcome_.norm / slack());
   }
 
-  /// With atoms a preconditioned solve gives an upper limit on the turn, at a small part of an action's cost.
+  /// With a non-local term a preconditioned solve gives an upper limit on the turn, at a small part of an action's
+  /// cost.
   void probe_response() {
     if constexpr (!is_complex<Scalar>) {
       if (!outcome_.gap) return;
@@ -239,8 +251,8 @@ class ErrorEstimator {
         std::max(tuning::least_aim, share::reference * tolerance * std::min({for_matrix, for_energy, 1.0}));
     ErrorAction<Scalar> action = outcome_.gap ? error_from_residuals(trial_, *inverse_, columns)
                                               : error_from_series(trial_, *inverse_, columns, accuracy);
-    if (action.cost > tuning::negligible_cost + tuning::confirming_cost * cost_so_far && !job_.source.has_atoms() &&
-        !solution_.frontier) {
+    if (action.cost > tuning::negligible_cost + tuning::confirming_cost * cost_so_far &&
+        !job_.source.has_nonlocal_term() && !solution_.frontier) {
       auto by_poles =
           error_from_poles(trial_, job_.source, columns, accuracy, std::min(limit, action.cost), job_.context);
       // With an ill-conditioned overlap, a retry that only the residuals can confirm is worth their cost.

@@ -165,7 +165,7 @@ class ContourMethod final : public MethodUnit<Scalar> {
   /// The sample is the ordering of the rows, which the solve needs anyway.
   [[nodiscard]] Forecast forecast(const Job<Scalar>& job) const override {
     Source<Scalar>& source = job.source;
-    if (source.has_atoms() || job.target.smearing != Smearing::fermi) return {};
+    if (source.has_nonlocal_term() || job.target.smearing != Smearing::fermi) return {};
     if (wants_whole_matrix(job.options)) {
       if (source.grid() != nullptr && source.size() > tuning::largest_grid_as_band && !source.is_narrow()) return {};
       Forecast guess = forecast_on_band(job, source.least_bandwidth());

@@ -85,11 +85,6 @@ std::span<const MethodUnit<Scalar>* const> method_units();
 template <class Scalar>
 const MethodUnit<Scalar>& unit_of(Method method);
 
-/// The relative error that an iteration for atoms starts with: from the free atoms, or from its own last solve. Between
-/// self-consistent cycles the potential moves by some tens of their tolerances.
-constexpr double cold_error = 0.1;
-inline double warm_error(const Job<double>& job) { return std::min(cold_error, 20 * job.memory.measured_error); }
-
 /// The states that the job will fill, roughly.
 template <class Scalar>
 double expected_states(const Job<Scalar>& job) {

@@ -4,7 +4,6 @@
 #include "eigen/iterative.hpp"
 #include "eigen/overlap_spectrum.hpp"
 #include "methods/eigenvectors.hpp"
-#include "methods/filtered_subspace.hpp"
 #include "methods/method.hpp"
 #include "projector/occupation.hpp"
 
@@ -137,9 +136,6 @@ class SubspaceMethod final : public MethodUnit<Scalar> {
   [[nodiscard]] Method name() const override { return Method::subspace; }
 
   [[nodiscard]] Forecast forecast(const Job<Scalar>& job) const override {
-    if constexpr (!is_complex<Scalar>) {
-      if (takes_filter(job)) return filter_forecast(job);
-    }
     const Index n = job.source.size();
     const double states = expected_states(job) * (job.target.temperature > 0 ? tuning::thermal_states : 1);
     const double block = as_real(block_size(std::min<Index>(n, std::llround(states) + 1), n));
@@ -150,12 +146,7 @@ class SubspaceMethod final : public MethodUnit<Scalar> {
   }
 
  private:
-  [[nodiscard]] Solution<Scalar> solve(const Job<Scalar>& job) const override {
-    if constexpr (!is_complex<Scalar>) {
-      if (takes_filter(job)) return solve_by_filter(job);
-    }
-    return solve_by_subspace(job);
-  }
+  [[nodiscard]] Solution<Scalar> solve(const Job<Scalar>& job) const override { return solve_by_subspace(job); }
 };
 
 }  // namespace

@@ -19,6 +19,7 @@ dependencies:
   - libboost-devel
   - libdeflate
   - pugixml
+  - gemmi
   - metis
   - suitesparse
   - fftw

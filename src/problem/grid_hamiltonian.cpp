@@ -6,10 +6,10 @@
 #include <bit>
 #include <numbers>
 
-#include "atoms/atoms_on_grid.hpp"
 #include "core/threads.hpp"
 #include "kernels/real_transform.hpp"
 #include "kernels/vectorised.hpp"
+#include "problem/nonlocal_term.hpp"
 
 namespace rholet::detail {
 namespace {
@@ -141,11 +141,11 @@ GridHamiltonian::GridHamiltonian(const GridProblem& problem, const RowShare& row
     kinetic_bound_ -= axis.stencil[0];
   }
   bounds_.upper += kinetic_bound_;
-  if (const AtomsOnGrid* own = atoms()) {
+  if (const NonlocalTerm* own = nonlocal()) {
     if (own->grid().points != problem.grid.points || own->grid().lengths != problem.grid.lengths ||
         own->grid().boundary != problem.grid.boundary)
       throw InputError("the grid has changed since the atoms' projectors were added; add them again");
-    bounds_ = {bounds_.lower + own->projector_bounds().lower, bounds_.upper + own->projector_bounds().upper};
+    bounds_ = {bounds_.lower + own->bounds().lower, bounds_.upper + own->bounds().upper};
   }
   strides_ = {axes_[1].points * axes_[2].points, axes_[2].points, 1};
   own_shape_ = shape();
@@ -229,7 +229,7 @@ void GridHamiltonian::update(Vectors<double>& result, const Vectors<double>& vec
     }
   };
   parallel_ranges(rows_.own() / length * pieces, 1 + 32768 / (piece * count), update_pieces);
-  if (atoms() != nullptr) atoms()->add_projected(result, vectors, terms.scale);
+  if (nonlocal() != nullptr) nonlocal()->add_product(result, vectors, terms.scale);
 }
 
 CsrMatrix<double> GridHamiltonian::own_rows(Triangles triangles) const {
@@ -255,12 +255,12 @@ CsrMatrix<double> GridHamiltonian::own_rows(Triangles triangles) const {
 }
 
 CsrMatrix<double> GridHamiltonian::csr() const {
-  if (atoms() == nullptr) return make_canonical(own_rows(Triangles::one), "the Hamiltonian");
+  if (nonlocal() == nullptr) return make_canonical(own_rows(Triangles::one), "the Hamiltonian");
   if (!has_entries()) {
     throw InputError(fmt::format(
         "this needs the entries of H, and with the atoms' projectors those are listed for at most {} points; "
         "use the method subspace",
-        tuning::largest_listed_atoms_grid));
+        tuning::largest_listed_nonlocal_grid));
   }
   return make_canonical(csr_from_dense<double>(apply(Vectors<double>::Identity(size(), size()))), "the Hamiltonian");
 }

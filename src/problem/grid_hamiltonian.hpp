@@ -12,9 +12,9 @@
 namespace rholet::detail {
 
 namespace tuning {
-/// Each atom's projectors fill a block of thousands of points, so only a tiny grid with atoms is ever written as a
-/// matrix.
-constexpr Index largest_listed_atoms_grid = 6000;
+/// Each patch of a non-local term fills a block of thousands of points, so only a tiny grid with one is ever written as
+/// a matrix.
+constexpr Index largest_listed_nonlocal_grid = 6000;
 }  // namespace tuning
 
 /// -d^2/dx^2 at unit spacing: the weight at each distance. Throws InputError for an order that is not even, from 2
@@ -55,9 +55,11 @@ class GridHamiltonian {
   [[nodiscard]] const GridProblem& problem() const { return problem_; }
   [[nodiscard]] std::span<const double> potential() const { return problem_.potential; }
   /// Null if H has no projectors. A grid with them is never shared.
-  [[nodiscard]] const AtomsOnGrid* atoms() const { return problem_.atoms.get(); }
+  [[nodiscard]] const NonlocalTerm* nonlocal() const { return problem_.atoms.get(); }
   /// Whether csr() will work.
-  [[nodiscard]] bool has_entries() const { return atoms() == nullptr || size() <= tuning::largest_listed_atoms_grid; }
+  [[nodiscard]] bool has_entries() const {
+    return nonlocal() == nullptr || size() <= tuning::largest_listed_nonlocal_grid;
+  }
 
   /// The point `step` away from `point` along an axis, or -1 past a Dirichlet wall.
   [[nodiscard]] Index neighbour(int a, Index point, Index step) const {

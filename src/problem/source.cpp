@@ -4,9 +4,9 @@
 
 #include <algorithm>
 
-#include "atoms/atoms_on_grid.hpp"
 #include "core/lapack.hpp"
 #include "core/threads.hpp"
+#include "problem/nonlocal_term.hpp"
 
 namespace rholet::detail {
 
@@ -86,7 +86,7 @@ template <class Scalar>
 double Source<Scalar>::entries() {
   if (grid_)
     return as_real(size() * (1 + 2 * grid_->reach() * grid_->dimensions())) +
-           (has_atoms() ? grid_->atoms()->projector_entries() : 0);
+           (has_nonlocal_term() ? grid_->nonlocal()->entries() : 0);
   return as_real(pencil().hamiltonian.values.size());
 }
 
@@ -138,7 +138,8 @@ Index Source<Scalar>::least_bandwidth() {
 
 template <class Scalar>
 bool Source<Scalar>::is_narrow() {
-  return !is_shared() && !has_atoms() && least_bandwidth() <= tuning::narrow_band && bandwidth() <= tuning::narrow_band;
+  return !is_shared() && !has_nonlocal_term() && least_bandwidth() <= tuning::narrow_band &&
+         bandwidth() <= tuning::narrow_band;
 }
 
 template <class Scalar>

@@ -65,7 +65,7 @@ class Source {
   [[nodiscard]] bool is_shared() const { return shared_ != nullptr || !rows_.is_whole(); }
   /// Null for a matrix problem.
   [[nodiscard]] const GridHamiltonian* grid() const { return grid_ ? &*grid_ : nullptr; }
-  [[nodiscard]] bool has_atoms() const { return grid_ && grid_->atoms() != nullptr; }
+  [[nodiscard]] bool has_nonlocal_term() const { return grid_ && grid_->nonlocal() != nullptr; }
   /// Whether pencil() will work.
   [[nodiscard]] bool has_entries() const { return !grid_ || grid_->has_entries(); }
   /// Null unless the problem came in blocks.

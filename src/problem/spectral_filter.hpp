@@ -12,18 +12,12 @@ namespace rholet::detail {
 /// the faces of the box.
 class SpectralFilter {
  public:
-  /// `symbol` takes the squared wave number. A periodic grid may add the convolution with a `kernel`, which takes the
-  /// distance to the nearest image.
-  SpectralFilter(const Grid& grid, const std::function<double(double)>& symbol,
-                 const std::function<double(double)>& kernel = {});
+  /// `symbol` takes the squared wave number.
+  SpectralFilter(const Grid& grid, const std::function<double(double)>& symbol);
 
   [[nodiscard]] Vectors<double> operator()(const Vectors<double>& vectors) const;
 
-  /// For one vector on a box of three axes, with these `points`, in the first corner of the grid. It is zero elsewhere.
-  [[nodiscard]] RealVector in_corner(const RealVector& values, const std::vector<Index>& points) const;
-
  private:
-  std::vector<Index> points_;
   RealVector factors_;
   RealTransform forward_, backward_;
 };

@@ -34,17 +34,10 @@ struct CycleAccuracy {
   [[nodiscard]] double after(double best_residual, double tolerance) const;
 };
 
-struct CyclePlan {
-  CycleAccuracy accuracy = {};
-  std::function<RealVector(RealVector)> preconditioner = {};  // of the change that mixing takes
-  std::function<void(const FixedPoint&)> observer = {};       // is told of each cycle
-};
-
 /// Throws InputError unless the options of the iteration are sound.
 void check_scf_options(const ScfOptions& options);
 
 /// Uses the options' tolerance, mixing and limit. A `start` of zero is a cold start, whose output is taken whole.
-FixedPoint find_fixed_point(const CycleMap& map, RealVector start, const ScfOptions& options, Context& context,
-                            const CyclePlan& plan = {});
+FixedPoint find_fixed_point(const CycleMap& map, RealVector start, const ScfOptions& options, Context& context);
 
 }  // namespace rholet::detail

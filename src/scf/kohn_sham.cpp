@@ -4,8 +4,8 @@
 
 #include <numbers>
 
+#include "atoms/functional.hpp"
 #include "problem/grid_hamiltonian.hpp"
-#include "scf/terms/term.hpp"
 
 namespace rholet::detail {
 namespace {
@@ -40,10 +40,11 @@ KohnShamField::Field KohnShamField::operator()(std::span<const double> density) 
   potential += hartree;
   field.energy_correction *= cell_volume(field.problem.grid);
   if (!problem_.lda) return field;
-  SpinFields exchange = SpinFields::Zero(rho.size(), 1);
-  field.energy_correction += add_exchange_correlation(field.problem.grid, Functional::lda, rho, exchange);
-  field.energy_correction -= rho.dot(exchange.col(0)) * cell_volume(field.problem.grid);
-  potential += exchange.col(0);
+  // Mixing can leave the density slightly negative.
+  const LocalFunctional local = ExchangeCorrelation(Functional::lda, 1)(rho.cwiseMax(0), {});
+  field.energy_correction +=
+      (rho.cwiseMax(0).dot(local.energy) - rho.dot(local.by_density.col(0))) * cell_volume(field.problem.grid);
+  potential += local.by_density.col(0);
   return field;
 }
 

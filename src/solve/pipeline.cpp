@@ -273,14 +273,13 @@ CrossCheck cross_check(const Job<Scalar>& job, const RealVector& density, Method
 
 template <class Scalar, class Problem>
 DetailedResult<Scalar> detailed_density(const Problem& problem, const DensityOptions& options, const Team& team,
-                                        const Engine<Scalar>& engine, const SolveLog& log, Promise promise) {
+                                        const Engine<Scalar>& engine, const SolveLog& log) {
   return with_threads(options.control.threads, [&] {
     const Stopwatch clock;
     Context context(options.control, team);
     Source<Scalar> source(problem);
     source.normalise_overlap();
     Job<Scalar> job = make_job(source, options, context);
-    job.promise = promise;
     if (engine) share_out(job, engine);
     Accepted<Scalar> accepted = solve(job, log);
     const std::optional<double> low_rank_ratio = compress_far_blocks(job, accepted);
@@ -301,16 +300,16 @@ DetailedResult<Scalar> detailed_density(const Problem& problem, const DensityOpt
   template Accepted<Scalar> reference_solution(const Job<Scalar>&, Method, double);                                  \
   template CrossCheck cross_check(const Job<Scalar>&, const RealVector&, Method);                                    \
   template DetailedResult<Scalar> detailed_density(const BlockProblem<Scalar>&, const DensityOptions&, const Team&,  \
-                                                   const Engine<Scalar>&, const SolveLog&, Promise);                 \
+                                                   const Engine<Scalar>&, const SolveLog&);                          \
   template DetailedResult<Scalar> detailed_density(const MatrixProblem<Scalar>&, const DensityOptions&, const Team&, \
-                                                   const Engine<Scalar>&, const SolveLog&, Promise);
+                                                   const Engine<Scalar>&, const SolveLog&);
 RHOLET_INSTANTIATE(double)
 RHOLET_INSTANTIATE(Complex)
 #undef RHOLET_INSTANTIATE
 template DetailedResult<double> detailed_density(const GridProblem&, const DensityOptions&, const Team&,
-                                                 const Engine<double>&, const SolveLog&, Promise);
+                                                 const Engine<double>&, const SolveLog&);
 template DetailedResult<double> detailed_density(const SlabProblem&, const DensityOptions&, const Team&,
-                                                 const Engine<double>&, const SolveLog&, Promise);
+                                                 const Engine<double>&, const SolveLog&);
 
 }  // namespace detail
 

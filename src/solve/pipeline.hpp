@@ -33,7 +33,6 @@ void warn_of_asymmetry(DensitySummary& summary, std::array<double, 2> asymmetrie
 /// compute_density, for any problem that Source takes. A `team` shares the work through its `engine`.
 template <class Scalar, class Problem>
 DetailedResult<Scalar> detailed_density(const Problem& problem, const DensityOptions& options, const Team& team = {},
-                                        const Engine<Scalar>& engine = {}, const SolveLog& log = {},
-                                        Promise promise = Promise::matrix);
+                                        const Engine<Scalar>& engine = {}, const SolveLog& log = {});
 
 }  // namespace rholet::detail

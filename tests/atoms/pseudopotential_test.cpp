@@ -1,4 +1,4 @@
-// The files of atoms, and their functions on a grid.
+// The files of pseudopotentials, and their functions on a grid.
 #include <fmt/ranges.h>
 
 #include <numbers>
@@ -6,7 +6,7 @@
 #include "atoms/harmonics.hpp"
 #include "atoms/neighbours.hpp"
 #include "atoms/species.hpp"
-#include "io/atom_files.hpp"
+#include "io/atoms/pseudopotential_formats.hpp"
 #include "support/fixtures.hpp"
 
 namespace rholet::test {
@@ -14,7 +14,6 @@ namespace {
 
 using std::numbers::pi;
 
-AtomicStructure structure_from(const std::string& text) { return parse_structure({"s.xyz", text, 1e7}); }
 Pseudopotential pseudopotential_from(const std::string& text, int number = 14) {
   return parse_pseudopotential({"p", text, 1e8}, number);
 }
@@ -117,12 +116,14 @@ TEST_CASE("the filter leaves a smooth function as it is") {
 TEST_CASE("the valence shells follow from the count of valence electrons") {
   CHECK(valence_shells(8, 6) == Shells{{{2}, {4}, {}, {}}});
   CHECK(valence_shells(26, 16) == Shells{{{2, 2}, {6}, {6}, {}}});
+  CHECK(valence_shells(72, 12) == Shells{{{2, 2}, {6}, {2}, {}}});
   CHECK(valence_shells(31, 3) == Shells{{{2}, {1}, {}, {}}});
 }
 
-TEST_CASE("the three formats give the built-in pseudopotential") {
+TEST_CASE("the three formats give the same pseudopotential") {
   const Pseudopotential silicon = pseudopotential_from(silicon_gth);
-  check_same(silicon, built_in_pseudopotential(14));
+  // Equation 1 of Hartwigsen, Goedecker and Hutter, at r = r_loc.
+  CHECK(silicon.local[44] == doctest::Approx(-4 / 0.44 * std::erf(std::sqrt(0.5)) - 7.336103 * std::exp(-0.5)));
   CHECK(silicon.core[50] == doctest::Approx(20 / (4 * pi) * std::exp(-0.5)));
   check_same(pseudopotential_from(as_psp8(silicon)), silicon);
   check_same(pseudopotential_from(as_upf(silicon)), silicon);
@@ -132,40 +133,52 @@ TEST_CASE("the three formats give the built-in pseudopotential") {
   CHECK_REFUSED(InputError, "not one of C", pseudopotential_from(as_psp8(silicon), 6));
   CHECK_REFUSED(InputError, "ends", pseudopotential_from(as_upf(silicon).substr(0, 9000)));
   CHECK_REFUSED(InputError, "ends too early", pseudopotential_from("Si\n14 4\n8 11 1 4 600 0\n5.99 0\n"));
-  CHECK_REFUSED(InputError, "several entries", pseudopotential_from(std::string(silicon_gth) + silicon_gth));
-  CHECK_REFUSED(InputError, "no built-in", built_in_pseudopotential(79));
+  CHECK_REFUSED(InputError, "upfconv.x -u", pseudopotential_from("<PP_HEADER>\n0 Version\nSi Element\nNC Norm\n"));
+  CHECK_REFUSED(InputError, "ultrasoft", pseudopotential_from("<PP_HEADER>\n0 Version\nSi Element\nUS Ultrasoft\n"));
 
   const TemporaryFolder folder;
   folder.write("si.pz-hgh.UPF", as_upf(silicon));
+  folder.write("14_Si_4_1.9_1.9_pbe_n_v1.0.txt", "");
+  folder.write("13_Al_3_1.9_1.9_pbe_n_v1.0.gth", "Al x\n2 1\n0.45 0\n0\n");
+  CHECK(read_pseudopotentials(folder.path(""), {{{13}}}).at(13)->valence == 3);
   CHECK(read_pseudopotentials(folder.path(""), {{{14}}}).at(14)->valence == 4);
   CHECK_REFUSED(InputError, "S.psp8", read_pseudopotentials(folder.path(""), {{{16}}}));
 }
 
-TEST_CASE("structures read as ASE and people write them") {
-  for (const std::string text :
-       {"2\n\nO 0 0 0\nH 0.5 0 1\n", "\xEF\xBB\xBF 2\r\nwater\r\no1\t0 0 0 7\r\n1 5D-1 +0 1.\r\n\r\n",
-        "2\nLattice=\"9 0 0 0 9 0 0 0 9\" Properties=pos:R:3:tags:I:1:species:S:1 pbc=\"F F F\"\n0 0 0 1 O\n.5 0 1 2 "
-        "D"}) {
-    const AtomicStructure found = structure_from(text);
-    CHECK((found.atoms.size() == 2 && found.atoms[0].number == 8 && found.atoms[1].number == 1 && !found.cell));
-    CHECK(found.atoms[1].position == Vector3{0.5 * bohr_per_angstrom, 0, bohr_per_angstrom});
-  }
-  for (const std::string lattice :
-       {"Lattice=\"2 0 0 0 3 0 0 0 4\"", "energy=1 lattice = [[2, 0, 0], [0, 3, 0], [0, 0, 4]] pbc=[T, T, T]"})
-    CHECK(structure_from("1\n" + lattice + "\nHe 0 0 0").cell.value()[2] == 4 * bohr_per_angstrom);
+TEST_CASE("the functional picks the entry of a library") {
+  const auto entry = [](const std::string& names, int valence) {
+    return fmt::format("Na {}\n{}\n0.5 0\n0\n", names, valence);
+  };
+  const std::string library = "Na ALLELECTRON ALL\n5 6\n0.2 0\n" + entry("GTH-PADE-q1 GTH-PADE", 1) +
+                              entry("GTH-PADE-q9", 9) + entry("GTH-PBE-q1", 1) + entry("GTH-PBE-q9", 9);
+  CHECK(parse_pseudopotential({"p", library, 1e4}, 11, Functional::lda).valence == 1);
+  CHECK(parse_pseudopotential({"p", library, 1e4}, 11, Functional::pbe).valence == 9);
+  CHECK_REFUSED(InputError, "none for lda", pseudopotential_from(entry("GTH-BLYP-q9", 9) + entry("GTH-PBE-q9", 9), 11));
+}
 
-  CHECK_REFUSED(InputError, "skewed", structure_from("1\nLattice=\"2 0 0 1 3 0 0 0 4\"\nHe 0 0 0"));
-  CHECK_REFUSED(InputError, "some axes", structure_from("1\nLattice=\"2 0 0 0 3 0 0 0 4\" pbc=\"T T F\"\nHe 0 0 0"));
-  CHECK_REFUSED(InputError, "line 3", structure_from("1\n\nQq 0 0 0"));
-  CHECK_REFUSED(InputError, "ends after 1", structure_from("2\nO 0 0 0\nH 0 0 1\n"));
-  CHECK_REFUSED(InputError, "one frame", structure_from("1\n\nHe 0 0 0\n1\n\nHe 0 0 1\n"));
-  CHECK_REFUSED(InputError, "too close", check_structure({{{1, {0, 0, 0.1}}, {1, {0, 0, 14.9}}}, Vector3{5, 5, 5}}));
+TEST_CASE("a written psp8 file reads back") {
+  const auto own = built_in_pseudopotentials({{{14}}}, Functional::lda).at(14);
+  const TemporaryFolder folder;
+  OutputFile file(folder.path("Si.psp8"));
+  write_psp8(file, *own);
+  file.commit();
+  check_same(*read_pseudopotentials(folder.path(""), {{{14}}}).at(14), *own);
+  CHECK_REFUSED(InputError, "no built-in", built_in_pseudopotentials({{{64}}}, Functional::lda));
 }
 
 TEST_CASE("a cell's pairs include every image") {
   Index pairs = 0;
   for_each_pair({{{1, {-7, 0.3, 11}}}, Vector3{2, 2, 2}}, 4.1, [&pairs](Index, Index, const Vector3&) { ++pairs; });
   CHECK(pairs == 6 + 12 + 8 + 6);
+  // The same lattice by sheared vectors, and a sheet of it.
+  for (const bool is_crystal : {true, false}) {
+    pairs = 0;
+    const Lattice sheared{{{{2, 0, 0}, {6, 2, 0}, {-4, 2, 2}}}, {true, true, is_crystal}};
+    for_each_pair({.atoms = {{1, {-7, 0.3, 11}}}, .lattice = sheared}, 4.1,
+                  [&pairs](Index, Index, const Vector3&) { ++pairs; });
+    CHECK(pairs == (is_crystal ? 32 : 12));
+  }
+  CHECK_REFUSED(InputError, "too close", check_structure({{{1, {0, 0, 0.1}}, {1, {0, 0, 14.9}}}, Vector3{5, 5, 5}}));
 }
 
 TEST_SUITE_END();

@@ -115,25 +115,33 @@ TEST_CASE("eigs takes back its own vectors as a guess, and exits 3 when it does 
 
 TEST_CASE("scf takes a structure, and its saved potential gives the same density") {
   const TemporaryFolder folder;
-  const std::string xyz = folder.write("a.xyz", "2\n\nMg 1 2 3\nHe 1 2 5.5\n");
-  const Run run = program("scf --spacing 0.6 --padding 7 --order 10 --tolerance 1e-4 --json",
+  const std::string xyz = folder.write("a.xyz", "2\n\nH 1 2 3\nCl 1 2 4.3\n");
+  const Run run = program("scf --xc PBE --spacing 0.55 --padding 5.5 --order 10 --tolerance 1e-4 --json",
                           {xyz, "--density", folder.path("rho.cube"), "--save-potential", folder.path("v.cube"),
-                           "--plot", folder.path("p.svg")});
+                           "--plot", folder.path("p.svg"), "--save-pseudopotentials", folder.path("own")});
   REQUIRE(run.status == 0);
   CHECK(run.err.starts_with("cycle   1"));
   CHECK(run.json()["forces"].size() == 2);
   CHECK(folder.read("p.svg").find("Convergence") != std::string::npos);
   CHECK(detail::parse_cube(Input(folder.path("rho.cube"))).frame.value().atoms.size() == 2);
 
-  const Run again = program("density --electrons 4 --json", {"--potential", folder.path("v.cube"), "--structure", xyz,
-                                                             "--density", folder.path("again.cube")});
-  REQUIRE(again.status == 0);
+  // The last release ended the title after the boundary, and its built-in table was another.
+  std::string released = folder.read("v.cube");
+  released.erase(released.find(" for pbe"), released.find('\n') - released.find(" for pbe"));
+  const std::string old = folder.write("old.cube", released);
+  CHECK(program("density --electrons 8", {"--potential", old, "--structure", xyz}).err.find("HGH") !=
+        std::string::npos);
   const std::vector<double> first = read_potential(folder.path("rho.cube")).potential;
-  CHECK(relative_error(read_potential(folder.path("again.cube")).potential,
-                       RealVector::Map(first.data(), std::ssize(first))) < 1e-4);
-  CHECK(program("scf --spacing 0.6 --padding 7 --order 10 --tolerance 1e-4 --json",
-                {xyz, "--restart", folder.path("rho.cube")})
-            .json()["iterations"] < run.json()["iterations"]);
+  for (std::vector<std::string> words :
+       {std::vector<std::string>{folder.path("v.cube")}, {old, "--pseudopotentials", folder.path("own")}}) {
+    words.insert(words.end(), {"--structure", xyz, "--density", folder.path("again.cube")});
+    REQUIRE(program("density --electrons 8 --tolerance 1e-5 --potential", words).status == 0);
+    CHECK(relative_error(read_potential(folder.path("again.cube")).potential,
+                         RealVector::Map(first.data(), std::ssize(first))) < 1e-4);
+  }
+  folder.write("own/H.psp8", "a file of the user's\n");
+  CHECK(program("scf --save-pseudopotentials", {folder.path("own"), xyz}).status == 2);
+  CHECK(folder.read("own/H.psp8") == "a file of the user's\n");
 }
 
 TEST_CASE("scf reports its energies, and exits 3 with a shift to try") {

@@ -4,7 +4,9 @@ set(src ${PROJECT_SOURCE_DIR}/src)
 set(sources
   io/input io/output io/unfinished_files io/npy io/zip io/cube io/potential_table io/table_columns io/grid_files
   io/matrix_files io/matrix_market io/numpy_matrices io/elsi io/cp2k io/dftb
-  io/xyz io/pseudopotential_files io/psp8 io/upf io/gth_file atoms/elements atoms/radial atoms/gth atoms/pseudopotential
+  io/atoms/structure_files io/atoms/xyz io/atoms/xyz_title io/atoms/poscar io/atoms/gemmi_files atoms/cell atoms/functional
+  io/atoms/pseudopotential_files io/atoms/psp8 io/atoms/upf io/atoms/gth_file
+  atoms/elements atoms/radial atoms/gth atoms/pseudopotential
   io/word_reader io/periodic_potentials io/crystals/readers io/crystals/siesta io/crystals/abacus io/crystals/wannier
   io/crystals/dftb_sparse io/crystals/deeph io/crystals/hdf5 io/crystals/block_archive crystal/blocks
   matrix/sparse problem/grid_hamiltonian
@@ -12,7 +14,7 @@ set(sources
   core/lapack core/dense_product)
 list(TRANSFORM sources REPLACE "(.+)" "${src}/\\1.cpp")
 add_library(rholet_fuzzed STATIC ${sources})
-target_compile_definitions(rholet_fuzzed PUBLIC EIGEN_USE_BLAS)
+target_compile_definitions(rholet_fuzzed PUBLIC EIGEN_USE_BLAS $<$<BOOL:${has_GEMMI}>:RHOLET_HAS_GEMMI>)
 rholet_compile_options(rholet_fuzzed)
 target_include_directories(rholet_fuzzed PUBLIC ${PROJECT_SOURCE_DIR}/include ${src})
 target_link_libraries(rholet_fuzzed PUBLIC Eigen3::Eigen ${rholet_system_libraries} ${CMAKE_DL_LIBS})

@@ -139,7 +139,11 @@ def density(trial, rng, problem, is_warm=False):
         trial.hold("W", np.linalg.norm(result.energy_matrix.toarray() - matrix_of(f * values) * kept) / scale,
                    10 * tolerance, noise=10 * noise)
     hold_energies(trial, result, values, 1.0, f, mu, kt, tolerance, noise, problem.noise)
-    hold_edges(trial, result, values, mu, problem.noise)
+    # At a temperature the frontier methods give the edges of a whole filling, between which mu need not lie.
+    count = filling.get("states", 0.5)
+    is_by_count = kt > 0 and result.method in ("deflation", "polynomial") and count % 1 == 0
+    hold_edges(trial, result, values, values[int(count) - 1:int(count) + 1].mean() if is_by_count else mu,
+               problem.noise)
     hold_mu(trial, result, values, mu, kt, tolerance, problem.noise)
 
 

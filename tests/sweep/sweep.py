@@ -1,6 +1,6 @@
 """Holds every figure of density, eigs and dos against SciPy, over the hard families.
 
-usage: sweep.py FIRST_SEED COUNT [-v] [FAMILY...].
+usage: sweep.py FIRST_SEED COUNT [-v] [FAMILY...]. The family `atoms` holds Kohn-Sham against converged runs instead.
 It fails if a figure is past its limit, or if `auto` refuses a sound problem.
 """
 import collections
@@ -14,6 +14,7 @@ import families
 import rholet
 from densities import channels, density, warm_density
 from spectra import density_of_states, levels_near, lowest_levels
+from structures import ground_state
 from trial import Trial
 
 KINDS = {density: 0.45, warm_density: 0.2, channels: 0.12, lowest_levels: 0.08, levels_near: 0.11,
@@ -22,17 +23,25 @@ KINDS = {density: 0.45, warm_density: 0.2, channels: 0.12, lowest_levels: 0.08, 
 EXCUSED_BY_A_WARNING = ("energy", "entropy", "free energy")
 
 
-def run(seed, names):
-    """A description, the verdict, and each error beside its limit and its estimate; or the refusal."""
-    rng = np.random.default_rng(seed)
+def matrix_trial(trial, rng, seed, names):
     family = getattr(families, names[seed % len(names)]) if names else families.choose_family(seed)
     problem = family(rng)
     kind = rng.choice(list(KINDS), p=list(KINDS.values()))
     if kind is channels and (isinstance(problem.given, rholet.Potential) or problem.keeps_its_filling):
         kind = warm_density
-    trial = Trial(f"seed {seed}: {kind.__name__} of {family.__name__} n={len(problem.values)}")
+    trial.label = f"seed {seed}: {kind.__name__} of {family.__name__} n={len(problem.values)}"
+    kind(trial, rng, problem)
+
+
+def run(seed, names):
+    """A description, the verdict, and each error beside its limit and its estimate; or the refusal."""
+    rng = np.random.default_rng(seed)
+    trial = Trial()
     try:
-        kind(trial, rng, problem)
+        if names == ["atoms"]:
+            ground_state(trial, rng, seed)
+        else:
+            matrix_trial(trial, rng, seed, names)
     except rholet.ToleranceError as error:
         return trial.label, "false refusal" if trial.is_sound else "refused", str(error)
 
@@ -46,7 +55,8 @@ def run(seed, names):
         return trial.label, "past the limit", detail
     if detail := listed(lambda name, found, limit, estimate: not found <= estimate):
         return trial.label, "past the estimate", detail
-    return trial.label, "warned" if trial.has_warning else "kept" if trial.figures else "not judged", ""
+    verdict = "warned" if trial.has_warning else "kept" if trial.figures else "not judged"
+    return trial.label, verdict, listed(lambda *_: True)
 
 
 def main(first, count, verbose, names):

@@ -18,9 +18,10 @@ constexpr Cells automatic_mesh = {0, 0, 0};
 struct MeshChoice {
   /// Where a mesh came from.
   enum class Source {
-    given,     ///< The caller named it.
-    file,      ///< It is the crystal's own.
-    converged  ///< Rholet chose it.
+    given,      ///< The caller named it.
+    file,       ///< It is the crystal's own.
+    converged,  ///< Rholet chose it.
+    doubled     ///< It is twice as dense as that of a ground state.
   };
   Cells counts = {1, 1, 1};       ///< Along the three lattice vectors.
   Source source = Source::given;  ///< Where it came from.

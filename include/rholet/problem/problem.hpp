@@ -11,7 +11,7 @@
 namespace rholet {
 
 namespace detail {
-class AtomsOnGrid;
+class NonlocalTerm;
 }
 
 /// The pencil H u = lambda S u, from a code's own basis.
@@ -42,7 +42,7 @@ struct [[gnu::abi_tag("layout2")]] GridProblem {
   double kinetic = 0.5;           ///< Positive.
   int order = 6;                  ///< The order of the differences: even, from 2 to 16.
   /// Atoms whose non-local projectors H has too, from with_projectors().
-  std::shared_ptr<const detail::AtomsOnGrid> atoms = {};
+  std::shared_ptr<const detail::NonlocalTerm> atoms = {};
 };
 
 /// -Laplacian - 300 / |x| on [-1/2, 1/2], periodic. `points` must be even, so that no sample meets the nucleus.

@@ -1,5 +1,5 @@
 // rholet._core: arrays and dictionaries in, the same out. The package's Python files give it its public face.
-#include "bindings/python/conversions.hpp"
+#include "bindings/python/atoms.hpp"
 #include "crystal/blocks.hpp"
 #include "result/matrix_store.hpp"
 
@@ -95,6 +95,8 @@ py::str dos(const py::dict& problem, const py::dict& named, std::optional<double
   const auto solve = [&](const auto&... stored) {
     return py::make_tuple(fields_of(without_gil([&] { return compute_dos(stored..., options); })).dump());
   };
+  if (problem.contains("ground_state"))
+    return solve(problem["ground_state"].cast<const StartWithFiles&>().state(), problem["kpoints"].cast<Cells>())[0];
   if (problem.contains("crystal"))
     return solve(problem["crystal"].cast<const Crystal&>(), problem["kpoints"].cast<Cells>())[0];
   return with_problem(problem, [&](auto, const auto& stored) { return solve(stored); })[0];
@@ -149,55 +151,6 @@ py::tuple scf(const py::dict& problem, const py::dict& named, const std::string&
                                          : solve(callback_problem<double>(problem));
 }
 
-/// The files are read once for all solves that follow from one another.
-struct StartWithFiles {
-  GroundStateStart start;
-  std::string folder;
-  Pseudopotentials pseudopotentials;
-};
-
-py::tuple ground_state(const std::vector<int>& numbers, const std::vector<Vector3>& positions,
-                       std::optional<Vector3> cell, const py::dict& named, const py::dict& own, StartWithFiles warm) {
-  AtomicStructure structure{{}, cell};
-  for (std::size_t k = 0; k < numbers.size(); ++k) structure.atoms.push_back({numbers[k], positions.at(k)});
-  const auto folder = own["pseudopotentials"].cast<std::string>();
-  const auto is_read = [&warm](int number) { return warm.pseudopotentials.contains(number); };
-  if (folder != warm.folder || (!folder.empty() && !std::ranges::all_of(numbers, is_read)))
-    warm = {{}, folder, folder.empty() ? Pseudopotentials() : read_pseudopotentials(folder, structure)};
-  const DensityOptions common = options_from(named);
-  const auto number = [&own](const char* key) { return own[key].cast<double>(); };
-  const GroundStateOptions options{.functional = from_name("xc", own["xc"].cast<std::string>(), Functional::pbe),
-                                   .pseudopotentials = warm.pseudopotentials,
-                                   .spacing = number("spacing"),
-                                   .order = own["order"].cast<int>(),
-                                   .padding = number("padding"),
-                                   .charge = number("charge"),
-                                   .spin = number("spin"),
-                                   .temperature = common.temperature,
-                                   .tolerance = common.tolerance,
-                                   .method = common.method,
-                                   .max_iterations = own["max_iterations"].cast<Index>(),
-                                   .warm_start = warm.start,
-                                   .control = common.control,
-                                   .basis = common.basis,
-                                   .smearing = common.smearing};
-  const GroundState result = without_gil([&] { return compute_ground_state(structure, options); });
-  warm.start = result.warm_start;
-  return py::make_tuple(fields_of(result).dump(), array_from(result.density.values), result.density.origin,
-                        result.density.grid.lengths, warm);
-}
-
-py::tuple structure_parts(const std::string& path) {
-  const AtomicStructure structure = read_structure(path);
-  std::vector<int> numbers;
-  std::vector<Vector3> positions;
-  for (const Atom& atom : structure.atoms) {
-    numbers.push_back(atom.number);
-    positions.push_back(atom.position);
-  }
-  return py::make_tuple(numbers, positions, structure.cell);
-}
-
 template <class Transform>
 py::array transformed(const Transform& transform, const py::array& data, bool inverse) {
   auto values = vector_from<double>(data);
@@ -239,10 +192,7 @@ void bind_module(py::module_& module) {
                         "What one solve learned, for the next on a nearby problem. A pickled one has forgotten it.")
       .def(py::init())
       .def("__reduce__", [](const py::object& start) { return py::make_tuple(py::type::of(start), py::tuple()); });
-  py::class_<StartWithFiles>(module, "GroundStateStart", "The same for the same atoms at nearby places.")
-      .def(py::init())
-      .def("__reduce__", [](const py::object& start) { return py::make_tuple(py::type::of(start), py::tuple()); });
-  module.def("ground_state", ground_state).def("read_structure", structure_parts);
+  bind_atoms(module);
   module.def("round_trip", [](const py::array& data) {
     return py::make_tuple(array_from(vector_from<std::int32_t>(data)), array_from(vector_from<Index>(data)),
                           array_from(vector_from<double>(data)), array_from(vector_from<Complex>(data)));

@@ -2,7 +2,7 @@
 #include "methods/recursion/forecast.hpp"
 
 #include "coordinates/local_coordinates.hpp"
-#include "methods/recursion/support_iteration.hpp"
+#include "methods/own_basis.hpp"
 #include "methods/smooth_projector.hpp"
 #include "projector/frozen.hpp"
 
@@ -85,7 +85,7 @@ double least_recursion_cost(const Job<Scalar>& job) {
 template <class Scalar>
 Forecast recursion_forecast(const Job<Scalar>& job) {
   if constexpr (!is_complex<Scalar>) {
-    if (takes_support_functions(job)) return support_forecast(job);
+    if (const TermWithBasis* term = own_basis_of(job)) return term->forecast(job);
   }
   if (const GridHamiltonian* grid = job.source.grid()) return forecast_on_grid(job, *grid);
   if (const auto earlier = job.memory.states.template get<FrontierMemory<Scalar>>())

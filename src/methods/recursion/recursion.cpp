@@ -2,8 +2,8 @@
 #include "coordinates/local_coordinates.hpp"
 #include "coordinates/rough_coordinates.hpp"
 #include "methods/method.hpp"
+#include "methods/own_basis.hpp"
 #include "methods/recursion/forecast.hpp"
-#include "methods/recursion/support_iteration.hpp"
 #include "projector/frozen.hpp"
 
 namespace rholet::detail {
@@ -139,7 +139,7 @@ class RecursionMethod final : public MethodUnit<Scalar> {
  private:
   [[nodiscard]] Solution<Scalar> solve(const Job<Scalar>& job) const override {
     if constexpr (!is_complex<Scalar>) {
-      if (takes_support_functions(job)) return solve_in_support_functions(job);
+      if (const TermWithBasis* term = own_basis_of(job)) return term->solve(job);
     }
     try {
       std::optional<Solution<Scalar>> frozen = solve_frozen_band(job);

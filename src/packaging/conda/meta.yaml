@@ -33,6 +33,7 @@ requirements:
     - libboost-devel
     - libdeflate
     - pugixml
+    - gemmi
     - metis
     - suitesparse
     - fftw

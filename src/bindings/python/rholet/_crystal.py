@@ -81,6 +81,13 @@ def _parts(blocks: Blocks, sizes: set[int]) -> list[Any]:
     return [(_counts(cell, "a cell", 0), block.row, block.col, block.data) for cell, block in zip(blocks, entries)]
 
 
+def _bands(text: str) -> BandResult:
+    fields = json.loads(text)
+    most = max(len(levels) for spin in fields["energies"] for levels in spin)
+    padded = [[levels + [np.nan] * (most - len(levels)) for levels in spin] for spin in fields["energies"]]
+    return BandResult(np.array(fields["kpoints"]), np.array(fields["distances"]), np.array(padded), fields["corners"])
+
+
 def _one_or_pair(spins: list[Any]) -> Any:
     return None if not spins else spins[0] if len(spins) == 1 else spins
 
@@ -183,11 +190,7 @@ class Crystal:
               near: Optional[float] = None, **options: Any) -> BandResult:
         """The levels between the corners of `path`. Where `overlap_cutoff` leaves fewer, the rest are NaN."""
         corners = [_three(corner, "a corner", 0) for corner in path]
-        fields = json.loads(self._own.bands(corners, samples, count, near, _given(**options)))
-        most = max(len(levels) for spin in fields["energies"] for levels in spin)
-        padded = [[levels + [np.nan] * (most - len(levels)) for levels in spin] for spin in fields["energies"]]
-        return BandResult(np.array(fields["kpoints"]), np.array(fields["distances"]), np.array(padded),
-                          fields["corners"])
+        return _bands(self._own.bands(corners, samples, count, near, _given(**options)))
 
 
 def read_crystal(hamiltonian: Union[Path, Sequence[Path]], overlap: Optional[Path] = None, *,

@@ -1,0 +1,93 @@
+#include "cli/structure_options.hpp"
+
+#include <fmt/format.h>
+
+#include "cli/crystal_options.hpp"
+#include "core/names.hpp"
+#include "io/atoms/structure_formats.hpp"
+
+namespace rholet::cli {
+namespace {
+
+PlacedField read_saved_density(const std::string& path) {
+  detail::Input input(path);
+  input.decode_text();
+  if (!detail::is_cube(input)) input.fail("a restart needs the cube file that --density has written");
+  detail::PotentialFile file = detail::parse_cube(input, detail::CubeAxes::any);
+  const detail::Frame frame = file.frame.value_or(detail::Frame());
+  return {file.problem.grid, frame.origin, std::move(file.problem.potential), frame.steps};
+}
+
+}  // namespace
+
+std::vector<OptionGroup> with_structure_options(std::vector<OptionGroup> groups) {
+  OptionGroup own{"STRUCTURE is XYZ, extended XYZ, POSCAR, CIF or PDB (results are in hartree and bohr)",
+                  {{"xc", "lda|pbe", "the functional (lda)"},
+                   {"pseudopotentials", "DIR", "with files such as O.psp8, O.upf or O.gth (Rholet's own)"},
+                   {"spacing", "H", "of the grid, in bohr, which sets the cutoff (from the pseudopotentials)"},
+                   {"padding", "D", "from the atoms to the faces of an open box, in bohr (from the atoms)"},
+                   {"kpoints", "A,B,C", "a mesh centred on Gamma (a converged one)"},
+                   {"charge", "Q", "in units of the proton's (the file's, or 0)"},
+                   {"spin", "M", "the electrons of spin up less those of spin down (the file's, or it is found)"},
+                   {"temperature", "kT", "in hartree (0, or a small one if there is no gap)"},
+                   {"smearing", "NAME", "fermi (the default), gaussian, methfessel-paxton or cold"},
+                   {"restart", "FILE.cube", "start from the density that --density has saved"}}};
+  for (const OptionGroup& group : groups) {
+    std::erase_if(own.options, [&group](const Option& option) {
+      return std::ranges::count(group.options, option.name, &Option::name) > 0;
+    });
+  }
+  groups.insert(groups.begin(), own);
+  return groups;
+}
+
+bool names_structure(const Arguments& arguments) {
+  const std::vector<std::string> files = arguments.all("matrix");
+  return files.size() == 1 && detail::is_named_as_structure(files[0]);
+}
+
+GroundStateOptions read_ground_state_options(const Arguments& arguments, const AtomicStructure& structure,
+                                             const Control& control) {
+  GroundStateOptions options{.control = control};
+  options.functional = detail::from_name("--xc", detail::lower_case(arguments.text("xc", "lda")), Functional::pbe);
+  options.smearing = detail::from_name("--smearing", arguments.text("smearing", "fermi"), Smearing::cold);
+  if (arguments.has("pseudopotentials"))
+    options.pseudopotentials = read_pseudopotentials(arguments.text("pseudopotentials"), structure, options.functional);
+  options.spacing = arguments.real("spacing", 0);
+  options.padding = arguments.real("padding", 0);
+  options.temperature = arguments.real("temperature", 0);
+  if (arguments.has("kpoints")) options.kpoints = read_mesh(arguments);
+  if (arguments.has("charge")) options.charge = arguments.real("charge");
+  if (arguments.has("spin")) options.spin = arguments.real("spin");
+  if (arguments.has("restart")) options.first_density = read_saved_density(arguments.text("restart"));
+  return options;
+}
+
+GroundState solve_structure(const AtomicStructure& structure, GroundStateOptions options, const Session& session) {
+  options.on_cycle = [&session](const CycleReport& now) {
+    session.err << fmt::format("{}cycle {:3}   energy {:.8f}   change {:.1e}   {:.2f} s\n",
+                               session.show_progress ? "\r\x1b[K" : "", now.cycle, now.energy, now.residual,
+                               now.seconds)
+                << std::flush;
+  };
+  return compute_ground_state(structure, options);
+}
+
+GroundState converged_structure(const Arguments& arguments, const Control& control, const Session& session) {
+  const AtomicStructure structure = read_structure(arguments.text("matrix"));
+  const GroundStateOptions options = read_ground_state_options(arguments, structure, control);
+  arguments.require_all_read();
+  GroundState state = solve_structure(structure, options, session);
+  if (!state.converged) throw ToleranceError(state.advice);
+  return state;
+}
+
+void add_ground_state(Report& report, const GroundState& state) {
+  const detail::Fields all = detail::fields_of(state);
+  for (const char* key : {"mu", "homo", "lumo", "warning"}) {
+    if (all.contains(key)) report.fields[key] = all[key];
+  }
+  report.summary = summarise(all, {"mu", "homo", "lumo"}) + report.summary;
+}
+
+}  // namespace rholet::cli

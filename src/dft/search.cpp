@@ -1,0 +1,314 @@
+#include "dft/search.hpp"
+
+#include <fmt/ranges.h>
+
+#include <numbers>
+
+#include "crystal/blocks.hpp"
+#include "dft/local/grid_electrons.hpp"
+#include "dft/waves/mesh_search.hpp"
+
+namespace rholet::detail::dft {
+
+namespace tuning {
+/// In hartree: the kT of a metal. It lets a mesh of a few hundred points converge, and takes little from a moment.
+constexpr double metal_temperature = 0.005;
+/// That of a molecule whose ground state shares electrons among degenerate levels.
+constexpr double molecule_temperature = 0.001;
+/// The atoms' orbitals show a gap if it is this wide, as self-consistency moves their levels by about as much.
+constexpr double clear_gap = 0.02;
+/// And with a narrower one than this, a closed shell converges faster and more surely by mixing.
+constexpr double wide_gap = 0.15;
+/// A molecule with a narrower gap than this may be a diradical.
+constexpr double diradical_gap = 0.06;
+/// A lower limit for the gap of a crystal after a loose iteration.
+constexpr double least_crystal_gap = 0.003;
+/// An empty level may lie this far under a filled one. Sharing their electrons would gain under a quarter of it.
+constexpr double level_inversion = 0.002;
+/// A gap of this many kT makes the filling that of zero temperature, to 1e-7.
+constexpr double frozen_gap = 32;
+/// The search for the moment ends at this relative error of the density.
+constexpr double search_tolerance = 5e-3;
+constexpr Index search_cycles = 40;
+/// Beyond this sum of f (1 - f), a filling at Gamma is that of a metal, and not of an open shell.
+constexpr double open_shell_variance = 1.5;
+/// An open shell's states get this much noise, which takes them off a saddle.
+constexpr double symmetry_breaking = 0.03;
+/// Stoner's product, with exchange alone, from which a moment is tried. Correlation takes about a third from it.
+constexpr double stoner_product = 1;
+/// The default error of the density. The forces have a limit of their own.
+constexpr double usual_tolerance = 1e-3;
+/// That of a crystal with few atoms, whose forces may vanish by symmetry, and whose stress matters.
+constexpr double small_crystal_tolerance = 1e-4;
+constexpr Index small_crystal_atoms = 16;
+/// The iteration may leave this in a force, which is a fifth of the promise.
+constexpr double force_goal = 4e-4;
+/// After a move it may leave this, as an error that follows the motion would heat or cool it.
+constexpr double moving_force_goal = 1e-4;
+/// Single precision serves down to this error of the density.
+constexpr double single_tolerance = 3e-5;
+/// The relative error of the free atoms' density.
+constexpr double free_atom_error = 0.2;
+/// The fields that an iteration holds for each spin, and those that mixing adds.
+constexpr double fields_held = 22, mixing_fields = 24;
+/// With fewer atoms the local functions take more memory than the waves.
+constexpr Index least_local_atoms = 200;
+/// The program, its libraries and the atoms' tables.
+constexpr double fixed_bytes = 35e6;
+}  // namespace tuning
+
+namespace {
+
+/// Of vanadium to nickel, and of the lanthanides, as in a compound. It is 0 for the others.
+double usual_moment(int number) {
+  constexpr std::array<double, 6> vanadium_to_nickel = {2, 3, 4, 3, 2, 1};
+  if (number >= 23 && number <= 28) return vanadium_to_nickel[number - 23];
+  return number >= 58 && number <= 69 ? 7 - std::abs(number - 64) : 0;
+}
+
+double as_it_is(double occupation) { return occupation; }
+double openness(double occupation) { return std::max(0.0, 4 * occupation * (1 - occupation)); }
+
+/// The two spins, or the one channel, of a density with this moment.
+SpinFields split(const RealVector& density, const RealVector& moment) {
+  if (moment.size() == 0) return density;
+  const RealVector possible = moment.cwiseMin(density.cwiseAbs()).cwiseMax(-density.cwiseAbs());
+  SpinFields spins(density.size(), 2);
+  spins << (density + possible) / 2, (density - possible) / 2;
+  return spins;
+}
+
+/// I N(mu), from the density of the states at mu and the local kernel of exchange (Janak, Phys. Rev. B 16, 255).
+double stoner_product_of(const System& system, const RealVector& density, const RealVector& open, double temperature) {
+  const Eigen::ArrayXd total = (density + system.atoms()->sum_of(&Species::core)).array().max(1e-8);
+  const double kernel = 2 * std::cbrt(3 / std::numbers::pi) / 3;
+  return kernel * (open.array().square() * total.pow(-2.0 / 3)).sum() / (open.sum() + 1e-300) / (4 * temperature);
+}
+
+Occupancy whole(Occupancy occupancy, const Bands& bands) {
+  occupancy.temperature = 0;
+  if (occupancy.spins == 1 || occupancy.moment) return occupancy;
+  const double up = std::round(bands.count(as_it_is)[0]);
+  occupancy.moment = 2 * up - occupancy.electrons;
+  return occupancy;
+}
+
+}  // namespace
+
+struct Search::Start {
+  std::shared_ptr<const System> system;  // for one spin channel
+  RealVector density;
+  RealVector moment = {};  // empty without spin
+};
+
+Goal Search::goal(const System& system, bool is_warm) const {
+  const bool is_small_crystal =
+      system.domain()->grid().cell.periodic_axes() == 3 && system.atoms()->count() <= tuning::small_crystal_atoms;
+  if (request_.tolerance > 0) return {request_.tolerance, std::max(tuning::force_goal, request_.tolerance)};
+  return {is_small_crystal ? tuning::small_crystal_tolerance : tuning::usual_tolerance,
+          is_warm ? tuning::moving_force_goal : tuning::force_goal};
+}
+
+bool Search::asks_for_grid() const {
+  return request_.basis != Basis::automatic ||
+         (request_.method != Method::automatic && request_.method != Method::subspace);
+}
+
+double Search::require_memory(const CellGrid& grid, Index spins, bool mixes, double more) const {
+  const double fields =
+      tuning::fixed_bytes + Domain::bytes(grid) +
+      (tuning::fields_held + (mixes ? tuning::mixing_fields : 0)) * sizeof(double) * as_real(grid.size() * spins);
+  context_.require_memory(
+      fields + more,
+      fmt::format("a grid of {} points{}", fmt::join(grid.points, " x "), more > 0 ? ", with its states," : ""),
+      "use a wider spacing, fewer k-points or fewer atoms");
+  return context_.memory_limit() - fields;
+}
+
+Ending Search::cold(const std::shared_ptr<const AtomsOnGrid>& atoms, const std::optional<RealVector>& first_density) {
+  const CellGrid& grid = atoms->grid();
+  static_cast<void>(require_memory(grid, 1, false, 0));
+  Start start{std::make_shared<const System>(atoms, std::make_shared<const Domain>(grid), request_.functional, 1), {}};
+  start.density = first_density.value_or(start.system->free_density());
+  start.density *= request_.electrons / (start.density.sum() * grid.point_volume());
+
+  std::vector<double> moments = request_.moments;
+  for (Index atom = 0; atom < atoms->count() && request_.moments.empty() && !request_.moment; ++atom)
+    moments.push_back(usual_moment(atoms->structure().atoms[atom].number));
+  if (std::ranges::any_of(moments, [](double moment) { return moment != 0; })) {
+    for (Index atom = 0; atom < atoms->count(); ++atom) moments[atom] /= atoms->species(atom).valence;
+    start.moment = atoms->sum_of(&Species::density, moments);
+  }
+  if (request_.moment && (*request_.moment != 0 || start.moment.size() > 0)) {
+    if (start.moment.size() == 0) start.moment.setZero(grid.size());
+    start.moment += (*request_.moment - start.moment.sum() * grid.point_volume()) / request_.electrons * start.density;
+  }
+
+  if (!asks_for_grid()) {
+    if (std::optional<Ending> ending = in_waves(start)) {
+      Calculation& found = ending->calculation;
+      if (!request_.ends_on_grid || !ending->convergence.is_reached || ending->mesh != Cells{1, 1, 1} ||
+          !grid.is_rectangular())
+        return std::move(*ending);
+      Occupancy occupancy = found.electrons().occupancy();
+      if (occupancy.spins == 2 && !occupancy.moment)
+        occupancy.moment = (found.density().col(0) - found.density().col(1)).sum() * grid.point_volume();
+      const auto system = found.shared_system();
+      SpinFields density = found.density();
+      ending.reset();
+      return on_grid(system, occupancy, std::move(density), true);
+    }
+  }
+  if (!grid.is_rectangular() || (request_.mesh != automatic_mesh && request_.mesh != Cells{1, 1, 1}))
+    throw InputError(
+        "states on the grid, such as the local functions, need Gamma alone, and a molecule or a cell along x, y and z; "
+        "leave the method and the basis out");
+  // These states cannot find a moment, so it is the start's, or the least that the count allows.
+  Occupancy occupancy{request_.electrons, 1, request_.moment, request_.temperature, request_.smearing};
+  if (!occupancy.moment) {
+    const double odd = request_.temperature > 0 ? 0 : std::fmod(request_.electrons, 2);
+    occupancy.moment = odd + 2 * std::round((start.moment.sum() * grid.point_volume() - odd / 2) / 2);
+    if (start.moment.size() == 0 && odd != 0) start.moment = odd / request_.electrons * start.density;
+  }
+  occupancy.spins = start.moment.size() > 0 ? 2 : 1;
+  if (occupancy.spins == 2)
+    start.system = std::make_shared<const System>(atoms, start.system->domain(), request_.functional, 2);
+  return on_grid(start.system, occupancy, split(start.density, start.moment), first_density.has_value());
+}
+
+Ending Search::on_grid(std::shared_ptr<const System> system, const Occupancy& occupancy, SpinFields density,
+                       bool is_near) {
+  const bool is_recursion = request_.method == Method::sp2 || request_.method == Method::sign;
+  const bool is_local = request_.basis == Basis::local ||
+                        (request_.basis == Basis::automatic && (is_recursion || (!is_near && !asks_for_grid())));
+  const Control room{.memory_limit =
+                         require_memory(system->domain()->grid(), occupancy.spins, true, 0) / as_real(occupancy.spins)};
+  auto electrons =
+      is_local
+          ? local_functions(system->atoms(), occupancy,
+                            {.method = is_recursion ? request_.method : Method::sp2, .control = room}, request_.order)
+          : solver_states(system->atoms(), occupancy,
+                          {.method = request_.method, .basis = request_.basis, .control = room}, request_.order);
+  constexpr double near_error = 0.01;  // of a density in waves, against one on the grid
+  return settled(
+      {{std::move(system), std::move(electrons), std::move(density), is_near ? near_error : tuning::free_atom_error}},
+      false);
+}
+
+std::optional<Ending> Search::in_waves(Start start) {
+  std::shared_ptr<const System> system = start.system;
+  const CellGrid& grid = system->domain()->grid();
+  const bool is_molecule = grid.cell.periodic_axes() == 0;
+  const WaveSetting setting(system->atoms(), wave_number_for(request_.spacing),
+                            goal(*system, false).density >= tuning::single_tolerance);
+  const bool has_temperature = request_.temperature > 0;
+  Occupancy warm{
+      request_.electrons, 1, {}, has_temperature ? request_.temperature : tuning::metal_temperature, request_.smearing};
+  const auto require_room = [&](const Occupancy& occupancy, double kpoints) {
+    static_cast<void>(require_memory(grid, occupancy.spins, occupancy.needs_empty_states(),
+                                     Bands::bytes(setting, kpoints, occupancy)));
+  };
+  try {
+    require_room({request_.electrons, start.moment.size() > 0 ? 2 : 1, request_.moment, request_.temperature}, 1);
+  } catch (const ResourceError&) {
+    const bool is_gamma = request_.mesh == automatic_mesh || request_.mesh == Cells{1, 1, 1};
+    if (request_.method == Method::automatic && grid.is_rectangular() && is_gamma &&
+        system->atoms()->count() > tuning::least_local_atoms)
+      return {};
+    throw;
+  }
+
+  SpinFields potential;
+  const auto first_potential = [&] {
+    const Context::Stage stage(context_, "potential");
+    if (system->spins() != warm.spins)
+      system = std::make_shared<const System>(system->atoms(), system->domain(), request_.functional, warm.spins);
+    if (potential.cols() != warm.spins)
+      potential = system->field_of(split(start.density, warm.spins == 2 ? start.moment : RealVector())).potential;
+  };
+  if (request_.mesh == automatic_mesh && !is_molecule) first_potential();
+  const bool may_need_mesh =
+      !is_molecule && request_.mesh != Cells{1, 1, 1} && (request_.mesh != automatic_mesh || !is_wide(grid.cell));
+  Symmetry symmetry = may_need_mesh ? Symmetry(grid, system->atoms()->structure(), request_.moments) : Symmetry();
+  const Cells mesh =
+      request_.mesh != automatic_mesh ? request_.mesh : converged_mesh(setting, symmetry, warm, potential, context_);
+  symmetry = symmetry.of_mesh(mesh);
+  const std::vector<WeightedKPoint> kpoints = symmetry.reduced(mesh_points(mesh, true));
+  const auto first_bands = [&] {
+    if (start.moment.size() > 0) std::tie(warm.spins, warm.moment) = std::pair(2, request_.moment);
+    require_room({warm.electrons, warm.spins, warm.moment, request_.temperature}, as_real(kpoints.size()));
+    first_potential();
+    const Context::Stage stage(context_, "first states");
+    return std::make_unique<Bands>(setting, kpoints, warm, potential);
+  };
+  auto bands = first_bands();
+  const auto has_gap = [&](double least) {
+    const Occupancy cold = whole(warm, *bands);
+    return cold.is_whole() &&
+           bands->gap(cold, !request_.moment) > std::max(least, 2 * tuning::frozen_gap * request_.temperature);
+  };
+  const bool is_gamma = kpoints.size() == 1;
+  if (warm.spins == 1 && !request_.moment && !has_gap(is_gamma ? tuning::diradical_gap : tuning::clear_gap)) {
+    const RealVector open = symmetry.mean_fields(bands->density(openness), system->domain()->modes());
+    const bool is_odd = is_molecule && !warm.is_whole();
+    if (is_odd || stoner_product_of(*system, start.density, open, warm.temperature) > tuning::stoner_product) {
+      start.moment = std::max(1.0, 1 / (open.sum() * grid.point_volume())) * open;
+      bands.reset();
+      bands = first_bands();
+    }
+  }
+
+  const bool is_clear = has_gap(warm.spins == 2 && !request_.moment ? tuning::diradical_gap : tuning::clear_gap);
+  Bands& own = *bands;
+  const auto fill_whole_states = [&](bool is_open_shell) {
+    Occupancy cold = whole(warm, own);
+    cold.has_narrow_gap = !is_open_shell && own.gap(cold, !request_.moment) < tuning::wide_gap;
+    require_room(cold, as_real(kpoints.size()));
+    own.refill(cold, is_open_shell ? tuning::symmetry_breaking : 0);
+  };
+  if (is_clear) fill_whole_states(warm.spins == 2 && is_gamma);
+  if (!is_clear) require_room(warm, as_real(kpoints.size()));
+  Ending ending{{system, std::move(bands), split(start.density, start.moment), tuning::free_atom_error, symmetry},
+                mesh};
+  if (!is_clear && !has_temperature) {
+    // A loose iteration at a temperature shows the moment, and whether whole states can be filled.
+    converge_(ending.calculation, {.density = tuning::search_tolerance, .cycles = tuning::search_cycles});
+    const Occupancy cold = whole(warm, own);
+    const bool is_open_shell = is_gamma && (is_molecule || own.count(openness).sum() / 4 < tuning::open_shell_variance);
+    if (cold.is_whole() && (is_open_shell || own.gap(cold, !request_.moment) > tuning::least_crystal_gap))
+      fill_whole_states(is_open_shell);
+  }
+  return settled(std::move(ending), false);
+}
+
+Ending Search::settled(Ending ending, bool is_warm) {
+  Calculation& calculation = ending.calculation;
+  const auto converge = [&] {
+    ending.convergence = converge_(
+        calculation, goal(calculation.system(), is_warm && calculation.electrons().method() == Method::subspace));
+    ending.levels = calculation.electrons().levels(calculation.potential(), context_);
+  };
+  converge();
+  auto* bands = dynamic_cast<Bands*>(&calculation.electrons());
+  if (bands == nullptr || bands->occupancy().temperature > 0) return ending;
+  Occupancy occupancy = bands->occupancy();
+  const double least_gap =
+      request_.temperature > 0 ? tuning::frozen_gap * request_.temperature : -tuning::level_inversion;
+  if (bands->gap(occupancy, !request_.moment) > least_gap && !ending.convergence.has_stalled) return ending;
+  if (!ending.convergence.is_reached && !ending.convergence.has_stalled) return ending;
+  const bool is_molecule = calculation.system().domain()->grid().cell.periodic_axes() == 0;
+  occupancy.temperature = request_.temperature > 0 ? request_.temperature
+                          : is_molecule            ? tuning::molecule_temperature
+                                                   : tuning::metal_temperature;
+  occupancy.moment = request_.moment;
+  bands->refill(occupancy);
+  converge();
+  return ending;
+}
+
+Ending Search::warm(const Ending& earlier, const AtomicStructure& structure) {
+  const Context::Stage stage(context_, "extrapolation");
+  return settled({earlier.calculation.moved(structure), earlier.mesh}, true);
+}
+
+}  // namespace rholet::detail::dft

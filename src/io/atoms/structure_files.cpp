@@ -1,0 +1,44 @@
+// Tells the format of a structure.
+#include <algorithm>
+#include "io/atoms/structure_formats.hpp"
+#include "io/output.hpp"
+
+namespace rholet {
+namespace detail {
+namespace {
+
+bool has_line_that_starts(std::string_view text, std::initializer_list<std::string_view> starts) {
+  while (!text.empty()) {
+    std::string_view line = take_line(text);
+    const std::string_view word = take_word(line);
+    if (std::ranges::any_of(starts, [word](std::string_view start) { return word.starts_with(start); })) return true;
+  }
+  return false;
+}
+
+}  // namespace
+
+bool is_named_as_structure(const std::filesystem::path& path) {
+  constexpr std::array extensions = {".xyz", ".extxyz", ".cif", ".pdb", ".ent", ".vasp", ".poscar"};
+  const std::string name = path.filename().string();
+  return std::ranges::count(extensions, format_extension(path)) > 0 || name.starts_with("POSCAR") ||
+         name.starts_with("CONTCAR");
+}
+
+AtomicStructure parse_structure(Input text) {
+  text.decode_text();
+  if (is_poscar(text)) return parse_poscar(text);
+  std::string_view rest = text.bytes();
+  const bool starts_with_count = parse_real(take_word(rest)).has_value();
+  if (!starts_with_count && has_line_that_starts(text.bytes(), {"data_", "DATA_"})) return parse_cif(text);
+  if (!starts_with_count && has_line_that_starts(text.bytes(), {"ATOM", "HETATM"})) return parse_pdb(text);
+  return parse_xyz(text);
+}
+
+}  // namespace detail
+
+AtomicStructure read_structure(const std::filesystem::path& path) {
+  return detail::parse_structure(detail::Input(path));
+}
+
+}  // namespace rholet
