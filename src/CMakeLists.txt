@@ -21,6 +21,8 @@ endif()
 if(has_GEMMI)
   set_property(TARGET rholet_objects APPEND PROPERTY COMPILE_DEFINITIONS RHOLET_HAS_GEMMI)
 endif()
+set_source_files_properties(io/atoms/gemmi_files.cpp PROPERTIES
+  COMPILE_OPTIONS "-std=c++17;-O0" SKIP_UNITY_BUILD_INCLUSION ON SKIP_PRECOMPILE_HEADERS ON)
 if(has_XC)
   target_compile_definitions(rholet_objects PUBLIC RHOLET_HAS_LIBXC)
 endif()
@@ -61,7 +63,6 @@ rholet_unit(rholet_objects b_eigensolvers -O1 core/dense_product.cpp eigen/*.cpp
 rholet_unit(rholet_objects c_pipeline -O1
   projector/*.cpp result/*.cpp job/*.cpp coordinates/*.cpp methods/*.cpp solve/*.cpp channels/*.cpp experiments/*.cpp)
 rholet_unit(rholet_objects a_matrices -O2 core/*.cpp kernels/*kernel.cpp kernels/block_*.cpp matrix/*.cpp factor/*.cpp io/matrix_*.cpp)
-rholet_unit(rholet_objects e_gemmi -O0 io/atoms/gemmi_files.cpp)
 rholet_unit(rholet_objects e_atom_files -O1 io/atoms/*.cpp)
 rholet_unit(rholet_objects e_files -O1 io/*.cpp bindings/c_api.cpp bindings/version.cpp)
 

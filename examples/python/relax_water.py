@@ -5,8 +5,7 @@ from ase.optimize import BFGS
 from rholet.ase import Rholet
 
 water = Atoms("OH2", [(0, 0, 0), (1.0, 0, 0), (-0.2, 0.97, 0)])
-# A coarse grid and a loose tolerance, to be quick.
-water.calc = Rholet(spacing=0.25, padding=5.5, tolerance=1e-4)
+water.calc = Rholet()
 BFGS(water).run(fmax=0.05)
 print(f"bonds of {water.get_distance(0, 1):.3f} Angstrom, at {water.get_angle(1, 0, 2):.1f} degrees")
 assert abs(water.get_distance(0, 1) - 0.972) < 0.01 and abs(water.get_angle(1, 0, 2) - 104.9) < 2

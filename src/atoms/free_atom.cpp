@@ -3,6 +3,7 @@
 #include <map>
 #include <numbers>
 
+#include "atoms/functional.hpp"
 #include "atoms/gth.hpp"
 #include "core/dense_product.hpp"
 #include "core/lapack.hpp"
@@ -12,8 +13,8 @@ namespace rholet::detail {
 namespace tuning {
 /// The atom's waves reach this wave number, a cutoff of 650 hartree.
 constexpr double atom_wave_number = 36;
-/// Slater's exchange times this stands in for all of exchange and correlation, as the atom is only a start.
-constexpr double slater_factor = 1.14;
+/// Under this density the wall of the mesh shapes the gradient, which is then left out.
+constexpr double least_gradient_density = 1e-6;
 /// A d shell sloshes under a larger mixing weight.
 constexpr double atom_mixing = 0.35;
 /// The iteration ends at this many misplaced electrons.
@@ -25,6 +26,8 @@ constexpr Index contracted_states = 14;
 constexpr int contractions = 3;
 /// The cutoff may cost the free atom this much. The energy is corrected for that, but the forces are not.
 constexpr double cutoff_loss = 3e-3;
+/// With more than eight electrons it may cost this much, as the correction misses up to a third for a d shell.
+constexpr double cutoff_loss_of_many = 1.8e-3;
 /// A bond or a spin draws an electron inwards, which the correction misses, so none may lose more than this.
 constexpr double cutoff_loss_of_an_electron = 5e-4;
 /// What the filter takes from the local potential may hold this much energy, which nothing corrects.
@@ -33,6 +36,9 @@ constexpr double filter_loss = 4e-4;
 constexpr double core_ripple = 0.25;
 /// Bonds and core corrections need this spacing, however soft the atom is.
 constexpr double widest_spacing = 0.42;
+/// An empty shell can fill in a solid if it is bound by more than this, in an atom whose highest level is bound by less
+/// than the second figure.
+constexpr double least_binding = 0.015, metal_binding = 0.27;
 /// The electrons beyond the reach. A plane wall there raises the energy by a few hundredths of this.
 constexpr double outer_electrons = 1.5e-3;
 }  // namespace tuning
@@ -72,9 +78,20 @@ SphericalWaves spherical_waves(const Pseudopotential& pseudopotential, int l) {
   return waves;
 }
 
-RealVector screening_potential(const RealVector& density) {
+RealVector xc_potential(const RealVector& density, const ExchangeCorrelation& functional) {
+  const Eigen::ArrayXd slope =
+      radial_derivative(density, 1) * density.array() / (density.array() + tuning::least_gradient_density);
+  Vectors<double> sigma(radial_points, functional.has_gradient() ? 1 : 0);
+  if (functional.has_gradient()) sigma.col(0) = slope.square();
+  const LocalFunctional local = functional(density, sigma);
+  if (!functional.has_gradient()) return local.by_density;
+  const Eigen::ArrayXd flux = 2 * local.by_sigma.col(0).array() * slope;
+  return local.by_density.col(0).array() - radial_derivative(flux, -1) - 2 * flux / radial_mesh().max(radial_step);
+}
+
+RealVector hartree_potential(const RealVector& density) {
   using std::numbers::pi;
-  RealVector potential = -tuning::slater_factor * (3 / pi * density.array()).pow(1.0 / 3);
+  RealVector potential = RealVector::Zero(radial_points);
   const Eigen::ArrayXd r = radial_mesh().max(1e-10);
   const Eigen::ArrayXd charges = 4 * pi * density.array() * radial_weights();
   double inner = 0;
@@ -96,7 +113,10 @@ Index start_of_tail(const RealVector& terms, double limit) {
 
 double default_spacing(const FreeAtom& atom, const Pseudopotential& pseudopotential) {
   using std::numbers::pi;
-  const double allowed = std::min(tuning::cutoff_loss, tuning::cutoff_loss_of_an_electron * pseudopotential.valence);
+  const double allowed =
+      pseudopotential.valence > 8
+          ? tuning::cutoff_loss_of_many
+          : std::min(tuning::cutoff_loss, tuning::cutoff_loss_of_an_electron * pseudopotential.valence);
   const double k_step = pi / (radial_step * radial_points);
   const auto count = static_cast<Index>(tuning::atom_wave_number / k_step);
   const RealVector k = RealVector::LinSpaced(count, k_step, k_step * as_real(count));
@@ -135,7 +155,7 @@ SphericalWaves contracted(const SphericalWaves& waves, const RealVector& potenti
 
 /// The shells and the density in a potential, with a basis for each l.
 FreeAtom filled(const std::map<int, SphericalWaves>& bases, const Shells& shells, const RealVector& potential) {
-  FreeAtom atom{{}, {}, RealVector::Zero(radial_points)};
+  FreeAtom atom{{}, {}, {}, RealVector::Zero(radial_points)};
   for (const auto& [l, basis] : bases) {
     Dense<double> h = hamiltonian_in(basis, potential);
     const auto [levels, states] = hermitian_eigenpairs(h);
@@ -171,7 +191,7 @@ double FreeAtom::cutoff_energy(double wave_number) const {
   return sum;
 }
 
-FreeAtom solve_free_atom(const Pseudopotential& pseudopotential) {
+FreeAtom solve_free_atom(const Pseudopotential& pseudopotential, Functional functional) {
   using std::numbers::pi;
   const Shells shells = valence_shells(pseudopotential.number, pseudopotential.valence);
   std::map<int, SphericalWaves> waves;
@@ -179,7 +199,12 @@ FreeAtom solve_free_atom(const Pseudopotential& pseudopotential) {
     if (!shells[l].empty()) waves[l] = spherical_waves(pseudopotential, l);
   }
   RealVector input = pseudopotential.valence / (8 * pi) * (-radial_mesh()).exp();
-  const auto potential = [&]() -> RealVector { return pseudopotential.local + screening_potential(input); };
+  const ExchangeCorrelation xc(functional, 1);
+  const RealVector core =
+      pseudopotential.core.size() > 0 ? RealVector(pseudopotential.core.cwiseMax(0)) : RealVector::Zero(radial_points);
+  const auto potential = [&]() -> RealVector {
+    return pseudopotential.local + hartree_potential(input) + xc_potential(input + core, xc);
+  };
   for (int round = 0; round < tuning::contractions; ++round) {
     std::map<int, SphericalWaves> few;
     for (const auto& [l, all] : waves) few[l] = contracted(all, potential());
@@ -190,6 +215,14 @@ FreeAtom solve_free_atom(const Pseudopotential& pseudopotential) {
     }
   }
   FreeAtom atom = filled(waves, shells, potential());
+  double highest = -infinity;
+  for (const FreeAtom::Waves& own : atom.waves) highest = std::max(highest, own.levels.maxCoeff());
+  for (int l = 1; l <= 2 && highest > -tuning::metal_binding && pseudopotential.number > 2; ++l) {
+    const SphericalWaves basis = waves.contains(l) ? waves[l] : spherical_waves(pseudopotential, l);
+    const auto [levels, states] = hermitian_eigenpairs(hamiltonian_in(basis, potential()));
+    if (const Index n = std::ssize(shells[l]); levels[n] < -tuning::least_binding)
+      atom.empty_shells.push_back({l, 0, dense_product<double>(basis.values, states.col(n))});
+  }
   atom.spacing = default_spacing(atom, pseudopotential);
   atom.reach =
       radial_step * as_real(start_of_tail(4 * pi * atom.density.array() * radial_weights(), tuning::outer_electrons));

@@ -4,6 +4,7 @@
 #include <numbers>
 
 #include "atoms/pseudopotential.hpp"
+#include "rholet/atoms/atoms.hpp"
 
 namespace rholet::detail {
 
@@ -22,6 +23,7 @@ struct FreeAtom {
   };
 
   std::vector<Shell> shells;
+  std::vector<Shell> empty_shells;  // the p and d shells that lie so low that a metal fills them
   std::vector<Waves> waves;
   RealVector density;
   double spacing = 0;  // of a grid that holds its energy and forces to the default accuracy
@@ -35,6 +37,8 @@ struct FreeAtom {
 /// their faint ends. At three quarters the forces of ice are off by 2e-3.
 inline double wave_number_for(double spacing) { return std::numbers::pi / (1.5 * spacing); }
 
-FreeAtom solve_free_atom(const Pseudopotential& pseudopotential);
+/// The short waves of an optimised pseudopotential cancel only in its own potential, so a cruder functional would
+/// misjudge the cutoff.
+FreeAtom solve_free_atom(const Pseudopotential& pseudopotential, Functional functional);
 
 }  // namespace rholet::detail

@@ -21,6 +21,14 @@ Eigen::ArrayXd radial_mesh() { return Eigen::ArrayXd::LinSpaced(radial_points, 0
 
 Eigen::ArrayXd radial_weights() { return radial_step * radial_mesh().square(); }
 
+Eigen::ArrayXd radial_derivative(const Eigen::ArrayXd& f, double parity) {
+  const auto at = [&](Index i) { return i < 0 ? parity * f[-i] : f[std::min(i, radial_points - 1)]; };
+  Eigen::ArrayXd slopes(radial_points);
+  for (Index i = 0; i < radial_points; ++i)
+    slopes[i] = (8 * (at(i + 1) - at(i - 1)) - at(i + 2) + at(i - 2)) / (12 * radial_step);
+  return slopes;
+}
+
 RealVector on_radial_mesh(std::span<const double> radii, std::span<const double> values) {
   RealVector table = RealVector::Zero(radial_points);
   for (Index i = 0; i < radial_points && as_real(i) * radial_step <= radii.back(); ++i) {

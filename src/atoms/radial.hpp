@@ -18,6 +18,9 @@ Eigen::ArrayXd radial_mesh();
 /// r^2 dr
 Eigen::ArrayXd radial_weights();
 
+/// By central differences. `parity` is 1 for an even function, and -1 for an odd one.
+Eigen::ArrayXd radial_derivative(const Eigen::ArrayXd& f, double parity);
+
 /// Samples on another ascending mesh, of four points or more, by cubic interpolation. They are zero beyond its end.
 RealVector on_radial_mesh(std::span<const double> radii, std::span<const double> values);
 

@@ -29,9 +29,10 @@ Elements elements_of(const AtomicStructure& structure, const Pseudopotentials& g
   parallel_for(std::ssize(elements), [&](Index k) {
     auto& [number, element] = *std::next(elements.begin(), k);
     const auto found = given.find(number);
-    element = std::make_shared<const Element>(Element{found != given.end() && found->second
-                                                          ? *found->second
-                                                          : generator::generate(number, functional).pseudopotential});
+    const Pseudopotential own = found != given.end() && found->second
+                                    ? *found->second
+                                    : generator::generate(number, functional).pseudopotential;
+    element = std::make_shared<const Element>(Element{own, solve_free_atom(own, functional)});
   });
   return elements;
 }
@@ -71,8 +72,10 @@ const Species::Multiplets& Species::multiplets() const {
 FormFactors::FormFactors(const Element& element, double reach) {
   for (const auto& [l, weight, beta] : element.pseudopotential.projectors)
     projectors.push_back({l, weight, form_factor(beta, l, reach)});
-  for (const auto& [l, electrons, orbital] : element.atom.shells)
-    orbitals.push_back({l, electrons, form_factor(orbital, l, reach)});
+  for (const auto* shells : {&element.atom.shells, &element.atom.empty_shells}) {
+    for (const auto& [l, electrons, orbital] : *shells)
+      orbitals.push_back({l, electrons, form_factor(orbital, l, reach)});
+  }
 }
 
 SpeciesTable species_of(const Elements& elements, double spacing) {

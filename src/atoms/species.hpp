@@ -17,7 +17,7 @@ struct Multiplet {
 /// A pseudopotential with its free atom.
 struct Element {
   Pseudopotential pseudopotential;
-  FreeAtom atom = solve_free_atom(pseudopotential);
+  FreeAtom atom;
 };
 
 using Elements = std::map<int, std::shared_ptr<const Element>>;

@@ -12,8 +12,8 @@ namespace tuning {
 constexpr Interval sound_spacings{0.04, 1};
 /// A box holds at least the ions' Gaussians, which reach this many spacings.
 constexpr double least_padding = 10;
-/// An anion's tail is this many times as long as its atoms'.
-constexpr double anion_padding = 1.6;
+/// The tail of an anion, or of a loosely bound state, is this many times as long as its atoms'.
+constexpr double long_tail = 1.6;
 /// A molecule may move this share of its box towards a face before it gets a new one.
 constexpr double box_slack = 0.05;
 }  // namespace tuning
@@ -25,7 +25,7 @@ double default_spacing_of(const Elements& elements) {
 }
 
 CellGrid grid_for(const AtomicStructure& structure, const Elements& elements, double spacing, double padding,
-                  bool is_anion) {
+                  bool has_long_tail) {
   if (!(spacing >= tuning::sound_spacings.lower && spacing <= tuning::sound_spacings.upper)) {
     throw InputError(fmt::format("the spacing is {} bohr; it must be from {} to {}", spacing,
                                  tuning::sound_spacings.lower, tuning::sound_spacings.upper));
@@ -43,7 +43,7 @@ CellGrid grid_for(const AtomicStructure& structure, const Elements& elements, do
     }
     Interval extent{infinity, -infinity};
     for (const auto& [number, position] : structure.atoms) {
-      const double reach = elements.at(number)->atom.reach * (is_anion ? tuning::anion_padding : 1);
+      const double reach = elements.at(number)->atom.reach * (has_long_tail ? tuning::long_tail : 1);
       const double own = padding != 0 ? padding : std::max(reach, tuning::least_padding * spacing);
       const double place = cell.vectors.col(a).dot(point_of(position));
       extent = {std::min(extent.lower, place - own), std::max(extent.upper, place + own)};

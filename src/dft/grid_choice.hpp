@@ -12,7 +12,7 @@ double default_spacing_of(const Elements& elements);
 
 /// Throws InputError for a spacing or a padding that no atom can live with.
 CellGrid grid_for(const AtomicStructure& structure, const Elements& elements, double spacing, double padding,
-                  bool is_anion);
+                  bool has_long_tail);
 
 /// Throws InputError unless a potential's grid has three axes, suits atoms, and holds the structure.
 void check_atoms_fit(const Grid& grid, const Vector3& origin, const AtomicStructure& structure);

@@ -115,6 +115,11 @@ GroundState ground_state_of(const AtomicStructure& structure, const GroundStateO
     if (left == 1 && goal.cycles == 0) return Convergence();  // the last cycle is kept for the result
     return calculation.converge(goal, context, record);
   };
+  const auto cold_on = [&](const CellGrid& box, const Request& asked, const std::optional<PlacedField>& density) {
+    return Search(asked, context, converge)
+        .cold(std::make_shared<const AtomsOnGrid>(box, structure, species_of(elements, asked.spacing)),
+              density ? std::optional(interpolated(*density, box)) : std::nullopt);
+  };
   const auto solve = [&] {
     const bool has_same_request = memory != nullptr && memory->request == request;
     if (has_same_request && memory->ending.convergence.is_reached && !options.first_density &&
@@ -126,12 +131,15 @@ GroundState ground_state_of(const AtomicStructure& structure, const GroundStateO
     if (has_same_request && earlier->grid().cell.periodic == grid.cell.periodic &&
         earlier->grid().cell.vectors.isApprox(grid.cell.vectors, small_strain))
       cold.mesh = memory->ending.mesh;
-    return Search(cold, context, converge)
-        .cold(std::make_shared<const AtomsOnGrid>(grid, structure, species_of(elements, request.spacing)),
-              options.first_density ? std::optional(interpolated(*options.first_density, grid)) : std::nullopt);
+    return cold_on(grid, cold, options.first_density);
   };
-  result.warm_start =
-      std::make_shared<const GroundStateMemory>(GroundStateMemory{options.pseudopotentials, request, solve()});
+  Ending ending = solve();
+  if (ending.convergence.is_reached && outgrows_box(ending.calculation)) {
+    const CellGrid wide = grid_for(structure, elements, request.spacing, request.padding, true);
+    if (wide.size() > ending.calculation.system().atoms()->grid().size()) ending = cold_on(wide, request, {});
+  }
+  result.warm_start = std::make_shared<const GroundStateMemory>(
+      GroundStateMemory{options.pseudopotentials, request, std::move(ending)});
   describe(*result.warm_start, result, context);
   stage.reset();
   result.stage_seconds = context.stage_seconds();

@@ -95,7 +95,7 @@ std::string warning_for(const GroundStateMemory& memory, const GroundState& resu
                     "so the result "
                     "depends on the box, whose outermost bohr holds {:.2g} electrons",
                     result.homo.value_or(0), outer));
-  } else if (outer > tuning::electrons_at_faces * as_real(atoms.count())) {
+  } else if (outgrows_box(memory.ending.calculation)) {
     warnings.push_back(
         fmt::format("{:.2g} electrons lie within a bohr of the faces of the box; give a larger padding", outer));
   }
@@ -103,6 +103,12 @@ std::string warning_for(const GroundStateMemory& memory, const GroundState& resu
 }
 
 }  // namespace
+
+bool outgrows_box(const Calculation& calculation) {
+  const AtomsOnGrid& atoms = *calculation.system().atoms();
+  return electrons_at_faces(atoms.grid(), calculation.density().rowwise().sum()) >
+         tuning::electrons_at_faces * as_real(atoms.count());
+}
 
 PlacedField placed(const CellGrid& grid, const RealVector& values) {
   const Tensor steps = grid.steps();

@@ -72,6 +72,13 @@ TEST_CASE("a cation's energy does not depend on its box, and its dipole follows 
   CHECK(std::abs(large.charges[0] - 0.5) < 1e-3);
 }
 
+TEST_CASE("a loosely bound state gets a wider box") {
+  const GroundState triplet = compute_ground_state(hydrogen_molecule(1.4), {.spin = 2});
+  CHECK(triplet.warning.empty());
+  CHECK(largest_difference(triplet.forces,
+                           compute_ground_state(hydrogen_molecule(1.4), {.padding = 12, .spin = 2}).forces) < 5e-4);
+}
+
 TEST_CASE("a mesh is a supercell, and no choice of the vectors changes a crystal") {
   const AtomicStructure cell = primitive_silicon();
   const GroundStateOptions options{.spacing = 0.3, .tolerance = 1e-5, .kpoints = {3, 1, 1}};

@@ -39,7 +39,8 @@ class TutorialTest(unittest.TestCase):
             if re.fullmatch(r"-?[\d.]+(e[-+]\d+)?", expected):
                 # The summary ends at the first digit in doubt, so only that one may differ. Counts are exact.
                 last_digit = 10.0 ** Decimal(expected).as_tuple().exponent if "." in expected else 0
-                self.assertAlmostEqual(float(word), float(expected), delta=2.5 * last_digit + 1e-12, msg=got)
+                rounding = 2e-5 if got[0] == "total" else 1e-12  # its states are in single precision
+                self.assertAlmostEqual(float(word), float(expected), delta=2.5 * last_digit + rounding, msg=got)
             else:
                 self.assertEqual(word, expected)
 

@@ -13,6 +13,7 @@ set(sources
   core/threads core/thread_settings core/blas_sharing core/blas_vendor core/memory core/control_groups core/heap core/row_share
   core/lapack core/dense_product)
 list(TRANSFORM sources REPLACE "(.+)" "${src}/\\1.cpp")
+set_source_files_properties(${src}/io/atoms/gemmi_files.cpp PROPERTIES COMPILE_OPTIONS -std=c++17)
 add_library(rholet_fuzzed STATIC ${sources})
 target_compile_definitions(rholet_fuzzed PUBLIC EIGEN_USE_BLAS $<$<BOOL:${has_GEMMI}>:RHOLET_HAS_GEMMI>)
 rholet_compile_options(rholet_fuzzed)

@@ -62,8 +62,9 @@ def write_tshs(path, parts, overlap, electrons, mesh=(0, 0, 0), temperature=0.00
 def write_abacus(path, blocks, is_new=False, spins=1, spin=1):
     size = len(blocks[0, 0, 0])
     if is_new:
-        lines = [" --- Ionic Step 1 ---", " # print H matrix in real space H(R)", f" {spins} # number of spin directions",
-                 f" {spin} # spin index", f" {size} # number of localized basis", f" {len(blocks)} # vectors", "",
+        lines = [" --- Ionic Step 1 ---", " # print H matrix in real space H(R)",
+                 f" {spins} # number of spin directions", f" {spin} # spin index",
+                 f" {size} # number of localized basis", f" {len(blocks)} # vectors", "",
                  " user_defined_lattice", " 5.4", " 1 0 0", " 0 1 0", " 0 0 1", " Si", " 1", " Direct", " 0.0 0.0 0.0"]
     else:
         lines = ["STEP: 0", f"Matrix Dimension of H(R): {size}", f"Matrix number of H(R): {len(blocks)}"]

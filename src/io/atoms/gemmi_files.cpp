@@ -1,9 +1,9 @@
-// CIF and PDB, through gemmi.
+#include "io/atoms/gemmi_files.hpp"
+
 #include <fmt/format.h>
 
-#include "atoms/elements.hpp"
-#include "io/atoms/structure_formats.hpp"
-#include "rholet/core/error.hpp"
+#include <algorithm>
+#include <stdexcept>
 
 #ifdef RHOLET_HAS_GEMMI
 #define USE_STD_SNPRINTF  // or Debian's copy would need stb
@@ -25,41 +25,27 @@ constexpr double occupancy_rounding = 0.01;
 
 namespace {
 
-/// gemmi's own errors become ours.
-template <class Read>
-AtomicStructure guarded(const Input& text, Read read) {
-  try {
-    return read();
-  } catch (const Error&) {
-    throw;
-  } catch (const std::runtime_error& error) {
-    text.fail(error.what());
-  } catch (const std::logic_error& error) {
-    text.fail(error.what());
-  }
-}
+using gemmi::fail;
 
-Vector3 in_bohr(const gemmi::Vec3& x) {
-  return {bohr_per_angstrom * x.x, bohr_per_angstrom * x.y, bohr_per_angstrom * x.z};
-}
+ListedAtoms::Vector plain(const gemmi::Vec3& x) { return {x.x, x.y, x.z}; }
 
-void set_cell(AtomicStructure& structure, const gemmi::UnitCell& cell) {
+std::array<ListedAtoms::Vector, 3> lattice_of(const gemmi::UnitCell& cell) {
   const auto vector = [&cell](double a, double b, double c) {
-    return in_bohr(cell.orth.mat.multiply(gemmi::Vec3(a, b, c)));
+    return plain(cell.orth.mat.multiply(gemmi::Vec3(a, b, c)));
   };
-  set_lattice(structure, {{vector(1, 0, 0), vector(0, 1, 0), vector(0, 0, 1)}});
+  return {vector(1, 0, 0), vector(0, 1, 0), vector(0, 0, 1)};
 }
 
-int number_of(const Input& text, gemmi::Element element, double occupancy, const std::string& label) {
-  if (element.atomic_number() == 0) text.fail(fmt::format("the atom {} names no element", excerpt(label)));
+int number_of(gemmi::Element element, double occupancy, const std::string& label) {
+  if (element.atomic_number() == 0) fail(fmt::format("the atom '{:.20}' names no element", label));
   if (occupancy < 1 - tuning::occupancy_rounding)
-    text.fail(fmt::format("the atom {} has the partial occupancy {:.3g}; build an ordered model, with whole atoms",
-                          excerpt(label), occupancy));
+    fail(fmt::format("the atom '{:.20}' has the partial occupancy {:.3g}; build an ordered model, with whole atoms",
+                     label, occupancy));
   return element.atomic_number();
 }
 
 /// The listed operations, or else those of the named group.
-std::vector<gemmi::Op> operations_of(const Input& text, gemmi::cif::Block& block, const gemmi::SmallStructure& small) {
+std::vector<gemmi::Op> operations_of(gemmi::cif::Block& block, const gemmi::SmallStructure& small) {
   std::vector<gemmi::Op> operations;
   for (const char* tag :
        {"_space_group_symop_operation_xyz", "_symmetry_equiv_pos_as_xyz", "_space_group_symop.operation_xyz"}) {
@@ -81,28 +67,30 @@ std::vector<gemmi::Op> operations_of(const Input& text, gemmi::cif::Block& block
                                : value_of({"_space_group_IT_number", "_symmetry_Int_Tables_number"});
   const gemmi::SpaceGroup* group =
       gemmi::find_spacegroup_by_name(name.empty() ? "P 1" : name, small.cell.alpha, small.cell.gamma);
-  if (group == nullptr) text.fail(fmt::format("the space group {} is not known; list its operations", excerpt(name)));
+  if (group == nullptr) fail(fmt::format("the space group '{:.20}' is not known; list its operations", name));
   if ((group->ext == '1' || group->ext == '2') && name.find(':') == std::string::npos)
-    text.fail(fmt::format("the space group {} has two origins; end its name with :1 or :2, or list its operations",
-                          excerpt(name)));
+    fail(fmt::format("the space group '{:.20}' has two origins; end its name with :1 or :2, or list its operations",
+                     name));
   return group->operations().all_ops_sorted();
 }
 
-AtomicStructure crystal_of(const Input& text) {
-  gemmi::cif::Document document = gemmi::cif::read_memory(text.bytes().data(), text.bytes().size(), "line");
-  std::erase_if(document.blocks, [](const gemmi::cif::Block& block) { return !block.has_tag("_atom_site_fract_x"); });
+}  // namespace
+
+ListedAtoms atoms_of_cif(std::string_view text) {
+  gemmi::cif::Document document = gemmi::cif::read_memory(text.data(), text.size(), "line");
+  const auto has_no_atoms = [](const gemmi::cif::Block& block) { return !block.has_tag("_atom_site_fract_x"); };
+  document.blocks.erase(std::remove_if(document.blocks.begin(), document.blocks.end(), has_no_atoms),
+                        document.blocks.end());
   if (document.blocks.empty())
-    text.fail(
-        "the file has no fractional coordinates, as a crystal's CIF has; save an mmCIF or a molecule as PDB or XYZ");
-  if (document.blocks.size() > 1)
-    text.fail(fmt::format("the file has {} structures; keep one", document.blocks.size()));
+    fail("the file has no fractional coordinates, as a crystal's CIF has; save an mmCIF or a molecule as PDB or XYZ");
+  if (document.blocks.size() > 1) fail(fmt::format("the file has {} structures; keep one", document.blocks.size()));
   const gemmi::SmallStructure small = gemmi::make_small_structure_from_block(document.blocks[0]);
   if (!small.cell.is_crystal() || small.sites.empty())
-    text.fail("a CIF needs the three lengths and angles of its cell, and atoms with labels");
-  const std::vector<gemmi::Op> operations = operations_of(text, document.blocks[0], small);
-  AtomicStructure structure;
+    fail("a CIF needs the three lengths and angles of its cell, and atoms with labels");
+  const std::vector<gemmi::Op> operations = operations_of(document.blocks[0], small);
+  ListedAtoms structure;
   for (const auto& site : small.sites) {
-    const int number = number_of(text, site.element, site.occ, site.label);
+    const int number = number_of(site.element, site.occ, site.label);
     std::vector<gemmi::Fractional> images;
     for (const gemmi::Op& operation : operations) {
       const auto [a, b, c] = operation.apply_to_xyz({site.fract.x, site.fract.y, site.fract.z});
@@ -110,17 +98,17 @@ AtomicStructure crystal_of(const Input& text) {
       const auto is_same = [&](const gemmi::Fractional& other) {
         return small.cell.distance_sq(image, other) < tuning::same_site * tuning::same_site;
       };
-      if (std::ranges::none_of(images, is_same))
-        structure.atoms.push_back({number, in_bohr(small.cell.orthogonalize(images.emplace_back(image)))});
+      if (std::none_of(images.begin(), images.end(), is_same))
+        structure.atoms.emplace_back(number, plain(small.cell.orthogonalize(images.emplace_back(image))));
     }
   }
-  set_cell(structure, small.cell);
+  structure.lattice = lattice_of(small.cell);
   return structure;
 }
 
-AtomicStructure first_model_of(const Input& text) {
-  const gemmi::Structure file = gemmi::read_pdb_from_memory(text.bytes().data(), text.bytes().size(), "line");
-  AtomicStructure structure;
+ListedAtoms atoms_of_pdb(std::string_view text) {
+  const gemmi::Structure file = gemmi::read_pdb_from_memory(text.data(), text.size(), "line");
+  ListedAtoms structure;
   bool has_backbone = false;
   for (const gemmi::Chain& chain : file.first_model().chains) {
     for (const gemmi::Residue& residue : chain.residues) {
@@ -129,41 +117,34 @@ AtomicStructure first_model_of(const Input& text) {
         if (conformer == 0) conformer = atom.altloc;
         if (atom.altloc != 0 && atom.altloc != conformer) continue;
         // Programs for dynamics write an occupancy of zero.
-        structure.atoms.push_back(
-            {number_of(text, atom.element, atom.altloc != 0 || atom.occ == 0 ? 1 : atom.occ, atom.name),
-             in_bohr(atom.pos)});
+        structure.atoms.emplace_back(
+            number_of(atom.element, atom.altloc != 0 || atom.occ == 0 ? 1 : atom.occ, atom.name), plain(atom.pos));
         if (atom.charge != 0) structure.charge = structure.charge.value_or(0) + atom.charge;
         has_backbone = has_backbone || (atom.element == gemmi::El::C && (atom.name == "CA" || atom.name == "C4'"));
       }
     }
   }
-  if (structure.atoms.empty()) text.fail("the structure has no atoms");
-  if (has_backbone && std::ranges::count(structure.atoms, 1, &Atom::number) == 0)
-    text.fail("the protein or nucleic acid has no hydrogens; add them, as PDB2PQR or Open Babel does");
+  if (structure.atoms.empty()) fail("the structure has no atoms");
+  const auto is_hydrogen = [](const auto& atom) { return atom.first == 1; };
+  if (has_backbone && std::none_of(structure.atoms.begin(), structure.atoms.end(), is_hydrogen))
+    fail("the protein or nucleic acid has no hydrogens; add them, as PDB2PQR or Open Babel does");
   if (!file.cell.is_crystal()) return structure;
   if (!file.cell.images.empty())
-    text.fail(fmt::format(
-        "the atoms are the asymmetric unit of the space group {}; expand it to P 1, or delete CRYST1 for a molecule",
-        excerpt(file.spacegroup_hm)));
-  set_cell(structure, file.cell);
+    fail(
+        fmt::format("the atoms are the asymmetric unit of the space group '{:.20}'; expand it to P 1, or delete CRYST1 "
+                    "for a molecule",
+                    file.spacegroup_hm));
+  structure.lattice = lattice_of(file.cell);
   return structure;
-}
-
-}  // namespace
-
-AtomicStructure parse_cif(const Input& text) {
-  return guarded(text, [&text] { return crystal_of(text); });
-}
-
-AtomicStructure parse_pdb(const Input& text) {
-  return guarded(text, [&text] { return first_model_of(text); });
 }
 
 #else
 
-AtomicStructure parse_cif(const Input& text) { text.fail("this build has no gemmi, which reads CIF and PDB"); }
+ListedAtoms atoms_of_cif(std::string_view /*text*/) {
+  throw std::runtime_error("this build has no gemmi, which reads CIF and PDB");
+}
 
-AtomicStructure parse_pdb(const Input& text) { return parse_cif(text); }
+ListedAtoms atoms_of_pdb(std::string_view text) { return atoms_of_cif(text); }
 
 #endif
 

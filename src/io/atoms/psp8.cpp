@@ -141,11 +141,7 @@ void write_psp8(OutputFile& file, const Pseudopotential& pseudopotential) {
   // 4 pi times the core, and four derivatives, which are even and odd in turn.
   Dense<double> columns = Dense<double>::Zero(radial_points, 5);
   columns.col(0) = 4 * std::numbers::pi * core;
-  for (int k = 1; k < 5; ++k) {
-    const auto at = [&](Index i) { return (i < 0 && k % 2 == 0 ? -1 : 1) * columns(std::abs(i), k - 1); };
-    for (Index i = 0; i + 2 < radial_points; ++i)
-      columns(i, k) = (8 * (at(i + 1) - at(i - 1)) - at(i + 2) + at(i - 2)) / (12 * radial_step);
-  }
+  for (int k = 1; k < 5; ++k) columns.col(k) = radial_derivative(columns.col(k - 1), k % 2 == 1 ? 1 : -1);
   write_table(columns);
 }
 

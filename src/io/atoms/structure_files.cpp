@@ -1,5 +1,7 @@
 // Tells the format of a structure.
 #include <algorithm>
+#include "atoms/elements.hpp"
+#include "io/atoms/gemmi_files.hpp"
 #include "io/atoms/structure_formats.hpp"
 #include "io/output.hpp"
 
@@ -16,6 +18,29 @@ bool has_line_that_starts(std::string_view text, std::initializer_list<std::stri
   return false;
 }
 
+AtomicStructure parse_with(ListedAtoms (*list)(std::string_view), const Input& text) {
+  const auto fail_with = [&text](std::string cause) {
+    std::ranges::replace_if(
+        cause, [](unsigned char c) { return c < ' ' || c > '~'; }, '?');  // it quotes the file
+    text.fail(cause);
+  };
+  ListedAtoms listed;
+  try {
+    listed = list(text.bytes());
+  } catch (const std::runtime_error& error) {
+    fail_with(error.what());
+  } catch (const std::logic_error& error) {
+    fail_with(error.what());
+  }
+  const auto in_bohr = [](const Vector3& x) {
+    return Vector3{bohr_per_angstrom * x[0], bohr_per_angstrom * x[1], bohr_per_angstrom * x[2]};
+  };
+  AtomicStructure structure{.atoms = {}, .charge = listed.charge};
+  for (const auto& [number, position] : listed.atoms) structure.atoms.push_back({number, in_bohr(position)});
+  if (const auto& v = listed.lattice) set_lattice(structure, {{in_bohr((*v)[0]), in_bohr((*v)[1]), in_bohr((*v)[2])}});
+  return structure;
+}
+
 }  // namespace
 
 bool is_named_as_structure(const std::filesystem::path& path) {
@@ -30,8 +55,10 @@ AtomicStructure parse_structure(Input text) {
   if (is_poscar(text)) return parse_poscar(text);
   std::string_view rest = text.bytes();
   const bool starts_with_count = parse_real(take_word(rest)).has_value();
-  if (!starts_with_count && has_line_that_starts(text.bytes(), {"data_", "DATA_"})) return parse_cif(text);
-  if (!starts_with_count && has_line_that_starts(text.bytes(), {"ATOM", "HETATM"})) return parse_pdb(text);
+  if (!starts_with_count && has_line_that_starts(text.bytes(), {"data_", "DATA_"}))
+    return parse_with(atoms_of_cif, text);
+  if (!starts_with_count && has_line_that_starts(text.bytes(), {"ATOM", "HETATM"}))
+    return parse_with(atoms_of_pdb, text);
   return parse_xyz(text);
 }
 

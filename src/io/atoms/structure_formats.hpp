@@ -15,8 +15,6 @@ AtomicStructure parse_xyz(const Input& text);
 /// By a title, a scale and three vectors, with which a LOCPOT starts too.
 bool is_poscar(const Input& text);
 AtomicStructure parse_poscar(const Input& text);
-AtomicStructure parse_cif(const Input& text);
-AtomicStructure parse_pdb(const Input& text);
 
 /// In Angstrom. The vectors have been scaled.
 struct VaspCell {

@@ -22,8 +22,9 @@ std::vector<std::int32_t> turns_to_choose(const BlockGraph& graph) {
   double ties = 0;
   for (const auto& row : graph) ties += as_real(row.size());
   const double usual = ties / as_real(graph.size());
-  std::ranges::stable_partition(
-      turns, [&](std::int32_t block) { return as_real(graph[block].size()) > tuning::scattered_degree * usual; });
+  std::stable_partition(turns.begin(), turns.end(), [&](std::int32_t block) {
+    return as_real(graph[block].size()) > tuning::scattered_degree * usual;
+  });
   return turns;
 }
 
