@@ -28,7 +28,7 @@ Elements elements_of(const AtomicStructure& structure, const Pseudopotentials& g
 /// An element's functions, filtered to a grid. The ion's charge is a Gaussian, and `short_range` is what its potential
 /// leaves of the local pseudopotential.
 struct Species {
-  Species(std::shared_ptr<const Element> element, double spacing);
+  Species(std::shared_ptr<const Element> given, double spacing);
 
   /// These two are filtered on first use, as only states on the grid need them.
   [[nodiscard]] const std::vector<Multiplet>& projectors() const { return multiplets().first; }

@@ -99,8 +99,7 @@ RealVector interpolated(const PlacedField& field, const CellGrid& grid) {
     throw InputError("the saved density needs three axes, and a value for each of their points");
   const CellGrid saved = CellGrid::of(field.grid, field.origin);
   Cell steps{saved.steps()};
-  for (int a = 0; a < 3 && field.steps != std::array<Vector3, 3>(); ++a)
-    steps.vectors.col(a) = point_of(field.steps[a]);
+  for (int a = 0; a < 3 && !point_of(field.steps[0]).isZero(0); ++a) steps.vectors.col(a) = point_of(field.steps[a]);
   const Tensor to_saved = steps.inverse();
   const Tensor own_steps = grid.steps();
   if (!to_saved.allFinite() || !saved.origin.allFinite())

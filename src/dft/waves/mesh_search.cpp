@@ -62,6 +62,7 @@ Cells converged_mesh(WaveSetting setting, const Symmetry& symmetry, const Occupa
   };
   const auto free_energy_of = [&occupancy](std::vector<LevelList>& lists) {
     std::vector<LevelList*> all;
+    all.reserve(lists.size());
     for (LevelList& list : lists) all.push_back(&list);
     const double mu = fill_levels(all, occupancy)[0];
     double sum = 0;
@@ -69,8 +70,9 @@ Cells converged_mesh(WaveSetting setting, const Symmetry& symmetry, const Occupa
     return sum;
   };
   Cells tried = {};
-  for (double distance = tuning::first_image_distance; distance < tuning::last_image_distance;
-       distance *= tuning::image_growth) {
+  double next = tuning::first_image_distance;
+  while (next < tuning::last_image_distance) {
+    const double distance = std::exchange(next, tuning::image_growth * next);
     const Cells mesh = mesh_for(distance);
     if (mesh == std::exchange(tried, mesh)) continue;
     context.report(0);
@@ -86,7 +88,7 @@ Cells converged_mesh(WaveSetting setting, const Symmetry& symmetry, const Occupa
     const bool is_flat = difference < tuning::mesh_difference / 10 && mesh == Cells{1, 1, 1};
     const bool has_gap = occupancy.is_whole() && gap_between(both, occupancy, true) > tuning::least_mesh_gap;
     if (!has_gap && !is_flat && distance < tuning::metal_image_distance) {
-      distance = (1 + epsilon * 4) * tuning::metal_image_distance / tuning::image_growth;
+      next = tuning::metal_image_distance;
       tried = {};
     } else if (difference <= tuning::mesh_difference) {
       return mesh;

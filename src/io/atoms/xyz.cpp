@@ -84,7 +84,7 @@ class XyzReader {
     for (std::size_t a = 0; a < 3; ++a)
       lattice.periodic[a] =
           flags.empty() ? values_.contains("lattice") : flags[a % flags.size()].find_first_of("Tt1") == 0;
-    if (lattice.periodic == std::array<bool, 3>()) return;
+    if (!is_periodic(lattice)) return;
     if (words.size() != 9) text_.fail_at(title_, "a periodic structure needs Lattice=\"...\" with nine numbers");
     for (int k = 0; k < 9; ++k) lattice.vectors[k / 3][k % 3] = text_.real(words[k]) * bohr_per_angstrom;
     set_lattice(structure_, lattice);
