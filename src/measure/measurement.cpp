@@ -77,7 +77,7 @@ class ErrorEstimator {
     result_.matrix_error = std::hypot(std::max({result_.matrix_error, least_error_, error_by_count(cost_so_far)}),
                                       solution_.writing_error);
     if (solution_.frontier && states_ > 0)
-      result_.matrix_error = std::hypot(result_.matrix_error, thermal_tail_error());
+      result_.matrix_error = std::hypot(result_.matrix_error, frontier_occupation_error());
     if (states_ > 0 && wanted_states() > 0) result_.count_scale = wanted_states().value_or(0) / states_;
     result_.matrix_error += std::abs(result_.count_scale - 1);
     if (std::isnan(result_.matrix_error)) return {};
@@ -107,14 +107,14 @@ class ErrorEstimator {
 
   /// The lifted problem is cold, so no probe sees this. With a count, mu hands what the tails lack to the levels in the
   /// window, whose vectors are long if S is ill-conditioned.
-  [[nodiscard]] double thermal_tail_error() const {
+  [[nodiscard]] double frontier_occupation_error() const {
     const Frontier<Scalar>& frontier = *solution_.frontier;
     double gain = 1 / std::sqrt(std::max(states_, 1.0));
     if (!job_.target.mu && outcome_.norm > 0 && frontier.values.size() > 0) {
       const double longest = column_dots<Scalar>(frontier.vectors, frontier.vectors, rows_.team()).maxCoeff();
       gain = std::max(gain, result_.scaling_gain * longest / outcome_.norm);
     }
-    return gain * frontier.thermal_tail;
+    return gain * frontier.occupation_error;
   }
 
   /// The count that the filling asks for, if it is known.
@@ -336,7 +336,7 @@ class ErrorEstimator {
     const double tolerance = job_.options.tolerance;
     const double own = own_energy_error(result_.matrix_error);
     result_.energy_error = own < energy_limits_.lower ? energy_limits_.upper : std::min(own, energy_limits_.upper);
-    if (solution_.frontier) result_.energy_error += solution_.frontier->thermal_tail_energy;
+    if (solution_.frontier) result_.energy_error += solution_.frontier->occupation_energy_error;
     const double entropy = std::abs(outcome_.entropy.value_or(0));
     const double occupations =
         (solution_.matrices.density ? result_.matrix_error : std::max(outcome_.error, least_error_)) *

@@ -67,11 +67,13 @@ LowestEigenpairs<Scalar> pairs_in_range(const Job<Scalar>& job) {
   return pairs;
 }
 
-/// The levels on either side of mu, if a temperature leaves a gap between them.
+/// The levels on either side of mu, if a temperature leaves a gap between them. A level within kT of mu is partly
+/// filled, and belongs to neither side.
 std::optional<Interval> edges_around(double mu, const RealVector& values, double temperature) {
   const Index below = (values.array() < mu).count();
   if (below == 0 || below == values.size()) return {};
   const Interval edges{values[below - 1], values[below]};
+  if (std::min(mu - edges.lower, edges.upper - mu) < temperature) return {};
   return edges.width() > tuning::thermal_reach * temperature ? std::optional(edges) : std::nullopt;
 }
 

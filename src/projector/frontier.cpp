@@ -153,11 +153,13 @@ void fill_frontier(Frontier<Scalar>& frontier, Index states_below, Interval beyo
   Gap gap{states_below + filled,
           {filled > 0 ? values[filled - 1] : window.lower, filled < count ? values[filled] : window.upper}};
   const double room = tuning::edge_accuracy * gap.free.width();
+  const auto level_error = [&](Index k) {
+    const double residual = frontier.residuals[k];
+    return std::min(residual, square(residual) / std::min(values[k] - window.lower, window.upper - values[k]));
+  };
   const auto edge = [&](Index k, double outer) -> std::optional<double> {
     if (k < 0 || k == count) return std::isfinite(outer) ? std::optional(outer) : std::nullopt;
-    const double residual = frontier.residuals[k];
-    const double distance = std::min(values[k] - window.lower, window.upper - values[k]);
-    return std::min(residual, square(residual) / distance) <= room ? std::optional(values[k]) : std::nullopt;
+    return level_error(k) <= room ? std::optional(values[k]) : std::nullopt;
   };
   frontier.homo = gap.homo = edge(filled - 1, beyond.lower);
   frontier.lumo = gap.lumo = edge(filled, beyond.upper);
@@ -184,9 +186,13 @@ void fill_frontier(Frontier<Scalar>& frontier, Index states_below, Interval beyo
   outcome.thermal.variance = values.unaryExpr([&](double value) { return occupation.variance(value); }).sum();
   const double clearance = std::min(outcome.mu - window.lower, window.upper - outcome.mu);
   if (2 * clearance < least_window(kt, allowed)) refuse();
-  frontier.thermal_tail = std::sqrt(tuning::states_at_an_end) * fermi(clearance / kt);
-  frontier.thermal_tail_energy =
-      tuning::states_at_an_end * fermi(clearance / kt) * (std::abs(outcome.mu) + clearance + kt);
+  // A level is off by the square of its residual, but its occupation follows that over kT.
+  double shifted = 0;
+  for (Index k = 0; k < count; ++k) shifted += std::abs(occupation.variance(values[k])) * level_error(k) / kt;
+  frontier.occupation_error = std::sqrt(tuning::states_at_an_end) * fermi(clearance / kt) + shifted;
+  frontier.occupation_energy_error =
+      tuning::states_at_an_end * fermi(clearance / kt) * (std::abs(outcome.mu) + clearance + kt) +
+      shifted * (std::abs(outcome.mu) + kt);
   outcome.entropy_error = tuning::states_at_an_end * fermi_entropy(clearance / kt);
 }
 

@@ -62,10 +62,10 @@ struct Frontier {
   RealVector values, occupations, residuals;  // the last are ||H u - lambda S u|| / ||S u||
   Dense<Scalar> vectors, overlap_vectors;     // U and S U
   std::optional<double> homo = {}, lumo = {};
-  /// At a temperature the states beyond the window are not quite full or empty. This is what that adds to ||P -
-  /// P_exact||.
-  double thermal_tail = 0;
-  double thermal_tail_energy = 0;  // and to the band energy
+  /// At a temperature the states beyond the window are not quite full or empty, and the levels' errors move their
+  /// occupations. This is what both add to ||P - P_exact||.
+  double occupation_error = 0;
+  double occupation_energy_error = 0;  // and to the band energy
 };
 
 /// Gives the levels their occupations and edges, and `outcome` its mu, gap and entropy. Throws NoGap for a degenerate

@@ -268,9 +268,6 @@ SeriesPlan plan_series(const CsrMatrix<Scalar>& hamiltonian, const ProjectorRequ
 
 void fill_from_moments(const RealVector& moments, Index terms, Interval range, const Target& target, Outcome& outcome) {
   const Index count = moments.size();
-  const auto coefficients = [&](const std::function<double(double)>& function) {
-    return chebyshev_fit(function, range, count);
-  };
   const auto excess = [&](const Occupation& trial) {
     return chebyshev_fit(trial, range, terms).dot(moments.head(terms)) - target.states;
   };
@@ -278,11 +275,14 @@ void fill_from_moments(const RealVector& moments, Index terms, Interval range, c
     outcome.mu = fermi_level_near(excess, target, outcome.mu, target.temperature / 8,
                                   chemical_bracket(range, target.temperature));
   const Occupation occupation(target, outcome.mu);
-  const RealVector entropy = coefficients([&](double energy) { return occupation.entropy(energy); });
-  outcome.entropy = entropy.dot(moments);
-  outcome.thermal.variance = coefficients([&](double energy) { return occupation.variance(energy); }).dot(moments);
-  // The last terms are at least as large as all that were left out.
-  outcome.entropy_error = moments[0] * entropy.tail(count / 8 + 2).cwiseAbs().sum();
+  // Across a gap the series may end long before the entropy's terms have fallen, so those beyond it are added up.
+  constexpr Index longer = 4;
+  const RealVector entropy =
+      chebyshev_fit([&](double energy) { return occupation.entropy(energy); }, range, longer * count);
+  outcome.entropy = entropy.head(count).dot(moments);
+  outcome.thermal.variance =
+      chebyshev_fit([&](double energy) { return occupation.variance(energy); }, range, count).dot(moments);
+  outcome.entropy_error = moments[0] * entropy.tail(entropy.size() - count).cwiseAbs().sum();
 }
 
 template SeriesPlan plan_series(const CsrMatrix<double>&, const ProjectorRequest&, double, bool, Context&);
