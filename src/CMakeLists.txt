@@ -38,7 +38,7 @@ endif()
 target_sources(rholet_objects PRIVATE ${fourier_source})
 rholet_kernel_sources(
   matrix/band/band.cpp matrix/band/band_counts.cpp matrix/blocks/block_product.cpp kernels/single_kernel.cpp kernels/lane_transform.cpp
-  kernels/portable_kernel.cpp matrix/sparse.cpp
+  kernels/octet_kernels.cpp  kernels/portable_kernel.cpp matrix/sparse.cpp
   matrix/sparse_product.cpp problem/grid_hamiltonian.cpp eigen/linear_solvers.cpp basis/subspace_integrals.cpp io/input.cpp)
 # These declare BLAS and LAPACK in their own way, or take no part of Eigen.
 set_source_files_properties(kernels/generated_kernel.cpp core/lapack.cpp ${fourier_source} PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
@@ -51,7 +51,10 @@ rholet_unit(rholet_objects a_sweeps -O2
 rholet_unit(rholet_objects d_generator -O2 atoms/generator/*.cpp)
 rholet_unit(rholet_objects d_atoms -O2 atoms/*.cpp)
 rholet_unit(rholet_objects d_local -O2 dft/local/*.cpp)
-rholet_unit(rholet_objects d_terms -O2 dft/terms/*.cpp dft/domain.cpp dft/system.cpp scf/mixer.cpp)
+rholet_unit(rholet_objects d_wavelets -O2
+  dft/wavelets/box.cpp dft/wavelets/*_matrix.cpp dft/wavelets/atom_functions.cpp dft/wavelets/spin_functions.cpp dft/anderson.cpp)
+rholet_unit(rholet_objects d_wavelet_states -O1 dft/wavelets/*.cpp)
+rholet_unit(rholet_objects d_terms -O2 dft/terms/*.cpp dft/domain.cpp dft/system.cpp dft/density_mixer.cpp)
 rholet_unit(rholet_objects d_wave_kernels -O2 dft/waves/wave_*.cpp dft/waves/atomic_waves.cpp)
 rholet_unit(rholet_objects d_bands -O1 dft/waves/*.cpp)
 rholet_unit(rholet_objects d_calculation -O1 dft/*.cpp)

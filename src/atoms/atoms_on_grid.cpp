@@ -43,6 +43,11 @@ void AtomsOnGrid::for_each_point(Index atom, double radius, Visit visit, Index f
   });
 }
 
+void AtomsOnGrid::for_each_near(Index atom, double radius,
+                                const std::function<void(Index, const Point&, double)>& visit) const {
+  for_each_point(atom, radius, std::cref(visit));
+}
+
 RealVector AtomsOnGrid::sum_of(Radial radial, std::span<const double> factors) const {
   RealVector sum = RealVector::Zero(grid_.size());
   const Index slabs = std::min<Index>(grid_.points[0], Index{4} * thread_count());

@@ -1,6 +1,8 @@
 // The atoms' functions, sampled on the points near each.
 #pragma once
 
+#include <functional>
+
 #include "atoms/cell.hpp"
 #include "atoms/species.hpp"
 #include "problem/nonlocal_term.hpp"
@@ -32,11 +34,13 @@ class AtomsOnGrid {
   /// The integral of `field` times the derivative of that sum by a strain, which carries atoms and points along.
   [[nodiscard]] Tensor strain_derivative(Radial radial, const RealVector& field) const;
 
+  /// Calls visit(point, its position less the atom's, their distance) within `radius`, once for each image of the atom.
+  void for_each_near(Index atom, double radius, const std::function<void(Index, const Point&, double)>& visit) const;
   /// The multiplets of one atom, or their derivatives along an axis.
   [[nodiscard]] Patch patch(Index atom, const std::vector<Multiplet>& multiplets, std::optional<int> axis = {}) const;
 
  private:
-  /// Calls visit(point, its position less the atom's, their distance) within `radius`, once for each image of the atom.
+  /// The same for some planes across the first axis.
   template <class Visit>
   void for_each_point(Index atom, double radius, Visit visit, Index first_plane = 0, Index end_plane = max_size) const;
 

@@ -50,6 +50,12 @@ Tensor Cell::inverse() const { return vectors.inverse(); }
 
 Tensor Cell::reciprocal() const { return 2 * std::numbers::pi * inverse().transpose(); }
 
+Point Cell::to_nearest_image(const Point& way) const {
+  Point whole = (inverse() * way).array().round();
+  for (int a = 0; a < 3; ++a) whole[a] *= periodic[a] ? 1 : 0;
+  return way - vectors * whole;
+}
+
 CellGrid CellGrid::of(const Grid& grid, const Vector3& origin) {
   const bool is_periodic = grid.boundary == Boundary::periodic;
   return {{Point(grid.lengths.data()).asDiagonal(), {is_periodic, is_periodic, is_periodic}},

@@ -27,6 +27,8 @@ struct Cell {
   [[nodiscard]] Tensor inverse() const;
   /// The columns b_j, with a_i . b_j = 2 pi delta_ij.
   [[nodiscard]] Tensor reciprocal() const;
+  /// A way between two places, less the whole periodic vectors in it.
+  [[nodiscard]] Point to_nearest_image(const Point& way) const;
   /// Between opposite faces.
   [[nodiscard]] Point heights() const { return inverse().rowwise().norm().cwiseInverse(); }
 };

@@ -14,7 +14,14 @@ namespace tuning {
 constexpr RadialFilter projector_filter{1.18, 0.2, 1e-3, 5e-2}, core_filter{1, 0.125, 1e-5};
 /// The free atom's orbitals are only a start.
 constexpr RadialFilter orbital_filter{1, 0.2, 0.3};
-/// Its density ends here, with under 1e-3 electrons beyond.
+/// A confined orbital is down to a half where this share of the free one lies further out. Atoms in molecules are about
+/// as compact, and the functions' overlaps stay well conditioned.
+constexpr double confined_tail = 0.02;
+/// In bohr: it is so at this distance at the latest, as only a neighbour's orbitals are needed further out.
+constexpr double widest_confinement = 5.5;
+/// It ends where r^2 f stays under this.
+constexpr RadialFilter confined_filter{1, 0.2, 0.01};
+/// The free atom's density ends here, with under 1e-3 electrons beyond.
 constexpr double least_free_density = 1e-6;
 /// An ion's Gaussian is this many spacings wide, so that its spectrum is down to 1e-5 at the limit of the grid.
 constexpr double ion_spacings = 1.5;
@@ -22,6 +29,19 @@ constexpr double ion_spacings = 1.5;
 constexpr double ion_reach = 6.5;
 constexpr Index ion_samples = 400;
 }  // namespace tuning
+
+namespace {
+
+RealVector confined(const RealVector& orbital) {
+  const Eigen::ArrayXd weights = orbital.array().square() * radial_weights();
+  Index half = radial_points - 1;
+  for (double tail = 0; half > 1 && tail < tuning::confined_tail * weights.sum();) tail += weights[half--];
+  const Eigen::ArrayXd x = radial_mesh() / std::min(radial_step * as_real(half), tuning::widest_confinement);
+  const Eigen::ArrayXd cut = orbital.array() * (-std::numbers::ln2 * x.cube().square()).exp();
+  return cut / std::sqrt((cut.square() * radial_weights()).sum());
+}
+
+}  // namespace
 
 Elements elements_of(const AtomicStructure& structure, const Pseudopotentials& given, Functional functional) {
   Elements elements;
@@ -59,11 +79,16 @@ const Species::Multiplets& Species::multiplets() const {
     for (const auto& [l, weight, beta] : element->pseudopotential.projectors) {
       const auto [middle, edge, tail, ringing] = tuning::projector_filter;
       const double root = std::sqrt(std::abs(weight));
-      multiplets_.first.push_back(
+      multiplets_.projectors.push_back(
           {l, weight, filtered(beta, l, spacing_, {middle, edge, tail / root, ringing / root})});
     }
     for (const auto& [l, electrons, orbital] : element->atom.shells)
-      multiplets_.second.push_back({l, electrons, filtered(orbital, l, spacing_, tuning::orbital_filter)});
+      multiplets_.orbitals.push_back({l, electrons, filtered(orbital, l, spacing_, tuning::orbital_filter)});
+    for (const auto* shells : {&element->atom.shells, &element->atom.empty_shells}) {
+      for (const auto& [l, electrons, orbital] : *shells)
+        multiplets_.confined_orbitals.push_back(
+            {l, electrons, filtered(confined(orbital), l, spacing_, tuning::confined_filter)});
+    }
   };
   std::call_once(filtered_, [&filter] { run_isolated(filter); });
   return multiplets_;

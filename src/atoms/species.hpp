@@ -30,9 +30,11 @@ Elements elements_of(const AtomicStructure& structure, const Pseudopotentials& g
 struct Species {
   Species(std::shared_ptr<const Element> given, double spacing);
 
-  /// These two are filtered on first use, as only states on the grid need them.
-  [[nodiscard]] const std::vector<Multiplet>& projectors() const { return multiplets().first; }
-  [[nodiscard]] const std::vector<Multiplet>& orbitals() const { return multiplets().second; }
+  /// These are filtered on first use, as only states on the grid need them.
+  [[nodiscard]] const std::vector<Multiplet>& projectors() const { return multiplets().projectors; }
+  [[nodiscard]] const std::vector<Multiplet>& orbitals() const { return multiplets().orbitals; }
+  /// Without their tails, and with the low empty shells.
+  [[nodiscard]] const std::vector<Multiplet>& confined_orbitals() const { return multiplets().confined_orbitals; }
 
   std::shared_ptr<const Element> element;
   double valence;
@@ -40,7 +42,9 @@ struct Species {
   RadialFunction ion_charge, short_range, core, density;
 
  private:
-  using Multiplets = std::pair<std::vector<Multiplet>, std::vector<Multiplet>>;
+  struct Multiplets {
+    std::vector<Multiplet> projectors, orbitals, confined_orbitals;
+  };
   const Multiplets& multiplets() const;
 
   double spacing_;

@@ -71,7 +71,6 @@ void write_ground_state(const GroundState& result, const AtomicStructure& struct
     if (auto* file = outputs.open("save-potential", has_spin ? fmt::format(".{}", s + 1) : ""))
       detail::write_potential_cube(*file, channel.hamiltonian, frame, source);
     if (!outputs.wants("orbitals")) continue;
-    if (channel.occupations.empty()) throw InputError("states on the grid have no orbitals; leave out --orbitals");
     for (const Index level : named_levels(levels, channel.occupations[0])) {
       auto* file = outputs.open("orbitals", fmt::format("{}.{}", !has_spin ? "" : s == 0 ? ".up" : ".down", level + 1));
       detail::write_cube_header(*file, grid, frame, fmt::format("Orbital {} from Rholet", level + 1));
@@ -90,6 +89,9 @@ std::string summary_of(const GroundState& result, const AtomicStructure& structu
   line("grid", fmt::format("{} points, {:.3g} bohr apart", fmt::join(result.density.grid.points, " x "),
                            fields["spacing"].get<double>()));
   if (result.cutoff) line("cutoff", fmt::format("{:.3g} hartree", *result.cutoff));
+  if (const auto& local = result.local)
+    line("local functions",
+         fmt::format("{}, with {} wavelets each", local->functions, local->coefficients / local->functions));
   if (structure.cell || structure.lattice) line("k-points", fmt::format("{}", fmt::join(result.mesh, " x ")));
   if (result.temperature > 0) line("temperature", fmt::format("{} hartree", result.temperature));
   if (result.charge != 0) line("charge", fmt::format("{:g}", result.charge));
@@ -138,6 +140,12 @@ Report run_structure(const Arguments& arguments, const Control& control, const S
   GroundStateOptions options = read_ground_state_options(arguments, structure, control);
   options.method = detail::from_name("--method", arguments.text("method", "auto"), Method::subspace);
   options.basis = detail::from_name("--basis", arguments.text("basis", "auto"), Basis::local);
+  if (outputs.wants("orbitals")) {
+    if (options.basis != Basis::automatic ||
+        (options.method != Method::automatic && options.method != Method::subspace))
+      throw InputError("only plane waves have orbitals; leave out --orbitals, or --method and --basis");
+    options.method = Method::subspace;
+  }
   options.order = arguments.small("order", options.order);
   options.max_iterations = arguments.integer("max-iterations", options.max_iterations);
   if (arguments.has("tolerance") && (options.tolerance = arguments.real("tolerance")) == 0)

@@ -63,11 +63,24 @@ GroundStateOptions read_ground_state_options(const Arguments& arguments, const A
   return options;
 }
 
+namespace {
+
+/// Empty for a wait that is not worth a word.
+std::string forecast_text(double seconds) {
+  constexpr double minute = 60;
+  constexpr double short_wait = 10;
+  if (!(seconds >= short_wait)) return "";
+  return seconds < 2 * minute ? fmt::format("   about {:.0f} s left", seconds)
+                              : fmt::format("   about {:.0f} min left", seconds / minute);
+}
+
+}  // namespace
+
 GroundState solve_structure(const AtomicStructure& structure, GroundStateOptions options, const Session& session) {
   options.on_cycle = [&session](const CycleReport& now) {
-    session.err << fmt::format("{}cycle {:3}   energy {:.8f}   change {:.1e}   {:.2f} s\n",
+    session.err << fmt::format("{}cycle {:3}   energy {:.8f}   change {:.1e}   {:.2f} s{}\n",
                                session.show_progress ? "\r\x1b[K" : "", now.cycle, now.energy, now.residual,
-                               now.seconds)
+                               now.seconds, forecast_text(now.seconds_left))
                 << std::flush;
   };
   return compute_ground_state(structure, options);

@@ -2,19 +2,14 @@
 #pragma once
 
 #include "dft/electrons.hpp"
+#include "dft/progress.hpp"
 #include "dft/symmetry.hpp"
 
 namespace rholet::detail::dft {
 
-struct Goal {
-  double density = 0;       // the relative error
-  double force = infinity;  // the error of any component
-  Index cycles = 0;         // the most
-};
-
-struct Convergence {
-  bool is_reached = false, has_stalled = false;
-  std::optional<double> force_error = {};
+struct Cycle {
+  double energy = 0, residual = 0;
+  double cycles_left = 0;  // a forecast
 };
 
 class Calculation {
@@ -24,8 +19,8 @@ class Calculation {
   Calculation(std::shared_ptr<const System> system, std::unique_ptr<Electrons> electrons, SpinFields density,
               double closeness, Symmetry symmetry = {});
 
-  /// Tells `report` the energy and the residual of each cycle. What follows describes the last cycle.
-  Convergence converge(const Goal& goal, Context& context, const std::function<void(double, double)>& report);
+  /// What follows describes the last cycle.
+  Convergence converge(const Goal& goal, Context& context, const std::function<void(const Cycle&)>& report);
 
   [[nodiscard]] const System& system() const { return *system_; }
   [[nodiscard]] const std::shared_ptr<const System>& shared_system() const { return system_; }
@@ -48,8 +43,6 @@ class Calculation {
  private:
   /// The energy and the forces, from the field of density_.
   void evaluate(const Field& field, bool wants_stress, Context& context);
-  /// Mixing takes this part of a change in the density.
-  [[nodiscard]] std::function<RealVector(RealVector)> mixing_step() const;
 
   /// The atoms' places, with the density less that of the free atoms, which follows them.
   struct Geometry {

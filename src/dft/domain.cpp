@@ -131,6 +131,11 @@ double electrons_at_faces(const CellGrid& grid, const RealVector& density) {
   return sum * grid.point_volume();
 }
 
+bool reaches_faces(const CellGrid& grid, const RealVector& density) {
+  constexpr double weight_at_faces = 0.01;
+  return electrons_at_faces(grid, density) > weight_at_faces;
+}
+
 FieldModes::FieldModes(const CellGrid& grid)
     : grid_(grid),
       half_(grid.points[2] / 2 + 1),

@@ -60,6 +60,9 @@ class Domain {
 /// The integral of a density over the outermost bohr of each open axis.
 double electrons_at_faces(const CellGrid& grid, const RealVector& density);
 
+/// True if those faces move the level of a state with this density by over 2e-3 hartree.
+bool reaches_faces(const CellGrid& grid, const RealVector& density);
+
 /// The least even count from there on whose Fourier transforms are fast. Throws InputError past the size limit.
 Index smooth_count(double least);
 

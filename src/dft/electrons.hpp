@@ -2,6 +2,8 @@
 #pragma once
 
 #include "core/context.hpp"
+#include "dft/anderson.hpp"
+#include "dft/progress.hpp"
 #include "dft/system.hpp"
 #include "result/matrix_store.hpp"
 
@@ -45,27 +47,49 @@ struct SpinLevels {
   double band_energy = 0, entropy = 0;                             // with the electrons that a state holds
 };
 
+/// In hartree: a lowest empty state with this residual has its level to 1e-3, as a rule.
+constexpr double edge_residual = 0.015;
+
+/// That of a molecular solid.
+constexpr double least_dielectric_constant = 2.5;
+
 class Electrons {
  public:
   virtual ~Electrons() = default;
 
   [[nodiscard]] virtual Method method() const = 0;
   [[nodiscard]] virtual const Occupancy& occupancy() const = 0;
-  /// If so, each step lowers the total energy, and must get the potential of the states' own density. Else the states
-  /// converge in the potential that they are given, and densities are mixed.
-  [[nodiscard]] virtual bool minimises_energy() const { return false; }
+  [[nodiscard]] virtual Scheme scheme() const { return Scheme::mixing; }
+  [[nodiscard]] bool minimises_energy() const { return scheme() == Scheme::minimising; }
+  /// About the factor by which the states weaken a long wave. In a crystal a temperature stands for a metal.
+  [[nodiscard]] virtual double dielectric_constant(const Cell& cell) const {
+    constexpr double of_a_metal = 50;
+    return occupancy().temperature > 0 && cell.periodic_axes() == 3 ? of_a_metal : least_dielectric_constant;
+  }
 
   struct Step {
-    double band_energy = 0;  // less kT times the entropy
-    double noise = 0;        // the relative error of the density, for this potential
+    double band_energy = 0;          // less kT times the entropy
+    double noise = 0;                // the relative error of the density, for this potential
+    ResidualProducts products = {};  // of states that step, in hartree
+    bool is_resolved = true;         // unless their basis must still grow
   };
   /// Improves the states of all spins and k-points, to a relative error of the density, and then fills them.
   virtual Step improve(const SpinFields& potential, double accuracy, Context& context) = 0;
+  /// Takes the step that improve() has prepared, with these shares of the history.
+  virtual void advance(const RealVector& /*shares*/) {}
   [[nodiscard]] virtual SpinFields density() const = 0;
-  /// `potential` is that of the last improve().
-  [[nodiscard]] virtual OwnTerms own_terms(const SpinFields& potential, bool wants_strain) = 0;
+  /// May fill the states anew, so that their `density` comes nearer to the self-consistent one. The potential came from
+  /// `input`.
+  virtual void screen(const SpinFields& /*input*/, SpinFields& /*density*/, Context& /*context*/) {}
+  /// `potential` is that of the last improve(), here and below. With `wants_strain` only the strain need be whole.
+  [[nodiscard]] virtual OwnTerms own_terms(const SpinFields& potential, const SpinFields& density,
+                                           bool wants_strain) = 0;
+  /// States in a basis that they choose themselves are asked to check it: once the density is roughly known, and
+  /// when it has converged. True if it had to grow, and the iteration begins anew.
+  virtual bool enlarge(const SpinFields& /*potential*/, bool /*has_converged*/, Context& /*context*/) { return false; }
   /// This ends an iteration, and frees what only that needs.
   [[nodiscard]] virtual std::vector<SpinLevels> levels(const SpinFields& potential, Context& context) = 0;
+  [[nodiscard]] virtual std::optional<LocalCounts> local_counts() const { return {}; }
   /// P on the points of the grid, for one electron in each state. Null for a mesh of k-points.
   [[nodiscard]] virtual Store<double> density_matrix(Index spin) const = 0;
 

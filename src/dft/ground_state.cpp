@@ -7,6 +7,7 @@
 #include "dft/grid_choice.hpp"
 #include "dft/local/adapter.hpp"
 #include "dft/result.hpp"
+#include "dft/wavelets/wavelet_grid.hpp"
 #include "problem/grid_hamiltonian.hpp"
 
 namespace rholet {
@@ -102,10 +103,11 @@ GroundState ground_state_of(const AtomicStructure& structure, const GroundStateO
 
   GroundState result;
   Stopwatch cycle_clock;
-  const auto record = [&](double energy, double residual) {
-    result.history.push_back(residual);
+  const auto record = [&](const Cycle& cycle) {
+    result.history.push_back(cycle.residual);
     result.cycle_seconds.push_back(std::exchange(cycle_clock, {}).seconds());
-    const CycleReport reached{std::ssize(result.history), energy, residual, result.cycle_seconds.back()};
+    const CycleReport reached{std::ssize(result.history), cycle.energy, cycle.residual, result.cycle_seconds.back(),
+                              cycle.cycles_left * result.cycle_seconds.back()};
     if (options.on_cycle) run_as_host([&] { options.on_cycle(reached); });
   };
   const Converge converge = [&](Calculation& calculation, Goal goal) {
@@ -117,13 +119,14 @@ GroundState ground_state_of(const AtomicStructure& structure, const GroundStateO
   };
   const auto cold_on = [&](const CellGrid& box, const Request& asked, const std::optional<PlacedField>& density) {
     return Search(asked, context, converge)
-        .cold(std::make_shared<const AtomsOnGrid>(box, structure, species_of(elements, asked.spacing)),
-              density ? std::optional(interpolated(*density, box)) : std::nullopt);
+        .cold(std::make_shared<const AtomsOnGrid>(box, structure, species_of(elements, asked.spacing)), density);
   };
   const auto solve = [&] {
     const bool has_same_request = memory != nullptr && memory->request == request;
     if (has_same_request && memory->ending.convergence.is_reached && !options.first_density &&
-        can_replace(earlier->grid(), grid) && memory->ending.calculation.can_move_to(structure))
+        can_replace(earlier->grid(),
+                    memory->ending.calculation.electrons().local_counts() ? in_whole_bricks(grid) : grid) &&
+        memory->ending.calculation.can_move_to(structure))
       return Search(request, context, converge).warm(memory->ending, structure);
     // A cell that relaxes, or loses its symmetry, keeps its mesh, or its energy would jump.
     Request cold = request;

@@ -16,6 +16,8 @@ constexpr double electrons_at_faces = 2e-3;
 constexpr double coarse_spacing = 1.15;
 /// Forces that are each good to 2e-3 leave less than this in their sum, for the root of the number of atoms.
 constexpr double largest_net_force = 2e-3;
+/// Or this for each atom, as the errors of a crystal's equal molecules add up.
+constexpr double largest_mean_force = 4e-4;
 }  // namespace tuning
 
 namespace {
@@ -85,7 +87,8 @@ std::string warning_for(const GroundStateMemory& memory, const GroundState& resu
   if (memory.request.spacing > tuning::coarse_spacing * needed)
     warnings.push_back(
         fmt::format("the grid is too coarse for good forces; these atoms need a spacing of {:.3g} bohr", needed));
-  if (result.net_force > tuning::largest_net_force * std::sqrt(as_real(atoms.count())))
+  if (result.net_force > std::max(tuning::largest_net_force * std::sqrt(as_real(atoms.count())),
+                                  tuning::largest_mean_force * as_real(atoms.count())))
     warnings.push_back(fmt::format(
         "the forces should cancel, but add up to {:.2g} hartree per bohr; use a finer spacing", result.net_force));
   const double outer = electrons_at_faces(atoms.grid(), memory.ending.calculation.density().rowwise().sum());
@@ -124,6 +127,8 @@ void describe(const GroundStateMemory& memory, GroundState& result, Context& con
   const AtomsOnGrid& atoms = *calculation.system().atoms();
   const Occupancy& occupancy = calculation.electrons().occupancy();
   result.converged = convergence.is_reached;
+  result.density_error = convergence.density_error;
+  result.local = calculation.electrons().local_counts();
   result.force_error = convergence.force_error;
   result.residual = result.history.back();
   result.temperature = std::max(occupancy.temperature, memory.request.temperature);

@@ -5,7 +5,11 @@
 #include <numbers>
 
 #include "crystal/blocks.hpp"
+#include "dft/grid_choice.hpp"
 #include "dft/local/grid_electrons.hpp"
+#include "dft/solver_choice.hpp"
+#include "dft/wavelets/local_functions.hpp"
+#include "dft/wavelets/wavelet_grid.hpp"
 #include "dft/waves/mesh_search.hpp"
 
 namespace rholet::detail::dft {
@@ -49,10 +53,10 @@ constexpr double moving_force_goal = 1e-4;
 constexpr double single_tolerance = 3e-5;
 /// The relative error of the free atoms' density.
 constexpr double free_atom_error = 0.2;
-/// The fields that an iteration holds for each spin, and those that mixing adds.
-constexpr double fields_held = 22, mixing_fields = 24;
-/// With fewer atoms the local functions take more memory than the waves.
-constexpr Index least_local_atoms = 200;
+/// That of a density in waves, against one on the grid.
+constexpr double wave_density_error = 0.01;
+/// The fields that an iteration holds for each spin.
+constexpr double fields_held = 20;
 /// The program, its libraries and the atoms' tables.
 constexpr double fixed_bytes = 35e6;
 }  // namespace tuning
@@ -68,6 +72,11 @@ double usual_moment(int number) {
 
 double as_it_is(double occupation) { return occupation; }
 double openness(double occupation) { return std::max(0.0, 4 * occupation * (1 - occupation)); }
+
+double field_bytes(const CellGrid& grid, Index spins, bool mixes) {
+  return tuning::fixed_bytes + Domain::bytes(grid) +
+         (tuning::fields_held * sizeof(double) + (mixes ? History::bytes : 0)) * as_real(grid.size() * spins);
+}
 
 /// The two spins, or the one channel, of a density with this moment.
 SpinFields split(const RealVector& density, const RealVector& moment) {
@@ -109,27 +118,40 @@ Goal Search::goal(const System& system, bool is_warm) const {
           is_warm ? tuning::moving_force_goal : tuning::force_goal};
 }
 
-bool Search::asks_for_grid() const {
-  return request_.basis != Basis::automatic ||
-         (request_.method != Method::automatic && request_.method != Method::subspace);
+Search::Solver Search::solver_for(const std::shared_ptr<const AtomsOnGrid>& atoms) const {
+  const bool is_single = request_.tolerance == 0 || request_.tolerance >= tuning::single_tolerance;
+  const bool is_recursion = request_.method == Method::sp2 || request_.method == Method::sign;
+  if (request_.basis == Basis::local || (request_.basis == Basis::automatic && is_recursion))
+    return is_single ? Solver::local_functions : Solver::on_grid;
+  if (request_.basis == Basis::automatic && request_.method == Method::subspace) return Solver::waves;
+  if (request_.basis != Basis::automatic || request_.method != Method::automatic) return Solver::on_grid;
+  const bool is_at_gamma = request_.mesh == Cells{1, 1, 1};
+  if (!is_single || !(is_at_gamma || request_.mesh == automatic_mesh) || !suits_local_functions(*atoms, is_at_gamma))
+    return Solver::waves;
+  const double wave_number = wave_number_for(request_.spacing);
+  const SolverCosts costs = solver_costs(*atoms, wave_number, request_.electrons);
+  if (costs.local_functions < costs.waves) return Solver::local_functions;
+  // Whether the waves will need empty states is not known yet, and that takes about as much as their history.
+  const double bytes = Bands::bytes(*atoms, wave_number, true, 1, {request_.electrons, request_.moment ? 2 : 1});
+  const bool fits = field_bytes(atoms->grid(), 1, true) + bytes <= context_.memory_limit();
+  return fits || bytes < least_local_bytes(*atoms) ? Solver::waves : Solver::local_functions;
 }
 
 double Search::require_memory(const CellGrid& grid, Index spins, bool mixes, double more) const {
-  const double fields =
-      tuning::fixed_bytes + Domain::bytes(grid) +
-      (tuning::fields_held + (mixes ? tuning::mixing_fields : 0)) * sizeof(double) * as_real(grid.size() * spins);
+  const double fields = field_bytes(grid, spins, mixes);
   context_.require_memory(
       fields + more,
       fmt::format("a grid of {} points{}", fmt::join(grid.points, " x "), more > 0 ? ", with its states," : ""),
       "use a wider spacing, fewer k-points or fewer atoms");
-  return context_.memory_limit() - fields;
+  return fields;
 }
 
-Ending Search::cold(const std::shared_ptr<const AtomsOnGrid>& atoms, const std::optional<RealVector>& first_density) {
+Search::Start Search::start_for(const std::shared_ptr<const AtomsOnGrid>& atoms,
+                                const std::optional<PlacedField>& first_density) const {
   const CellGrid& grid = atoms->grid();
-  static_cast<void>(require_memory(grid, 1, false, 0));
+  require_memory(grid, 1, false, 0);
   Start start{std::make_shared<const System>(atoms, std::make_shared<const Domain>(grid), request_.functional, 1), {}};
-  start.density = first_density.value_or(start.system->free_density());
+  start.density = first_density ? interpolated(*first_density, grid) : start.system->free_density();
   start.density *= request_.electrons / (start.density.sum() * grid.point_volume());
 
   std::vector<double> moments = request_.moments;
@@ -143,59 +165,118 @@ Ending Search::cold(const std::shared_ptr<const AtomsOnGrid>& atoms, const std::
     if (start.moment.size() == 0) start.moment.setZero(grid.size());
     start.moment += (*request_.moment - start.moment.sum() * grid.point_volume()) / request_.electrons * start.density;
   }
+  return start;
+}
 
-  if (!asks_for_grid()) {
-    if (std::optional<Ending> ending = in_waves(start)) {
-      Calculation& found = ending->calculation;
-      if (!request_.ends_on_grid || !ending->convergence.is_reached || ending->mesh != Cells{1, 1, 1} ||
-          !grid.is_rectangular())
-        return std::move(*ending);
-      Occupancy occupancy = found.electrons().occupancy();
-      if (occupancy.spins == 2 && !occupancy.moment)
-        occupancy.moment = (found.density().col(0) - found.density().col(1)).sum() * grid.point_volume();
-      const auto system = found.shared_system();
-      SpinFields density = found.density();
-      ending.reset();
-      return on_grid(system, occupancy, std::move(density), true);
-    }
-  }
-  if (!grid.is_rectangular() || (request_.mesh != automatic_mesh && request_.mesh != Cells{1, 1, 1}))
+Occupancy Search::with_spins(Start& start) const {
+  const Index spins = start.moment.size() > 0 ? 2 : 1;
+  if (spins != start.system->spins())
+    start.system =
+        std::make_shared<const System>(start.system->atoms(), start.system->domain(), request_.functional, spins);
+  return {request_.electrons, spins, request_.moment, request_.temperature, request_.smearing};
+}
+
+bool Search::polarise(Start& start, const RealVector& open, double temperature) const {
+  const CellGrid& grid = start.system->domain()->grid();
+  const bool is_odd = grid.cell.periodic_axes() == 0 && !Occupancy{request_.electrons}.is_whole();
+  if (!is_odd && !(stoner_product_of(*start.system, start.density, open, temperature) > tuning::stoner_product))
+    return false;
+  start.moment = std::max(1.0, 1 / (open.sum() * grid.point_volume())) * open;
+  return true;
+}
+
+Ending Search::cold(std::shared_ptr<const AtomsOnGrid> atoms, const std::optional<PlacedField>& first_density) {
+  const Solver solver = solver_for(atoms);
+  if (solver != Solver::waves && request_.mesh != automatic_mesh && request_.mesh != Cells{1, 1, 1})
     throw InputError(
-        "states on the grid, such as the local functions, need Gamma alone, and a molecule or a cell along x, y and z; "
-        "leave the method and the basis out");
-  // These states cannot find a moment, so it is the start's, or the least that the count allows.
-  Occupancy occupancy{request_.electrons, 1, request_.moment, request_.temperature, request_.smearing};
-  if (!occupancy.moment) {
-    const double odd = request_.temperature > 0 ? 0 : std::fmod(request_.electrons, 2);
-    occupancy.moment = odd + 2 * std::round((start.moment.sum() * grid.point_volume() - odd / 2) / 2);
-    if (start.moment.size() == 0 && odd != 0) start.moment = odd / request_.electrons * start.density;
+        "states on the grid, such as the local functions, need Gamma alone; leave the method and the basis out");
+  if (solver == Solver::local_functions)
+    atoms = std::make_shared<const AtomsOnGrid>(in_whole_bricks(atoms->grid()), atoms->structure(), atoms->species());
+  const CellGrid& grid = atoms->grid();
+  Start start = start_for(atoms, first_density);
+  if (solver != Solver::waves) require_gamma(start);
+  if (solver == Solver::local_functions) return in_local_functions(std::move(start));
+  if (solver == Solver::on_grid) {
+    if (start.moment.size() == 0 && !request_.moment && request_.temperature == 0 &&
+        std::fmod(request_.electrons, 2) == 1)
+      start.moment = start.density / request_.electrons;
+    const Occupancy occupancy = with_spins(start);
+    return on_grid(start.system, occupancy, split(start.density, start.moment), tuning::free_atom_error);
   }
-  occupancy.spins = start.moment.size() > 0 ? 2 : 1;
-  if (occupancy.spins == 2)
-    start.system = std::make_shared<const System>(atoms, start.system->domain(), request_.functional, 2);
-  return on_grid(start.system, occupancy, split(start.density, start.moment), first_density.has_value());
+  std::optional<Ending> ending = in_waves(std::move(start));
+  if (!request_.ends_on_grid || !ending->convergence.is_reached || ending->mesh != Cells{1, 1, 1} ||
+      !grid.is_rectangular())
+    return std::move(*ending);
+  const Occupancy occupancy = ending->calculation.electrons().occupancy();
+  const auto system = ending->calculation.shared_system();
+  SpinFields density = ending->calculation.density();
+  ending.reset();
+  return on_grid(system, occupancy, std::move(density), tuning::wave_density_error);
 }
 
-Ending Search::on_grid(std::shared_ptr<const System> system, const Occupancy& occupancy, SpinFields density,
-                       bool is_near) {
-  const bool is_recursion = request_.method == Method::sp2 || request_.method == Method::sign;
-  const bool is_local = request_.basis == Basis::local ||
-                        (request_.basis == Basis::automatic && (is_recursion || (!is_near && !asks_for_grid())));
-  const Control room{.memory_limit =
-                         require_memory(system->domain()->grid(), occupancy.spins, true, 0) / as_real(occupancy.spins)};
-  auto electrons =
-      is_local
-          ? local_functions(system->atoms(), occupancy,
-                            {.method = is_recursion ? request_.method : Method::sp2, .control = room}, request_.order)
-          : solver_states(system->atoms(), occupancy,
-                          {.method = request_.method, .basis = request_.basis, .control = room}, request_.order);
-  constexpr double near_error = 0.01;  // of a density in waves, against one on the grid
-  return settled(
-      {{std::move(system), std::move(electrons), std::move(density), is_near ? near_error : tuning::free_atom_error}},
-      false);
+void Search::require_gamma(const Start& start) const {
+  const System& system = *start.system;
+  const CellGrid& grid = system.domain()->grid();
+  if (request_.mesh != automatic_mesh || is_wide_for_insulators(grid.cell)) return;
+  const Occupancy warm{request_.electrons, 1, {}, std::max(request_.temperature, tuning::metal_temperature)};
+  const double wave_number = wave_number_for(request_.spacing);
+  require_memory(grid, 1, false, Bands::bytes(*system.atoms(), wave_number, true, 1, warm));
+  const Cells mesh =
+      converged_mesh(WaveSetting(system.atoms(), wave_number, true), Symmetry(grid, system.atoms()->structure(), {}),
+                     warm, system.field_of(start.density).potential, context_);
+  if (mesh != Cells{1, 1, 1})
+    throw InputError(
+        fmt::format("this cell needs {} k-points, and states on the grid have Gamma alone; repeat the cell, leave the "
+                    "method and the "
+                    "basis out, or ask for the k-points 1,1,1",
+                    fmt::join(mesh, " x ")));
 }
 
-std::optional<Ending> Search::in_waves(Start start) {
+Ending Search::in_local_functions(Start start) {
+  const std::shared_ptr<const AtomsOnGrid> atoms = start.system->atoms();
+  const auto first_functions = [&] {
+    const Occupancy occupancy = with_spins(start);
+    const LocalOptions options{request_.order,
+                               request_.method == Method::subspace ? Method::automatic : request_.method,
+                               require_memory(atoms->grid(), occupancy.spins, true, least_local_bytes(*atoms))};
+    const Context::Stage stage(context_, "potential");
+    const SpinFields potential = start.system->field_of(split(start.density, start.moment)).potential;
+    return local_functions(atoms, occupancy, potential, options, context_);
+  };
+  LocalStart first = first_functions();
+  if (start.moment.size() == 0 && !request_.moment && first.open_density.size() > 0 &&
+      polarise(start, first.open_density, first.electrons->occupancy().temperature)) {
+    first = {};
+    first = first_functions();
+  }
+  Ending ending{
+      {start.system, std::move(first.electrons), split(start.density, start.moment), tuning::free_atom_error}};
+  start = {};
+  first = {};
+  return settled(std::move(ending), false);
+}
+
+Ending Search::on_grid(std::shared_ptr<const System> system, Occupancy occupancy, SpinFields density,
+                       double closeness) {
+  const CellGrid& grid = system->domain()->grid();
+  if (!grid.is_rectangular())
+    throw InputError(
+        "states on the points of the grid need a molecule or a cell along x, y and z; leave the method and the basis "
+        "out, "
+        "or for local functions loosen the tolerance to 3e-5");
+  // Each spin keeps its own count: that of the density, in whole states unless there is a temperature.
+  if (occupancy.spins == 2 && !occupancy.moment) {
+    const double up = density.col(0).sum() * grid.point_volume();
+    occupancy.moment = 2 * (occupancy.temperature > 0 ? up : std::round(up)) - occupancy.electrons;
+  }
+  const Control room{.memory_limit = (context_.memory_limit() - require_memory(grid, occupancy.spins, true, 0)) /
+                                     as_real(occupancy.spins)};
+  auto electrons = solver_states(system->atoms(), occupancy,
+                                 {.method = request_.method, .basis = request_.basis, .control = room}, request_.order);
+  return settled({{std::move(system), std::move(electrons), std::move(density), closeness}}, false);
+}
+
+Ending Search::in_waves(Start start) {
   std::shared_ptr<const System> system = start.system;
   const CellGrid& grid = system->domain()->grid();
   const bool is_molecule = grid.cell.periodic_axes() == 0;
@@ -205,18 +286,10 @@ std::optional<Ending> Search::in_waves(Start start) {
   Occupancy warm{
       request_.electrons, 1, {}, has_temperature ? request_.temperature : tuning::metal_temperature, request_.smearing};
   const auto require_room = [&](const Occupancy& occupancy, double kpoints) {
-    static_cast<void>(require_memory(grid, occupancy.spins, occupancy.needs_empty_states(),
-                                     Bands::bytes(setting, kpoints, occupancy)));
+    require_memory(grid, occupancy.spins, occupancy.needs_empty_states(),
+                   Bands::bytes(*setting.atoms, setting.wave_number, setting.is_single, kpoints, occupancy));
   };
-  try {
-    require_room({request_.electrons, start.moment.size() > 0 ? 2 : 1, request_.moment, request_.temperature}, 1);
-  } catch (const ResourceError&) {
-    const bool is_gamma = request_.mesh == automatic_mesh || request_.mesh == Cells{1, 1, 1};
-    if (request_.method == Method::automatic && grid.is_rectangular() && is_gamma &&
-        system->atoms()->count() > tuning::least_local_atoms)
-      return {};
-    throw;
-  }
+  require_room({request_.electrons, start.moment.size() > 0 ? 2 : 1, request_.moment, request_.temperature}, 1);
 
   SpinFields potential;
   const auto first_potential = [&] {
@@ -250,9 +323,7 @@ std::optional<Ending> Search::in_waves(Start start) {
   const bool is_gamma = kpoints.size() == 1;
   if (warm.spins == 1 && !request_.moment && !has_gap(is_gamma ? tuning::diradical_gap : tuning::clear_gap)) {
     const RealVector open = symmetry.mean_fields(bands->density(openness), system->domain()->modes());
-    const bool is_odd = is_molecule && !warm.is_whole();
-    if (is_odd || stoner_product_of(*system, start.density, open, warm.temperature) > tuning::stoner_product) {
-      start.moment = std::max(1.0, 1 / (open.sum() * grid.point_volume())) * open;
+    if (polarise(start, open, warm.temperature)) {
       bands.reset();
       bands = first_bands();
     }
@@ -284,8 +355,7 @@ std::optional<Ending> Search::in_waves(Start start) {
 Ending Search::settled(Ending ending, bool is_warm) {
   Calculation& calculation = ending.calculation;
   const auto converge = [&] {
-    ending.convergence = converge_(
-        calculation, goal(calculation.system(), is_warm && calculation.electrons().method() == Method::subspace));
+    ending.convergence = converge_(calculation, goal(calculation.system(), is_warm));
     ending.levels = calculation.electrons().levels(calculation.potential(), context_);
   };
   converge();

@@ -43,7 +43,7 @@ class Search {
       : request_(request), context_(context), converge_(std::move(converge)) {}
 
   /// From the free atoms, or from a density.
-  Ending cold(const std::shared_ptr<const AtomsOnGrid>& atoms, const std::optional<RealVector>& first_density);
+  Ending cold(std::shared_ptr<const AtomsOnGrid> atoms, const std::optional<PlacedField>& first_density);
   /// With the mesh, the spin and the temperature of the earlier one.
   Ending warm(const Ending& earlier, const AtomicStructure& structure);
 
@@ -51,13 +51,22 @@ class Search {
   struct Start;
 
   [[nodiscard]] Goal goal(const System& system, bool is_warm) const;
-  [[nodiscard]] bool asks_for_grid() const;
-  /// Returns what the fields of an iteration leave of the memory. Throws ResourceError unless `more` fits beside them.
-  [[nodiscard]] double require_memory(const CellGrid& grid, Index spins, bool mixes, double more) const;
-  [[nodiscard]] Ending on_grid(std::shared_ptr<const System> system, const Occupancy& occupancy, SpinFields density,
-                               bool is_near);
-  /// None if the waves do not fit into memory, and the local functions may.
-  [[nodiscard]] std::optional<Ending> in_waves(Start start);
+  enum class Solver { waves, local_functions, on_grid };
+  [[nodiscard]] Solver solver_for(const std::shared_ptr<const AtomsOnGrid>& atoms) const;
+  /// Returns what the fields of an iteration need. Throws ResourceError unless they fit, and `more` beside them.
+  double require_memory(const CellGrid& grid, Index spins, bool mixes, double more) const;
+  [[nodiscard]] Start start_for(const std::shared_ptr<const AtomsOnGrid>& atoms,
+                                const std::optional<PlacedField>& first_density) const;
+  /// Gives the start's system two spins if it has a moment.
+  [[nodiscard]] Occupancy with_spins(Start& start) const;
+  /// Gives it a moment if its partly filled states, whose density is `open`, would take one.
+  bool polarise(Start& start, const RealVector& open, double temperature) const;
+  /// Throws InputError if the caller has left the k-points open, and the cell needs some.
+  void require_gamma(const Start& start) const;
+  [[nodiscard]] Ending in_waves(Start start);
+  [[nodiscard]] Ending in_local_functions(Start start);
+  [[nodiscard]] Ending on_grid(std::shared_ptr<const System> system, Occupancy occupancy, SpinFields density,
+                               double closeness);
   /// Converges what has been started, and gives it a temperature if a whole filling proves not to be the ground state.
   [[nodiscard]] Ending settled(Ending ending, bool is_warm);
 

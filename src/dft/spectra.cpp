@@ -38,8 +38,9 @@ std::vector<std::vector<RealVector>> levels_at(const GroundStateMemory& memory, 
   const WaveSetting setting(calculation.system().atoms(), wave_number_for(memory.request.spacing), true);
   const Index spins = calculation.potential().cols();
   const Occupancy as_if_filled{2 * as_real(count), 1, {}, 1};
-  context.require_memory(Bands::bytes(setting, std::max(2, thread_count()), as_if_filled), "the levels at a k-point",
-                         "ask for fewer");
+  context.require_memory(
+      Bands::bytes(*setting.atoms, setting.wave_number, true, std::max(2, thread_count()), as_if_filled),
+      "the levels at a k-point", "ask for fewer");
   std::vector levels(spins, std::vector<RealVector>(points.size()));
   const Index batch = Index{4} * thread_count();
   for (Index first = 0; first < std::ssize(points); first += batch) {
@@ -135,7 +136,7 @@ DosResult dos_of(const GroundStateMemory& memory, Cells mesh, DosOptions options
 PlacedField compute_orbital(const GroundState& state, Index spin, Index level) {
   const detail::dft::Calculation& calculation = detail::dft::memory_of(state).ending.calculation;
   const auto* bands = dynamic_cast<const detail::dft::Bands*>(&calculation.electrons());
-  if (bands == nullptr) throw InputError("states on the grid have no orbitals; use the method subspace");
+  if (bands == nullptr) throw InputError("only plane waves have orbitals; use the method subspace");
   const auto& spins = state.warm_start->ending.levels;
   if (spin < 0 || spin >= std::ssize(spins) || level < 0 || level >= std::ssize(spins[spin].levels[0]))
     throw InputError(

@@ -193,23 +193,23 @@ TEST_CASE("confined functions keep the promise for P") {
   }
 }
 
-TEST_CASE("local functions and exact states agree on the energy and the forces, with spin, and after a move") {
-  AtomicStructure structure = rod({3, 1}, 10, 3.2);
-  structure.atoms.push_back({1, {20, 0.5, 0.5}});
+TEST_CASE("a tolerance beyond single precision takes the solver's own functions, with spin, and after a move") {
+  AtomicStructure structure = rod({3, 1}, 1, 3.2);
+  structure.atoms.push_back({1, {2, 0.5, 0.5}});
   const GroundStateOptions whole{.pseudopotentials = gaussian_set(),
                                  .spacing = 0.6,
                                  .spin = 1,
-                                 .tolerance = 1e-4,
+                                 .tolerance = 1e-6,
                                  .kpoints = gamma,
                                  .ends_on_grid = true};
   GroundStateOptions options = whole;
-  std::tie(options.method, options.tolerance) = std::pair(Method::sp2, 1e-3);
+  options.method = Method::sp2;
   for (int step = 0; step < 2; ++step) {
     const GroundState local = compute_ground_state(structure, options);
     const GroundState exact = compute_ground_state(structure, whole);
     REQUIRE((local.converged && local.channels[0].solution.method == Method::sp2));
-    CHECK(std::abs(local.total_energy - exact.total_energy) < 1e-3);
-    CHECK(largest_difference(local.forces, exact.forces) < 2e-4);
+    CHECK(std::abs(local.total_energy - exact.total_energy) < 1e-5);
+    CHECK(largest_difference(local.forces, exact.forces) < 1e-5);
     options.warm_start = local.warm_start;
     structure.atoms[0].position[0] -= 0.2;
   }

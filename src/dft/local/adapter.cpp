@@ -48,7 +48,7 @@ class ProjectorTerm final : public TermWithBasis {
   [[nodiscard]] Solution<double> solve(const Job<double>& job) const override {
     const auto earlier = job.memory.states.get<Handover<SupportMemory>>();
     std::shared_ptr<SupportMemory> memory = earlier ? taken_over(*earlier) : nullptr;
-    Solution<double> solution = solve_in_support_functions(job, *atoms_, Promise::matrix, memory);
+    Solution<double> solution = solve_in_support_functions(job, *atoms_, memory);
     solution.memory.states.keep(std::make_shared<const Handover<SupportMemory>>(memory));
     return solution;
   }

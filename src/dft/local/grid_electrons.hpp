@@ -5,12 +5,8 @@
 
 namespace rholet::detail::dft {
 
-/// In a few local functions for each atom, in order N. They need a gap. `options` name the recursion for their small
-/// pencil, and the memory of each spin. `order` is that of the differences.
-std::unique_ptr<Electrons> local_functions(std::shared_ptr<const AtomsOnGrid> atoms, const Occupancy& occupancy,
-                                           const DensityOptions& options, int order);
-
-/// As the solver finds them for the Hamiltonian on the grid, with the method and the basis of `options`.
+/// As the solver finds them for the Hamiltonian on the grid, with the method and the basis of `options`. `order` is
+/// that of the differences.
 std::unique_ptr<Electrons> solver_states(std::shared_ptr<const AtomsOnGrid> atoms, const Occupancy& occupancy,
                                          const DensityOptions& options, int order);
 

@@ -25,10 +25,8 @@ constexpr double single_support_aim = 1e-5;
 constexpr double rounded_energy = 8;
 /// A step of unit length takes the gap over this energy from the slowest part of the error.
 constexpr double descent_stiffness = 0.8;
-/// A cut tail enters the density and the energy squared, so the density's relative error is some gain times what the
-/// cut adds to the energy of a state, over the gap. That gain was from 2 to 7 in ice, LiH, MgS and chains of H and of
-/// C. The margin on what further steps would change covers the same cases.
-constexpr double confinement_gain = 7, descent_margin = 1.5;
+/// The margin on what further steps would change, which covers ice, LiH, MgS and chains of H and of C.
+constexpr double descent_margin = 1.5;
 /// Poor functions raise the filled levels. After this many steps a state that lies under them is really missing.
 constexpr int settling_descents = 30;
 /// P is probed after at most this many steps. If its error is the second figure times what a step can reach, the boxes
@@ -68,9 +66,8 @@ bool fits(const SupportMemory& memory, const GridHamiltonian& grid, const AtomsO
 }
 
 /// How much further the boxes must reach to divide their error by `excess`.
-double widening_for(double excess, double gap, Promise promise) {
-  return tuning::tail_length * std::sqrt(tuning::usual_gap / gap) * std::log(excess) /
-         (promise == Promise::matrix ? 1 : 2);
+double widening_for(double excess, double gap) {
+  return tuning::tail_length * std::sqrt(tuning::usual_gap / gap) * std::log(excess);
 }
 
 /// To bring the error down from `error` to `aim`, in boxes of that radius.
@@ -93,10 +90,8 @@ Forecast forecast_for(const Tiling& tiling, const AtomGroups& groups, double rad
 template <class Real>
 class SupportIteration {
  public:
-  SupportIteration(const Job<double>& job, const AtomsOnGrid& atoms, Promise promise,
-                   std::shared_ptr<SupportMemory> memory)
+  SupportIteration(const Job<double>& job, const AtomsOnGrid& atoms, std::shared_ptr<SupportMemory> memory)
       : job_(job),
-        promise_(promise),
         grid_(*job.source.grid()),
         memory_(std::move(memory)),
         wavelet_aim_(share::wavelets * std::min(job.aim, tuning::loosest_wavelet_aim)),
@@ -112,13 +107,10 @@ class SupportIteration {
       while (++steps < tuning::steps_between_probes && unconverged() > goal);
       const std::optional<double> probed = probe();
       if (!probed) continue;
-      const double confinement = *probed;
+      const double error = *probed;
       const double resolution = support_.resolution_error(kernel());
-      const double error = promise_ == Promise::matrix
-                               ? confinement
-                               : std::hypot(std::hypot(unconverged(), confinement, result_.outcome.error), resolution);
       if (error <= job_.aim) return solution(error);
-      const double excess = std::min(confinement / (share::confinement * job_.aim), 1 / job_.aim);
+      const double excess = std::min(error / (share::confinement * job_.aim), 1 / job_.aim);
       const bool is_confined = excess > 1 && response_.turn > tuning::confined_ratio * last_step_.norm;
       const bool has_grown = support_.refine_to(wavelet_aim_) || (is_confined && grow(excess, resolution, error));
       expect(memory_->support.radius, error);
@@ -156,8 +148,7 @@ class SupportIteration {
   bool grow(double excess, double resolution, double error) {
     if (support_.fills_grid()) return support_.refine_to(resolution / excess / 2);
     if (std::exchange(has_widened_, true)) support_.refine_to(resolution / 2);
-    const double radius =
-        memory_->support.radius + std::max(tuning::least_widening, widening_for(excess, gap_, promise_));
+    const double radius = memory_->support.radius + std::max(tuning::least_widening, widening_for(excess, gap_));
     expect(radius, error);
     support_.widen_to(radius);
     return true;
@@ -179,8 +170,6 @@ class SupportIteration {
       refuse("the atoms' functions show no gap at the filling");
     }
     bound_slack_ = std::max(bound_slack_, result_.outcome.error / tolerance);
-    const Context::Stage stage(job_.context, "way back");
-    density_ = support_.functions().diagonal(kernel());
   }
 
   void descend() {
@@ -192,11 +181,8 @@ class SupportIteration {
       const Context::Stage stage(job_.context, "rough projector");
       last_step_ = support_.descend(kernel(), *result_.matrices.energy->blocks(), result_.factor->overlap);
     }
-    const RealVector before = std::move(density_);
     recurse();
-    history_.push_back(promise_ == Promise::matrix
-                           ? last_step_.norm * std::sqrt(2 / states())
-                           : (density_ - before).norm() / (density_.norm() + epsilon) / last_step_.length);
+    history_.push_back(last_step_.norm * std::sqrt(2 / states()));
     job_.context.report(std::log(history_.back()) / std::log(job_.aim));
   }
 
@@ -206,7 +192,7 @@ class SupportIteration {
            std::max(1.0, tuning::descent_stiffness / gap_ - last_step_.length);
   }
 
-  /// Finds the true gap. Returns the relative error of P, or what the cut tails do to the density. None
+  /// Finds the true gap. Returns the relative error of P. None
   /// while an empty state lies under the filled ones.
   std::optional<double> probe() {
     const double top = gap_in_basis().states > 0 ? gap_in_basis().free.lower : grid_.bounds().lower;
@@ -222,12 +208,12 @@ class SupportIteration {
     gap_ = lowest_.energy - filled.upper;
     const Context::Stage stage(job_.context, "measurement");
     response_ = empty.response(states(), history_.size());
-    return promise_ == Promise::matrix ? response_.turn / std::sqrt(states())
-                                       : tuning::confinement_gain * response_.energy / (states() * gap_);
+    return response_.turn / std::sqrt(states());
   }
 
   Solution<double> solution(double error) {
-    Solution<double> found{result_.outcome, density_};
+    const Context::Stage stage(job_.context, "way back");
+    Solution<double> found{result_.outcome, support_.functions().diagonal(kernel())};
     Outcome& outcome = found.outcome;
     Gap& gap = outcome.gap.value();
     gap.free.upper = lowest_.energy;
@@ -236,7 +222,7 @@ class SupportIteration {
     EnergyBound& bound = outcome.energy_bound;
     bound = {bound.fixed + response_.energy + bound.slope * outcome.total_error() * outcome.norm,
              bound.rounding + tuning::rounded_energy * std::numeric_limits<Real>::epsilon() * states()};
-    outcome.error = promise_ == Promise::matrix ? std::hypot(error, outcome.error) : error;
+    outcome.error = std::hypot(error, outcome.error);
     outcome.norm = std::sqrt(as_real(gap.states));
     outcome.spectrum.upper = grid_.bounds().upper;
     outcome.iterations = static_cast<int>(history_.size());
@@ -258,7 +244,6 @@ class SupportIteration {
   }
 
   const Job<double>& job_;
-  Promise promise_;
   const GridHamiltonian& grid_;
   std::shared_ptr<SupportMemory> memory_;
   double wavelet_aim_;
@@ -267,7 +252,6 @@ class SupportIteration {
   bool has_widened_ = false;
   EngineResult<double> result_;
   double bound_slack_ = 1;  // of the recursion's bound over its tolerance, which grows with cond(F^T F)
-  RealVector density_;
   typename SupportFunctions<Real>::Descent last_step_;
   std::vector<double> history_;  // the relative change for a step of unit length
   EmptyStates::Lowest lowest_;
@@ -275,10 +259,6 @@ class SupportIteration {
 };
 
 }  // namespace
-
-std::shared_ptr<SupportMemory> copy_of(const std::shared_ptr<SupportMemory>& memory) {
-  return memory ? std::make_shared<SupportMemory>(*memory) : nullptr;
-}
 
 std::shared_ptr<SupportMemory> taken_over(const Handover<SupportMemory>& handover) { return handover.take(); }
 
@@ -295,14 +275,13 @@ Forecast support_forecast(const Job<double>& job, const AtomsOnGrid& atoms, bool
              .holds_in(gap))))
     return {};
   const double width = std::min(gap.free.width(), tuning::usual_gap);
-  const double radius =
-      tuning::first_radius + std::max(0.0, widening_for(tuning::first_turn / job.aim, width, Promise::matrix));
+  const double radius = tuning::first_radius + std::max(0.0, widening_for(tuning::first_turn / job.aim, width));
   const double error = has_functions ? std::min(tuning::cold_error, tuning::warm_errors * job.memory.measured_error)
                                      : tuning::cold_error;
   return forecast_for(Tiling(grid), groups, radius, width, error, job.aim);
 }
 
-Solution<double> solve_in_support_functions(const Job<double>& job, const AtomsOnGrid& atoms, Promise promise,
+Solution<double> solve_in_support_functions(const Job<double>& job, const AtomsOnGrid& atoms,
                                             std::shared_ptr<SupportMemory>& memory) {
   const DensityOptions& options = job.options;
   if (options.format != Format::blocks || options.split || options.low_rank)
@@ -320,8 +299,8 @@ Solution<double> solve_in_support_functions(const Job<double>& job, const AtomsO
       forecast_for(Tiling(grid), groups, tuning::first_radius, tuning::usual_gap, 1, job.aim).bytes /
           tuning::support_copies,
       "the local basis", "use fewer atoms, or a wider spacing");
-  if (job.aim >= tuning::single_support_aim) return SupportIteration<float>(job, atoms, promise, memory).run();
-  return SupportIteration<double>(job, atoms, promise, memory).run();
+  if (job.aim >= tuning::single_support_aim) return SupportIteration<float>(job, atoms, memory).run();
+  return SupportIteration<double>(job, atoms, memory).run();
 }
 
 }  // namespace rholet::detail

@@ -19,13 +19,10 @@ constexpr double usual_stiffness = 1;
 constexpr double empty_weight = 1e-3;
 /// A potential gets at most this many steps, as the next one differs anyway.
 constexpr int most_refining_steps = 4;
-/// In hartree: the residual of the lowest empty state. Its level is then usually good to 1e-3.
-constexpr double edge_residual = 0.015;
+/// The lowest empty state gets at most this many.
 constexpr int most_edge_steps = 40;
 /// The spare states get this much noise, so that they hold every symmetry.
 constexpr double spare_noise = 0.1;
-/// A state with more than this within a bohr of the open faces has its level moved by them, by over 2e-3 hartree.
-constexpr double weight_at_faces = 0.01;
 /// LOBPCG holds this many blocks of states.
 constexpr double refining_blocks = 8;
 /// For each wave of a k-point, its tables take this many bytes, beside the projectors' shapes.
@@ -51,14 +48,15 @@ Index first_states(const Occupancy& occupancy) {
   return filled + spare_states_for(filled);
 }
 
-double Bands::bytes(const WaveSetting& setting, double kpoints, const Occupancy& occupancy) {
-  const CellGrid& grid = setting.atoms->grid();
+double Bands::bytes(const AtomsOnGrid& atoms, double wave_number, bool is_single, double kpoints,
+                    const Occupancy& occupancy) {
+  const CellGrid& grid = atoms.grid();
   const double waves =
-      grid.cell.volume() * std::pow(setting.wave_number, 3) / (6 * square(std::numbers::pi)) / (kpoints > 1 ? 1 : 2);
-  const double column = waves * (setting.is_single ? 8 : 16);
+      grid.cell.volume() * std::pow(wave_number, 3) / (6 * square(std::numbers::pi)) / (kpoints > 1 ? 1 : 2);
+  const double column = waves * (is_single ? 8 : 16);
   double shapes = 0;
-  for (const auto& [number, factors] : *setting.form_factors) {
-    for (const Multiplet& projector : factors.projectors) shapes += 2 * projector.l + 1;
+  for (const auto& [number, species] : atoms.species()) {
+    for (const auto& projector : species->element->pseudopotential.projectors) shapes += 2 * projector.l + 1;
   }
   const Index filled = filled_states(occupancy, 0);
   const double channels = kpoints * as_real(occupancy.spins);
@@ -231,7 +229,7 @@ SpinFields Bands::density(double (*shape)(double)) const {
   return std::move(parts[0]);
 }
 
-OwnTerms Bands::own_terms(const SpinFields& /*potential*/, bool wants_strain) {
+OwnTerms Bands::own_terms(const SpinFields& /*potential*/, const SpinFields& /*density*/, bool wants_strain) {
   const OwnTerms none{0, Forces::Zero(3, setting_.atoms->count()),
                       wants_strain ? std::optional<Tensor>(Tensor::Zero()) : std::nullopt};
   std::vector<OwnTerms> parts(channels_.size(), none);
@@ -283,16 +281,16 @@ bool Bands::reaches_faces(const Channel& channel, const WaveBlock& state) const 
   if (grid.cell.periodic_axes() == 3) return false;
   RealVector density = RealVector::Zero(grid.size());
   add_density(channel.hamiltonian->basis(), state, RealVector::Ones(1), density);
-  return electrons_at_faces(grid, density) > tuning::weight_at_faces;
+  return dft::reaches_faces(grid, density);
 }
 
 void Bands::find_lowest_empty(Channel& channel, const SpinFields& potential) const {
   const Index filled = filled_states(occupancy_, channel.spin);
   const WaveBlock empty =
       minimises_energy() ? channel.spare : channel.states.columns(filled, tuning::least_spare_states);
-  const RitzStates found = refined(
-      *channel.hamiltonian, potential.col(channel.spin), empty,
-      {RealVector::Ones(1), tuning::edge_residual, 0, tuning::most_edge_steps, channel.states.columns(0, filled)});
+  const RitzStates found =
+      refined(*channel.hamiltonian, potential.col(channel.spin), empty,
+              {RealVector::Ones(1), edge_residual, 0, tuning::most_edge_steps, channel.states.columns(0, filled)});
   if (minimises_energy()) channel.spare = found.states;
   if (!minimises_energy()) combine(empty, 0, 1, found.states);
   channel.levels.segment(filled, empty.count()) = found.levels;
@@ -310,7 +308,7 @@ std::vector<SpinLevels> Bands::levels(const SpinFields& potential, Context& cont
     const Index filled = (channel.occupations.array() > 0.5).count();
     const auto is_sure = [&](Index k) {
       const Index held = channel.states.count();
-      return k < channel.residuals.size() && channel.residuals[k] <= tuning::edge_residual &&
+      return k < channel.residuals.size() && channel.residuals[k] <= edge_residual &&
              !reaches_faces(channel, k < held ? channel.states.columns(k, 1) : channel.spare.columns(k - held, 1));
     };
     Index listed = (channel.occupations.array().abs() > tuning::largest_top_occupation).count();

@@ -18,14 +18,17 @@ class Bands final : public Electrons {
         const SpinFields& potential);
 
   /// The memory of an iteration.
-  static double bytes(const WaveSetting& setting, double kpoints, const Occupancy& occupancy);
+  static double bytes(const AtomsOnGrid& atoms, double wave_number, bool is_single, double kpoints,
+                      const Occupancy& occupancy);
 
   [[nodiscard]] Method method() const override { return Method::subspace; }
   [[nodiscard]] const Occupancy& occupancy() const override { return occupancy_; }
-  [[nodiscard]] bool minimises_energy() const override { return !occupancy_.needs_empty_states(); }
+  [[nodiscard]] Scheme scheme() const override {
+    return occupancy_.needs_empty_states() ? Scheme::mixing : Scheme::minimising;
+  }
   Step improve(const SpinFields& potential, double accuracy, Context& context) override;
   [[nodiscard]] SpinFields density() const override;
-  [[nodiscard]] OwnTerms own_terms(const SpinFields& potential, bool wants_strain) override;
+  [[nodiscard]] OwnTerms own_terms(const SpinFields& potential, const SpinFields& density, bool wants_strain) override;
   [[nodiscard]] std::vector<SpinLevels> levels(const SpinFields& potential, Context& context) override;
   [[nodiscard]] Store<double> density_matrix(Index spin) const override;
   [[nodiscard]] std::unique_ptr<Electrons> moved(std::shared_ptr<const AtomsOnGrid> atoms,

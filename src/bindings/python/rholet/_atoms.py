@@ -76,6 +76,9 @@ class GroundState:
     occupations: list[list[list[float]]] = field(repr=False)
     spin_density: Optional[NDArray[np.float64]] = field(repr=False)
     steps: list[list[float]] = field(repr=False)
+    density_error: float
+    local_functions: Optional[int]
+    coefficients: Optional[int]
 
     def orbital(self, level: int, spin: int = 0) -> NDArray[np.float64]:
         """One of the `levels` at Gamma, counted from 0, on the points of the density."""

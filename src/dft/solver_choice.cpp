@@ -1,0 +1,64 @@
+#include "dft/solver_choice.hpp"
+
+#include <numbers>
+
+namespace rholet::detail::dft {
+
+namespace tuning {
+/// In bohr. In a cell this wide, Gamma costs silicon 6e-4 hartree for each atom.
+constexpr double insulator_cell = 30;
+/// A structure counts as a metal if under this share of its atoms are of other elements.
+constexpr double least_nonmetal_share = 0.25;
+/// The costs are fitted to ice and silicon, from 64 to 648 atoms. This one is for each state of waves and each point.
+constexpr double transform_cost = 3500;
+/// For each wave, each state and each projector.
+constexpr double projection_cost = 25;
+/// Keeping a state orthogonal to another costs this many projections.
+constexpr double orthogonality_cost = 3;
+/// For each local function and each point of its box.
+constexpr double box_cost = 1.3e4;
+/// The side of that box, in spacings.
+constexpr double usual_box_side = 76;
+}  // namespace tuning
+
+namespace {
+
+bool is_nonmetal(int number) {
+  constexpr std::array numbers = {1, 2, 5, 6, 7, 8, 9, 10, 14, 15, 16, 17, 18, 32, 33, 34, 35, 36, 52, 53, 54, 86};
+  return std::ranges::find(numbers, number) != numbers.end();
+}
+
+}  // namespace
+
+bool is_wide_for_insulators(const Cell& cell) {
+  const auto is_narrow = [&cell](int a) { return cell.periodic[a] && cell.heights()[a] < tuning::insulator_cell; };
+  return !is_narrow(0) && !is_narrow(1) && !is_narrow(2);
+}
+
+bool suits_local_functions(const AtomsOnGrid& atoms, bool is_at_gamma) {
+  const auto nonmetals = std::ranges::count_if(atoms.structure().atoms, is_nonmetal, &Atom::number);
+  return (is_at_gamma || is_wide_for_insulators(atoms.grid().cell)) &&
+         as_real(nonmetals) >= tuning::least_nonmetal_share * as_real(atoms.count());
+}
+
+SolverCosts solver_costs(const AtomsOnGrid& atoms, double wave_number, double electrons) {
+  double projectors = 0;
+  double orbitals = 0;
+  for (Index atom = 0; atom < atoms.count(); ++atom) {
+    const Element& element = *atoms.species(atom).element;
+    for (const auto& projector : element.pseudopotential.projectors) projectors += 2 * projector.l + 1;
+    for (const auto* shells : {&element.atom.shells, &element.atom.empty_shells}) {
+      for (const FreeAtom::Shell& shell : *shells) orbitals += 2 * shell.l + 1;
+    }
+  }
+  const CellGrid& grid = atoms.grid();
+  double box = 1;
+  for (const Index points : grid.points) box *= std::min(as_real(points), tuning::usual_box_side);
+  const double states = electrons / 2;
+  const double waves = grid.cell.volume() * std::pow(wave_number, 3) / (6 * square(std::numbers::pi));
+  return {states * (tuning::transform_cost * as_real(grid.size()) +
+                    tuning::projection_cost * waves * (projectors + tuning::orthogonality_cost * states)),
+          tuning::box_cost * orbitals * box};
+}
+
+}  // namespace rholet::detail::dft

@@ -1,0 +1,70 @@
+// The local functions F of one spin. With the density matrix K of the small pencil (F^T H F, F^T F), the states are
+// P = F K F^T. Each cycle takes one step against their residual, and keeps the wavelets in which that is large.
+#pragma once
+
+#include "dft/anderson.hpp"
+#include "dft/wavelets/wavelet_hamiltonian.hpp"
+
+namespace rholet::detail::dft {
+
+class SpinFunctions {
+ public:
+  /// The free atoms' orbitals, in the blocks that hold more kinetic energy than `least_energy`.
+  SpinFunctions(const AtomFunctions& orbitals, const WaveletHamiltonian& hamiltonian, double least_energy);
+
+  [[nodiscard]] const Functions& functions() const { return *functions_; }
+  [[nodiscard]] std::shared_ptr<const Functions> shared_functions() const { return functions_; }
+  /// The count of the functions before each group, and that of all.
+  [[nodiscard]] const std::vector<Index>& firsts() const { return firsts_; }
+  /// These are of the last project(): F^T H F, F^T F, and the projectors' weighted overlaps with F.
+  [[nodiscard]] const PairMatrix& hamiltonian() const { return projected_; }
+  [[nodiscard]] const PairMatrix& overlap() const { return overlap_; }
+  [[nodiscard]] const PairMatrix& amplitudes() const { return amplitudes_; }
+
+  /// Applies H. Here and below, a block counts if the band energy can gain `least_gain` by it.
+  void project(const WaveletHamiltonian& hamiltonian, const double* potential, double least_gain);
+  /// Adds scale times the diagonal of F K F^T.
+  void add_density(const WaveletGrid& grid, const PairMatrix& kernel, double scale, double* density) const;
+
+  /// Prepares the step for the states of K, with W = K F^T H F K.
+  ResidualProducts propose(const WaveletGrid& grid, const PairMatrix& kernel, const PairMatrix& energy_kernel,
+                           double least_gain);
+  void advance(const WaveletGrid& grid, const RealVector& shares);
+  /// Adds scale times what the forces still lack, if each atom carries its orbitals along (Pulay, Mol. Phys. 17, 197).
+  void add_residual_forces(const AtomFunctions& orbitals, const WaveletHamiltonian& hamiltonian,
+                           const PairMatrix& kernel, const PairMatrix& energy_kernel, double scale,
+                           Forces& forces) const;
+  /// About what the band energy of one electron in each state lacks, by the last residual.
+  [[nodiscard]] double energy_error() const { return energy_error_; }
+  /// Frees the history and H F.
+  void end_iteration();
+
+  /// Adds the first `count` of these states as a group of their own.
+  void add_group(const WaveletGrid& grid, FunctionGroup states, Index count, double least_energy);
+
+  /// Lets the free atoms' share of the functions follow the atoms, and drops the blocks that have become too small.
+  void move(const AtomFunctions& orbitals, const AtomsOnGrid& from, const WaveletHamiltonian& to, double least_energy);
+
+ private:
+  /// A result may still hold the functions, and then keeps them as they are.
+  Functions& own_functions();
+  /// Sets the field to H F factors - F energies.
+  void set_residual(const PairMatrix::Column& factors, PairMatrix::Column energies, const Box& box,
+                    BoxField& field) const;
+
+  struct Step {
+    History history;
+    std::vector<BlockId> new_ids;
+  };
+
+  std::shared_ptr<Functions> functions_;
+  std::vector<Index> firsts_;
+  Functions images_;
+  PairMatrix projected_, overlap_, amplitudes_;
+  double energy_error_ = 0;
+  std::vector<Step> steps_;
+};
+
+double count_blocks(const Functions& functions);
+
+}  // namespace rholet::detail::dft
