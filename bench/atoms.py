@@ -1,10 +1,10 @@
-"""Kohn-Sham with the default options beside Quantum ESPRESSO, and the waves beside the local functions.
+"""Kohn-Sham with the default options beside Quantum ESPRESSO.
 
 ice.xyz holds eight rattled molecules, and was made for this project.
 """
 import tempfile
 from pathlib import Path
-from typing import Any, Iterator
+from typing import Any
 
 import ase.io
 import numpy as np
@@ -66,15 +66,6 @@ def beside_espresso(name: str, atoms: Any, options: str = "") -> list[object]:
             f"{energy:.0e}, {force:.0e}", cutoff, other.seconds / found.wall]
 
 
-def local_functions() -> Iterator[list[object]]:
-    for copies in ((1, 1, 1), (2, 2, 1), (2, 2, 2)):
-        with tempfile.TemporaryDirectory() as folder:
-            waves, local = (solve(Path(folder), ice(copies), f"--kpoints 1,1,1 --method {method}")
-                            for method in ("subspace", "sp2"))
-        yield [8 * int(np.prod(copies)), waves.wall, waves.megabytes, local.wall, local.megabytes,
-               f"{abs(answer_of(waves).forces - answer_of(local).forces).max():.0e}"]
-
-
 def atoms() -> None:
     gamma = "--kpoints 1,1,1"
     cases = (("a molecule of water", rattled(molecule("H2O")), ""), ("ice, 96 atoms", ice((2, 2, 1)), gamma),
@@ -84,5 +75,3 @@ def atoms() -> None:
     table("Beside Quantum ESPRESSO; errors are of an atom's energy and of a force",
           ["structure", "Rholet, seconds", "errors", "pw.x, seconds", "errors", "its cutoff", "ratio"],
           (beside_espresso(*case) for case in cases))
-    table("Ice in waves and in local functions", ["molecules", "waves, seconds", "peak MB", "local, seconds", "peak MB",
-                                                  "difference of the forces"], local_functions())

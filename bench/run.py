@@ -13,6 +13,7 @@ from atoms import atoms
 from choice import choice
 from large_basis import large_basis
 from lattices import lattices
+from local_functions import local_functions
 from metals import metals
 from pseudopotentials import pseudopotentials
 from ranks import mpi
@@ -126,8 +127,8 @@ def scf() -> None:
 
 def main(names: list[str]) -> None:
     sections = {section.__name__: section
-                for section in (water, large_basis, warm, choice, metals, semiconductors, atoms, pseudopotentials,
-                                lattices, scaling, peers, product, kernels, psvd, scf, mpi)}
+                for section in (water, large_basis, warm, choice, metals, semiconductors, atoms, local_functions,
+                                pseudopotentials, lattices, scaling, peers, product, kernels, psvd, scf, mpi)}
     if not set(names) <= set(sections):
         sys.exit(f"the sections are: {' '.join(sections)}")
     for name in names or sections:

@@ -26,10 +26,11 @@ using GroundStateStart = std::shared_ptr<const detail::GroundStateMemory>;
 
 /// What a cycle of the iteration has reached.
 struct CycleReport {
-  Index cycle = 0;      ///< From 1.
-  double energy = 0;    ///< The estimate of Harris and Foulkes; the free energy at a temperature.
-  double residual = 0;  ///< The relative change of the density.
-  double seconds = 0;   ///< Of this cycle.
+  Index cycle = 0;          ///< From 1.
+  double energy = 0;        ///< The estimate of Harris and Foulkes; the free energy at a temperature.
+  double residual = 0;      ///< The relative change of the density.
+  double seconds = 0;       ///< Of this cycle.
+  double seconds_left = 0;  ///< A forecast for the cycles to come, from the rate at which the error has fallen.
 };
 
 /// Name the fields that you set: later releases may add more at the end. The defaults aim at 1e-3 hartree for each
@@ -51,9 +52,9 @@ struct [[gnu::abi_tag("layout2")]] GroundStateOptions {
   std::optional<PlacedField> first_density = {};  ///< A saved density to start from, on any grid.
   std::function<void(const CycleReport&)> on_cycle = {};  ///< Called after each cycle, on the calling thread.
   Control control = {};                                   ///< Threads, memory and progress.
-  Basis basis = Basis::automatic;                         ///< `local` takes the local functions.
-  Smearing smearing = Smearing::fermi;                    ///< The occupation at a temperature.
-  Cells kpoints = automatic_mesh;  ///< A mesh that is centred on Gamma. The default is converged.
+  Basis basis = Basis::automatic;       ///< `local` takes the local functions; `method` is then their pencil's.
+  Smearing smearing = Smearing::fermi;  ///< The occupation at a temperature.
+  Cells kpoints = automatic_mesh;       ///< A mesh that is centred on Gamma. The default is converged.
   /// End with states on the points of the grid, where the cell and the mesh allow it, so that the result is exactly
   /// that of each channel's `hamiltonian`. It takes longer.
   bool ends_on_grid = false;
@@ -66,6 +67,12 @@ struct [[gnu::abi_tag("layout2")]] SpinChannel {
   DensityResult<double> solution;  ///< The density and the figures of this spin. At Gamma alone it has P too.
   std::vector<std::vector<double>> levels = {};  ///< By k-point: the filled ones, and any empty ones that are sure.
   std::vector<std::vector<double>> occupations = {};  ///< Of those, from 0 to 1.
+};
+
+/// What the local functions of all spins hold.
+struct LocalCounts {
+  Index functions = 0;     ///< One for each orbital of the free atoms, and any that a closed gap has added.
+  Index coefficients = 0;  ///< Of their wavelets, in all.
 };
 
 /// Check `converged`: the last cycle comes back even when the tolerance was not met.
@@ -104,6 +111,9 @@ struct [[gnu::abi_tag("layout2")]] GroundState {
   std::vector<WeightedKPoint> kpoints = {};          ///< Those that were solved.
   std::map<std::string, double> energies = {};       ///< The parts of the total energy, by name.
   std::map<std::string, double> stage_seconds = {};  ///< Where the time went.
+  std::optional<LocalCounts> local = {};             ///< If the states are in local functions.
+  /// An estimate of the relative error of the density, with what the local functions leave out.
+  double density_error = 0;
 };
 
 /// Solves the Kohn-Sham equations. Throws as compute_density does.

@@ -1,0 +1,109 @@
+"""Kohn-Sham in local functions: its growth, its crossovers, a peptide in both solvers, and the drift of dynamics."""
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+from typing import Any, Iterator
+
+import ase.io
+import numpy as np
+from ase import Atoms, units
+
+from atoms import answer_of, beside_espresso, ice, solve
+from runner import BUILD, TIMED, Run, describe_crossover, table, with_cost
+
+LOCAL, WAVES = "--kpoints 1,1,1 --basis local", "--kpoints 1,1,1 --method subspace"
+
+
+def solved(atoms: Any, options: str) -> Run:
+    with tempfile.TemporaryDirectory() as folder:
+        return solve(Path(folder), atoms, options)
+
+
+def growth() -> Iterator[list[object]]:
+    before = None
+    for side in (2, 3, 4, 5, 6):
+        atoms = ice((side, side, side))
+        found, cost = with_cost(lambda: solved(atoms, LOCAL))
+        each = cost / len(atoms) / 1e9
+        yield [len(atoms), found.wall, each, each / before if before else "", found.megabytes / len(atoms),
+               found.fields["iterations"], found.fields["coefficients"] // found.fields["local_functions"]]
+        before = each
+
+
+def beside_waves(name: str, atoms: Any) -> list[Any]:
+    waves, local = solved(atoms, WAVES), solved(atoms, LOCAL)
+    first, second = answer_of(waves), answer_of(local)
+    return [name, len(atoms), waves.wall, waves.megabytes, local.wall, local.megabytes,
+            f"{abs(first.energy - second.energy) / len(atoms):.0e}", f"{abs(first.forces - second.forces).max():.0e}"]
+
+
+def polyglycine(residues: int) -> Any:
+    """A fully extended chain with neutral ends, from the usual lengths of its bonds in angstrom."""
+    zigzag = (("N", 1.33), ("C", 1.46), ("C", 1.52)) * residues + (("O", 1.35),)
+    along, across = np.cos(np.radians(32)), np.sin(np.radians(32))
+    chain, place = Atoms(), np.zeros(3)
+    for k, (symbol, bond) in enumerate(zigzag):
+        out = np.array([0, (-1) ** k, 0])
+        place = place + bond * (along * np.array([1, 0, 0]) + across * out)
+        neighbours = [(symbol, place)]
+        if k == len(zigzag) - 1:
+            neighbours += [("H", place + 0.92 * np.array([1, 0, 0]) - 0.33 * out)]
+        elif k % 3 == 2:
+            neighbours += [("O", place + 1.23 * out)]
+        elif k % 3 == 1:
+            neighbours += [("H", place + 0.63 * out + [0, 0, side]) for side in (-0.89, 0.89)]
+        else:
+            neighbours += [("H", place + 1.01 * out)]
+        if k == 0:
+            neighbours += [("H", place + [-0.82, -0.45, 0.38])]
+        chain += Atoms(*zip(*neighbours))
+    return chain
+
+
+def dynamics(path: str, steps: int) -> None:
+    """Prints the drift in hartree for each atom and picosecond, the energy's range for each atom, and the cycles."""
+    from ase.md.velocitydistribution import MaxwellBoltzmannDistribution
+    from ase.md.verlet import VelocityVerlet
+    from rholet.ase import Rholet
+    femtoseconds = 0.25
+    atoms = ase.io.read(path)
+    MaxwellBoltzmannDistribution(atoms, temperature_K=300, rng=np.random.default_rng(1))
+    atoms.calc = Rholet(xc="pbe", basis="local", kpoints=(1, 1, 1))
+    record = []
+    motion = VelocityVerlet(atoms, femtoseconds * units.fs)
+    motion.attach(lambda: record.append((atoms.get_total_energy() / units.Hartree / len(atoms),
+                                         atoms.calc.state.iterations, atoms.calc.state.coefficients)))
+    motion.run(steps)
+    energies, cycles, coefficients = np.array(record).T
+    drift = np.polyfit(femtoseconds / 1000 * np.arange(steps), energies[1:], 1)[0]
+    print(f"{drift:.1e} {np.ptp(energies):.1e} {cycles[0]:.0f} {cycles[1:].mean():.1f} "
+          f"{coefficients[-1] / coefficients[1]:.2f}")
+
+
+def drift_of(atoms: Any, steps: int) -> list[object]:
+    with tempfile.TemporaryDirectory() as folder:
+        atoms.write(f"{folder}/a.xyz")
+        text = subprocess.check_output([sys.executable, "-B", __file__, f"{folder}/a.xyz", str(steps)], text=True,
+                                       env={**TIMED, "PYTHONPATH": str(BUILD / "python")})
+    return [len(atoms), steps, *text.split()]
+
+
+def local_functions() -> None:
+    rows = [beside_waves("ice", ice(copies)) for copies in ((2, 2, 1), (2, 2, 2), (3, 2, 2), (3, 3, 2))]
+    table("Waves beside local functions", ["structure", "atoms", "waves, seconds", "peak MB", "local, seconds",
+                                           "peak MB", "difference of an atom's energy", "of a force"],
+          [*rows, beside_waves("polyglycine", polyglycine(14))])
+    print("\nIn ice, against the waves:", describe_crossover({row[1]: row[2] / row[4] for row in rows}, "atoms"))
+    table("Local functions beside Quantum ESPRESSO",
+          ["structure", "Rholet, seconds", "errors", "pw.x, seconds", "errors", "its cutoff", "ratio"],
+          (beside_espresso(f"ice, {24 * count} atoms", ice((count, 1, 1)), LOCAL) for count in (1, 2, 4)))
+    table("Ice in local functions", ["atoms", "seconds", "GFLOP-equivalents per atom", "over the size before",
+                                     "MB per atom", "cycles", "coefficients per function"], growth())
+    table("Dynamics of ice at constant energy, in steps of 0.25 fs",
+          ["atoms", "steps", "drift, hartree per atom and ps", "range", "cycles at first", "later",
+           "growth of the coefficients"], [drift_of(ice((2, 2, 2)), 100)])
+
+
+if __name__ == "__main__":
+    dynamics(sys.argv[1], int(sys.argv[2]))
