@@ -52,6 +52,12 @@ void adopt_heap() {
 
 bool heap_is_adopted() { return padding != nullptr; }
 
+void release_free_pages() {
+#ifdef __GLIBC__
+  if (heap_is_adopted()) malloc_trim(0);
+#endif
+}
+
 void touch_heap_ahead([[maybe_unused]] std::byte* place) {
 #ifdef MADV_POPULATE_WRITE
   const auto address = reinterpret_cast<std::uintptr_t>(place);

@@ -14,6 +14,10 @@ void adopt_heap();
 /// Whether adopt_heap() succeeded.
 bool heap_is_adopted();
 
+/// Gives the adopted heap's free pages back, for a stage whose large arrays cannot use the holes that the last one
+/// left.
+void release_free_pages();
+
 /// Has the system supply a page of the adopted heap a little beyond `place`, if none is there yet. One thread then
 /// waits for a new page while the others work, where all would wait for the page that they share.
 void touch_heap_ahead(std::byte* place);

@@ -106,8 +106,11 @@ GroundState ground_state_of(const AtomicStructure& structure, const GroundStateO
   const auto record = [&](const Cycle& cycle) {
     result.history.push_back(cycle.residual);
     result.cycle_seconds.push_back(std::exchange(cycle_clock, {}).seconds());
+    // A cycle may also have paid for a start or a search, which those to come will not.
+    const double usual = *std::min_element(result.cycle_seconds.end() - std::min<Index>(3, std::ssize(result.history)),
+                                           result.cycle_seconds.end());
     const CycleReport reached{std::ssize(result.history), cycle.energy, cycle.residual, result.cycle_seconds.back(),
-                              cycle.cycles_left * result.cycle_seconds.back()};
+                              cycle.cycles_left * usual};
     if (options.on_cycle) run_as_host([&] { options.on_cycle(reached); });
   };
   const Converge converge = [&](Calculation& calculation, Goal goal) {

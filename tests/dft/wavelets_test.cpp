@@ -208,6 +208,10 @@ TEST_CASE("local functions find a moment, fill all that they have, and take in t
   const Vector3 cell = {6.4, 6.4, 6.4};
   const auto [atom, atom_in_waves] = local_and_waves({{{1, {1, 1, 1}}}, cell}, {.spacing = 0.2});
   CHECK(atom.spin == doctest::Approx(1).epsilon(1e-3));
+  const auto [squeezed, squeezed_in_waves] =
+      local_and_waves({{{1, {1, 1, 1}}, {1, {1.5, 1, 1}}}, cell}, {.spacing = 0.2});
+  REQUIRE(squeezed_in_waves.lumo.value() - squeezed_in_waves.homo.value() > 0.45);
+  CHECK(std::abs(squeezed.lumo.value() - squeezed_in_waves.lumo.value()) < 2e-3);
   const auto [hot, hot_in_waves] =
       local_and_waves({{{1, {1, 1, 1}}, {1, {2.5, 1, 1}}}, cell}, {.spacing = 0.2, .temperature = 0.07});
   CHECK(hot.local.value().functions > 2);

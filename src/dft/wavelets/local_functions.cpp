@@ -1,5 +1,6 @@
 #include "dft/wavelets/local_functions.hpp"
 
+#include "core/heap.hpp"
 #include "dft/wavelets/frontier_filling.hpp"
 #include "dft/wavelets/whole_grid.hpp"
 
@@ -215,6 +216,7 @@ class LocalFunctions final : public Electrons {
 
   void end_iteration() {
     for (SpinFunctions& spin : spins_) spin.end_iteration();
+    release_free_pages();
   }
 
   /// The error of the energy over what it may be.
@@ -246,7 +248,9 @@ class LocalFunctions final : public Electrons {
   /// True if the functions of a spin lacked states under `limit`.
   bool add_missing_states(Index s, const SpinFields& potential, double limit, Context& context) {
     const FilledSpin& filled = filled_[s];
-    const double top = std::isfinite(limit) ? limit : 0;
+    // The pencil's lowest empty level lies above the true one, and a gap is never much over a hartree.
+    const double base = std::isfinite(limit) ? limit : 0;
+    const double top = filled.guide ? base : std::clamp(filled.levels.lowest_empty, base, base + 1);
     lowest_[s] = std::make_shared<const LowestStates>(
         lowest_outside(*hamiltonian_, potential.col(s).data(), spins_[s], filled.steering(), top,
                        lowest_[s] ? lowest_[s]->states : FunctionGroup(), context));

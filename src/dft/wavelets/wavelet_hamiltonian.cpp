@@ -6,7 +6,7 @@ namespace rholet::detail::dft {
 
 namespace tuning {
 /// A projector keeps the blocks whose squares, times its weight, exceed this many hartree over their kinetic energy.
-constexpr float least_projector_block = 1e-9F;
+constexpr float least_projector_block = 1e-8F;
 }  // namespace tuning
 
 WaveletHamiltonian::WaveletHamiltonian(std::shared_ptr<const AtomsOnGrid> atoms,

@@ -7,7 +7,7 @@ namespace rholet::detail::dft {
 
 namespace tuning {
 /// In hartree: the filled states are lifted to this far above the levels that matter. Further would slow the search.
-constexpr double lifted_level = 0.5;
+constexpr double lifted_level = 0.4;
 /// The stiffness of an empty state's long waves. They have no binding energy to speak of.
 constexpr float empty_stiffness = 0.3F;
 /// From noise, a bound state takes this many steps to show itself beside those of a vacuum, whose residuals are small.
