@@ -21,7 +21,7 @@ def solved(atoms: Any, options: str) -> Run:
 
 
 def growth() -> Iterator[list[object]]:
-    before = None
+    before = 0.0
     for side in (2, 3, 4, 5, 6):
         atoms = ice((side, side, side))
         found, cost = with_cost(lambda: solved(atoms, LOCAL))
@@ -69,11 +69,12 @@ def dynamics(path: str, steps: int) -> None:
     femtoseconds = 0.25
     atoms = ase.io.read(path)
     MaxwellBoltzmannDistribution(atoms, temperature_K=300, rng=np.random.default_rng(1))
-    atoms.calc = Rholet(xc="pbe", basis="local", kpoints=(1, 1, 1))
+    calculator: Any = Rholet(xc="pbe", basis="local", kpoints=(1, 1, 1))
+    atoms.calc = calculator
     record = []
     motion = VelocityVerlet(atoms, femtoseconds * units.fs)
     motion.attach(lambda: record.append((atoms.get_total_energy() / units.Hartree / len(atoms),
-                                         atoms.calc.state.iterations, atoms.calc.state.coefficients)))
+                                         calculator.state.iterations, calculator.state.coefficients)))
     motion.run(steps)
     energies, cycles, coefficients = np.array(record).T
     drift = np.polyfit(femtoseconds / 1000 * np.arange(steps), energies[1:], 1)[0]

@@ -17,6 +17,9 @@ constexpr Index sketch_panel = 48, spare_vectors = 12;
 constexpr double mixed_residual = 0.08;
 /// About this many states lie so near an end of the window that they count as lying on it.
 constexpr double states_at_an_end = 100;
+/// At a temperature so do all within kT of it. A band's edge is taken to be this many times as dense as the whole
+/// spectrum.
+constexpr double edge_density = 8;
 /// The Lanczos run for the edges takes this many steps for each gap that fits in the spectrum.
 constexpr double edge_steps = 15;
 /// Its matrix is diagonalised, so it ends here.
@@ -189,11 +192,13 @@ void fill_frontier(Frontier<Scalar>& frontier, Index states_below, Interval beyo
   // A level is off by the square of its residual, but its occupation follows that over kT.
   double shifted = 0;
   for (Index k = 0; k < count; ++k) shifted += std::abs(occupation.variance(values[k])) * level_error(k) / kt;
-  frontier.occupation_error = std::sqrt(tuning::states_at_an_end) * fermi(clearance / kt) + shifted;
-  frontier.occupation_energy_error =
-      tuning::states_at_an_end * fermi(clearance / kt) * (std::abs(outcome.mu) + clearance + kt) +
-      shifted * (std::abs(outcome.mu) + kt);
-  outcome.entropy_error = tuning::states_at_an_end * fermi_entropy(clearance / kt);
+  const double at_the_ends =
+      tuning::states_at_an_end +
+      as_real(frontier.vectors.rows()) * std::min(1.0, tuning::edge_density * kt / outcome.spectrum.width());
+  frontier.occupation_error = std::sqrt(at_the_ends) * fermi(clearance / kt) + shifted;
+  frontier.occupation_energy_error = at_the_ends * fermi(clearance / kt) * (std::abs(outcome.mu) + clearance + kt) +
+                                     shifted * (std::abs(outcome.mu) + kt);
+  outcome.entropy_error = at_the_ends * fermi_entropy(clearance / kt);
 }
 
 #define RHOLET_INSTANTIATE(Scalar)                                                                              \

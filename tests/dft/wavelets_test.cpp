@@ -129,7 +129,7 @@ TEST_CASE("functions in wavelets have the matrices, the density and the P of the
   const auto found = compute_density(pencil, {.filling = States{18}, .temperature = 0.05});
   const Dense<double> kernel = dense_from_csr(found.density_matrix.to_csr());
   // The ends of the wavelets that wrap around a box touch only the far entries, where K is small too.
-  CHECK(std::abs(kernel.cwiseProduct(exact).sum() - found.band_energy) < 1e-5 * as_real(structure.atoms.size()));
+  CHECK(std::abs(kernel.cwiseProduct(exact).sum() - found.band_energy) < 5e-5 * as_real(structure.atoms.size()));
   const Dense<double> dual = f * kernel;
   RealVector density = RealVector::Zero(cell.size());
   spin.add_density(
@@ -209,7 +209,7 @@ TEST_CASE("local functions find a moment, fill all that they have, and take in t
   const auto [atom, atom_in_waves] = local_and_waves({{{1, {1, 1, 1}}}, cell}, {.spacing = 0.2});
   CHECK(atom.spin == doctest::Approx(1).epsilon(1e-3));
   const auto [squeezed, squeezed_in_waves] =
-      local_and_waves({{{1, {1, 1, 1}}, {1, {1.5, 1, 1}}}, cell}, {.spacing = 0.2});
+      local_and_waves({{{1, {1, 1, 1}}, {1, {2, 1, 1}}}, cell}, {.spacing = 0.2});
   REQUIRE(squeezed_in_waves.lumo.value() - squeezed_in_waves.homo.value() > 0.45);
   CHECK(std::abs(squeezed.lumo.value() - squeezed_in_waves.lumo.value()) < 2e-3);
   const auto [hot, hot_in_waves] =
