@@ -77,7 +77,8 @@ def dynamics(path: str, steps: int) -> None:
                                          calculator.state.iterations, calculator.state.coefficients)))
     motion.run(steps)
     energies, cycles, coefficients = np.array(record).T
-    drift = np.polyfit(femtoseconds / 1000 * np.arange(steps), energies[1:], 1)[0]
+    energies = energies[5:]  # the first moves add the wavelets that the tighter forces of dynamics need
+    drift = np.polyfit(femtoseconds / 1000 * np.arange(len(energies)), energies, 1)[0]
     print(f"{drift:.1e} {np.ptp(energies):.1e} {cycles[0]:.0f} {cycles[1:].mean():.1f} "
           f"{coefficients[-1] / coefficients[1]:.2f}")
 

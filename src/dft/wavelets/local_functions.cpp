@@ -194,7 +194,7 @@ class LocalFunctions final : public Electrons {
   }
 
   [[nodiscard]] std::unique_ptr<Electrons> moved(std::shared_ptr<const AtomsOnGrid> next_atoms,
-                                                 const RealVector& /*shares*/) const override {
+                                                 const RealVector& shares) const override {
     if (!orbitals_.suits(*next_atoms) || longest_way(atoms(), *next_atoms) > tuning::longest_carry) {
       auto anew =
           std::make_unique<LocalFunctions>(std::move(next_atoms), hamiltonian_->shared_grid(), occupancy(), options_);
@@ -206,7 +206,8 @@ class LocalFunctions final : public Electrons {
     next->is_warm_ = true;
     next->filled_.clear();
     next->least_gain_ = std::min(tuning::first_gain, tuning::shedding * least_gain_);
-    for (SpinFunctions& spin : next->spins_) spin.move(orbitals_, atoms(), *next->hamiltonian_, least_gain_);
+    for (SpinFunctions& spin : next->spins_)
+      spin.move(orbitals_, *hamiltonian_, *next->hamiltonian_, shares.sum(), least_gain_);
     return next;
   }
 

@@ -18,6 +18,9 @@ constexpr double carried_spacings = 14;
 /// After a move, the functions keep this share of what they differ from the free atoms' orbitals. Their empty
 /// combinations are not held by the energy, and would else wander off in a long run.
 constexpr float kept_bonding = 0.98F;
+/// And they go on by this share of their last change. Without it they lag behind the atoms, which acts as a friction.
+/// With all of it, those combinations would swing.
+constexpr double kept_motion = 0.9;
 }  // namespace tuning
 
 namespace {
@@ -243,21 +246,30 @@ void SpinFunctions::advance(const WaveletGrid& grid, const RealVector& shares) {
   });
 }
 
-void SpinFunctions::move(const AtomFunctions& orbitals, const AtomsOnGrid& from, const WaveletHamiltonian& to,
-                         double least_energy) {
+void SpinFunctions::move(const AtomFunctions& orbitals, const WaveletHamiltonian& from, const WaveletHamiltonian& to,
+                         double onward, double least_energy) {
+  const std::shared_ptr<const Functions> now = functions_;
+  const double back = earlier_ ? tuning::kept_bonding * tuning::kept_motion * std::clamp(onward, 0.0, 1.0) : 0;
   PerThread<BoxField> fields;
   parallel_for(orbitals.groups(), [&, &all = own_functions()](Index j) {
-    FunctionGroup& own = all[j];
-    as_vector(own.blocks) *= tuning::kept_bonding;
-    const Box box(to.grid(), own.bricks);
+    const Box box(to.grid(), all[j].bricks);
     BoxField& field = fields.local();
-    box.load(own, field);
+    const auto add = [&](const FunctionGroup& group, double factor) {
+      OctetBlock factors{};
+      as_matrix(factors).diagonal().setConstant(static_cast<float>(factor));
+      add_blocks(group.ids, group.blocks.data(), factors, box.places(), field.data());
+    };
+    box.clear(field);
+    add(all[j], tuning::kept_bonding + back);
+    if (back > 0) add((*earlier_)[j], -back);
     box.to_points(field);
-    orbitals.add_on_points(j, from, -tuning::kept_bonding, box, field);
+    orbitals.add_on_points(j, from.atoms(), -tuning::kept_bonding - back, box, field);
+    if (back > 0) orbitals.add_on_points(j, *earlier_atoms_, back, box, field);
     orbitals.add_on_points(j, to.atoms(), 1, box, field);
     box.to_wavelets(field);
-    own = cut_to_energy(box, field, least_energy);
+    all[j] = cut_to_energy(box, field, least_energy);
   });
+  std::tie(earlier_, earlier_atoms_) = std::tie(now, from.shared_atoms());
 }
 
 }  // namespace rholet::detail::dft

@@ -42,8 +42,10 @@ class SpinFunctions {
   /// Adds the first `count` of these states as a group of their own.
   void add_group(const WaveletGrid& grid, FunctionGroup states, Index count, double least_energy);
 
-  /// Lets the free atoms' share of the functions follow the atoms, and drops the blocks that have become too small.
-  void move(const AtomFunctions& orbitals, const AtomsOnGrid& from, const WaveletHamiltonian& to, double least_energy);
+  /// The free atoms' share of the functions follows the atoms. The rest goes on by `onward` times its change in the
+  /// last move, if there was one. Blocks that have become too small are dropped.
+  void move(const AtomFunctions& orbitals, const WaveletHamiltonian& from, const WaveletHamiltonian& to, double onward,
+            double least_energy);
 
  private:
   /// A result may still hold the functions, and then keeps them as they are.
@@ -58,6 +60,8 @@ class SpinFunctions {
   };
 
   std::shared_ptr<Functions> functions_;
+  std::shared_ptr<const Functions> earlier_;  // before the last move
+  std::shared_ptr<const AtomsOnGrid> earlier_atoms_;
   std::vector<Index> firsts_;
   Functions images_;
   PairMatrix projected_, overlap_, amplitudes_;

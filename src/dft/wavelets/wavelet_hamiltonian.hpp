@@ -12,6 +12,7 @@ class WaveletHamiltonian {
   WaveletHamiltonian(std::shared_ptr<const AtomsOnGrid> atoms, std::shared_ptr<const WaveletGrid> grid);
 
   [[nodiscard]] const AtomsOnGrid& atoms() const { return *atoms_; }
+  [[nodiscard]] const std::shared_ptr<const AtomsOnGrid>& shared_atoms() const { return atoms_; }
   [[nodiscard]] const WaveletGrid& grid() const { return *grid_; }
   [[nodiscard]] const std::shared_ptr<const WaveletGrid>& shared_grid() const { return grid_; }
   [[nodiscard]] const Functions& projectors() const { return projectors_; }
