@@ -137,13 +137,11 @@ Search::Solver Search::solver_for(const std::shared_ptr<const AtomsOnGrid>& atom
   return fits || bytes < least_local_bytes(*atoms) ? Solver::waves : Solver::local_functions;
 }
 
-double Search::require_memory(const CellGrid& grid, Index spins, bool mixes, double more) const {
-  const double fields = field_bytes(grid, spins, mixes);
+void Search::require_memory(const CellGrid& grid, Index spins, bool mixes, double more) const {
   context_.require_memory(
-      fields + more,
+      field_bytes(grid, spins, mixes) + more,
       fmt::format("a grid of {} points{}", fmt::join(grid.points, " x "), more > 0 ? ", with its states," : ""),
       "use a wider spacing, fewer k-points or fewer atoms");
-  return fields;
 }
 
 Search::Start Search::start_for(const std::shared_ptr<const AtomsOnGrid>& atoms,
@@ -238,7 +236,8 @@ Ending Search::in_local_functions(Start start) {
     const Occupancy occupancy = with_spins(start);
     const LocalOptions options{request_.order,
                                request_.method == Method::subspace ? Method::automatic : request_.method,
-                               require_memory(atoms->grid(), occupancy.spins, true, least_local_bytes(*atoms))};
+                               field_bytes(atoms->grid(), occupancy.spins, true)};
+    require_memory(atoms->grid(), occupancy.spins, true, least_local_bytes(*atoms));
     const Context::Stage stage(context_, "potential");
     const SpinFields potential = start.system->field_of(split(start.density, start.moment)).potential;
     return local_functions(atoms, occupancy, potential, options, context_);
@@ -269,7 +268,8 @@ Ending Search::on_grid(std::shared_ptr<const System> system, Occupancy occupancy
     const double up = density.col(0).sum() * grid.point_volume();
     occupancy.moment = 2 * (occupancy.temperature > 0 ? up : std::round(up)) - occupancy.electrons;
   }
-  const Control room{.memory_limit = (context_.memory_limit() - require_memory(grid, occupancy.spins, true, 0)) /
+  require_memory(grid, occupancy.spins, true, 0);
+  const Control room{.memory_limit = (context_.memory_limit() - field_bytes(grid, occupancy.spins, true)) /
                                      as_real(occupancy.spins)};
   auto electrons = solver_states(system->atoms(), occupancy,
                                  {.method = request_.method, .basis = request_.basis, .control = room}, request_.order);

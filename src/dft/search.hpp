@@ -53,8 +53,8 @@ class Search {
   [[nodiscard]] Goal goal(const System& system, bool is_warm) const;
   enum class Solver { waves, local_functions, on_grid };
   [[nodiscard]] Solver solver_for(const std::shared_ptr<const AtomsOnGrid>& atoms) const;
-  /// Returns what the fields of an iteration need. Throws ResourceError unless they fit, and `more` beside them.
-  double require_memory(const CellGrid& grid, Index spins, bool mixes, double more) const;
+  /// Throws ResourceError unless the fields of an iteration fit, and `more` beside them.
+  void require_memory(const CellGrid& grid, Index spins, bool mixes, double more) const;
   [[nodiscard]] Start start_for(const std::shared_ptr<const AtomsOnGrid>& atoms,
                                 const std::optional<PlacedField>& first_density) const;
   /// Gives the start's system two spins if it has a moment.

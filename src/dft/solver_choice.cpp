@@ -9,7 +9,8 @@ namespace tuning {
 constexpr double insulator_cell = 30;
 /// A structure counts as a metal if under this share of its atoms are of other elements.
 constexpr double least_nonmetal_share = 0.25;
-/// The costs are fitted to ice and silicon, from 64 to 648 atoms. This one is for each state of waves and each point.
+/// The costs come from runs of ice, of 96 atoms in waves and up to 1,536 in local functions. This one is for each state
+/// of waves and each point.
 constexpr double transform_cost = 3500;
 /// For each wave, each state and each projector.
 constexpr double projection_cost = 25;

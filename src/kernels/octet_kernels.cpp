@@ -15,8 +15,8 @@ constexpr Index lines_at_once = 4;
   return ((x[0] + x[4]) + (x[2] + x[6])) + ((x[1] + x[5]) + (x[3] + x[7]));
 }
 
-[[gnu::always_inline]] inline void filter_pair(const LineOperator::Pair& pair, const Lines& in, const Lines& out,
-                                               Index line, float scale, Update update) {
+[[gnu::always_inline]] inline void filter_pair(const LineOperator::Pair& pair, const OctetLines& in,
+                                               const OctetLines& out, Index line, float scale, Update update) {
   std::array<Octet, 2 * lines_at_once> sums{};
   const Octet* first = in.start + line * in.next;
   for (const auto& [input, factors] : pair.taps) {
@@ -35,7 +35,7 @@ constexpr Index lines_at_once = 4;
   }
 }
 
-[[gnu::always_inline]] inline void fetch_ahead(const LineOperator::Pair& pair, const Lines& lines, Index line) {
+[[gnu::always_inline]] inline void fetch_ahead(const LineOperator::Pair& pair, const OctetLines& lines, Index line) {
   if (lines.ahead == 0) return;
   for (const Index row : pair.outputs) {
     const Octet* first = lines.start + lines.ahead + row * lines.step + line;
@@ -45,7 +45,7 @@ constexpr Index lines_at_once = 4;
 }
 
 // The inner loop runs along the memory.
-RHOLET_VECTORISED void filter_all(const LineOperator& matrix, Lines in, Lines out, Index count, float scale,
+RHOLET_VECTORISED void filter_all(const LineOperator& matrix, OctetLines in, OctetLines out, Index count, float scale,
                                   Update update) {
   if (in.next < in.step) {
     for (const LineOperator::Pair& pair : matrix.pairs) {
@@ -191,7 +191,7 @@ RHOLET_VECTORISED float sum_block_squares(const BlockPlaces& places, const Octet
 
 }  // namespace
 
-void filter_lines(const LineOperator& matrix, Lines in, Lines out, Index count, float scale, Update update) {
+void filter_lines(const LineOperator& matrix, OctetLines in, OctetLines out, Index count, float scale, Update update) {
   vectorised([&] { filter_all(matrix, in, out, count, scale, update); });
 }
 

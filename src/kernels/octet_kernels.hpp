@@ -35,7 +35,7 @@ struct LineOperator {
 };
 
 /// Entry i of line k is start[i * step + k * next].
-struct Lines {
+struct OctetLines {
   Octet* start;
   Index step, next;
   Index ahead = 0;  // to the lines of the next call, which are fetched meanwhile
@@ -44,7 +44,7 @@ struct Lines {
 enum class Update { replace, add };
 
 /// Sets `out` to scale times the operator's product with `in`, or adds that. `count` is a multiple of 4.
-void filter_lines(const LineOperator& matrix, Lines in, Lines out, Index count, float scale = 1,
+void filter_lines(const LineOperator& matrix, OctetLines in, OctetLines out, Index count, float scale = 1,
                   Update update = Update::replace);
 
 /// A block of coefficients, by its place in the list of each axis.

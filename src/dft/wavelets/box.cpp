@@ -130,7 +130,7 @@ void Box::sweep(Index count, const std::function<void(Index, Octet*)>& work) con
   parallel_ranges(count, divide_up(count, thread_count()), run);
 }
 
-Lines Box::lines(int axis, BoxField& field, Index slice) const {
+OctetLines Box::lines(int axis, BoxField& field, Index slice) const {
   const int across = axis == 0 ? 1 : 0;
   return {&field[slice * strides_[across]], strides_[axis], strides_[axis == 2 ? 1 : 2],
           slice + 1 < points_[across] ? strides_[across] : 0};

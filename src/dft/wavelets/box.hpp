@@ -103,7 +103,7 @@ class Box {
   void sweep(Index count, const std::function<void(Index, Octet*)>& work) const;
   /// The lines along an axis in one slice. The slices lie across the second axis for the first, and else across the
   /// first.
-  [[nodiscard]] Lines lines(int axis, BoxField& field, Index slice) const;
+  [[nodiscard]] OctetLines lines(int axis, BoxField& field, Index slice) const;
   void filter(int axis, const LineOperator& matrix, BoxField& in, BoxField& out, Index slice, double scale,
               Update update) const;
   /// Along all three axes of the first corner, in place.
