@@ -5,7 +5,7 @@
 namespace rholet::detail::dft {
 
 namespace tuning {
-/// In bohr. In a cell this wide, Gamma costs silicon 6e-4 hartree for each atom.
+/// In bohr: an estimate of the width from which Gamma costs silicon under 1e-3 hartree for each atom.
 constexpr double insulator_cell = 30;
 /// A structure counts as a metal if under this share of its atoms are of other elements.
 constexpr double least_nonmetal_share = 0.25;
