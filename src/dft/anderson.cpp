@@ -2,7 +2,7 @@
 
 #include <bit>
 
-#include "core/lapack.hpp"
+#include "scf/mixer.hpp"
 
 namespace rholet::detail::dft {
 
@@ -61,12 +61,7 @@ ResidualProducts& ResidualProducts::operator*=(double weight) {
 }
 
 RealVector ResidualProducts::shares() const {
-  if (targets.size() == 0) return {};
-  const RealVector scale = changes.diagonal().cwiseMax(1e-300).cwiseSqrt().cwiseInverse();
-  const auto [values, vectors] = hermitian_eigenpairs<double>(scale.asDiagonal() * changes * scale.asDiagonal());
-  const RealVector along = vectors.transpose().lazyProduct(scale.cwiseProduct(targets));
-  return scale.cwiseProduct(
-      vectors.lazyProduct(RealVector(along.array() / (values.array() + tuning::history_damping))));
+  return targets.size() > 0 ? nearest_shares(changes, targets, tuning::history_damping) : RealVector();
 }
 
 ResidualProducts History::record(std::span<const float> residual, std::span<const float> step) {

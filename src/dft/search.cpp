@@ -49,8 +49,6 @@ constexpr Index small_crystal_atoms = 16;
 constexpr double force_goal = 4e-4;
 /// After a move it may leave this, as an error that follows the motion would heat or cool it.
 constexpr double moving_force_goal = 1e-4;
-/// Single precision serves down to this error of the density.
-constexpr double single_tolerance = 3e-5;
 /// The relative error of the free atoms' density.
 constexpr double free_atom_error = 0.2;
 /// That of a density in waves, against one on the grid.
@@ -70,7 +68,6 @@ double usual_moment(int number) {
   return number >= 58 && number <= 69 ? 7 - std::abs(number - 64) : 0;
 }
 
-double as_it_is(double occupation) { return occupation; }
 double openness(double occupation) { return std::max(0.0, 4 * occupation * (1 - occupation)); }
 
 double field_bytes(const CellGrid& grid, Index spins, bool mixes) {
@@ -116,25 +113,6 @@ Goal Search::goal(const System& system, bool is_warm) const {
   if (request_.tolerance > 0) return {request_.tolerance, std::max(tuning::force_goal, request_.tolerance)};
   return {is_small_crystal ? tuning::small_crystal_tolerance : tuning::usual_tolerance,
           is_warm ? tuning::moving_force_goal : tuning::force_goal};
-}
-
-Search::Solver Search::solver_for(const std::shared_ptr<const AtomsOnGrid>& atoms) const {
-  const bool is_single = request_.tolerance == 0 || request_.tolerance >= tuning::single_tolerance;
-  const bool is_recursion = request_.method == Method::sp2 || request_.method == Method::sign;
-  if (request_.basis == Basis::local || (request_.basis == Basis::automatic && is_recursion))
-    return is_single ? Solver::local_functions : Solver::on_grid;
-  if (request_.basis == Basis::automatic && request_.method == Method::subspace) return Solver::waves;
-  if (request_.basis != Basis::automatic || request_.method != Method::automatic) return Solver::on_grid;
-  const bool is_at_gamma = request_.mesh == Cells{1, 1, 1};
-  if (!is_single || !(is_at_gamma || request_.mesh == automatic_mesh) || !suits_local_functions(*atoms, is_at_gamma))
-    return Solver::waves;
-  const double wave_number = wave_number_for(request_.spacing);
-  const SolverCosts costs = solver_costs(*atoms, wave_number, request_.electrons);
-  if (costs.local_functions < costs.waves) return Solver::local_functions;
-  // Whether the waves will need empty states is not known yet, and that takes about as much as their history.
-  const double bytes = Bands::bytes(*atoms, wave_number, true, 1, {request_.electrons, request_.moment ? 2 : 1});
-  const bool fits = field_bytes(atoms->grid(), 1, true) + bytes <= context_.memory_limit();
-  return fits || bytes < least_local_bytes(*atoms) ? Solver::waves : Solver::local_functions;
 }
 
 void Search::require_memory(const CellGrid& grid, Index spins, bool mixes, double more) const {
@@ -184,17 +162,17 @@ bool Search::polarise(Start& start, const RealVector& open, double temperature) 
 }
 
 Ending Search::cold(std::shared_ptr<const AtomsOnGrid> atoms, const std::optional<PlacedField>& first_density) {
-  const Solver solver = solver_for(atoms);
-  if (solver != Solver::waves && request_.mesh != automatic_mesh && request_.mesh != Cells{1, 1, 1})
+  const Solver solver = solver_for(request_, *atoms, context_.memory_limit() - field_bytes(atoms->grid(), 1, true));
+  if (solver != Solver::waves && request_.names_kpoints())
     throw InputError(
         "states on the grid, such as the local functions, need Gamma alone; leave the method and the basis out");
   if (solver == Solver::local_functions)
     atoms = std::make_shared<const AtomsOnGrid>(in_whole_bricks(atoms->grid()), atoms->structure(), atoms->species());
   const CellGrid& grid = atoms->grid();
   Start start = start_for(atoms, first_density);
-  if (solver != Solver::waves) require_gamma(start);
   if (solver == Solver::local_functions) return in_local_functions(std::move(start));
   if (solver == Solver::on_grid) {
+    require_gamma(start);
     if (start.moment.size() == 0 && !request_.moment && request_.temperature == 0 &&
         std::fmod(request_.electrons, 2) == 1)
       start.moment = start.density / request_.electrons;
@@ -215,19 +193,19 @@ Ending Search::cold(std::shared_ptr<const AtomsOnGrid> atoms, const std::optiona
 void Search::require_gamma(const Start& start) const {
   const System& system = *start.system;
   const CellGrid& grid = system.domain()->grid();
-  if (request_.mesh != automatic_mesh || is_wide_for_insulators(grid.cell)) return;
+  if (request_.mesh != automatic_mesh || is_wide(grid.cell)) return;
   const Occupancy warm{request_.electrons, 1, {}, std::max(request_.temperature, tuning::metal_temperature)};
   const double wave_number = wave_number_for(request_.spacing);
   require_memory(grid, 1, false, Bands::bytes(*system.atoms(), wave_number, true, 1, warm));
+  const SpinFields density = split(start.density, system.spins() == 2 ? start.moment : RealVector());
   const Cells mesh =
       converged_mesh(WaveSetting(system.atoms(), wave_number, true), Symmetry(grid, system.atoms()->structure(), {}),
-                     warm, system.field_of(start.density).potential, context_);
-  if (mesh != Cells{1, 1, 1})
-    throw InputError(
-        fmt::format("this cell needs {} k-points, and states on the grid have Gamma alone; repeat the cell, leave the "
-                    "method and the "
-                    "basis out, or ask for the k-points 1,1,1",
-                    fmt::join(mesh, " x ")));
+                     warm, system.field_of(density).potential, context_);
+  if (mesh == Cells{1, 1, 1}) return;
+  throw InputError(
+      fmt::format("this cell needs {} k-points, and states on the grid have Gamma alone; repeat the cell, "
+                  "leave the method and the basis out, or ask for the k-points 1,1,1",
+                  fmt::join(mesh, " x ")));
 }
 
 Ending Search::in_local_functions(Start start) {
@@ -243,6 +221,13 @@ Ending Search::in_local_functions(Start start) {
     return local_functions(atoms, occupancy, potential, options, context_);
   };
   LocalStart first = first_functions();
+  if (request_.mesh == automatic_mesh && !is_wide(atoms->grid().cell, first.gap)) {
+    if (request_.basis == Basis::automatic && request_.method == Method::automatic) {
+      first = {};
+      return in_waves(std::move(start));
+    }
+    require_gamma(start);
+  }
   if (start.moment.size() == 0 && !request_.moment && first.open_density.size() > 0 &&
       polarise(start, first.open_density, first.electrons->occupancy().temperature)) {
     first = {};
@@ -261,8 +246,7 @@ Ending Search::on_grid(std::shared_ptr<const System> system, Occupancy occupancy
   if (!grid.is_rectangular())
     throw InputError(
         "states on the points of the grid need a molecule or a cell along x, y and z; leave the method and the basis "
-        "out, "
-        "or for local functions loosen the tolerance to 3e-5");
+        "out, or for local functions loosen the tolerance to 3e-5");
   // Each spin keeps its own count: that of the density, in whole states unless there is a temperature.
   if (occupancy.spins == 2 && !occupancy.moment) {
     const double up = density.col(0).sum() * grid.point_volume();
@@ -280,8 +264,7 @@ Ending Search::in_waves(Start start) {
   std::shared_ptr<const System> system = start.system;
   const CellGrid& grid = system->domain()->grid();
   const bool is_molecule = grid.cell.periodic_axes() == 0;
-  const WaveSetting setting(system->atoms(), wave_number_for(request_.spacing),
-                            goal(*system, false).density >= tuning::single_tolerance);
+  const WaveSetting setting(system->atoms(), wave_number_for(request_.spacing), request_.is_single());
   const bool has_temperature = request_.temperature > 0;
   Occupancy warm{
       request_.electrons, 1, {}, has_temperature ? request_.temperature : tuning::metal_temperature, request_.smearing};

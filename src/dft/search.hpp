@@ -3,27 +3,9 @@
 #pragma once
 
 #include "dft/calculation.hpp"
+#include "dft/request.hpp"
 
 namespace rholet::detail::dft {
-
-/// What the caller has fixed, once the options and the structure are joined.
-struct Request {
-  Functional functional = Functional::lda;
-  double spacing = 0, padding = 0;
-  int order = 16;
-  double electrons = 0;
-  std::optional<double> moment = {};
-  std::vector<double> moments = {};  // of each atom, to start from; none if they all vanish
-  double temperature = 0;
-  Smearing smearing = Smearing::fermi;
-  Method method = Method::automatic;
-  Basis basis = Basis::automatic;
-  Cells mesh = automatic_mesh;
-  double tolerance = 0;
-  bool ends_on_grid = false;
-
-  bool operator==(const Request&) const = default;
-};
 
 /// A calculation as it has ended.
 struct Ending {
@@ -51,8 +33,6 @@ class Search {
   struct Start;
 
   [[nodiscard]] Goal goal(const System& system, bool is_warm) const;
-  enum class Solver { waves, local_functions, on_grid };
-  [[nodiscard]] Solver solver_for(const std::shared_ptr<const AtomsOnGrid>& atoms) const;
   /// Throws ResourceError unless the fields of an iteration fit, and `more` beside them.
   void require_memory(const CellGrid& grid, Index spins, bool mixes, double more) const;
   [[nodiscard]] Start start_for(const std::shared_ptr<const AtomsOnGrid>& atoms,
@@ -64,6 +44,7 @@ class Search {
   /// Throws InputError if the caller has left the k-points open, and the cell needs some.
   void require_gamma(const Start& start) const;
   [[nodiscard]] Ending in_waves(Start start);
+  /// If the caller has named no solver, a cell whose first levels show that it may need k-points goes to the waves.
   [[nodiscard]] Ending in_local_functions(Start start);
   [[nodiscard]] Ending on_grid(std::shared_ptr<const System> system, Occupancy occupancy, SpinFields density,
                                double closeness);

@@ -2,11 +2,13 @@
 
 #include <numbers>
 
+#include "dft/grid_choice.hpp"
+#include "dft/wavelets/local_functions.hpp"
+#include "dft/waves/mesh_search.hpp"
+
 namespace rholet::detail::dft {
 
 namespace tuning {
-/// In bohr: an estimate of the width from which Gamma costs silicon under 1e-3 hartree for each atom.
-constexpr double insulator_cell = 30;
 /// A structure counts as a metal if under this share of its atoms are of other elements.
 constexpr double least_nonmetal_share = 0.25;
 /// The costs come from runs of ice, of 96 atoms in waves and up to 1,536 in local functions. This one is for each state
@@ -29,18 +31,17 @@ bool is_nonmetal(int number) {
   return std::ranges::find(numbers, number) != numbers.end();
 }
 
-}  // namespace
-
-bool is_wide_for_insulators(const Cell& cell) {
-  const auto is_narrow = [&cell](int a) { return cell.periodic[a] && cell.heights()[a] < tuning::insulator_cell; };
-  return !is_narrow(0) && !is_narrow(1) && !is_narrow(2);
-}
-
+/// False for a cell so small that even an insulator may need k-points, and for a metal, whose P has no end.
 bool suits_local_functions(const AtomsOnGrid& atoms, bool is_at_gamma) {
   const auto nonmetals = std::ranges::count_if(atoms.structure().atoms, is_nonmetal, &Atom::number);
-  return (is_at_gamma || is_wide_for_insulators(atoms.grid().cell)) &&
+  return (is_at_gamma || is_wide(atoms.grid().cell, infinity)) &&
          as_real(nonmetals) >= tuning::least_nonmetal_share * as_real(atoms.count());
 }
+
+/// Of a whole calculation at Gamma, in flops of a large dgemm.
+struct SolverCosts {
+  double waves = 0, local_functions = 0;
+};
 
 SolverCosts solver_costs(const AtomsOnGrid& atoms, double wave_number, double electrons) {
   double projectors = 0;
@@ -60,6 +61,24 @@ SolverCosts solver_costs(const AtomsOnGrid& atoms, double wave_number, double el
   return {states * (tuning::transform_cost * as_real(grid.size()) +
                     tuning::projection_cost * waves * (projectors + tuning::orthogonality_cost * states)),
           tuning::box_cost * orbitals * box};
+}
+
+}  // namespace
+
+Solver solver_for(const Request& request, const AtomsOnGrid& atoms, double free_bytes) {
+  const bool is_recursion = request.method == Method::sp2 || request.method == Method::sign;
+  if (request.basis == Basis::local || (request.basis == Basis::automatic && is_recursion))
+    return request.is_single() ? Solver::local_functions : Solver::on_grid;
+  if (request.basis == Basis::automatic && request.method == Method::subspace) return Solver::waves;
+  if (request.basis != Basis::automatic || request.method != Method::automatic) return Solver::on_grid;
+  if (!request.is_single() || request.names_kpoints() || !suits_local_functions(atoms, request.mesh != automatic_mesh))
+    return Solver::waves;
+  const double wave_number = wave_number_for(request.spacing);
+  const SolverCosts costs = solver_costs(atoms, wave_number, request.electrons);
+  if (costs.local_functions < costs.waves) return Solver::local_functions;
+  // Whether the waves will need empty states is not known yet, and that takes about as much as their history.
+  const double bytes = Bands::bytes(atoms, wave_number, true, 1, {request.electrons, request.moment ? 2 : 1});
+  return bytes <= free_bytes || bytes < least_local_bytes(atoms) ? Solver::waves : Solver::local_functions;
 }
 
 }  // namespace rholet::detail::dft

@@ -4,6 +4,13 @@
 
 namespace rholet::detail {
 
+RealVector nearest_shares(const Dense<double>& overlaps, const RealVector& targets, double damping) {
+  const RealVector scale = overlaps.diagonal().cwiseMax(1e-300).cwiseSqrt().cwiseInverse();
+  const auto [values, vectors] = hermitian_eigenpairs<double>(scale.asDiagonal() * overlaps * scale.asDiagonal());
+  const RealVector along = (vectors.transpose() * scale.cwiseProduct(targets)).array() / (values.array() + damping);
+  return scale.cwiseProduct(vectors * along);
+}
+
 RealVector Mixer::next(RealVector change, RealVector step) {
   changes_.push_back(std::move(change));
   steps_.push_back(std::move(step));
@@ -22,12 +29,8 @@ RealVector Mixer::next(RealVector change, RealVector step) {
     targets[k] = difference(k).dot(changes_.back());
   }
   overlaps_ = overlaps;
-  // The normal equations hold no copy of the history. Directions that rounding decides are damped.
-  constexpr double damping = 1e-12;
-  const RealVector scale = overlaps.diagonal().cwiseMax(1e-300).cwiseSqrt().cwiseInverse();
-  const auto [values, vectors] = hermitian_eigenpairs<double>(scale.asDiagonal() * overlaps * scale.asDiagonal());
-  const RealVector along = (vectors.transpose() * scale.cwiseProduct(targets)).array() / (values.array() + damping);
-  const RealVector shares = scale.cwiseProduct(vectors * along);
+  constexpr double rounding = 1e-12;  // of the normal equations, which hold no copy of the history
+  const RealVector shares = nearest_shares(overlaps, targets, rounding);
   RealVector input = steps_.back();
   for (Index k = 0; k < count; ++k) input -= shares[k] * (steps_[k + 1] - steps_[k]);
   return input;

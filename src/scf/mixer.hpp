@@ -6,6 +6,10 @@
 
 namespace rholet::detail {
 
+/// The shares of some changes that come nearest to a target, from their overlaps with each other and with it.
+/// Combinations that keep less than `damping` of their squared norm are damped, as rounding decides them.
+RealVector nearest_shares(const Dense<double>& overlaps, const RealVector& targets, double damping);
+
 /// Anderson's method: step from the combination of recent inputs whose change is least.
 class Mixer {
  public:

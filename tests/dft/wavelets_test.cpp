@@ -263,13 +263,28 @@ TEST_CASE("local functions refuse a cell that needs k-points, and are chosen onl
     const CellGrid grid{Cell::of(structure), {12 * side, 12 * side, 12 * side}};
     return AtomsOnGrid(grid, structure, species_of(elements_of(structure, gaussian_set(), {}), grid.spacing()));
   };
-  const auto is_local_faster = [&](Index side) {
-    const dft::SolverCosts costs = dft::solver_costs(block_of(14, side), 5, 4 * as_real(side * side * side));
-    return costs.local_functions < costs.waves;
+  const auto solver = [&](int number, Index side, Cells mesh) {
+    const dft::Request request{.spacing = 5.0 / 12, .electrons = 4 * as_real(side * side * side), .mesh = mesh};
+    return dft::solver_for(request, block_of(number, side), infinity);
   };
-  CHECK((!is_local_faster(4) && is_local_faster(12)));
-  CHECK((dft::suits_local_functions(block_of(14, 8), false) && !dft::suits_local_functions(block_of(14, 4), false)));
-  CHECK(!dft::suits_local_functions(block_of(3, 8), true));
+  CHECK(solver(14, 4, {1, 1, 1}) == dft::Solver::waves);
+  CHECK(solver(14, 12, automatic_mesh) == dft::Solver::local_functions);
+  CHECK(solver(14, 12, {2, 1, 1}) == dft::Solver::waves);
+  CHECK(solver(3, 12, {1, 1, 1}) == dft::Solver::waves);
+}
+
+TEST_CASE("a cell of 33 bohr takes Gamma without a trial only if its gap is wide") {
+  // Evenly spaced hydrogen atoms are a metal, and in pairs they are molecules.
+  const auto chain = [](double bond) {
+    AtomicStructure structure;
+    for (int pair = 0; pair < 8; ++pair) {
+      for (const double along : {0.0, bond}) structure.atoms.push_back({1, {0, 0, 4.125 * pair + along}});
+    }
+    set_lattice(structure, {{Vector3{}, Vector3{}, Vector3{0, 0, 33}}, {false, false, true}});
+    return compute_ground_state(structure, {.max_iterations = 1, .basis = Basis::local});
+  };
+  CHECK(chain(1.4).mesh == Cells{1, 1, 1});
+  CHECK_REFUSED(InputError, "k-points", chain(2.0625));
 }
 
 TEST_SUITE_END();

@@ -85,20 +85,20 @@ class LocalFunctions final : public Electrons {
     return counts;
   }
 
-  /// The density of the states that are partly filled in a first potential, or none. The first cycle must get the same.
-  RealVector begin(const SpinFields& potential, Context& context) {
+  /// Fills the states in a first potential, which the first cycle must get too. The result lacks the electrons.
+  LocalStart begin(const SpinFields& potential, Context& context) {
     fill(potential, tuning::loosest_pencil, context);
     is_filled_ = true;
     const double gap = filled_[0].guide ? 0 : gap_of(filled_[0]);
     dielectric_constant_ =
         std::max(least_dielectric_constant, tuning::dielectric_energy / std::max(gap, tuning::silicon_gap));
-    if (!filled_[0].guide) return {};
+    if (!filled_[0].guide) return {nullptr, {}, gap};
     const auto& [levels, states] = filled_[0].frontier;
     const RealVector occupations =
         levels.unaryExpr(Occupation(filled_[0].levels.mu.value_or(0), occupancy().temperature));
     RealVector open = RealVector::Zero(grid().grid().size());
     add_states_density(grid(), spins_[0], states, 4 * occupations.array() * (1 - occupations.array()), open.data());
-    return open;
+    return {nullptr, std::move(open), gap};
   }
 
   Step improve(const SpinFields& potential, double accuracy, Context& context) override {
@@ -297,8 +297,9 @@ LocalStart local_functions(const std::shared_ptr<const AtomsOnGrid>& atoms, cons
   const Context::Stage stage(context, "first states");
   auto electrons = std::make_unique<LocalFunctions>(
       atoms, std::make_shared<const WaveletGrid>(atoms->grid(), options.order), occupancy, options);
-  RealVector open = electrons->begin(potential, context);
-  return {std::move(electrons), std::move(open)};
+  LocalStart start = electrons->begin(potential, context);
+  start.electrons = std::move(electrons);
+  return start;
 }
 
 }  // namespace rholet::detail::dft

@@ -18,6 +18,7 @@ struct LocalStart {
   std::unique_ptr<Electrons> electrons;
   /// Without a gap: the density of the first spin's states near mu, with the weights 4 f (1 - f).
   RealVector open_density;
+  double gap = 0;  // of the first spin, in the atoms' orbitals
 };
 
 /// The atoms' grid has whole bricks, and `potential` is that of the first cycle. Without a temperature the electrons

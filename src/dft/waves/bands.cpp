@@ -39,8 +39,6 @@ Index filled_states(const Occupancy& occupancy, Index spin) {
   return std::llround(std::ceil(occupancy.electrons_of(spin) / occupancy.electrons_in_a_state()));
 }
 
-double identity(double occupation) { return occupation; }
-
 }  // namespace
 
 Index first_states(const Occupancy& occupancy) {
@@ -210,7 +208,7 @@ RealVector Bands::count(double (*shape)(double)) const {
   return sums;
 }
 
-SpinFields Bands::density() const { return occupancy_.electrons_in_a_state() * density(identity); }
+SpinFields Bands::density() const { return occupancy_.electrons_in_a_state() * density(as_it_is); }
 
 SpinFields Bands::density(double (*shape)(double)) const {
   const Index groups = std::min<Index>(thread_count(), std::ssize(kpoints_));

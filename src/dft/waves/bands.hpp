@@ -11,6 +11,9 @@ namespace rholet::detail::dft {
 /// The states that each channel starts with.
 Index first_states(const Occupancy& occupancy);
 
+/// The shape that leaves an occupation unchanged.
+inline double as_it_is(double occupation) { return occupation; }
+
 class Bands final : public Electrons {
  public:
   /// The states that the atoms' orbitals give in a first potential. The occupancy needs a temperature.

@@ -11,8 +11,13 @@ namespace tuning {
 constexpr double first_image_distance = 10;
 /// It grows by this from mesh to mesh.
 constexpr double image_growth = 1.15;
-/// A cell this wide along every periodic vector takes Gamma without a trial.
+/// A cell this wide along every periodic vector takes Gamma without a trial. That costs silicon 2e-4 hartree for each
+/// atom, and a width of 30 would cost it 1.3e-3.
 constexpr double wide_cell = 40;
+/// With a wide gap P decays faster, and this width is enough.
+constexpr double insulator_cell = 30;
+/// In hartree: three times the gap of silicon in the atoms' orbitals.
+constexpr double insulator_gap = 0.15;
 /// The error of a metal oscillates, and can pass through zero on a coarse mesh. So its images are at least this far.
 constexpr double metal_image_distance = 40;
 /// The search ends here, where a temperature of 1e-3 has damped every error.
@@ -23,8 +28,9 @@ constexpr double mesh_difference = 4e-4;
 constexpr double least_mesh_gap = 0.01;
 }  // namespace tuning
 
-bool is_wide(const Cell& cell) {
-  const auto is_narrow = [&cell](int a) { return cell.periodic[a] && cell.heights()[a] < tuning::wide_cell; };
+bool is_wide(const Cell& cell, double gap) {
+  const double width = gap > tuning::insulator_gap ? tuning::insulator_cell : tuning::wide_cell;
+  const auto is_narrow = [&](int a) { return cell.periodic[a] && cell.heights()[a] < width; };
   return !is_narrow(0) && !is_narrow(1) && !is_narrow(2);
 }
 
