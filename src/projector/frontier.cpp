@@ -20,6 +20,9 @@ constexpr double states_at_an_end = 100;
 /// At a temperature so do all within kT of it. A band's edge is taken to be this many times as dense as the whole
 /// spectrum.
 constexpr double edge_density = 8;
+/// The last stage lifts each level across the window, and so misjudges its turn towards a state that lies nearer than
+/// this share of the window.
+constexpr double near_an_end = 0.2;
 /// The Lanczos run for the edges takes this many steps for each gap that fits in the spectrum.
 constexpr double edge_steps = 15;
 /// Its matrix is diagonalised, so it ends here.
@@ -138,6 +141,25 @@ double least_window(double temperature, double allowed) {
   return 2 * temperature * std::log(2 + std::sqrt(tuning::states_at_an_end) / allowed);
 }
 
+namespace {
+
+/// A bound on what P gains if an empty level turns towards the filled states just under the window, or a filled one
+/// towards the empty states just over it: the residual over their distance, in both triangles.
+template <class Scalar>
+double turn_across_the_ends(const Frontier<Scalar>& frontier, Interval beyond) {
+  const Interval window = frontier.window;
+  const double under = std::isfinite(beyond.lower) ? std::min(beyond.lower, window.lower) : window.lower;
+  const double over = std::isfinite(beyond.upper) ? std::max(beyond.upper, window.upper) : window.upper;
+  double squares = 0;
+  for (Index k = 0; k < frontier.values.size(); ++k) {
+    const double distance = frontier.occupations[k] < 0.5 ? frontier.values[k] - under : over - frontier.values[k];
+    if (distance < tuning::near_an_end * window.width()) squares += square(frontier.residuals[k] / distance);
+  }
+  return std::sqrt(2 * squares);
+}
+
+}  // namespace
+
 template <class Scalar>
 void fill_frontier(Frontier<Scalar>& frontier, Index states_below, Interval beyond, const Target& target,
                    double allowed, Outcome& outcome) {
@@ -170,12 +192,17 @@ void fill_frontier(Frontier<Scalar>& frontier, Index states_below, Interval beyo
 
   const double resolution = tuning::least_relative_gap * outcome.spectrum.magnitude();
   const bool splits_a_level = gap.room_around(target.mu) <= resolution || (!target.mu && inside != std::round(inside));
-  if (splits_a_level) frontier.homo = frontier.lumo = std::nullopt;
+  const auto may_lie_at_mu = [&](Index k) {
+    return target.mu && k >= 0 && k < count && std::abs(values[k] - *target.mu) <= level_error(k);
+  };
+  if (splits_a_level || may_lie_at_mu(filled - 1) || may_lie_at_mu(filled))
+    frontier.homo = frontier.lumo = std::nullopt;
   if (kt == 0) {
     if (splits_a_level) throw_no_gap(target, resolution);
     outcome.mu = target.mu.value_or(gap.level());
     outcome.gap = gap;
     frontier.occupations = values.unaryExpr(Occupation(outcome.mu, 0));
+    frontier.occupation_error = turn_across_the_ends(frontier, beyond);
     return;
   }
   // One state at each end stands for those beyond it, so that mu is defined in an empty window too.
@@ -195,7 +222,8 @@ void fill_frontier(Frontier<Scalar>& frontier, Index states_below, Interval beyo
   const double at_the_ends =
       tuning::states_at_an_end +
       as_real(frontier.vectors.rows()) * std::min(1.0, tuning::edge_density * kt / outcome.spectrum.width());
-  frontier.occupation_error = std::sqrt(at_the_ends) * fermi(clearance / kt) + shifted;
+  frontier.occupation_error =
+      std::sqrt(at_the_ends) * fermi(clearance / kt) + shifted + turn_across_the_ends(frontier, beyond);
   frontier.occupation_energy_error = at_the_ends * fermi(clearance / kt) * (std::abs(outcome.mu) + clearance + kt) +
                                      shifted * (std::abs(outcome.mu) + kt);
   outcome.entropy_error = at_the_ends * fermi_entropy(clearance / kt);

@@ -57,7 +57,9 @@ class FewEntries(unittest.TestCase):
         for cause, seed in (("thermal tails under an ill-conditioned overlap", 31520),
                             ("the occupations of a flat band at a tiny temperature", 30117),
                             ("the entropy of narrow bands beyond the window", 31653),
-                            ("a half-filled level as an edge", 30360)):
+                            ("a half-filled level as an edge", 30360),
+                            ("a level at mu, within its error, as an edge", 31148),
+                            ("an empty level just over filled states that lie outside the window", 32907)):
             _, verdict, detail = sweep.run(seed, [])
             self.assertIn(verdict, ("kept", "refused"), f"{cause}: {detail}")
 
