@@ -63,12 +63,13 @@ sanitize:
 	ctest --test-dir build-sanitize -j $(JOBS) --output-on-failure -L unit
 
 SECONDS ?= 60
+FUZZED = matrix potential atoms crystal state
 fuzz:
 	.ci/install-packages build fuzz
 	cmake --preset fuzz >/dev/null
-	cmake --build build-fuzz -j $(JOBS) --target fuzz_matrix fuzz_potential fuzz_atoms fuzz_crystal
-	mkdir -p build-fuzz/matrix build-fuzz/potential build-fuzz/atoms build-fuzz/crystal
-	printf 'matrix\npotential\natoms\ncrystal\n' | xargs -P 2 -I '{}' env build-fuzz/tests/fuzz/fuzz_'{}' -verbosity=0 -print_final_stats=1 \
+	cmake --build build-fuzz -j $(JOBS) --target $(FUZZED:%=fuzz_%)
+	mkdir -p $(FUZZED:%=build-fuzz/%)
+	printf '%s\n' $(FUZZED) | xargs -P 2 -I '{}' env build-fuzz/tests/fuzz/fuzz_'{}' -verbosity=0 -print_final_stats=1 \
 	  -max_len=8192 -timeout=10 -max_total_time=$(SECONDS) -artifact_prefix=build-fuzz/ build-fuzz/'{}' tests/fuzz/seeds
 
 clean:

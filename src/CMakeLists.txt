@@ -1,5 +1,5 @@
 set(layers core kernels matrix factor problem eigen projector basis result job coordinates methods measure solve channels
-  dos crystal experiments scf atoms dft io)
+  dos crystal state experiments scf atoms dft io)
 list(TRANSFORM layers APPEND /*.cpp OUTPUT_VARIABLE patterns)
 file(GLOB_RECURSE library_sources CONFIGURE_DEPENDS ${patterns})
 list(FILTER library_sources EXCLUDE REGEX "_fftw\\.cpp$")
@@ -59,8 +59,9 @@ rholet_unit(rholet_objects d_wave_kernels -O2 dft/waves/wave_*.cpp dft/waves/ato
 rholet_unit(rholet_objects d_bands -O1 dft/waves/*.cpp)
 rholet_unit(rholet_objects d_calculation -O1 dft/*.cpp)
 rholet_unit(rholet_objects d_frontier -O2
-  projector/frontier.cpp result/low_rank_sum.cpp methods/deflation.cpp methods/smooth_projector.cpp methods/polynomial/*.cpp)
+  projector/frontier.cpp result/low_rank_sum.cpp result/wavelet_factor.cpp methods/deflation.cpp methods/smooth_projector.cpp methods/polynomial/*.cpp)
 rholet_unit(rholet_objects d_omm -O2 projector/local_factor.cpp methods/omm/*.cpp)
+rholet_unit(rholet_objects e_states -O1 core/record.cpp matrix/*/*_record.cpp state/*.cpp io/states/*.cpp)
 rholet_unit(rholet_objects e_crystals -O1 crystal/*.cpp dos/*.cpp io/crystals/*.cpp)
 rholet_unit(rholet_objects b_eigensolvers -O1 core/dense_product.cpp eigen/*.cpp scf/*.cpp matrix/psvd/*.cpp)
 rholet_unit(rholet_objects c_pipeline -O1

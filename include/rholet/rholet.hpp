@@ -11,6 +11,7 @@
 #include "rholet/eigen/dos.hpp"
 #include "rholet/eigen/eigs.hpp"
 #include "rholet/io/files.hpp"
+#include "rholet/io/states.hpp"
 #include "rholet/matrix/csr.hpp"
 #include "rholet/problem/problem.hpp"
 #include "rholet/scf/scf.hpp"

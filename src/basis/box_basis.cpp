@@ -1,6 +1,7 @@
 #include "basis/box_basis.hpp"
 
 #include "basis/projectors_in_basis.hpp"
+#include "basis/transform.hpp"
 #include "core/threads.hpp"
 #include "matrix/blocks/block_traffic.hpp"
 #include "matrix/blocks/row_builder.hpp"
@@ -20,14 +21,47 @@ struct Link {
 }  // namespace
 
 BoxBasis::BoxBasis(const GridHamiltonian& grid, std::vector<Box> boxes, std::vector<Vectors<double>> functions)
-    : shape_(grid.own_shape()),
-      grid_size_(grid.size()),
-      boxes_(std::move(boxes)),
-      functions_(std::move(functions)),
-      places_(grid.rows().own()) {
+    : shape_(grid.own_shape()), grid_size_(grid.size()), boxes_(std::move(boxes)), functions_(std::move(functions)) {
+  index_boxes(grid.rows());
+}
+
+BoxBasis::BoxBasis(const Record& record) : shape_(shape_in(record)), grid_size_(shape_[0] * shape_[1] * shape_[2]) {
+  const std::vector<Dense<double>> functions = record.matrices<double>("functions");
+  const std::vector<Index> corners = record.integers("boxes", 0, grid_size_, 6 * std::ssize(functions));
+  Index points = 0;
+  for (auto corner = corners.begin(); const Dense<double>& own : functions) {
+    Box& box = boxes_.emplace_back();
+    for (Index& first : box.first) first = *corner++;
+    for (Index& extent : box.extent) extent = *corner++;
+    for (int a = 0; a < 3; ++a) record.require(box.first[a] + box.extent[a] <= shape_[a], "boxes");
+    record.require(own.rows() == box.points() && own.cols() <= own.rows(), "functions");
+    points += functions_.emplace_back(own).rows();
+  }
+  record.require(points == grid_size_, "boxes");
+  index_boxes(grid_size_);
+}
+
+Record BoxBasis::record() const {
+  std::vector<Index> corners;
+  for (const Box& box : boxes_) {
+    for (const auto& triple : {box.first, box.extent}) corners.insert(corners.end(), triple.begin(), triple.end());
+  }
+  return Record()
+      .add("kind", "boxes")
+      .add_list("points", shape_)
+      .add_array("boxes", corners, {std::ssize(boxes_), 2, 3})
+      .add_matrices<double>("functions", {functions_.begin(), functions_.end()});
+}
+
+void BoxBasis::index_boxes(const RowShare& points) {
+  places_.resize(points.own());
   Index count = 0;
-  for (const Vectors<double>& own : functions_) count += own.cols();
-  rows_ = RowShare::from_counts(grid.rows().team(), count);
+  for (const Vectors<double>& own : functions_) {
+    count += own.cols();
+    stored_ += as_real(own.size());
+  }
+  stored_ = points.team().sum(stored_);
+  rows_ = RowShare::from_counts(points.team(), count);
   starts_ = {rows_.first()};
   for (std::int32_t b = 0; b < std::ssize(boxes_); ++b) {
     starts_.push_back(starts_.back() + functions_[b].cols());

@@ -11,9 +11,12 @@ class BoxBasis final : public GridBasis {
  public:
   /// `functions` has, for each box of the own slab, a row for each of its points and a column for each function.
   BoxBasis(const GridHamiltonian& grid, std::vector<Box> boxes, std::vector<Vectors<double>> functions);
+  explicit BoxBasis(const Record& record);
 
   [[nodiscard]] const RowShare& rows() const override { return rows_; }
   [[nodiscard]] Index grid_size() const override { return grid_size_; }
+  [[nodiscard]] double stored() const override { return stored_; }
+  [[nodiscard]] Record record() const override;
   [[nodiscard]] Vectors<double> from_grid(const Vectors<double>& vectors) const override;
   [[nodiscard]] Vectors<double> to_grid(const Vectors<double>& vectors) const override;
   [[nodiscard]] RealVector diagonal_on_grid(const BlockMatrix<double>& matrix) const override;
@@ -28,6 +31,8 @@ class BoxBasis final : public GridBasis {
     std::int32_t box, row;
   };
 
+  /// Numbers the functions, and finds each point's place.
+  void index_boxes(const RowShare& points);
   /// For each point of the grid's edges: the first coordinate of its box, the number of its functions, and their
   /// values.
   [[nodiscard]] Vectors<double> functions_on_edges(const GridHamiltonian& hamiltonian) const;
@@ -39,6 +44,7 @@ class BoxBasis final : public GridBasis {
 
   std::array<Index, 3> shape_;  // of the own slab
   Index grid_size_;
+  double stored_ = 0;
   RowShare rows_;
   std::vector<Box> boxes_;
   std::vector<Vectors<double>> functions_;

@@ -111,6 +111,8 @@ class CoifletAxis {
 };
 
 struct CoifletFamily {
+  static constexpr std::string_view name = "coiflet";
+
   CoifletFamily(int order, AxisPoints points, AxisLevels levels)
       : shape(points), transform(order, {points.begin(), points.end()}, {levels.begin(), levels.end()}) {
     for (int a = 0; a < 3; ++a) axes.emplace_back(order, points[a], levels[a]);
@@ -126,12 +128,16 @@ struct CoifletFamily {
 };
 
 std::shared_ptr<const Transform> coiflets(const GridHamiltonian& grid, int order, AxisLevels levels) {
-  if (grid.rows().is_whole()) return std::make_shared<TensorBasis<CoifletFamily>>(order, grid.shape(), levels);
+  if (grid.rows().is_whole()) return coiflet_basis(order, grid.shape(), levels);
   return std::make_shared<SlabCoiflets<CoifletFamily>>(
       order, GridSlab{grid.shape(), grid.own_shape(), grid.first_axis(), grid.rows()}, levels);
 }
 
 }  // namespace
+
+std::shared_ptr<const Transform> coiflet_basis(int order, AxisPoints shape, AxisLevels levels) {
+  return std::make_shared<TensorBasis<CoifletFamily>>(order, shape, levels);
+}
 
 std::shared_ptr<const Transform> coiflet_basis(const GridHamiltonian& hamiltonian, int order, double coarse_count) {
   return coiflets(hamiltonian, order, levels_for(hamiltonian, coarse_count, 2));

@@ -2,6 +2,7 @@
 
 #include <functional>
 
+#include "core/record.hpp"
 #include "core/row_share.hpp"
 #include "matrix/blocks/block_matrix.hpp"
 
@@ -20,6 +21,10 @@ class GridBasis {
   [[nodiscard]] virtual const RowShare& rows() const = 0;
   [[nodiscard]] Index size() const { return rows().size(); }
   [[nodiscard]] virtual Index grid_size() const = 0;
+  /// The numbers of the functions that were computed for the problem, on all members. A fixed transform has none.
+  [[nodiscard]] virtual double stored() const = 0;
+  /// For a whole grid.
+  [[nodiscard]] virtual Record record() const = 0;
 
   /// W x and W^T y.
   [[nodiscard]] virtual Vectors<double> from_grid(const Vectors<double>& vectors) const = 0;

@@ -4,6 +4,7 @@
 #include <map>
 #include <mutex>
 #include <numbers>
+#include <numeric>
 
 #include "basis/transform.hpp"
 #include "rholet/wavelets/local_cosine.hpp"
@@ -14,7 +15,7 @@ namespace {
 class LocalCosineBasis final : public Transform {
  public:
   LocalCosineBasis(const std::vector<std::size_t>& lengths, double sharpness)
-      : transform_(lengths, sharpness), starts_{0} {
+      : transform_(lengths, sharpness), sharpness_(sharpness), starts_{0} {
     for (const std::size_t length : lengths) starts_.push_back(starts_.back() + static_cast<Index>(length));
   }
 
@@ -54,12 +55,23 @@ class LocalCosineBasis final : public Transform {
     return coordinate - starts_[interval_of(coordinate)] < 2;
   }
 
+  [[nodiscard]] Record record() const override {
+    std::vector<Index> lengths(starts_.size() - 1);
+    std::adjacent_difference(starts_.begin() + 1, starts_.end(), lengths.begin());
+    return Record()
+        .add("family", "local-cosine")
+        .add_list("points", std::array<Index, 3>{1, 1, starts_.back()})
+        .add_list("intervals", lengths)
+        .add("sharpness", sharpness_);
+  }
+
  private:
   [[nodiscard]] Index interval_of(Index coordinate) const {
     return std::ranges::upper_bound(starts_, coordinate) - starts_.begin() - 1;
   }
 
   wavelets::LocalCosineTransform transform_;
+  double sharpness_;
   std::vector<Index> starts_;
   mutable std::mutex mutex_;
   mutable std::map<std::array<Index, 4>, std::vector<double>> shapes_;  // by length, overlaps and frequency
@@ -81,6 +93,10 @@ void add_intervals(std::span<const double> frequencies, double longest, std::vec
 
 }  // namespace
 
+std::shared_ptr<const Transform> local_cosine_basis(const std::vector<std::size_t>& lengths, double sharpness) {
+  return std::make_shared<LocalCosineBasis>(lengths, sharpness);
+}
+
 std::shared_ptr<const Transform> local_cosine_basis(const GridHamiltonian& hamiltonian, double mu, double states,
                                                     double accuracy) {
   if (hamiltonian.dimensions() != 1) {
@@ -96,7 +112,7 @@ std::shared_ptr<const Transform> local_cosine_basis(const GridHamiltonian& hamil
   std::vector<std::size_t> lengths;
   add_intervals(frequencies, std::min(2048.0, 32 * as_real(hamiltonian.size()) / std::max(states, 1.0)), lengths);
   // The bell's edge, and with it the floor of the coefficients, is about exp(-sharpness / 2).
-  return std::make_shared<LocalCosineBasis>(lengths, std::clamp(-2 * std::log(accuracy), 8.0, 90.0));
+  return local_cosine_basis(lengths, std::clamp(-2 * std::log(accuracy), 8.0, 90.0));
 }
 
 }  // namespace rholet::detail

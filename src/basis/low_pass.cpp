@@ -200,9 +200,12 @@ Passband find_passband(Source<double>& source, const Target& target, double accu
   throw_too_stiff(grid);
 }
 
-Apply<double> low_pass_filter(Source<double>& source, const Passband& band, double accuracy, const Context& context) {
+Apply<double> low_pass_filter(Source<double>& source, const Passband& band, double accuracy, const Context& context,
+                              double stopped_share) {
   const GridHamiltonian& grid = *source.grid();
-  const double stopped = std::max(epsilon, accuracy * std::sqrt(std::max(band.states, 1.0) / as_real(grid.size())));
+  constexpr double roughest = 0.02;  // which still leaves the passed states their weights
+  const double for_noise = accuracy * std::sqrt(std::max(band.states, 1.0) / as_real(grid.size()));
+  const double stopped = std::max({epsilon, for_noise, std::min(roughest, accuracy / stopped_share)});
   if (grid.dimensions() > 1) return filter_on_coarsest(grid, band, accuracy, stopped, context);
   const double centre = band.edge.middle();
   const double largest = std::max({grid.bounds().upper - centre, centre - grid.bounds().lower, band.edge.width()});

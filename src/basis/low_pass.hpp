@@ -37,7 +37,9 @@ Passband find_passband(Source<double>& source, const Target& target, double accu
 
 /// The filter, which leaves of the stopped states at most `accuracy` of the passed ones' weight. On one axis it is a
 /// sum over poles. On more it is a polynomial, so that each point of the result depends only on a window around it. It
-/// refers to `source`. Throws ToleranceError if the polynomial would be too long.
-Apply<double> low_pass_filter(Source<double>& source, const Passband& band, double accuracy, const Context& context);
+/// refers to `source`. It is shorter if the stopped states have only `stopped_share` of that weight in the vectors that
+/// it gets. Throws ToleranceError if the polynomial would be too long.
+Apply<double> low_pass_filter(Source<double>& source, const Passband& band, double accuracy, const Context& context,
+                              double stopped_share = infinity);
 
 }  // namespace rholet::detail

@@ -10,6 +10,8 @@ namespace {
 
 class MultiwaveletFamily {
  public:
+  static constexpr std::string_view name = "multiwavelet";
+
   MultiwaveletFamily(int order, AxisPoints points, AxisLevels levels)
       : transform(order, {points.begin(), points.end()}, {levels.begin(), levels.end()}) {}
 
@@ -41,10 +43,13 @@ class MultiwaveletFamily {
 
 }  // namespace
 
+std::shared_ptr<const Transform> multiwavelet_basis(int order, AxisPoints shape, AxisLevels levels) {
+  return std::make_shared<TensorBasis<MultiwaveletFamily>>(order, shape, levels);
+}
+
 std::shared_ptr<const Transform> multiwavelet_basis(const GridHamiltonian& hamiltonian, int order,
                                                     double coarse_count) {
-  return std::make_shared<TensorBasis<MultiwaveletFamily>>(order, hamiltonian.shape(),
-                                                           levels_for(hamiltonian, coarse_count, order));
+  return multiwavelet_basis(order, hamiltonian.shape(), levels_for(hamiltonian, coarse_count, order));
 }
 
 }  // namespace rholet::detail

@@ -131,6 +131,33 @@ Subspace::Subspace(const GridHamiltonian& hamiltonian, std::shared_ptr<const Tra
   find_neighbours();
 }
 
+Subspace::Subspace(const Record& record)
+    : shape_(shape_in(record.part("transform"))),
+      first_axis_(3 - static_cast<int>(record.integer("axes", 1, 3))),
+      margin_(0),
+      trim_(record.number("trim")),
+      transform_(transform_from_record(record.part("transform"))),
+      points_(shape_[0] * shape_[1] * shape_[2]) {
+  constexpr double most_trim = 0.1;  // of a function's norm
+  record.require(trim_ >= 0 && trim_ <= most_trim, "trim");
+  for (int a = 0; a < first_axis_; ++a) record.require(shape_[a] == 1, "axes");
+  const std::vector<Index> kept = record.integers("coordinates", 0, points_.size() - 1);
+  record.require(!kept.empty(), "coordinates");
+  coordinates_.assign(kept.begin(), kept.end());
+  rows_ = std::ssize(kept);
+  add_functions(coordinates_);
+  find_neighbours();
+}
+
+Record Subspace::record() const {
+  return Record()
+      .add("kind", "coordinates")
+      .add("transform", transform_->record())
+      .add("axes", 3 - first_axis_)
+      .add("trim", trim_)
+      .add_list("coordinates", coordinates_);
+}
+
 void Subspace::add_functions(const Ordering& labels) {
   const Index before = functions();
   factors_.resize(before + labels.size());

@@ -26,9 +26,13 @@ class Subspace final : public GridBasis {
   /// On a slab a few more are kept, so that no block lies on two members.
   Subspace(const GridHamiltonian& hamiltonian, std::shared_ptr<const Transform> transform,
            const std::vector<char>& kept, const RealVector& squares = {}, double trim = 0);
+  /// It can expand a matrix, but has no margin for project().
+  explicit Subspace(const Record& record);
 
   [[nodiscard]] const RowShare& rows() const override { return rows_; }
   [[nodiscard]] Index grid_size() const override { return shape_[0] * shape_[1] * shape_[2]; }
+  [[nodiscard]] double stored() const override { return 0; }
+  [[nodiscard]] Record record() const override;
   [[nodiscard]] const std::shared_ptr<const Transform>& transform() const { return transform_; }
   /// The longest reach of a stencil that project() can take.
   [[nodiscard]] Index margin() const { return margin_; }

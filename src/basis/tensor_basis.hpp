@@ -8,8 +8,8 @@ namespace rholet::detail {
 using AxisPoints = std::array<Index, 3>;
 using AxisLevels = std::array<int, 3>;
 
-/// A `Family` is made from (order, points, levels). It has a `transform`, and for each axis and level a coarse_size(),
-/// a factor() and a box().
+/// A `Family` is made from (order, points, levels). It has a `name` and a `transform`, and for each axis and level a
+/// coarse_size(), a factor() and a box().
 template <class Family>
 class TensorBasis final : public Transform {
  public:
@@ -41,6 +41,14 @@ class TensorBasis final : public Transform {
   }
 
   [[nodiscard]] bool is_coarse(Index coordinate) const override { return in_corner(split(coordinate), steps_); }
+
+  [[nodiscard]] Record record() const override {
+    return Record()
+        .add("family", Family::name)
+        .add("order", order_)
+        .add_list("points", shape_)
+        .add_list("levels", levels_);
+  }
 
   [[nodiscard]] std::shared_ptr<const Transform> shallower() const override {
     return steps_ > 0 ? std::make_shared<TensorBasis>(order_, shape_, shallower_levels()) : nullptr;

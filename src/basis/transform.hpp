@@ -6,7 +6,9 @@
 #include <span>
 #include <vector>
 
+#include "core/record.hpp"
 #include "problem/grid_hamiltonian.hpp"
+#include "rholet/density/density.hpp"
 
 namespace rholet::detail {
 
@@ -41,6 +43,9 @@ class Transform {
   /// Smooth functions that are always kept, so that no part of the grid is left without any.
   [[nodiscard]] virtual bool is_coarse(Index coordinate) const = 0;
 
+  /// Empty on a slab.
+  [[nodiscard]] virtual Record record() const { return {}; }
+
   /// The same wavelets without the last step; null if there is none to undo.
   [[nodiscard]] virtual std::shared_ptr<const Transform> shallower() const { return nullptr; }
 
@@ -60,9 +65,23 @@ std::shared_ptr<const Transform> coiflet_step(const GridHamiltonian& hamiltonian
 /// Alpert's multiwavelets with `order` polynomials in each interval, decomposed likewise.
 std::shared_ptr<const Transform> multiwavelet_basis(const GridHamiltonian& hamiltonian, int order, double coarse_count);
 
+/// Either of those families, for about so many filled states. The order 0 takes the one that keeps the fewest.
+std::shared_ptr<const Transform> wavelet_basis(const GridHamiltonian& hamiltonian, Basis family, int order,
+                                               double states);
+int usual_wavelet_order(const GridHamiltonian& hamiltonian, Basis family);
+
 /// Local cosines on one axis. Intervals are short where the local frequency at `mu` changes fast, and hold at most
 /// 32 of the `states` each. `accuracy` is the size of the coefficients that will be dropped, and sets the bell.
 std::shared_ptr<const Transform> local_cosine_basis(const GridHamiltonian& hamiltonian, double mu, double states,
                                                     double accuracy);
+
+/// The same three for a whole grid, by their definitions. They throw std::invalid_argument.
+std::shared_ptr<const Transform> coiflet_basis(int order, std::array<Index, 3> shape, std::array<int, 3> levels);
+std::shared_ptr<const Transform> multiwavelet_basis(int order, std::array<Index, 3> shape, std::array<int, 3> levels);
+std::shared_ptr<const Transform> local_cosine_basis(const std::vector<std::size_t>& lengths, double sharpness);
+
+/// The `points` of a record, along three axes. Throws ResourceError if a few vectors on them would not fit.
+std::array<Index, 3> shape_in(const Record& record);
+std::shared_ptr<const Transform> transform_from_record(const Record& record);
 
 }  // namespace rholet::detail

@@ -1,7 +1,7 @@
 add_library(rholet_commands STATIC
   arguments.cpp bands_command.cpp channels_command.cpp compress_command.cpp crystal_command.cpp crystal_options.cpp
   density_command.cpp dos_command.cpp eigs_command.cpp
-  outputs.cpp problem_options.cpp process.cpp run.cpp scf_command.cpp structure_command.cpp
+  outputs.cpp problem_options.cpp process.cpp run.cpp scf_command.cpp state_options.cpp structure_command.cpp
   structure_options.cpp summary.cpp verbose.cpp)
 rholet_compile_options(rholet_commands)
 set_source_files_properties(main.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)

@@ -3,6 +3,9 @@
 
 #include "channels/channels.hpp"
 #include "cli/density_options.hpp"
+#include "cli/state_options.hpp"
+#include "state/solution_record.hpp"
+#include "state/state_file.hpp"
 
 namespace rholet::cli {
 namespace {
@@ -67,6 +70,7 @@ Report solve_channels_of(const std::vector<std::optional<NamedProblem>>& channel
     const std::optional<NamedProblem>& channel = channels[k];
     if (!channel) continue;
     tasks.push_back(detail::whole_channel(k, std::get<MatrixProblem<Scalar>>(channel->problem), log));
+    if (k == 0) require_start_of_size(options, channel->size());
     named.push_back(&*channel);
     check_file_names(files.emplace_back(outputs.for_channel(k + 1)), *channel);
   }
@@ -82,8 +86,11 @@ Report solve_channels_of(const std::vector<std::optional<NamedProblem>>& channel
     own.finish();
     ++next;
   }
+  if (auto* file = outputs.open("save-state")) detail::write_state(*file, detail::state_of(result));
+  outputs.finish();
   static_cast<void>(session.team.sum(0.0));  // every member has finished, or all of them throw here
   for (Outputs& own : files) own.commit();
+  outputs.commit();
 
   Report report{detail::fields_of(result)};
   report.summary =

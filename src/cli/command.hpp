@@ -61,6 +61,13 @@ Command scf_command();
 /// Runs a command line, less the program's name, and returns the exit status. It throws nothing.
 int run(const std::vector<std::string>& words, const Session& session);
 
+inline Index size_of(const GridProblem& problem) { return std::ssize(problem.potential); }
+
+template <class Scalar>
+Index size_of(const MatrixProblem<Scalar>& problem) {
+  return problem.hamiltonian.size;
+}
+
 /// The options that name a problem, and the problem that they name.
 OptionGroup problem_options();
 struct NamedProblem {
@@ -71,6 +78,9 @@ struct NamedProblem {
   std::array<double, 2> asymmetries = {};  // the norms of what symmetrising took from H and from S
   std::string note = {};                   // on how it was read
 
+  [[nodiscard]] Index size() const {
+    return std::max(rows.size(), std::visit([](const auto& own) { return size_of(own); }, problem));
+  }
   [[nodiscard]] const Grid* grid() const {
     const auto* on_grid = std::get_if<GridProblem>(&problem);
     return on_grid != nullptr ? &on_grid->grid : nullptr;
@@ -84,13 +94,6 @@ NamedProblem load_problem_or_crystal(const Arguments& arguments, const Control& 
 /// Makes both complex if either is.
 NamedProblem matrix_problem(AnyMatrix hamiltonian, std::optional<AnyMatrix> overlap, std::string subject,
                             bool is_complex = false);
-
-inline Index size_of(const GridProblem& problem) { return std::ssize(problem.potential); }
-
-template <class Scalar>
-Index size_of(const MatrixProblem<Scalar>& problem) {
-  return problem.hamiltonian.size;
-}
 
 /// The scalar of a problem's matrices.
 template <class Problem>
@@ -125,7 +128,8 @@ class Outputs {
   void require_extension(const std::string& option, const std::string& extension) const;
   /// Null unless the option was given and this member of the team writes. A `mark` goes before the extension.
   detail::OutputFile* open(const std::string& option, const std::string& mark = {});
-  /// The same files with a channel's number before the extension, checked likewise. Whoever holds them writes them.
+  /// The same files but the state, which holds all channels, with a channel's number before the extension, checked
+  /// likewise. Whoever holds them writes them.
   [[nodiscard]] Outputs for_channel(Index number);
 
   void finish();

@@ -1,9 +1,12 @@
 // `rholet density` for the blocks of a crystal.
 #include "cli/crystal_options.hpp"
 #include "cli/density_options.hpp"
+#include "cli/state_options.hpp"
 #include "crystal/mesh.hpp"
 #include "crystal/mesh_choice.hpp"
 #include "io/plots.hpp"
+#include "state/solution_record.hpp"
+#include "state/state_file.hpp"
 
 namespace rholet::cli {
 namespace {
@@ -22,6 +25,7 @@ void write_mesh_files(const CrystalResult& result, const std::string& subject, O
   }
   if (auto* file = outputs.open("density-matrix")) detail::write_block_archive(*file, result.n, result.density_matrix);
   if (auto* file = outputs.open("energy-matrix")) detail::write_block_archive(*file, result.n, result.energy_matrix);
+  if (auto* file = outputs.open("save-state")) detail::write_state(*file, detail::state_of(result));
   if (auto* file = outputs.open("plot")) file->write(detail::svg_document(subject, charts));
   outputs.commit();
   for (Outputs& own : of_spins) own.commit();
@@ -38,6 +42,8 @@ Report run_on_mesh(const Crystal& crystal, const Arguments& arguments, DensityOp
                        "with --k 0,0,0");
     options.*output.is_wanted = outputs.wants(output.flag);
   }
+  options.density_matrix = options.density_matrix || outputs.wants("save-state");
+  require_start_of_size(options, crystal.size);
   if (outputs.wants("density")) detail::check_density_name(outputs.path("density"), false);
   const CrystalResult result = detail::fill_mesh(crystal, mesh, options, session.team, log);
   write_mesh_files(result, arguments.all("matrix").front(), outputs, session.team.rank == 0);

@@ -2,11 +2,14 @@
 
 #include "cli/crystal_options.hpp"
 #include "cli/density_options.hpp"
+#include "cli/state_options.hpp"
 #include "core/threads.hpp"
 #include "io/companions.hpp"
 #include "io/npy.hpp"
 #include "io/plots.hpp"
 #include "solve/sharing.hpp"
+#include "state/solution_record.hpp"
+#include "state/state_file.hpp"
 
 namespace rholet::cli {
 namespace {
@@ -15,9 +18,16 @@ template <class Problem>
 Report solve_and_write(const Problem& problem, const NamedProblem& named, const DensityOptions& options,
                        Outputs& outputs, const Session& session, const detail::SolveLog& log) {
   using Scalar = ScalarOf<Problem>;
+  DensityOptions tighter = options;
+  if (outputs.wants("save-state") && named.grid() != nullptr)
+    tighter.tolerance = tolerance_before_saving(options.tolerance);
   const auto solve = [&](const auto& own) {
-    return detail::detailed_density<Scalar>(own, options, session.team,
-                                            std::get<detail::Engine<Scalar>>(session.engines), log);
+    auto result = detail::detailed_density<Scalar>(own, tighter, session.team,
+                                                   std::get<detail::Engine<Scalar>>(session.engines), log);
+    if (auto* file = outputs.open("save-state"))
+      detail::run_with_threads(options.control.threads,
+                               [&] { detail::write_state(*file, detail::state_of(result, options.tolerance)); });
+    return result;
   };
   if constexpr (std::is_same_v<Problem, GridProblem>) {
     return report_density(solve(detail::SlabProblem{problem, named.rows}), named, options, outputs, session);
@@ -55,7 +65,8 @@ Report run_matrices_or_grid(const Arguments& arguments, const DensityOptions& op
 
 Report run_density(const Arguments& arguments, const Control& control, const Session& session) {
   Outputs outputs = density_outputs(arguments, session);
-  const DensityOptions options = read_density_options(arguments, outputs, control, read_filling(arguments, true));
+  DensityOptions options = read_density_options(arguments, outputs, control, read_filling(arguments, true));
+  read_state_options(arguments, session, options);
   if (arguments.has("structure") && std::get<0>(session.engines))
     throw InputError("--structure runs on one machine alone; use rholet, and not rholet-mpi");
   const detail::SolveLog log = verbose_log(arguments, control, session);
@@ -74,6 +85,7 @@ Report solve_named(const NamedProblem& named, const Arguments& arguments, const 
                    Outputs& outputs, const Session& session, const detail::SolveLog& log) {
   arguments.require_all_read();
   check_file_names(outputs, named);
+  require_start_of_size(options, named.size());
   return std::visit(
       [&](const auto& problem) { return solve_and_write(problem, named, options, outputs, session, log); },
       named.problem);
@@ -91,20 +103,19 @@ OptionGroup density_file_options() {
 }
 
 Outputs density_outputs(const Arguments& arguments, const Session& session) {
-  std::vector<std::string> flags;
+  std::vector<std::string> flags = {"save-state"};
   for (const auto& option : density_file_options().options) flags.push_back(option.name);
   Outputs outputs(arguments, flags, session);
   outputs.require_extension("plot", ".svg");
   outputs.require_extension("frontier", ".npy");
+  outputs.require_extension("save-state", ".npz");
   return outputs;
 }
 
 void check_file_names(const Outputs& outputs, const NamedProblem& named) {
   if (outputs.wants("density")) detail::check_density_name(outputs.path("density"), named.grid() != nullptr);
-  const Index size =
-      std::max(named.rows.size(), std::visit([](const auto& problem) { return size_of(problem); }, named.problem));
   for (const auto& output : detail::matrix_outputs<>) {
-    if (outputs.wants(output.flag)) detail::check_matrix_name(outputs.path(output.flag), size);
+    if (outputs.wants(output.flag)) detail::check_matrix_name(outputs.path(output.flag), named.size());
   }
 }
 
@@ -208,6 +219,7 @@ Command density_command() {
            filling_options(),
            solver_options(),
            density_file_options(),
+           state_options(),
            {"Reports", {{"verbose", "", "show each method's forecast beside the time that it took"}}}},
           run_density};
 }

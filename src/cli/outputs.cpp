@@ -55,8 +55,9 @@ void Outputs::claim(const std::string& option, const std::filesystem::path& path
 
 Outputs Outputs::for_channel(Index number) {
   Outputs own;
-  for (const auto& [option, path] : paths_)
-    claim(option, own.paths_[option] = marked(path, fmt::format(".{}", number)));
+  for (const auto& [option, path] : paths_) {
+    if (option != "save-state") claim(option, own.paths_[option] = marked(path, fmt::format(".{}", number)));
+  }
   return own;
 }
 

@@ -1,6 +1,7 @@
 #include <fmt/format.h>
 
 #include "cli/density_options.hpp"
+#include "cli/state_options.hpp"
 #include "cli/structure_options.hpp"
 #include "core/names.hpp"
 #include "io/plots.hpp"
@@ -17,6 +18,7 @@ ScfOptions read_scf_options(const Arguments& arguments, const DensityOptions& so
   if (!options.automatic_shift) options.level_shift = arguments.real("level-shift", 0);
   options.max_iterations = arguments.integer("max-iterations", options.max_iterations);
   options.analyze = arguments.has("analyze");
+  options.state_file = arguments.text("save-state", "");
   return options;
 }
 
@@ -25,6 +27,11 @@ Report iterate_and_write(const Problem& problem, const NamedProblem& named, cons
                          const DensityOptions& solver, Outputs& outputs, const Session& session) {
   const ScfOptions options = read_scf_options(arguments, solver);
   arguments.require_all_read();
+  if constexpr (requires { problem.size; }) {
+    require_start_of_size(solver, problem.size);
+  } else {
+    require_start_of_size(solver, named.size());
+  }
   if (outputs.wants("density")) detail::check_density_name(outputs.path("density"), named.grid() != nullptr);
   const auto result = compute_scf(problem, options);
   if (result.converged)
@@ -50,8 +57,9 @@ Report run_scf(const Arguments& arguments, const Control& control, const Session
   if (arguments.has("matrix")) return run_structure(arguments, control, session);
   Outputs outputs = density_outputs(arguments, session);
   const std::string model = arguments.text("model", "");
-  const DensityOptions solver =
+  DensityOptions solver =
       read_density_options(arguments, outputs, control, model == "gpe" ? States{1} : read_filling(arguments));
+  read_state_options(arguments, session, solver);
   const NamedProblem without_grid{MatrixProblem<double>{}, {}, model};
   if (model == "gpe")
     return iterate_and_write(gross_pitaevskii_model(arguments.real("beta"), arguments.real("anisotropy", 1)),
@@ -100,7 +108,7 @@ Command scf_command() {
           "rholet scf water.xyz --density rho.cube\n  rholet scf --model chain --atoms 8 --states 24 --hartree 5 "
           "--screening 3",
           with_structure_options({structure_file_options(), problem_options(), filling_options(), field, iteration,
-                                  solver, density_file_options()}),
+                                  solver, density_file_options(), state_options()}),
           run_scf};
 }
 

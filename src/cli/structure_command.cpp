@@ -86,6 +86,7 @@ std::string summary_of(const GroundState& result, const AtomicStructure& structu
   const auto line = [&text](std::string_view label, const std::string& value) {
     text += fmt::format("{:<21}{}\n", label, value);
   };
+  if (result.started_from != "atoms") line("started from", "the saved " + result.started_from);
   line("grid", fmt::format("{} points, {:.3g} bohr apart", fmt::join(result.density.grid.points, " x "),
                            fields["spacing"].get<double>()));
   if (result.cutoff) line("cutoff", fmt::format("{:.3g} hartree", *result.cutoff));
@@ -126,7 +127,8 @@ OptionGroup structure_file_options() {
 }
 
 Report run_structure(const Arguments& arguments, const Control& control, const Session& session) {
-  Outputs outputs(arguments, {"density", "spin-density", "orbitals", "plot", "save-potential"}, session);
+  Outputs outputs(arguments, {"density", "spin-density", "orbitals", "plot", "save-potential", "save-state"}, session);
+  outputs.require_extension("save-state", ".npz");
   outputs.require_extension("plot", ".svg");
   for (const char* option : {"save-potential", "orbitals"}) outputs.require_extension(option, ".cube");
   for (const char* option : {"density", "spin-density"}) {
@@ -150,6 +152,7 @@ Report run_structure(const Arguments& arguments, const Control& control, const S
   options.max_iterations = arguments.integer("max-iterations", options.max_iterations);
   if (arguments.has("tolerance") && (options.tolerance = arguments.real("tolerance")) == 0)
     throw InputError("the tolerance is 0; it must lie between 0 and 1");
+  options.state_file = arguments.text("save-state", "");
   options.ends_on_grid = outputs.wants("save-potential") && !outputs.wants("orbitals");
   const detail::ProjectorSource source{options.functional, options.pseudopotentials.empty()};
   const bool is_verbose = arguments.has("verbose");

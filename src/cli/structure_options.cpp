@@ -5,33 +5,46 @@
 #include "cli/crystal_options.hpp"
 #include "core/names.hpp"
 #include "io/atoms/structure_formats.hpp"
+#include "io/states/states.hpp"
+#include "io/zip.hpp"
+#include "state/state_file.hpp"
 
 namespace rholet::cli {
 namespace {
 
-PlacedField read_saved_density(const std::string& path) {
+void read_restart(const std::string& path, const AtomicStructure& structure, GroundStateOptions& options) {
   detail::Input input(path);
+  if (detail::is_zip(input)) {
+    const SavedState state = detail::with_threads(
+        options.control.threads, [&] { return detail::state_from_record(detail::parse_state(input)); });
+    if (!std::ranges::equal(state.atoms, structure.atoms, {}, &Atom::number, &Atom::number))
+      input.fail("this state is not one of these atoms, in this order; leave out --restart");
+    options.warm_start = state.ground_state_start;
+    return;
+  }
   input.decode_text();
-  if (!detail::is_cube(input)) input.fail("a restart needs the cube file that --density has written");
+  if (!detail::is_cube(input))
+    input.fail("a restart needs the file that --save-state has written, or the cube file of --density");
   detail::PotentialFile file = detail::parse_cube(input, detail::CubeAxes::any);
   const detail::Frame frame = file.frame.value_or(detail::Frame());
-  return {file.problem.grid, frame.origin, std::move(file.problem.potential), frame.steps};
+  options.first_density = {file.problem.grid, frame.origin, std::move(file.problem.potential), frame.steps};
 }
 
 }  // namespace
 
 std::vector<OptionGroup> with_structure_options(std::vector<OptionGroup> groups) {
-  OptionGroup own{"STRUCTURE is XYZ, extended XYZ, POSCAR, CIF or PDB (results are in hartree and bohr)",
-                  {{"xc", "lda|pbe", "the functional (lda)"},
-                   {"pseudopotentials", "DIR", "with files such as O.psp8, O.upf or O.gth (Rholet's own)"},
-                   {"spacing", "H", "of the grid, in bohr, which sets the cutoff (from the pseudopotentials)"},
-                   {"padding", "D", "from the atoms to the faces of an open box, in bohr (from the atoms)"},
-                   {"kpoints", "A,B,C", "a mesh centred on Gamma (a converged one)"},
-                   {"charge", "Q", "in units of the proton's (the file's, or 0)"},
-                   {"spin", "M", "the electrons of spin up less those of spin down (the file's, or it is found)"},
-                   {"temperature", "kT", "in hartree (0, or a small one if there is no gap)"},
-                   {"smearing", "NAME", "fermi (the default), gaussian, methfessel-paxton or cold"},
-                   {"restart", "FILE.cube", "start from the density that --density has saved"}}};
+  OptionGroup own{
+      "STRUCTURE is XYZ, extended XYZ, POSCAR, CIF or PDB (results are in hartree and bohr)",
+      {{"xc", "lda|pbe", "the functional (lda)"},
+       {"pseudopotentials", "DIR", "with files such as O.psp8, O.upf or O.gth (Rholet's own)"},
+       {"spacing", "H", "of the grid, in bohr, which sets the cutoff (from the pseudopotentials)"},
+       {"padding", "D", "from the atoms to the faces of an open box, in bohr (from the atoms)"},
+       {"kpoints", "A,B,C", "a mesh centred on Gamma (a converged one)"},
+       {"charge", "Q", "in units of the proton's (the file's, or 0)"},
+       {"spin", "M", "the electrons of spin up less those of spin down (the file's, or it is found)"},
+       {"temperature", "kT", "in hartree (0, or a small one if there is no gap)"},
+       {"smearing", "NAME", "fermi (the default), gaussian, methfessel-paxton or cold"},
+       {"restart", "FILE", "start from the state that scf has saved, or from the cube file of its density"}}};
   for (const OptionGroup& group : groups) {
     std::erase_if(own.options, [&group](const Option& option) {
       return std::ranges::count(group.options, option.name, &Option::name) > 0;
@@ -59,7 +72,7 @@ GroundStateOptions read_ground_state_options(const Arguments& arguments, const A
   if (arguments.has("kpoints")) options.kpoints = read_mesh(arguments);
   if (arguments.has("charge")) options.charge = arguments.real("charge");
   if (arguments.has("spin")) options.spin = arguments.real("spin");
-  if (arguments.has("restart")) options.first_density = read_saved_density(arguments.text("restart"));
+  if (arguments.has("restart")) read_restart(arguments.text("restart"), structure, options);
   return options;
 }
 

@@ -1,6 +1,7 @@
 #include "coordinates/local_coordinates.hpp"
 
 #include "basis/lowest_empty_state.hpp"
+#include "core/sampling.hpp"
 #include "projector/occupation.hpp"
 
 namespace rholet::detail {
@@ -18,6 +19,8 @@ constexpr double passband_drift = 0.1;
 constexpr double edge_thoroughness = 2;
 /// `auto` avoids the basis if a wall makes the spectrum this many times as wide as the kinetic term does.
 constexpr double local_basis_wall = 100;
+/// A saved P shortens the filter if it holds all but this share of the filled states' norm.
+constexpr double largest_saved_turn = 0.05;
 /// What the filter costs for each point and digit, as measured on lattices of wells.
 constexpr double filter_cost = 3e5;
 }  // namespace tuning
@@ -31,6 +34,19 @@ double allowed_leak(const GridHamiltonian& grid, const Passband& band, double te
   const double stiffness = grid.kinetic_bound() / width;
   const double gain = std::max(tuning::least_leak_gain, tuning::leak_gain * std::sqrt(stiffness));
   return std::max(share::dropped_coordinates * tolerance / gain, tuning::least_aim);
+}
+
+/// After a saved P, a random vector has few of the empty states left for the filter to stop.
+Apply<double> filter_for(const Job<double>& job, const Passband& band, double accuracy) {
+  Apply<double> whole = low_pass_filter(job.source, band, accuracy, job.context);
+  const auto saved = job.memory.states.get<SavedProjector<double>>();
+  if (!saved || job.target.temperature > 0) return whole;
+  const Vectors<double> filled = whole(random_vectors<double>(job.source.size(), tuning::residual_probes, 31));
+  const auto project = [saved](const Vectors<double>& x) { return saved->matrix->apply(x); };
+  const double turn = (filled - project(filled)).norm() / filled.norm();
+  if (!(turn < tuning::largest_saved_turn)) return whole;
+  return [project, rest = low_pass_filter(job.source, band, accuracy, job.context, 2 * turn)](
+             const Vectors<double>& x) { return rest(project(x)); };
 }
 
 }  // namespace
@@ -65,7 +81,7 @@ Prior LocalCoordinates::adapt(const ProjectorRequest& request) {
       earlier->accuracy > accuracy / tuning::warm_subspace_range) {
     std::tie(local_, drift_) = std::tie(earlier, drift);
   } else {
-    const Apply<double> filter = low_pass_filter(job_.source, band, tuning::stopband_share * accuracy, job_.context);
+    const Apply<double> filter = filter_for(job_, band, tuning::stopband_share * accuracy);
     const auto states = target.mu ? std::nullopt : std::optional(target.states);
     local_ = std::make_shared<const LocalMemory>(LocalMemory{
         grid_.problem(), target, band, contract_to_boxes(grid_, filter, accuracy, states, job_.context), accuracy});
@@ -152,6 +168,7 @@ Solution<double> LocalCoordinates::expand(const Projected<double>& projected, co
   solution.writing_error = job_.options.density_matrix ? share::writing_out * job_.aim : 0;
   solution.cost = local_basis_cost(grid_, job_.aim);
   solution.memory.states.keep(local_);
+  solution.memory.states.keep(job_.memory.states.get<SavedProjector<double>>());  // for a tighter attempt
   return solution;
 }
 

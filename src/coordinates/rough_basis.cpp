@@ -1,7 +1,5 @@
 #include "coordinates/rough_basis.hpp"
 
-#include <array>
-
 #include <numbers>
 
 #include "projector/occupation.hpp"
@@ -11,8 +9,6 @@ namespace rholet::detail {
 namespace tuning {
 /// The semiclassical count runs low for cusps, so the seed is made for this many times the states.
 constexpr double seed_states_factor = 1.25;
-/// The polynomials in each interval of the multiwavelets, on one, two and three axes: those that keep the fewest.
-constexpr std::array<int, 3> multiwavelet_order = {10, 6, 4};
 }  // namespace tuning
 
 std::vector<char> RoughMemory::needed_for(double wanted, const Team& slab_holders) const {
@@ -21,7 +17,7 @@ std::vector<char> RoughMemory::needed_for(double wanted, const Team& slab_holder
   return heavier_than(weights, weight_threshold(weights, droppable, slab_holders));
 }
 
-RoughMemory seed_basis(const Job<double>& job, Basis basis, const Prior& prior) {
+RoughMemory seed_basis(const Job<double>& job, Basis basis, const Prior& prior, int multiwavelet_order) {
   const GridHamiltonian& grid = *job.source.grid();
   const Target& target = job.target;
   RoughMemory rough{grid.problem().grid.points, basis, job.options.wavelet};
@@ -42,15 +38,10 @@ RoughMemory seed_basis(const Job<double>& job, Basis basis, const Prior& prior) 
   rough.states = std::max(rough.states, tuning::least_states);
   if (resumes) return rough;
 
-  const double coarse_count = std::pow(2, grid.dimensions() - 1) * std::max(rough.states, 1.0);
-  if (basis == Basis::coiflet) {
-    const int order = rough.wavelet > 0 ? rough.wavelet : (grid.dimensions() == 1 ? 4 : 3);
-    rough.transform = coiflet_basis(grid, order, coarse_count);
-  } else if (basis == Basis::multiwavelet) {
-    rough.transform = multiwavelet_basis(grid, tuning::multiwavelet_order[grid.dimensions() - 1], coarse_count);
-  } else {
-    rough.transform = local_cosine_basis(grid, rough.level, rough.states, job.options.tolerance);
-  }
+  rough.transform =
+      basis == Basis::local_cosine
+          ? local_cosine_basis(grid, rough.level, rough.states, job.options.tolerance)
+          : wavelet_basis(grid, basis, basis == Basis::coiflet ? rough.wavelet : multiwavelet_order, rough.states);
   rough.weights = job.options.rough
                       ? seed_weights(grid, *rough.transform, rough.level, job.context)
                       : Weights{RealVector::Zero(grid.rows().own()), std::vector<char>(grid.rows().own(), 1)};

@@ -31,6 +31,6 @@ struct RoughMemory {
 };
 
 /// The basis stage: a transform with weights from the potential alone, or those that the job remembers.
-RoughMemory seed_basis(const Job<double>& job, Basis basis, const Prior& prior);
+RoughMemory seed_basis(const Job<double>& job, Basis basis, const Prior& prior, int multiwavelet_order = 0);
 
 }  // namespace rholet::detail

@@ -12,6 +12,10 @@ constexpr double error_of_a_move = 0.3;
 constexpr double extrapolation_damping = 1e-6;
 /// A share over this means that the atoms have left their path, as in a relaxation.
 constexpr double largest_extrapolation = 4;
+/// The fields that an iteration holds for each spin.
+constexpr double fields_held = 20;
+/// The program, its libraries and the atoms' tables.
+constexpr double fixed_bytes = 35e6;
 }  // namespace tuning
 
 namespace {
@@ -52,6 +56,11 @@ Calculation::Calculation(std::shared_ptr<const System> system, std::unique_ptr<E
       closeness_(closeness),
       symmetry_(std::move(symmetry)) {}
 
+double Calculation::bytes(const CellGrid& grid, Index spins, bool mixes) {
+  return tuning::fixed_bytes + Domain::bytes(grid) +
+         (tuning::fields_held * sizeof(double) + (mixes ? History::bytes : 0)) * as_real(grid.size() * spins);
+}
+
 Convergence Calculation::converge(const Goal& goal, Context& context, const std::function<void(const Cycle&)>& report) {
   const bool minimises = electrons_->minimises_energy();
   const bool lags = electrons_->scheme() == Scheme::stepping;
@@ -67,7 +76,7 @@ Convergence Calculation::converge(const Goal& goal, Context& context, const std:
   };
   DensityMixer mixer(*system_->domain(), electrons_->dielectric_constant(system_->domain()->grid().cell));
   IterationProgress progress(goal, electrons_->scheme(), closeness_);
-  SpinFields input = minimises ? own_density() : density_;
+  SpinFields& input = input_ = minimises ? own_density() : density_;
   set_field(input);
   forces_ = {};
   for (bool has_checked = false;;) {
@@ -85,6 +94,7 @@ Convergence Calculation::converge(const Goal& goal, Context& context, const std:
     if (!std::isfinite(residual + energy))
       throw ToleranceError("the iteration has run away; use a finer spacing, or give a temperature");
     progress.add_cycle(lags ? std::max(residual, change) : residual, step.noise, step.is_resolved);
+    closeness_ = progress.closeness();
     report({energy, residual, progress.cycles_left()});
 
     if (minimises || progress.needs_forces()) set_field(density_);
@@ -110,7 +120,7 @@ Convergence Calculation::converge(const Goal& goal, Context& context, const std:
     context.report(std::log(progress.closeness()) / std::log(goal.density));
     if (!minimises) set_field(input);
   }
-  closeness_ = progress.closeness();
+  if (minimises || progress.state().is_reached) input_ = {};
   if (std::isfinite(goal.force) && system_->domain()->grid().cell.periodic_axes() == 3) evaluate(field, true, context);
   if (minimises) potential_ = std::move(field.potential);
   return progress.state();
@@ -163,7 +173,7 @@ Calculation Calculation::moved(const AtomicStructure& structure) const {
   const double unforeseen =
       (way - ways.leftCols(shares.size()).lazyProduct(shares)).norm() / std::sqrt(as_real(old.count()));
   Calculation next(std::move(system), electrons_->moved(atoms, shares), std::move(density),
-                   std::min(1.0, tuning::error_of_a_move * unforeseen), symmetry_);
+                   std::min(1.0, std::max(closeness_, tuning::error_of_a_move * unforeseen)), symmetry_);
   path.resize(std::min(std::ssize(path), remembered_moves));
   next.earlier_ = std::move(path);
   return next;

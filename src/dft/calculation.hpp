@@ -19,6 +19,9 @@ class Calculation {
   Calculation(std::shared_ptr<const System> system, std::unique_ptr<Electrons> electrons, SpinFields density,
               double closeness, Symmetry symmetry = {});
 
+  /// The memory of an iteration, without its states.
+  static double bytes(const CellGrid& grid, Index spins, bool mixes);
+
   /// What follows describes the last cycle.
   Convergence converge(const Goal& goal, Context& context, const std::function<void(const Cycle&)>& report);
 
@@ -28,6 +31,9 @@ class Calculation {
   [[nodiscard]] const Electrons& electrons() const { return *electrons_; }
   /// Of the states.
   [[nodiscard]] const SpinFields& density() const { return density_; }
+  /// The best start for further cycles, within one too, and about its relative error.
+  [[nodiscard]] const SpinFields& start_density() const { return input_.size() > 0 ? input_ : density_; }
+  [[nodiscard]] double closeness() const { return closeness_; }
   /// That the states belong to.
   [[nodiscard]] const SpinFields& potential() const { return potential_; }
   /// The parts of the total energy, without the entropy.
@@ -54,6 +60,7 @@ class Calculation {
   std::shared_ptr<const System> system_;
   std::unique_ptr<Electrons> electrons_;
   SpinFields density_, potential_;
+  SpinFields input_;  // of the cycle, until the iteration has converged
   double closeness_;
   Symmetry symmetry_;
   std::map<std::string, double> energies_;

@@ -93,6 +93,9 @@ class Electrons {
   /// P on the points of the grid, for one electron in each state. Null for a mesh of k-points.
   [[nodiscard]] virtual Store<double> density_matrix(Index spin) const = 0;
 
+  /// The states of each spin and k-point, as the channels of a saved state. It may be called within a cycle.
+  [[nodiscard]] virtual std::vector<Record> channel_records() const = 0;
+
   /// A start for the same atoms at other places. Their way is the sum of `shares` times the earlier ways, last first.
   [[nodiscard]] virtual std::unique_ptr<Electrons> moved(std::shared_ptr<const AtomsOnGrid> atoms,
                                                          const RealVector& shares) const = 0;

@@ -9,6 +9,7 @@
 #include "dft/result.hpp"
 #include "dft/wavelets/wavelet_grid.hpp"
 #include "problem/grid_hamiltonian.hpp"
+#include "state/state_file.hpp"
 
 namespace rholet {
 namespace detail::dft {
@@ -79,79 +80,141 @@ Request request_for(const AtomicStructure& structure, const Elements& elements, 
   return request;
 }
 
-bool has_same_elements(const GroundStateMemory& memory, const AtomicStructure& structure,
-                       const GroundStateOptions& options) {
-  return memory.given == options.pseudopotentials && memory.request.functional == options.functional &&
-         std::ranges::equal(memory.ending.calculation.system().atoms()->structure().atoms, structure.atoms, {},
-                            &Atom::number, &Atom::number);
+bool have_same_elements(const std::vector<Atom>& left, const std::vector<Atom>& right) {
+  return std::ranges::equal(left, right, {}, &Atom::number, &Atom::number);
 }
 
-GroundState ground_state_of(const AtomicStructure& structure, const GroundStateOptions& options) {
-  const Stopwatch clock;
-  Context context(options.control);
-  std::optional<Context::Stage> stage(std::in_place, context, "atoms");
-  const GroundStateMemory* memory = options.warm_start.get();
-  if (memory != nullptr && !has_same_elements(*memory, structure, options)) memory = nullptr;
-  Elements elements =
-      memory != nullptr ? Elements() : elements_of(structure, options.pseudopotentials, options.functional);
-  const AtomsOnGrid* earlier = memory != nullptr ? memory->ending.calculation.system().atoms().get() : nullptr;
-  for (const auto& [number, species] : earlier != nullptr ? earlier->species() : SpeciesTable())
-    elements[number] = species->element;
-  const Request request = request_for(structure, elements, options);
-  const CellGrid grid = grid_for(structure, elements, request.spacing, request.padding,
-                                 options.charge.value_or(structure.charge.value_or(0)) < 0);
-
-  GroundState result;
-  Stopwatch cycle_clock;
-  const auto record = [&](const Cycle& cycle) {
-    result.history.push_back(cycle.residual);
-    result.cycle_seconds.push_back(std::exchange(cycle_clock, {}).seconds());
-    // A cycle may also have paid for a start or a search, which those to come will not.
-    const double usual = *std::min_element(result.cycle_seconds.end() - std::min<Index>(3, std::ssize(result.history)),
-                                           result.cycle_seconds.end());
-    const CycleReport reached{std::ssize(result.history), cycle.energy, cycle.residual, result.cycle_seconds.back(),
-                              cycle.cycles_left * usual};
-    if (options.on_cycle) run_as_host([&] { options.on_cycle(reached); });
-  };
-  const Converge converge = [&](Calculation& calculation, Goal goal) {
-    const Context::Stage own(context, "self-consistency");
-    const Index left = options.max_iterations - std::ssize(result.history);
-    goal.cycles = goal.cycles > 0 ? std::min(goal.cycles, left - 1) : left;
-    if (left == 1 && goal.cycles == 0) return Convergence();  // the last cycle is kept for the result
-    return calculation.converge(goal, context, record);
-  };
-  const auto cold_on = [&](const CellGrid& box, const Request& asked, const std::optional<PlacedField>& density) {
-    return Search(asked, context, converge)
-        .cold(std::make_shared<const AtomsOnGrid>(box, structure, species_of(elements, asked.spacing)), density);
-  };
-  const auto solve = [&] {
-    const bool has_same_request = memory != nullptr && memory->request == request;
-    if (has_same_request && memory->ending.convergence.is_reached && !options.first_density &&
-        can_replace(earlier->grid(),
-                    memory->ending.calculation.electrons().local_counts() ? in_whole_bricks(grid) : grid) &&
-        memory->ending.calculation.can_move_to(structure))
-      return Search(request, context, converge).warm(memory->ending, structure);
-    // A cell that relaxes, or loses its symmetry, keeps its mesh, or its energy would jump.
-    Request cold = request;
-    constexpr double small_strain = 0.1;
-    if (has_same_request && earlier->grid().cell.periodic == grid.cell.periodic &&
-        earlier->grid().cell.vectors.isApprox(grid.cell.vectors, small_strain))
-      cold.mesh = memory->ending.mesh;
-    return cold_on(grid, cold, options.first_density);
-  };
-  Ending ending = solve();
-  if (ending.convergence.is_reached && outgrows_box(ending.calculation)) {
-    const CellGrid wide = grid_for(structure, elements, request.spacing, request.padding, true);
-    if (wide.size() > ending.calculation.system().atoms()->grid().size()) ending = cold_on(wide, request, {});
+/// One call of compute_ground_state.
+class GroundStateRun {
+ public:
+  GroundStateRun(const AtomicStructure& structure, const GroundStateOptions& options)
+      : structure_(structure), options_(options), context_(options.control), checkpoints_(options.state_file) {
+    if (options.warm_start) {
+      solved_ = std::get_if<Solved>(&options.warm_start->earlier);
+      saved_ = std::get_if<SavedCalculation>(&options.warm_start->earlier);
+    }
+    if (saved_ != nullptr && !have_same_elements(saved_->atoms(), structure.atoms)) saved_ = nullptr;
+    if (solved_ != nullptr &&
+        (solved_->given != options.pseudopotentials || solved_->request.functional != options.functional ||
+         !have_same_elements(earlier_atoms().structure().atoms, structure.atoms)))
+      solved_ = nullptr;
   }
-  result.warm_start = std::make_shared<const GroundStateMemory>(
-      GroundStateMemory{options.pseudopotentials, request, std::move(ending)});
-  describe(*result.warm_start, result, context);
-  stage.reset();
-  result.stage_seconds = context.stage_seconds();
-  result.seconds = clock.seconds();
-  return result;
-}
+
+  GroundState finish() {
+    std::optional<Context::Stage> stage(std::in_place, context_, "atoms");
+    if (solved_ == nullptr) elements_ = elements_of(structure_, options_.pseudopotentials, options_.functional);
+    for (const auto& [number, species] : solved_ != nullptr ? earlier_atoms().species() : SpeciesTable())
+      elements_[number] = species->element;
+    request_ = request_for(structure_, elements_, options_);
+    const CellGrid grid = grid_for(structure_, elements_, request_.spacing, request_.padding,
+                                   options_.charge.value_or(structure_.charge.value_or(0)) < 0);
+    cycle_clock_ = {};
+    Ending ending = from_best_start(grid);
+    if (ending.convergence.is_reached && outgrows_box(ending.calculation)) {
+      const CellGrid wide = grid_for(structure_, elements_, request_.spacing, request_.padding, true);
+      if (wide.size() > ending.calculation.system().atoms()->grid().size()) ending = cold(wide, request_, {});
+    }
+    checkpoints_.write([&] { return state_of(request_, ending); });
+    result_.warm_start = std::make_shared<const GroundStateMemory>(
+        GroundStateMemory{Solved{options_.pseudopotentials, request_, std::move(ending)}});
+    describe(solved_in(result_.warm_start), result_, context_);
+    stage.reset();
+    result_.stage_seconds = context_.stage_seconds();
+    result_.seconds = clock_.seconds();
+    return std::move(result_);
+  }
+
+ private:
+  [[nodiscard]] const AtomsOnGrid& earlier_atoms() const { return *solved_->ending.calculation.system().atoms(); }
+
+  Search search(const Request& request) {
+    return {request, context_, [this](Ending& ending, Goal goal) { return converge(ending, goal); }};
+  }
+
+  Ending cold(const CellGrid& box, const Request& request, const std::optional<PlacedField>& density) {
+    result_.started_from = density ? "density" : "atoms";
+    return search(request).cold(
+        std::make_shared<const AtomsOnGrid>(box, structure_, species_of(elements_, request.spacing)), density);
+  }
+
+  Ending resumed(Ending ending, bool has_moved) {
+    result_.started_from = "states";
+    return search(request_).resumed(std::move(ending), has_moved);
+  }
+
+  Ending from_best_start(const CellGrid& grid) {
+    if (options_.first_density) return cold(grid, request_, options_.first_density);
+    if (saved_ != nullptr) return from_file(grid);
+    if (solved_ == nullptr || !request_.continues(solved_->request)) return cold(grid, request_, {});
+    const Ending& earlier = solved_->ending.start();
+    const CellGrid& earlier_grid = earlier_atoms().grid();
+    if (can_replace(earlier_grid, earlier.calculation.electrons().local_counts() ? in_whole_bricks(grid) : grid) &&
+        earlier.calculation.can_move_to(structure_))
+      return resumed(earlier.moved(structure_), true);
+    // A cell that relaxes, or loses its symmetry, keeps its mesh, or its energy would jump.
+    Request request = request_;
+    constexpr double small_strain = 0.1;
+    if (earlier_grid.cell.periodic == grid.cell.periodic &&
+        earlier_grid.cell.vectors.isApprox(grid.cell.vectors, small_strain))
+      request.mesh = earlier.mesh;
+    return cold(grid, request, {});
+  }
+
+  Ending from_file(const CellGrid& grid) {
+    const double way = saved_->way_to(structure_);
+    if (std::optional<Ending> earlier = saved_->restored(structure_, elements_, request_, grid, context_)) {
+      if (way == 0) return resumed(std::move(*earlier), false);
+      if (earlier->calculation.can_move_to(structure_)) {
+        earlier = earlier->moved(structure_);
+        return resumed(std::move(*earlier), false);
+      }
+    }
+    constexpr double short_way = 0.1;  // in bohr; further on, the free atoms' density is the nearer one
+    return cold(grid, request_,
+                way < short_way ? std::optional(placed(saved_->grid(), saved_->density())) : std::nullopt);
+  }
+
+  /// Counts the cycles against the caller's limit, of which the last is kept for the result.
+  Convergence converge(Ending& ending, Goal goal) {
+    const Context::Stage stage(context_, "self-consistency");
+    const bool is_last = goal.cycles == 0;
+    const Index left = options_.max_iterations - std::ssize(result_.history) - (is_last ? 0 : 1);
+    const bool is_limited = is_last || left < goal.cycles;
+    if (is_limited) goal.cycles = left;
+    Convergence reached;
+    ending.convergence = {};
+    if (is_last || left > 0) {
+      reached = ending.calculation.converge(goal, context_, [&](const Cycle& cycle) {
+        checkpoints_.offer([&] { return state_of(request_, ending); });
+        record(cycle);
+      });
+    }
+    reached.is_cut_short = is_limited && !reached.is_reached && !reached.has_stalled;
+    return reached;
+  }
+
+  void record(const Cycle& cycle) {
+    std::vector<double>& seconds = result_.cycle_seconds;
+    result_.history.push_back(cycle.residual);
+    seconds.push_back(std::exchange(cycle_clock_, {}).seconds());
+    // A cycle may also have paid for a start or a search, which those to come will not.
+    const double usual = *std::min_element(seconds.end() - std::min<Index>(3, std::ssize(seconds)), seconds.end());
+    const CycleReport reached{std::ssize(seconds), cycle.energy, cycle.residual, seconds.back(),
+                              cycle.cycles_left * usual};
+    if (options_.on_cycle) run_as_host([&] { options_.on_cycle(reached); });
+  }
+
+  const AtomicStructure& structure_;
+  const GroundStateOptions& options_;
+  Stopwatch clock_, cycle_clock_;
+  Context context_;
+  Checkpoints checkpoints_;
+  const Solved* solved_ = nullptr;  // these two are null unless the start is of the same atoms
+  const SavedCalculation* saved_ = nullptr;
+  Elements elements_;
+  Request request_;
+  GroundState result_;
+};
 
 }  // namespace
 }  // namespace detail::dft
@@ -159,7 +222,7 @@ GroundState ground_state_of(const AtomicStructure& structure, const GroundStateO
 GroundState compute_ground_state(const AtomicStructure& structure, const GroundStateOptions& options) {
   return detail::with_threads(options.control.threads, [&] {
     detail::check_structure(structure);
-    return detail::dft::ground_state_of(structure, options);
+    return detail::dft::GroundStateRun(structure, options).finish();
   });
 }
 

@@ -25,6 +25,7 @@ struct Convergence {
   bool is_reached = false, has_stalled = false;
   double density_error = 0;
   std::optional<double> force_error = {};
+  bool is_cut_short = false;  // by the caller's limit on cycles
 };
 
 class IterationProgress {

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <tuple>
+
 #include "rholet/atoms/ground_state.hpp"
 
 namespace rholet::detail::dft {
@@ -26,8 +28,16 @@ struct Request {
   bool ends_on_grid = false;
 
   [[nodiscard]] bool is_single() const { return tolerance == 0 || tolerance >= tuning::single_tolerance; }
+  /// For the small pencil of the local functions.
+  [[nodiscard]] Method pencil_method() const { return method == Method::subspace ? Method::automatic : method; }
   /// True if the mesh is given, and has more than Gamma.
   [[nodiscard]] bool names_kpoints() const { return mesh != automatic_mesh && mesh != Cells{1, 1, 1}; }
+  /// True if it has the same ground state, in the same states. The tolerance may differ.
+  [[nodiscard]] bool continues(Request earlier) const {
+    const bool was_single = earlier.is_single();
+    std::tie(earlier.tolerance, earlier.ends_on_grid) = std::tie(tolerance, ends_on_grid);
+    return earlier == *this && was_single == is_single();
+  }
   bool operator==(const Request&) const = default;
 };
 

@@ -22,7 +22,7 @@ constexpr double largest_mean_force = 4e-4;
 
 namespace {
 
-void describe_channels(const GroundStateMemory& memory, GroundState& result) {
+void describe_channels(const Solved& memory, GroundState& result) {
   const Calculation& calculation = memory.ending.calculation;
   const Electrons& electrons = calculation.electrons();
   const auto& atoms = calculation.system().atoms();
@@ -69,7 +69,7 @@ void describe_channels(const GroundStateMemory& memory, GroundState& result) {
   if (!shares_mu && !memory.request.moment && std::isfinite(gap.middle())) result.mu = gap.middle();
 }
 
-std::string warning_for(const GroundStateMemory& memory, const GroundState& result) {
+std::string warning_for(const Solved& memory, const GroundState& result) {
   const AtomsOnGrid& atoms = *memory.ending.calculation.system().atoms();
   const std::string_view functional = name(memory.request.functional);
   std::vector<std::string> warnings;
@@ -107,6 +107,12 @@ std::string warning_for(const GroundStateMemory& memory, const GroundState& resu
 
 }  // namespace
 
+const Solved& solved_in(const GroundStateStart& start) {
+  const Solved* solved = start ? std::get_if<Solved>(&start->earlier) : nullptr;
+  if (solved == nullptr) throw InputError("the ground state has no states; it must come from compute_ground_state");
+  return *solved;
+}
+
 bool outgrows_box(const Calculation& calculation) {
   const AtomsOnGrid& atoms = *calculation.system().atoms();
   return electrons_at_faces(atoms.grid(), calculation.density().rowwise().sum()) >
@@ -121,9 +127,10 @@ PlacedField placed(const CellGrid& grid, const RealVector& values) {
           {vector_of(steps.col(0)), vector_of(steps.col(1)), vector_of(steps.col(2))}};
 }
 
-void describe(const GroundStateMemory& memory, GroundState& result, Context& context) {
+void describe(const Solved& memory, GroundState& result, Context& context) {
   const Context::Stage stage(context, "properties");
-  const auto& [calculation, mesh, convergence, levels] = memory.ending;
+  const Calculation& calculation = memory.ending.calculation;
+  const Convergence& convergence = memory.ending.convergence;
   const AtomsOnGrid& atoms = *calculation.system().atoms();
   const Occupancy& occupancy = calculation.electrons().occupancy();
   result.converged = convergence.is_reached;
@@ -140,7 +147,7 @@ void describe(const GroundStateMemory& memory, GroundState& result, Context& con
         result.temperature > 0 ? "higher " : "");
   result.electrons = occupancy.electrons;
   result.charge = atoms.valence() - occupancy.electrons;
-  result.mesh = mesh;
+  result.mesh = memory.ending.mesh;
   result.kpoints = {{{}, 1}};
   if (const auto* bands = dynamic_cast<const Bands*>(&calculation.electrons())) {
     result.kpoints = bands->kpoints();
@@ -150,7 +157,7 @@ void describe(const GroundStateMemory& memory, GroundState& result, Context& con
   result.energies = calculation.energies();
   for (const auto& [name, energy] : result.energies) result.total_energy += energy;
   double entropy = 0;
-  for (const SpinLevels& spin : levels) entropy += spin.entropy;
+  for (const SpinLevels& spin : memory.ending.levels) entropy += spin.entropy;
   if (result.temperature > 0) result.total_free_energy = result.total_energy - result.temperature * entropy;
   for (const auto& force : calculation.forces().colwise()) result.forces.push_back(vector_of(force));
   result.net_force = calculation.forces().rowwise().sum().lpNorm<Eigen::Infinity>();

@@ -53,10 +53,6 @@ constexpr double moving_force_goal = 1e-4;
 constexpr double free_atom_error = 0.2;
 /// That of a density in waves, against one on the grid.
 constexpr double wave_density_error = 0.01;
-/// The fields that an iteration holds for each spin.
-constexpr double fields_held = 20;
-/// The program, its libraries and the atoms' tables.
-constexpr double fixed_bytes = 35e6;
 }  // namespace tuning
 
 namespace {
@@ -69,11 +65,6 @@ double usual_moment(int number) {
 }
 
 double openness(double occupation) { return std::max(0.0, 4 * occupation * (1 - occupation)); }
-
-double field_bytes(const CellGrid& grid, Index spins, bool mixes) {
-  return tuning::fixed_bytes + Domain::bytes(grid) +
-         (tuning::fields_held * sizeof(double) + (mixes ? History::bytes : 0)) * as_real(grid.size() * spins);
-}
 
 /// The two spins, or the one channel, of a density with this moment.
 SpinFields split(const RealVector& density, const RealVector& moment) {
@@ -117,9 +108,14 @@ Goal Search::goal(const System& system, bool is_warm) const {
 
 void Search::require_memory(const CellGrid& grid, Index spins, bool mixes, double more) const {
   context_.require_memory(
-      field_bytes(grid, spins, mixes) + more,
+      Calculation::bytes(grid, spins, mixes) + more,
       fmt::format("a grid of {} points{}", fmt::join(grid.points, " x "), more > 0 ? ", with its states," : ""),
       "use a wider spacing, fewer k-points or fewer atoms");
+}
+
+void Search::require_room(const WaveSetting& setting, const Occupancy& occupancy, std::size_t kpoints) const {
+  require_memory(setting.atoms->grid(), occupancy.spins, occupancy.needs_empty_states(),
+                 Bands::bytes(*setting.atoms, setting.wave_number, setting.is_single, as_real(kpoints), occupancy));
 }
 
 Search::Start Search::start_for(const std::shared_ptr<const AtomsOnGrid>& atoms,
@@ -162,32 +158,39 @@ bool Search::polarise(Start& start, const RealVector& open, double temperature) 
 }
 
 Ending Search::cold(std::shared_ptr<const AtomsOnGrid> atoms, const std::optional<PlacedField>& first_density) {
-  const Solver solver = solver_for(request_, *atoms, context_.memory_limit() - field_bytes(atoms->grid(), 1, true));
+  const Solver solver =
+      solver_for(request_, *atoms, context_.memory_limit() - Calculation::bytes(atoms->grid(), 1, true));
   if (solver != Solver::waves && request_.names_kpoints())
     throw InputError(
         "states on the grid, such as the local functions, need Gamma alone; leave the method and the basis out");
   if (solver == Solver::local_functions)
     atoms = std::make_shared<const AtomsOnGrid>(in_whole_bricks(atoms->grid()), atoms->structure(), atoms->species());
-  const CellGrid& grid = atoms->grid();
   Start start = start_for(atoms, first_density);
-  if (solver == Solver::local_functions) return in_local_functions(std::move(start));
+  if (solver == Solver::local_functions) return resumed(in_local_functions(std::move(start)), false);
   if (solver == Solver::on_grid) {
     require_gamma(start);
     if (start.moment.size() == 0 && !request_.moment && request_.temperature == 0 &&
         std::fmod(request_.electrons, 2) == 1)
       start.moment = start.density / request_.electrons;
     const Occupancy occupancy = with_spins(start);
-    return on_grid(start.system, occupancy, split(start.density, start.moment), tuning::free_atom_error);
+    return resumed(on_grid(start.system, occupancy, split(start.density, start.moment), tuning::free_atom_error),
+                   false);
   }
-  std::optional<Ending> ending = in_waves(std::move(start));
-  if (!request_.ends_on_grid || !ending->convergence.is_reached || ending->mesh != Cells{1, 1, 1} ||
-      !grid.is_rectangular())
-    return std::move(*ending);
-  const Occupancy occupancy = ending->calculation.electrons().occupancy();
-  const auto system = ending->calculation.shared_system();
-  SpinFields density = ending->calculation.density();
-  ending.reset();
-  return on_grid(system, occupancy, std::move(density), tuning::wave_density_error);
+  return resumed(in_waves(std::move(start)), false);
+}
+
+Ending Search::resumed(Ending ending, bool has_moved) {
+  if (ending.is_undecided) decide_filling(ending);
+  ending = settled(std::move(ending), has_moved);
+  const Calculation& calculation = ending.calculation;
+  if (!request_.ends_on_grid || !ending.convergence.is_reached || ending.mesh != Cells{1, 1, 1} ||
+      dynamic_cast<const Bands*>(&calculation.electrons()) == nullptr ||
+      !calculation.system().domain()->grid().is_rectangular())
+    return ending;
+  Ending on_points = on_grid(calculation.shared_system(), calculation.electrons().occupancy(), calculation.density(),
+                             tuning::wave_density_error);
+  on_points.in_waves = std::make_shared<const Ending>(std::move(ending));
+  return settled(std::move(on_points), false);
 }
 
 void Search::require_gamma(const Start& start) const {
@@ -212,9 +215,8 @@ Ending Search::in_local_functions(Start start) {
   const std::shared_ptr<const AtomsOnGrid> atoms = start.system->atoms();
   const auto first_functions = [&] {
     const Occupancy occupancy = with_spins(start);
-    const LocalOptions options{request_.order,
-                               request_.method == Method::subspace ? Method::automatic : request_.method,
-                               field_bytes(atoms->grid(), occupancy.spins, true)};
+    const LocalOptions options{request_.order, request_.pencil_method(),
+                               Calculation::bytes(atoms->grid(), occupancy.spins, true)};
     require_memory(atoms->grid(), occupancy.spins, true, least_local_bytes(*atoms));
     const Context::Stage stage(context_, "potential");
     const SpinFields potential = start.system->field_of(split(start.density, start.moment)).potential;
@@ -233,11 +235,7 @@ Ending Search::in_local_functions(Start start) {
     first = {};
     first = first_functions();
   }
-  Ending ending{
-      {start.system, std::move(first.electrons), split(start.density, start.moment), tuning::free_atom_error}};
-  start = {};
-  first = {};
-  return settled(std::move(ending), false);
+  return {{start.system, std::move(first.electrons), split(start.density, start.moment), tuning::free_atom_error}};
 }
 
 Ending Search::on_grid(std::shared_ptr<const System> system, Occupancy occupancy, SpinFields density,
@@ -253,11 +251,11 @@ Ending Search::on_grid(std::shared_ptr<const System> system, Occupancy occupancy
     occupancy.moment = 2 * (occupancy.temperature > 0 ? up : std::round(up)) - occupancy.electrons;
   }
   require_memory(grid, occupancy.spins, true, 0);
-  const Control room{.memory_limit = (context_.memory_limit() - field_bytes(grid, occupancy.spins, true)) /
+  const Control room{.memory_limit = (context_.memory_limit() - Calculation::bytes(grid, occupancy.spins, true)) /
                                      as_real(occupancy.spins)};
   auto electrons = solver_states(system->atoms(), occupancy,
                                  {.method = request_.method, .basis = request_.basis, .control = room}, request_.order);
-  return settled({{std::move(system), std::move(electrons), std::move(density), closeness}}, false);
+  return {{std::move(system), std::move(electrons), std::move(density), closeness}};
 }
 
 Ending Search::in_waves(Start start) {
@@ -268,11 +266,8 @@ Ending Search::in_waves(Start start) {
   const bool has_temperature = request_.temperature > 0;
   Occupancy warm{
       request_.electrons, 1, {}, has_temperature ? request_.temperature : tuning::metal_temperature, request_.smearing};
-  const auto require_room = [&](const Occupancy& occupancy, double kpoints) {
-    require_memory(grid, occupancy.spins, occupancy.needs_empty_states(),
-                   Bands::bytes(*setting.atoms, setting.wave_number, setting.is_single, kpoints, occupancy));
-  };
-  require_room({request_.electrons, start.moment.size() > 0 ? 2 : 1, request_.moment, request_.temperature}, 1);
+  require_room(setting, {request_.electrons, start.moment.size() > 0 ? 2 : 1, request_.moment, request_.temperature},
+               1);
 
   SpinFields potential;
   const auto first_potential = [&] {
@@ -292,7 +287,7 @@ Ending Search::in_waves(Start start) {
   const std::vector<WeightedKPoint> kpoints = symmetry.reduced(mesh_points(mesh, true));
   const auto first_bands = [&] {
     if (start.moment.size() > 0) std::tie(warm.spins, warm.moment) = std::pair(2, request_.moment);
-    require_room({warm.electrons, warm.spins, warm.moment, request_.temperature}, as_real(kpoints.size()));
+    require_room(setting, {warm.electrons, warm.spins, warm.moment, request_.temperature}, kpoints.size());
     first_potential();
     const Context::Stage stage(context_, "first states");
     return std::make_unique<Bands>(setting, kpoints, warm, potential);
@@ -313,32 +308,36 @@ Ending Search::in_waves(Start start) {
   }
 
   const bool is_clear = has_gap(warm.spins == 2 && !request_.moment ? tuning::diradical_gap : tuning::clear_gap);
-  Bands& own = *bands;
-  const auto fill_whole_states = [&](bool is_open_shell) {
-    Occupancy cold = whole(warm, own);
-    cold.has_narrow_gap = !is_open_shell && own.gap(cold, !request_.moment) < tuning::wide_gap;
-    require_room(cold, as_real(kpoints.size()));
-    own.refill(cold, is_open_shell ? tuning::symmetry_breaking : 0);
-  };
-  if (is_clear) fill_whole_states(warm.spins == 2 && is_gamma);
-  if (!is_clear) require_room(warm, as_real(kpoints.size()));
-  Ending ending{{system, std::move(bands), split(start.density, start.moment), tuning::free_atom_error, symmetry},
-                mesh};
-  if (!is_clear && !has_temperature) {
-    // A loose iteration at a temperature shows the moment, and whether whole states can be filled.
-    converge_(ending.calculation, {.density = tuning::search_tolerance, .cycles = tuning::search_cycles});
-    const Occupancy cold = whole(warm, own);
-    const bool is_open_shell = is_gamma && (is_molecule || own.count(openness).sum() / 4 < tuning::open_shell_variance);
-    if (cold.is_whole() && (is_open_shell || own.gap(cold, !request_.moment) > tuning::least_crystal_gap))
-      fill_whole_states(is_open_shell);
-  }
-  return settled(std::move(ending), false);
+  if (is_clear) fill_whole_states(*bands, warm.spins == 2 && is_gamma);
+  if (!is_clear) require_room(setting, warm, kpoints.size());
+  return {{system, std::move(bands), split(start.density, start.moment), tuning::free_atom_error, symmetry},
+          mesh,
+          !is_clear && !has_temperature};
+}
+
+void Search::fill_whole_states(Bands& bands, bool is_open_shell) const {
+  Occupancy cold = whole(bands.occupancy(), bands);
+  cold.has_narrow_gap = !is_open_shell && bands.gap(cold, !request_.moment) < tuning::wide_gap;
+  require_room(bands.setting(), cold, bands.kpoints().size());
+  bands.refill(cold, is_open_shell ? tuning::symmetry_breaking : 0);
+}
+
+void Search::decide_filling(Ending& ending) {
+  if (converge_(ending, {.density = tuning::search_tolerance, .cycles = tuning::search_cycles}).is_cut_short) return;
+  ending.is_undecided = false;
+  auto& bands = dynamic_cast<Bands&>(ending.calculation.electrons());
+  const Occupancy cold = whole(bands.occupancy(), bands);
+  const bool is_molecule = bands.setting().atoms->grid().cell.periodic_axes() == 0;
+  const bool is_open_shell =
+      bands.kpoints().size() == 1 && (is_molecule || bands.count(openness).sum() / 4 < tuning::open_shell_variance);
+  if (cold.is_whole() && (is_open_shell || bands.gap(cold, !request_.moment) > tuning::least_crystal_gap))
+    fill_whole_states(bands, is_open_shell);
 }
 
 Ending Search::settled(Ending ending, bool is_warm) {
   Calculation& calculation = ending.calculation;
   const auto converge = [&] {
-    ending.convergence = converge_(calculation, goal(calculation.system(), is_warm));
+    ending.convergence = converge_(ending, goal(calculation.system(), is_warm));
     ending.levels = calculation.electrons().levels(calculation.potential(), context_);
   };
   converge();
@@ -357,11 +356,6 @@ Ending Search::settled(Ending ending, bool is_warm) {
   bands->refill(occupancy);
   converge();
   return ending;
-}
-
-Ending Search::warm(const Ending& earlier, const AtomicStructure& structure) {
-  const Context::Stage stage(context_, "extrapolation");
-  return settled({earlier.calculation.moved(structure), earlier.mesh}, true);
 }
 
 }  // namespace rholet::detail::dft

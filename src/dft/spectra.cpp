@@ -21,19 +21,14 @@ constexpr double usual_broadening = 0.005;
 
 namespace {
 
-const GroundStateMemory& memory_of(const GroundState& state) {
-  if (!state.warm_start) throw InputError("the ground state has no states; it must come from compute_ground_state");
-  return *state.warm_start;
-}
-
 Index default_count(const Occupancy& occupancy) {
   const double filled = std::ceil(occupancy.electrons / 2);
   return std::llround(std::max(1.5 * filled, filled + 4));
 }
 
 /// By spin, and then by k-point.
-std::vector<std::vector<RealVector>> levels_at(const GroundStateMemory& memory, const std::vector<KPoint>& points,
-                                               Index count, Context& context) {
+std::vector<std::vector<RealVector>> levels_at(const Solved& memory, const std::vector<KPoint>& points, Index count,
+                                               Context& context) {
   const Calculation& calculation = memory.ending.calculation;
   const WaveSetting setting(calculation.system().atoms(), wave_number_for(memory.request.spacing), true);
   const Index spins = calculation.potential().cols();
@@ -64,7 +59,7 @@ std::vector<std::vector<RealVector>> levels_at(const GroundStateMemory& memory, 
   return levels;
 }
 
-BandResult bands_of(const GroundStateMemory& memory, const BandOptions& options) {
+BandResult bands_of(const Solved& memory, const BandOptions& options) {
   if (options.near || options.overlap_cutoff != 0)
     throw InputError("the bands of a structure are the lowest ones, and have no overlap to cut off");
   const Cell& cell = memory.ending.calculation.system().atoms()->grid().cell;
@@ -88,7 +83,7 @@ BandResult bands_of(const GroundStateMemory& memory, const BandOptions& options)
   return result;
 }
 
-DosResult dos_of(const GroundStateMemory& memory, Cells mesh, DosOptions options) {
+DosResult dos_of(const Solved& memory, Cells mesh, DosOptions options) {
   if (!options.projections.empty() || options.overlap_cutoff != 0)
     throw InputError("the density of states of a structure has no rows to project on, and no overlap to cut off");
   check_dos_options(options, 1);
@@ -134,10 +129,10 @@ DosResult dos_of(const GroundStateMemory& memory, Cells mesh, DosOptions options
 }  // namespace detail::dft
 
 PlacedField compute_orbital(const GroundState& state, Index spin, Index level) {
-  const detail::dft::Calculation& calculation = detail::dft::memory_of(state).ending.calculation;
+  const detail::dft::Calculation& calculation = detail::dft::solved_in(state.warm_start).ending.calculation;
   const auto* bands = dynamic_cast<const detail::dft::Bands*>(&calculation.electrons());
   if (bands == nullptr) throw InputError("only plane waves have orbitals; use the method subspace");
-  const auto& spins = state.warm_start->ending.levels;
+  const auto& spins = detail::dft::solved_in(state.warm_start).ending.levels;
   if (spin < 0 || spin >= std::ssize(spins) || level < 0 || level >= std::ssize(spins[spin].levels[0]))
     throw InputError(
         fmt::format("there is no level {} of spin {}, counted from 1; an empty one is kept only if it is sure",
@@ -149,12 +144,13 @@ PlacedField compute_orbital(const GroundState& state, Index spin, Index level) {
 
 BandResult compute_bands(const GroundState& state, const BandOptions& options) {
   return detail::with_threads(options.control.threads,
-                              [&] { return detail::dft::bands_of(detail::dft::memory_of(state), options); });
+                              [&] { return detail::dft::bands_of(detail::dft::solved_in(state.warm_start), options); });
 }
 
 DosResult compute_dos(const GroundState& state, const Cells& mesh, const DosOptions& options) {
-  return detail::with_threads(options.control.threads,
-                              [&] { return detail::dft::dos_of(detail::dft::memory_of(state), mesh, options); });
+  return detail::with_threads(options.control.threads, [&] {
+    return detail::dft::dos_of(detail::dft::solved_in(state.warm_start), mesh, options);
+  });
 }
 
 }  // namespace rholet

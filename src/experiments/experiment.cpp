@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "experiments/row_forecast.hpp"
 #include "matrix/blocks/row_builder.hpp"
 #include "matrix/psvd/tiled_matrix.hpp"
 #include "projector/recursion.hpp"
@@ -58,17 +59,19 @@ double significant_numbers(const PsvdMatrix<Scalar>& matrix) {
 }
 
 template <class Matrix, class Scalar = typename Matrix::Scalar>
-CompressRow run_in_format(const Matrix& hamiltonian, const Experiment<Scalar>& experiment, RowPictures* pictures,
-                          Context& context) {
+CompressRow run_in_format(const Matrix& hamiltonian, const Experiment<Scalar>& experiment,
+                          const Reference<Scalar>& reference, RowPictures* pictures, Context& context) {
   constexpr bool in_blocks = std::is_same_v<Matrix, BlockMatrix<Scalar>>;
   const double threshold = experiment.threshold;
   CompressRow row;
   const auto measure = [&](const Iteration<Matrix>& iteration) {
-    row.history.push_back(significant_numbers(iteration.iterate()) / square(as_real(experiment.full_size)));
+    row.history.push_back((significant_numbers(iteration.iterate()) + experiment.basis_numbers) /
+                          square(as_real(experiment.full_size)));
     if constexpr (in_blocks) {
-      row.error_history.push_back(experiment.density_error(iteration.projector()));
+      row.error_history.push_back(reference.density_error(experiment.density(iteration.projector())));
     } else {
-      row.error_history.push_back(experiment.density_error(iteration.projector().on_pattern(experiment.pattern)));
+      row.error_history.push_back(
+          reference.density_error(experiment.density(iteration.projector().on_pattern(experiment.pattern))));
     }
   };
   // The paper starts from H - mu over its 2-norm. The cubic forgives an estimate that is somewhat low.
@@ -76,13 +79,18 @@ CompressRow run_in_format(const Matrix& hamiltonian, const Experiment<Scalar>& e
   const double norm = std::max(run.highest().value - experiment.mu, experiment.mu - run.lowest().value);
   const double allowance = 0.1 * threshold * std::sqrt(independent_parts(hamiltonian.size()));
   const Stopwatch clock;
-  const auto last = plain_sign(hamiltonian, experiment.mu, norm, allowance, 10 * threshold, context,
-                               [&](Iteration<Matrix>& iteration) {
-                                 iteration.replace(cut_at(iteration.iterate(), threshold));
-                                 const Stopwatch pause;
-                                 if (pictures != nullptr) measure(iteration);
-                                 row.seconds -= pause.seconds();
-                               });
+  const double flops_before = context.flops();
+  const auto last = plain_sign(
+      hamiltonian, experiment.mu, norm, allowance, 10 * threshold, context, [&](Iteration<Matrix>& iteration) {
+        iteration.replace(cut_at(iteration.iterate(), threshold));
+        row.steps = iteration.monitor().count() - 1;
+        if (tuning::product_cost * (context.flops() - flops_before) > tuning::row_overrun * experiment.most_cost)
+          throw ResourceError(
+              "its iterates have filled in, and it would take many minutes; name it among the rows to run it");
+        const Stopwatch pause;
+        if (pictures != nullptr) measure(iteration);
+        row.seconds -= pause.seconds();
+      });
   row.seconds += clock.seconds();
   if (pictures == nullptr) measure(last);
 
@@ -91,33 +99,45 @@ CompressRow run_in_format(const Matrix& hamiltonian, const Experiment<Scalar>& e
   row.fraction = row.history.back();
   row.peak_fraction = std::ranges::max(row.history);
   row.density_error = row.error_history.back();
+  const Store<Scalar> projector = store_of(last.projector());
+  row.matrix_error = reference.matrix_error([&](const Vectors<Scalar>& x) {
+    return experiment.from_coordinates(projector->apply(experiment.to_coordinates(x)));
+  });
   if constexpr (in_blocks) {
-    row.bytes = last.iterate().bytes();
+    row.bytes = experiment.basis_bytes + last.iterate().bytes();
     if (pictures != nullptr && experiment.nonstandard_entries)
       row.nonstandard_fraction =
           experiment.nonstandard_entries(last.projector()) / square(as_real(experiment.full_size));
     if (pictures != nullptr)
       row.low_rank_ratio =
           last.iterate().stored() /
-          TiledMatrix<Scalar>(last.iterate(), threshold * std::sqrt(row.fraction) * as_real(experiment.full_size) / 4)
-              .stored();
+          TiledMatrix<Scalar>(last.iterate(), threshold * std::sqrt(significant_numbers(last.iterate())) / 4).stored();
   } else {
-    row.bytes = sizeof(Scalar) * last.iterate().stored();
+    row.bytes = experiment.basis_bytes + sizeof(Scalar) * last.iterate().stored();
     if (pictures != nullptr) pictures->tiles = last.iterate().tiles();
   }
-  if (pictures != nullptr) pictures->pattern = magnitude_picture(*store_of(last.projector()), 256);
+  if (pictures != nullptr) pictures->pattern = magnitude_picture(*projector, 256);
   return row;
 }
 
 }  // namespace
 
 template <class Scalar>
-CompressRow run_experiment(const Experiment<Scalar>& experiment, RowPictures* pictures, Context& context) {
-  if (experiment.psvd) return run_in_format(PsvdMatrix<Scalar>(experiment.hamiltonian), experiment, pictures, context);
-  return run_in_format(experiment.hamiltonian, experiment, pictures, context);
+CompressRow run_experiment(const Experiment<Scalar>& experiment, const Reference<Scalar>& reference,
+                           RowPictures* pictures, Context& context) {
+  if (experiment.psvd)
+    return run_in_format(PsvdMatrix<Scalar>(experiment.hamiltonian), experiment, reference, pictures, context);
+  return run_in_format(experiment.hamiltonian, experiment, reference, pictures, context);
 }
 
-template CompressRow run_experiment(const Experiment<double>&, RowPictures*, Context&);
-template CompressRow run_experiment(const Experiment<Complex>&, RowPictures*, Context&);
+template <class Scalar>
+double numbers_from(const BlockMatrix<Scalar>& matrix, double threshold) {
+  return significant_numbers(cut_at(matrix, threshold));
+}
+
+template double numbers_from(const BlockMatrix<double>&, double);
+template double numbers_from(const BlockMatrix<Complex>&, double);
+template CompressRow run_experiment(const Experiment<double>&, const Reference<double>&, RowPictures*, Context&);
+template CompressRow run_experiment(const Experiment<Complex>&, const Reference<Complex>&, RowPictures*, Context&);
 
 }  // namespace rholet::detail

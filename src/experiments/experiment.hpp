@@ -5,6 +5,7 @@
 
 #include "basis/transform.hpp"
 #include "core/context.hpp"
+#include "experiments/reference.hpp"
 #include "matrix/psvd/psvd_matrix.hpp"
 #include "rholet/density/compress.hpp"
 
@@ -20,20 +21,29 @@ struct RowPictures {
 template <class Scalar>
 struct Experiment {
   BlockMatrix<Scalar> hamiltonian;  // in orthonormal coordinates
-  /// The relative error of the density that a projector in those coordinates gives.
-  std::function<double(const BlockMatrix<Scalar>&)> density_error;
-  /// The blocks of the projector that density_error() reads.
+  /// diag(PS) of the problem, for a projector in those coordinates.
+  std::function<RealVector(const BlockMatrix<Scalar>&)> density;
+  /// The blocks of the projector that density() reads.
   BlockMatrix<Scalar> pattern;
   Index full_size = 0;
   double mu = 0, threshold = 0;
   bool psvd = false;
+  double most_cost = infinity;  // in flops of a large dgemm
+  /// P is from_coordinates(X to_coordinates(x)). They take `basis_numbers` and `basis_bytes`.
+  Apply<Scalar> to_coordinates = {}, from_coordinates = {};
+  double basis_numbers = 0, basis_bytes = 0;
   /// The entries of such a projector in the non-standard form, if they are to be counted.
   std::function<double(const BlockMatrix<Scalar>&)> nonstandard_entries = {};
 };
 
-/// Fills in all but the name and the sweep. Without `pictures` it measures only the end.
+/// Fills in all but the name, the wavelet and the sweep. Without `pictures` it measures only the end.
 template <class Scalar>
-CompressRow run_experiment(const Experiment<Scalar>& experiment, RowPictures* pictures, Context& context);
+CompressRow run_experiment(const Experiment<Scalar>& experiment, const Reference<Scalar>& reference,
+                           RowPictures* pictures, Context& context);
+
+/// The entries that reach the threshold, with the mirrors of a Hermitian matrix.
+template <class Scalar>
+double numbers_from(const BlockMatrix<Scalar>& matrix, double threshold);
 
 struct DetailedComparison : CompressResult {
   std::vector<RowPictures> pictures;  // one for each row

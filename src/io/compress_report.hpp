@@ -13,5 +13,7 @@ std::string comparison_table(const CompressResult& result);
 std::string comparison_csv(const CompressResult& result);
 /// A page that needs no other file. `subject` is the user's own text.
 std::string comparison_html(const DetailedComparison& result, std::string_view subject);
+/// An SVG file of the bytes against the error of P.
+std::string size_plot(const CompressResult& result, const std::string& subject);
 
 }  // namespace rholet::detail

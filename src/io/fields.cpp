@@ -13,7 +13,11 @@ Fields point_fields(const CompressPoint& point) {
           {"dimension", point.dimension},
           {"fraction", point.fraction},
           {"bytes", std::llround(point.bytes)},
-          {"density_error", point.density_error}};
+          {"density_error", point.density_error},
+          {"matrix_error", point.matrix_error},
+          {"steps", point.steps},
+          {"seconds", point.seconds},
+          {"wavelet", point.wavelet.empty() ? Fields() : Fields(point.wavelet)}};
 }
 
 Fields mesh_fields(const MeshChoice& mesh) {
@@ -67,7 +71,6 @@ Fields fields_of(const CompressResult& result) {
                    {"error_history", row.error_history},
                    {"low_rank_ratio", or_null(row.low_rank_ratio)},
                    {"nonstandard_fraction", or_null(row.nonstandard_fraction)},
-                   {"seconds", row.seconds},
                    {"sweep", Fields::array()}});
     for (const CompressPoint& point : row.sweep) fields["sweep"].push_back(point_fields(point));
     rows.push_back(std::move(fields));
@@ -200,6 +203,7 @@ Fields fields_of(const GroundState& result) {
                    {"lumo", or_null(result.lumo)},
                    {"force_error", or_null(result.force_error)},
                    {"density_error", result.density_error},
+                   {"started_from", result.started_from},
                    {"net_force", result.net_force},
                    {"stress", result.stress ? Fields(*result.stress) : Fields()},
                    {"dipole", result.dipole ? Fields(*result.dipole) : Fields()},

@@ -89,8 +89,7 @@ struct ElementType {
   }
 };
 
-ElementType read_type(const Input& input, std::string_view text) {
-  const std::string_view code = text.substr(1, text.find_first_of("'\"", 1) - 1);
+ElementType read_type(const Input& input, std::string_view code) {
   constexpr std::array<std::string_view, 16> known = {"b1", "f2", "f4", "f8", "f16", "c8", "c16", "c32",
                                                       "i1", "i2", "i4", "i8", "u1",  "u2", "u4",  "u8"};
   if (code.size() < 3 || std::ranges::find(known, code.substr(1)) == known.end()) {
@@ -110,18 +109,8 @@ struct NpyLayout {
 };
 
 NpyLayout read_layout(const Input& input, bool may_be_empty) {
-  std::string_view bytes = input.bytes();
-  if (!is_npy(input) || bytes.size() < 12) input.fail("this is not a .npy file, or it is cut short");
-  const std::size_t length_width = bytes[6] == 1 ? 2 : 4;
-  const std::size_t length = unsigned_at(bytes.substr(8, length_width), false);
-  bytes.remove_prefix(8 + length_width);
-  if (length > bytes.size()) input.fail("the file ends inside the .npy header");
-  const std::string_view header = bytes.substr(0, length);
-  bytes.remove_prefix(length);
-
-  NpyLayout layout{read_type(input, header_field(input, header, "descr")),
-                   header_field(input, header, "fortran_order").starts_with("True"),
-                   read_shape(input, header_field(input, header, "shape")), bytes.data() - input.bytes().data()};
+  const NpyView view = view_npy(input);
+  NpyLayout layout{read_type(input, view.type), view.column_major, view.shape, view.data.data() - input.bytes().data()};
   if (!may_be_empty && std::ranges::count(layout.shape, 0) > 0) input.fail("the array is empty");
   double declared = 1;
   for (const Index extent : layout.shape) declared *= as_real(extent);
@@ -161,6 +150,20 @@ NpyArray read_values(const Input& input, const NpyLayout& layout, std::string_vi
 }  // namespace
 
 bool is_npy(const Input& input) { return input.bytes().starts_with(magic); }
+
+NpyView view_npy(const Input& input) {
+  std::string_view bytes = input.bytes();
+  if (!is_npy(input) || bytes.size() < 12) input.fail("this is not a .npy file, or it is cut short");
+  const std::size_t length_width = bytes[6] == 1 ? 2 : 4;
+  const std::size_t length = unsigned_at(bytes.substr(8, length_width), false);
+  bytes.remove_prefix(8 + length_width);
+  if (length > bytes.size()) input.fail("the file ends inside the .npy header");
+  const std::string_view header = bytes.substr(0, length);
+  const std::string_view type = header_field(input, header, "descr");
+  return {type.substr(1, type.find_first_of("'\"", 1) - 1),
+          header_field(input, header, "fortran_order").starts_with("True"),
+          read_shape(input, header_field(input, header, "shape")), bytes.substr(length)};
+}
 
 NpyArray parse_npy(const Input& input, bool may_be_empty) {
   const NpyLayout layout = read_layout(input, may_be_empty);

@@ -20,6 +20,15 @@ bool is_npy(const Input& input);
 /// Takes floats, their complex forms, integers and booleans, in either byte order and either axis order.
 NpyArray parse_npy(const Input& input, bool may_be_empty = false);
 
+/// An array as it lies in the file, of any type.
+struct NpyView {
+  std::string_view type;  // NumPy's, such as "<f8"
+  bool column_major = false;
+  std::vector<Index> shape;
+  std::string_view data;  // all that follows the header
+};
+NpyView view_npy(const Input& input);
+
 /// The shape, from the start of a file. It is empty for long doubles, whose format only all the data can tell.
 std::vector<Index> shape_for_parts(const Input& head);
 /// `count` planes across the first axis, from plane `first` on.

@@ -14,6 +14,7 @@ namespace {
 constexpr std::string_view local_header = "PK\3\4", directory_header = "PK\1\2", end_record = "PK\5\6",
                            zip64_end_record = "PK\6\6", zip64_locator = "PK\6\7";
 constexpr std::uint64_t see_zip64 = 0xFFFFFFFF;
+constexpr std::uint64_t zip_stored = 0, zip_deflate = 8;  // methods
 
 /// Reads little-endian fields, and fails at the end of the bytes.
 class ZipCursor {
@@ -82,17 +83,15 @@ ZipMember read_directory_entry(const Input& input, ZipCursor& directory) {
 }
 
 std::string unpack(const Input& input, const ZipMember& member) {
-  constexpr std::uint64_t stored = 0;
-  constexpr std::uint64_t deflate = 8;
   constexpr std::uint64_t highest_ratio = 1032;  // of deflate
-  if ((member.flags & 1U) != 0 || (member.method != stored && member.method != deflate))
+  if ((member.flags & 1U) != 0 || (member.method != zip_stored && member.method != zip_deflate))
     input.fail(fmt::format("{} is encrypted, or packed by another method than deflate", excerpt(member.name)));
   ZipCursor local(input, member.offset, local_header);
   const std::uint64_t name_length = local.number(2, 22);
   local.take(name_length + local.number(2));
   const std::string_view packed = local.take(member.packed);
-  std::string bytes(member.method == stored ? packed : "");
-  if (member.method == deflate) {
+  std::string bytes(member.method == zip_stored ? packed : "");
+  if (member.method == zip_deflate) {
     if (member.size > highest_ratio * packed.size()) local.fail();
     bytes.resize(member.size);
     const std::unique_ptr<libdeflate_decompressor, decltype(&libdeflate_free_decompressor)> inflater(
@@ -140,38 +139,48 @@ std::map<std::string, std::string> unzip(const Input& input) {
   return members;
 }
 
-void write_zip(OutputFile& file, const std::vector<ZipEntry>& members) {
+void write_zip(const std::function<void(std::string_view)>& write, const std::vector<ZipEntry>& members) {
   constexpr std::uint64_t version = 45;      // that has Zip64, which is used whatever the sizes
   constexpr std::uint64_t first_day = 0x21;  // 1 January 1980, so that equal matrices give equal files
   std::string directory;
   std::uint64_t offset = 0;
-  for (const auto& [name, head, body] : members) {
+  for (const auto& [name, head, body, is_deflated] : members) {
     const std::uint64_t size = head.size() + body.size();
     std::uint32_t checksum = libdeflate_crc32(0, head.data(), head.size());
     if (!body.empty()) checksum = libdeflate_crc32(checksum, body.data(), body.size());
-    const std::string shared = zip_fields(
-        {{version, 2}, {0, 6}, {first_day, 2}, {checksum, 4}, {see_zip64, 4}, {see_zip64, 4}, {name.size(), 2}});
-    const std::string sizes = zip_fields({{size, 8}, {size, 8}});
+    const std::string packed = is_deflated ? deflated(head + std::string(body), Wrapping::none) : "";
+    const std::uint64_t packed_size = is_deflated ? packed.size() : size;
+    const std::string shared = zip_fields({{version, 2},
+                                           {0, 2},
+                                           {is_deflated ? zip_deflate : zip_stored, 2},
+                                           {0, 2},
+                                           {first_day, 2},
+                                           {checksum, 4},
+                                           {see_zip64, 4},
+                                           {see_zip64, 4},
+                                           {name.size(), 2}});
+    const std::string sizes = zip_fields({{size, 8}, {packed_size, 8}});
     const std::string header = fmt::format("{}{}{}{}{}{}", local_header, shared, zip_fields({{20, 2}}), name,
                                            zip_fields({{1, 2}, {16, 2}}), sizes);
     directory += fmt::format("{}{}{}{}{}{}{}{}", directory_header, zip_fields({{version, 2}}), shared,
                              zip_fields({{28, 2}, {0, 6}, {0, 4}, {see_zip64, 4}}), name, zip_fields({{1, 2}, {24, 2}}),
                              sizes, zip_fields({{offset, 8}}));
-    file.write(header);
-    file.write(head);
-    if (!body.empty()) file.write(body);
-    offset += header.size() + size;
+    write(header);
+    write(is_deflated ? packed : head);
+    if (!is_deflated && !body.empty()) write(body);
+    offset += header.size() + packed_size;
   }
   const std::uint64_t count = members.size();
-  file.write(directory);
-  file.write(zip64_end_record);
-  file.write(zip_fields(
+  const std::uint64_t short_count = std::min<std::uint64_t>(count, 0xFFFF);
+  write(directory);
+  write(zip64_end_record);
+  write(zip_fields(
       {{44, 8}, {version, 2}, {version, 2}, {0, 8}, {count, 8}, {count, 8}, {directory.size(), 8}, {offset, 8}}));
-  file.write(zip64_locator);
-  file.write(zip_fields({{0, 4}, {offset + directory.size(), 8}, {1, 4}}));
-  file.write(end_record);
-  file.write(
-      zip_fields({{0, 4}, {count, 2}, {count, 2}, {directory.size(), 4}, {std::min(offset, see_zip64), 4}, {0, 2}}));
+  write(zip64_locator);
+  write(zip_fields({{0, 4}, {offset + directory.size(), 8}, {1, 4}}));
+  write(end_record);
+  write(zip_fields(
+      {{0, 4}, {short_count, 2}, {short_count, 2}, {directory.size(), 4}, {std::min(offset, see_zip64), 4}, {0, 2}}));
 }
 
 }  // namespace rholet::detail

@@ -1,6 +1,7 @@
 // The part of the zip format that NumPy's .npz files use: stored or deflated members, with or without Zip64.
 #pragma once
 
+#include <functional>
 #include <map>
 
 #include "io/input.hpp"
@@ -18,9 +19,14 @@ std::map<std::string, std::string> unzip(const Input& input);
 struct ZipEntry {
   std::string name, head;
   std::string_view body = {};
+  bool is_deflated = false;  // which does copy it
 };
 
-/// Stores the members, in order and without compression.
-void write_zip(OutputFile& file, const std::vector<ZipEntry>& members);
+/// Gives the archive to write(), piece by piece, with the members in order.
+void write_zip(const std::function<void(std::string_view)>& write, const std::vector<ZipEntry>& members);
+
+inline void write_zip(OutputFile& file, const std::vector<ZipEntry>& members) {
+  write_zip([&file](std::string_view bytes) { file.write(bytes); }, members);
+}
 
 }  // namespace rholet::detail

@@ -4,6 +4,13 @@
 
 namespace rholet::detail {
 
+Index size_of_first(const WarmStart& start) {
+  const Memory* memory = Access::memory(start);
+  if (memory == nullptr) return 0;
+  return memory->size > 0 ? memory->size
+                          : size_of_first(memory->channels.empty() ? memory->spins[0] : memory->channels[0]);
+}
+
 template <class Scalar>
 void restrict_to_pattern(const Job<Scalar>& job, Solution<Scalar>& solution) {
   if (!job.options.on_pattern || !solution.matrices.density || !wants_a_matrix(job.options)) return;

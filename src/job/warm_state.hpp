@@ -29,12 +29,25 @@ class WarmStates {
   std::map<std::type_index, std::shared_ptr<const void>> states_;
 };
 
+/// The P of an earlier solve that has come from a file, in the caller's coordinates.
+template <class Scalar>
+struct SavedProjector {
+  std::shared_ptr<const MatrixStore<Scalar>> matrix;
+};
+
+/// The input at which a self-consistent iteration stopped, as ScfOptions::guess takes it.
+struct LastInput {
+  std::vector<double> values;
+};
+
 struct Memory {
   Index size = 0;
   std::optional<Gap> gap = {};
   Structure structure = {};
   WarmStates states = {};
   double measured_error = 0;  // of the solve that left all this
+  double tolerance = 0;       // likewise
+  std::optional<Grid> grid = {};
 
   /// Of a solve with several channels: each one's own start, and the level that they shared.
   std::vector<WarmStart> channels = {};
@@ -47,5 +60,8 @@ struct Memory {
   };
   std::optional<LastAttempt> last_attempt = {};
 };
+
+/// Of the problem that left the start, or of its first channel; 0 for an empty start.
+Index size_of_first(const WarmStart& start);
 
 }  // namespace rholet::detail

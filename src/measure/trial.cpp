@@ -30,7 +30,8 @@ Operation<Scalar> operation_of(const Store<Scalar>& matrix, bool in_basis) {
   };
   constexpr double transforms = 8;  // the way to a basis and back, in passes over a vector
   return {[matrix](const Vectors<Scalar>& x) { return matrix->apply(x); },
-          2 * entry_cost<Scalar> * matrix->stored() + (in_basis ? transforms : 1) * vector_entry_cost * n, truncate};
+          2 * entry_cost<Scalar> * matrix->working().stored() + (in_basis ? transforms : 1) * vector_entry_cost * n,
+          truncate};
 }
 
 }  // namespace

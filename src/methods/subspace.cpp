@@ -91,6 +91,11 @@ Solution<Scalar> solve_by_subspace(const Job<Scalar>& job) {
   };
   request.count = first_count(job, problem) + 1;
   if (const auto earlier = job.memory.states.template get<Dense<Scalar>>()) request.guess = *earlier;
+  if (const auto saved = job.memory.states.template get<SavedProjector<Scalar>>()) {
+    if (const auto factors = saved->matrix->factors()) request.guess = factors->first;
+    if (request.guess.size() > 0 && job.source.is_scaled())
+      request.guess = job.source.scaling().cwiseInverse().asDiagonal() * request.guess;
+  }
 
   for (int iterations = 0;;) {
     request.count = std::min(request.count, problem.size);

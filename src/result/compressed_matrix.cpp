@@ -110,8 +110,8 @@ template <class Scalar>
 CompressedMatrix<Scalar> CompressedMatrix<Scalar>::energy_weighted() const {
   if (!weighted_)
     throw InputError(
-        "W can be found afterwards only from a P that a solve returned without low-rank storage; else set "
-        "energy_matrix in the options");
+        "W can be found afterwards only from a P that a solve returned without low-rank storage, and not from a "
+        "pickled or saved one; else set energy_matrix in the options");
   detail::run_with_threads(threads_, [this] { static_cast<void>(weighted_->stored()); });
   return Access::wrap(weighted_, factor_, threads_);
 }

@@ -8,7 +8,8 @@ namespace {
 template <class Scalar>
 class DeferredStore final : public MatrixStore<Scalar> {
  public:
-  DeferredStore(Index size, std::function<Store<Scalar>(Context&)> make) : size_(size), make_(std::move(make)) {}
+  DeferredStore(Index size, std::function<Store<Scalar>(Context&)> make, Record source)
+      : size_(size), source_(std::move(source)), make_(std::move(make)) {}
 
   [[nodiscard]] Index size() const override { return size_; }
   [[nodiscard]] double stored() const override { return made().stored(); }
@@ -22,6 +23,7 @@ class DeferredStore final : public MatrixStore<Scalar> {
     return made().factors();
   }
   [[nodiscard]] const BlockMatrix<Scalar>* as_blocks() const override { return made().as_blocks(); }
+  [[nodiscard]] Record record() const override { return source_.empty() ? made().record() : source_; }
 
  private:
   /// If it throws, the next use tries again.
@@ -36,6 +38,7 @@ class DeferredStore final : public MatrixStore<Scalar> {
   }
 
   Index size_;
+  Record source_;
   mutable std::function<Store<Scalar>(Context&)> make_;
   mutable std::mutex mutex_;
   mutable Store<Scalar> made_;
@@ -44,11 +47,11 @@ class DeferredStore final : public MatrixStore<Scalar> {
 }  // namespace
 
 template <class Scalar>
-Store<Scalar> deferred_store(Index size, std::function<Store<Scalar>(Context&)> make) {
-  return std::make_shared<DeferredStore<Scalar>>(size, std::move(make));
+Store<Scalar> deferred_store(Index size, std::function<Store<Scalar>(Context&)> make, Record source) {
+  return std::make_shared<DeferredStore<Scalar>>(size, std::move(make), std::move(source));
 }
 
-template Store<double> deferred_store(Index, std::function<Store<double>(Context&)>);
-template Store<Complex> deferred_store(Index, std::function<Store<Complex>(Context&)>);
+template Store<double> deferred_store(Index, std::function<Store<double>(Context&)>, Record);
+template Store<Complex> deferred_store(Index, std::function<Store<Complex>(Context&)>, Record);
 
 }  // namespace rholet::detail

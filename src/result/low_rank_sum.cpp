@@ -11,7 +11,7 @@ template <class Scalar>
 struct WeightedRows {
   Dense<Scalar> rows, weighted_rows;  // U^H and diag(weights) U^H, so that each row of U is contiguous
   double writing = 0;
-  RealVector scaling;
+  RealVector weights, scaling;
 };
 
 template <class Scalar>
@@ -23,6 +23,15 @@ class LowRankSum final : public MatrixStore<Scalar> {
   [[nodiscard]] Index size() const override { return sparse_->size(); }
   [[nodiscard]] double stored() const override { return sparse_->stored() + as_real(part_->rows.size()); }
   [[nodiscard]] Index rows_at_once() const override { return std::max<Index>(64, MatrixStore<Scalar>::rows_at_once()); }
+  [[nodiscard]] Record record() const override {
+    return Record()
+        .add("kind", "sum")
+        .add("inner", sparse_->record())
+        .template add_columns<Scalar>("vectors", part_->rows.adjoint())
+        .add_list("weights", part_->weights)
+        .add("droppable_share", part_->writing)
+        .add_list("scaling", part_->scaling);
+  }
   [[nodiscard]] Store<Scalar> truncated(double allowance) const override {
     Store<Scalar> sparse = sparse_->truncated(allowance);
     return sparse ? std::make_shared<LowRankSum>(std::move(sparse), part_) : nullptr;
@@ -92,7 +101,7 @@ Store<Scalar> low_rank_sum(Store<Scalar> sparse, const Dense<Scalar>& vectors, c
     if (weights[k] != 0) kept.push_back(k);
   }
   const Dense<Scalar> rows = vectors(Eigen::indexing::all, kept).adjoint();
-  const WeightedRows<Scalar> part{rows, weights(kept).asDiagonal() * rows, writing,
+  const WeightedRows<Scalar> part{rows, weights(kept).asDiagonal() * rows, writing, weights(kept),
                                   scaling.size() > 0 ? scaling : RealVector::Ones(vectors.rows())};
   return std::make_shared<LowRankSum<Scalar>>(std::move(sparse), std::make_shared<const WeightedRows<Scalar>>(part));
 }

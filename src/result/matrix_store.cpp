@@ -6,6 +6,7 @@
 #include "basis/grid_basis.hpp"
 #include "core/dense_product.hpp"
 #include "matrix/blocks/block_conversion.hpp"
+#include "matrix/blocks/block_record.hpp"
 #include "matrix/blocks/row_builder.hpp"
 
 namespace rholet::detail {
@@ -21,6 +22,7 @@ class BlockStore final : public MatrixStore<Scalar> {
   [[nodiscard]] double stored() const override { return stored_; }
   [[nodiscard]] RowShare vector_rows() const override { return matrix_.vector_rows(); }
   [[nodiscard]] const BlockMatrix<Scalar>* blocks() const override { return &matrix_.own(); }
+  [[nodiscard]] Record record() const override { return record_of(matrix_.own()); }
   [[nodiscard]] Store<Scalar> truncated(double allowance) const override {
     return block_store(matrix_.with(combine(matrix_.own(), {.allowance = allowance}).matrix));
   }
@@ -55,6 +57,12 @@ class FactorStore final : public MatrixStore<Scalar> {
   [[nodiscard]] std::optional<std::pair<Dense<Scalar>, RealVector>> factors() const override {
     return {{vectors_->leftCols(weights_.size()), weights_}};
   }
+  [[nodiscard]] Record record() const override {
+    return Record()
+        .add("kind", "vectors")
+        .add_columns<Scalar>("vectors", vectors_->leftCols(weights_.size()))
+        .add_list("weights", weights_);
+  }
   [[nodiscard]] std::vector<Entry<Scalar>> lower_rows(Index first, Index end) const override {
     const Dense<Scalar> weighted = vectors_->block(first, 0, end - first, weights_.size()) * weights_.asDiagonal();
     const Vectors<Scalar> rows = weighted * vectors_->topLeftCorner(end, weights_.size()).adjoint();
@@ -75,7 +83,7 @@ template <class Scalar>
 class OuterStore : public MatrixStore<Scalar> {
  public:
   explicit OuterStore(Store<Scalar> inner) : inner_(std::move(inner)) {}
-  [[nodiscard]] double stored() const final { return inner_->stored(); }
+  [[nodiscard]] double stored() const override { return inner_->stored(); }
   [[nodiscard]] const MatrixStore<Scalar>& working() const final { return *inner_; }
   [[nodiscard]] Store<Scalar> truncated(double allowance) const final {
     const Store<Scalar> inner = inner_->truncated(allowance);
@@ -100,6 +108,9 @@ class ReorderedStore final : public OuterStore<Scalar> {
   [[nodiscard]] Index size() const override { return this->working().size(); }
   [[nodiscard]] Store<Scalar> with_working(Store<Scalar> working) const override {
     return reordered_store(std::move(working), order_);
+  }
+  [[nodiscard]] Record record() const override {
+    return Record().add("kind", "reordered").add_list("order", order_).add("inner", this->working().record());
   }
   [[nodiscard]] Vectors<Scalar> apply(const Vectors<Scalar>& vectors) const override {
     return scatter_rows(this->working().apply(gather_rows(vectors, order_)), order_, vectors.rows());
@@ -132,7 +143,10 @@ class ScaledStore final : public MatrixStore<Scalar> {
   ScaledStore(Store<Scalar> inner, RealVector factors) : inner_(std::move(inner)), factors_(std::move(factors)) {}
 
   [[nodiscard]] Index size() const override { return inner_->size(); }
-  [[nodiscard]] double stored() const override { return inner_->stored(); }
+  [[nodiscard]] double stored() const override { return inner_->stored() + as_real(size()); }
+  [[nodiscard]] Record record() const override {
+    return Record().add("kind", "scaled").add_list("factors", factors_).add("inner", inner_->record());
+  }
   [[nodiscard]] Index rows_at_once() const override { return inner_->rows_at_once(); }
   [[nodiscard]] const MatrixStore<Scalar>& working() const override { return inner_->working(); }
   [[nodiscard]] Vectors<Scalar> apply(const Vectors<Scalar>& vectors) const override {
@@ -165,6 +179,14 @@ class ExpandedStore final : public OuterStore<double> {
       : OuterStore(std::move(inner)), subspace_(std::move(subspace)), allowance_(allowance) {}
 
   [[nodiscard]] Index size() const override { return subspace_->grid_size(); }
+  [[nodiscard]] double stored() const override { return working().stored() + subspace_->stored(); }
+  [[nodiscard]] Record record() const override {
+    return Record()
+        .add("kind", "expanded")
+        .add("basis", subspace_->record())
+        .add("inner", working().record())
+        .add("negligible", allowance_);
+  }
   [[nodiscard]] Store<double> with_working(Store<double> working) const override {
     return expanded_store(std::move(working), subspace_, allowance_);
   }

@@ -7,8 +7,10 @@
 #include <vector>
 
 #include "core/context.hpp"
+#include "core/record.hpp"
 #include "core/threads.hpp"
 #include "matrix/blocks/shared_blocks.hpp"
+#include "matrix/psvd/psvd_record.hpp"
 #include "matrix/sparse.hpp"
 #include "rholet/density/density.hpp"
 
@@ -41,6 +43,7 @@ class MatrixStore {
   virtual ~MatrixStore() = default;
 
   [[nodiscard]] virtual Index size() const = 0;
+  /// All numbers that apply() needs.
   [[nodiscard]] virtual double stored() const = 0;
   [[nodiscard]] virtual Vectors<Scalar> apply(const Vectors<Scalar>& vectors) const = 0;
 
@@ -61,6 +64,9 @@ class MatrixStore {
   [[nodiscard]] virtual EntryReader<Scalar> entry_reader() const { return {}; }
   /// The vectors and weights of vectors diag(weights) vectors^H, if that is the form.
   [[nodiscard]] virtual std::optional<std::pair<Dense<Scalar>, RealVector>> factors() const { return {}; }
+
+  /// The form as named arrays, which io/states reads back. Empty if it cannot be saved as it is.
+  [[nodiscard]] virtual Record record() const { return {}; }
 
   /// The matrix in the coordinates that the method worked in.
   [[nodiscard]] virtual const MatrixStore& working() const { return *this; }
@@ -93,6 +99,7 @@ class FormatStore : public MatrixStore<typename Matrix::Scalar> {
   [[nodiscard]] EntryReader<Scalar> entry_reader() const override {
     return [this](Index row, Index column) { return matrix_.at(row, column); };
   }
+  [[nodiscard]] Record record() const override { return record_of(matrix_).add("negligible", negligible_); }
   [[nodiscard]] const BlockMatrix<Scalar>* as_blocks() const override {
     std::call_once(copied_, [this] { run_isolated([this] { copy_ = matrix_.to_blocks(negligible_); }); });
     return copy_ ? &*copy_ : nullptr;
@@ -118,9 +125,10 @@ Store<Scalar> block_store(BlockMatrix<Scalar> matrix) {
 template <class Scalar>
 Store<Scalar> factor_store(std::shared_ptr<const Dense<Scalar>> vectors, RealVector weights);
 
-/// A matrix that make() computes when it is first used.
+/// A matrix that make() computes when it is first used. `source`, if given, is a smaller record than that of the
+/// result.
 template <class Scalar>
-Store<Scalar> deferred_store(Index size, std::function<Store<Scalar>(Context&)> make);
+Store<Scalar> deferred_store(Index size, std::function<Store<Scalar>(Context&)> make, Record source = {});
 
 /// `inner` has its rows and columns in `order`, which on a slab moves the own points alone. Null stays null, here and
 /// below.
@@ -189,11 +197,10 @@ struct Access {
     for (auto& entry : entries) entry.value *= matrix.factor_;
     return entries;
   }
+  /// The matrix is this times its store.
   template <class Scalar>
-  static auto factors(const CompressedMatrix<Scalar>& matrix) {
-    auto factors = store(matrix).factors();
-    if (factors) factors->second *= matrix.factor_;
-    return factors;
+  static double factor(const CompressedMatrix<Scalar>& matrix) {
+    return matrix.factor_;
   }
   template <class Scalar>
   static Store<Scalar> shared_store(const CompressedMatrix<Scalar>& matrix) {

@@ -14,6 +14,13 @@ class CsrStore final : public MatrixStore<Scalar> {
 
   [[nodiscard]] Index size() const override { return matrix_.size; }
   [[nodiscard]] double stored() const override { return as_real(matrix_.values.size()); }
+  [[nodiscard]] Record record() const override {
+    return Record()
+        .add("kind", "entries")
+        .add_list("row_starts", matrix_.row_starts)
+        .add_list("columns", matrix_.columns)
+        .add_list("values", matrix_.values);
+  }
   [[nodiscard]] Index rows_at_once() const override { return 4096; }
   [[nodiscard]] Vectors<Scalar> apply(const Vectors<Scalar>& vectors) const override {
     return apply_sparse(matrix_, vectors);

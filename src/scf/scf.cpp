@@ -3,10 +3,13 @@
 #include <fmt/format.h>
 
 #include "core/threads.hpp"
+#include "job/warm_state.hpp"
 #include "problem/grid_hamiltonian.hpp"
 #include "result/outputs.hpp"
 #include "scf/dense_map.hpp"
 #include "scf/kohn_sham.hpp"
+#include "state/solution_record.hpp"
+#include "state/state_file.hpp"
 
 namespace rholet {
 namespace detail {
@@ -24,8 +27,15 @@ class ScfDriver {
         options_(options),
         context_(options.control),
         solve_(std::move(solve)),
-        density_scale_(density_scale) {
+        density_scale_(density_scale),
+        guess_(options.guess),
+        checkpoints_(options.state_file) {
     check_scf_options(options);
+    const Memory* memory = Access::memory(options.solver.warm_start);
+    const auto last = memory != nullptr ? memory->states.get<LastInput>() : nullptr;
+    const Index size = problem.size * (problem.from_matrix ? problem.size * (is_complex<Scalar> ? 2 : 1) : 1);
+    if (last && std::ssize(last->values) == size && std::ranges::count(guess_, 0) == std::ssize(guess_))
+      guess_ = last->values;
   }
 
   ScfResult<Scalar> run(bool prefers_dense) {
@@ -46,10 +56,22 @@ class ScfDriver {
                                          : checked_hamiltonian(problem_.from_density(bare(input_)), problem_.size);
       result_.analysis = analyse(*dense_, hamiltonian, result_.level_shift, context_);
     }
+    keep_input(problem_.from_matrix ? std::vector<double>(found.input.begin(), found.input.end()) : input_);
+    // An iteration that has stopped early has solved only as finely as its residual asked for.
+    const double tolerance = std::max(options_.tolerance, 2 * result_.solution.error_estimate);
+    checkpoints_.write([&] { return state_of(result_.solution, tolerance, result_.converged); });
     return std::move(result_);
   }
 
  private:
+  /// In the warm start of the last solve.
+  void keep_input(std::vector<double> input) {
+    auto& kept = Access::memory(result_.solution.warm_start);
+    Memory memory = *kept;
+    memory.states.keep(std::make_shared<LastInput>(LastInput{std::move(input)}));
+    kept = std::make_shared<const Memory>(std::move(memory));
+  }
+
   [[nodiscard]] std::vector<double> bare(std::vector<double> density) const {
     for (double& value : density) value /= density_scale_;
     return density;
@@ -64,6 +86,7 @@ class ScfDriver {
       options.check = options.low_rank = false;
       for (const auto& output : matrix_outputs<>) options.*output.is_wanted = false;
     }
+    options.density_matrix = options.density_matrix || !options_.state_file.empty();
     if (result_.solution.n > 0) options.warm_start = result_.solution.warm_start;
     return options;
   }
@@ -78,9 +101,13 @@ class ScfDriver {
     const auto cycle = [this](const RealVector& input, double accuracy) {
       input_.assign(input.begin(), input.end());
       result_.solution = solve_(input_, solver_options(accuracy, false));
+      checkpoints_.offer([&] {
+        keep_input(input_);
+        return state_of(result_.solution, 2 * accuracy, false);
+      });
       return Cycle{RealVector::Map(result_.solution.density.data(), problem_.size), 1, result_.solution.error_estimate};
     };
-    FixedPoint found = find_fixed_point(cycle, checked_guess(options_.guess, problem_.size), options_, context_);
+    FixedPoint found = find_fixed_point(cycle, checked_guess(guess_, problem_.size), options_, context_);
     const DensityOptions& asked = options_.solver;
     if (found.converged && (asked.check || wants_a_matrix(asked) || asked.low_rank)) {
       result_.solution = solve_(input_, solver_options(options_.tolerance / 8, true));
@@ -96,7 +123,7 @@ class ScfDriver {
   /// A rough solution, by Anderson's mixing under ever larger shifts.
   FixedPoint rough_solution() {
     const ScfOptions robust{.tolerance = std::max(options_.tolerance, 1e-4), .max_iterations = 100};
-    const RealVector start = dense_->start(bare(options_.guess));
+    const RealVector start = dense_->start(bare(guess_));
     FixedPoint found = iterate_shifted(start, 0, robust);
     const RealVector values = dense_->eigenpairs(dense_->hamiltonian(found.input)).values;
     double shift = values[std::min(2 * dense_->states(), values.size() - 1)] - values[0];
@@ -108,7 +135,7 @@ class ScfDriver {
   }
 
   FixedPoint iterate_matrix() {
-    RealVector start = dense_->start(bare(options_.guess));
+    RealVector start = dense_->start(bare(guess_));
     result_.level_shift = options_.level_shift;
     if (options_.automatic_shift) {
       if (FixedPoint rough = rough_solution(); rough.converged) {
@@ -164,6 +191,8 @@ class ScfDriver {
   Context context_;
   Solve solve_;
   double density_scale_;
+  std::vector<double> guess_;
+  Checkpoints checkpoints_;
   std::optional<DenseScf<Scalar>> dense_;
   std::vector<double> input_;  // the density that the last H came from
   double unshifted_change_ = 0;

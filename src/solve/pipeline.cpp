@@ -106,10 +106,10 @@ std::optional<double> compress_far_blocks(const Job<Scalar>& job, Accepted<Scala
                             share::low_rank * std::sqrt(square(job.options.tolerance) - square(error)) * norm);
   // The tiles' error is exact, so the share that was held back covers its lining up with the rest.
   error = std::min(job.options.tolerance, std::hypot(error, tiled.error() / norm / share::low_rank));
-  const double ratio = matrix->stored() / tiled.stored();
+  const double before = matrix->stored();
   matrix = matrix->with_working(
       std::make_shared<FormatStore<TiledMatrix<Scalar>>>(std::move(tiled), share::negligible_entries * error * norm));
-  return ratio;
+  return before / matrix->stored();
 }
 
 /// W by a second solve at `mu`, for the methods that cannot add it to their P. It holds a copy of the problem.
@@ -174,7 +174,6 @@ DetailedResult<Scalar> present(const Job<Scalar>& job, Accepted<Scalar> accepted
   for (const auto& output : matrix_outputs<Scalar>) {
     if (const auto& restricted = solution.on_pattern.*output.store) solution.matrices.*output.store = restricted;
   }
-  result.stored = solution.matrices.density ? std::llround(solution.matrices.density->stored()) : result.n;
   result.error_estimate = measured.matrix_error;
   result.error_is_measured = measured.is_from_probes;
   if (measured.excess.energy > 1) {
@@ -192,6 +191,7 @@ DetailedResult<Scalar> present(const Job<Scalar>& job, Accepted<Scalar> accepted
   const RealVector& scaling = job.source.scaling();
   const Matrices<Scalar> matrices = solution.matrices.wrapped(
       [&](const Store<Scalar>& store) { return job.source.is_scaled() ? scaled_store(store, scaling) : store; });
+  result.stored = matrices.density ? std::llround(matrices.density->stored()) : result.n;
   Store<Scalar> energy = options.low_rank && !options.energy_matrix ? nullptr : matrices.energy;
   if (options.density_matrix && !options.low_rank && !energy && solve_again) energy = solve_again(outcome.mu);
   for (const auto& output : matrix_outputs<Scalar>) {
@@ -203,11 +203,34 @@ DetailedResult<Scalar> present(const Job<Scalar>& job, Accepted<Scalar> accepted
   }
 
   solution.memory.size = result.n;
+  solution.memory.tolerance = options.tolerance;
+  if (grid != nullptr) solution.memory.grid = grid->problem().grid;
   solution.memory.structure = job.source.structure();
   Access::memory(result.warm_start) = std::make_shared<const Memory>(std::move(solution.memory));
   result.outcome = outcome;
   result.stage_seconds = job.context.stage_seconds();
   return result;
+}
+
+/// The density by the cheapest method other than `used`, to `tolerance` or, if rounding forbids that, to 100 times it.
+template <class Scalar>
+Accepted<Scalar> reference_solution(const Job<Scalar>& job, Method used, double tolerance) {
+  constexpr Index checked_by_lapack = 2500;  // rows; it then takes a second at most
+  const bool takes_lapack = used != Method::dense && job.source.size() <= checked_by_lapack;
+  Context context(job.options.control);
+  const auto solve_to = [&](double aim) {
+    const DensityOptions options{
+        .tolerance = aim, .method = takes_lapack ? Method::dense : Method::automatic, .density_matrix = false};
+    return solve(Job<Scalar>{job.source, options, job.target, run_on_blocks<Scalar>, context}, {}, used);
+  };
+  try {
+    return solve_to(tolerance);
+  } catch (const ToleranceError&) {
+    return solve_to(tolerance / share::check);
+  } catch (const ResourceError&) {
+    throw ResourceError(
+        "no independent method for the check fits in memory; check a smaller system, or leave the check out");
+  }
 }
 
 }  // namespace
@@ -234,26 +257,6 @@ Job<Scalar> make_job(Source<Scalar>& source, const DensityOptions& options, Cont
     job.memory = *memory;
   source.adopt(job.memory.structure);
   return job;
-}
-
-template <class Scalar>
-Accepted<Scalar> reference_solution(const Job<Scalar>& job, Method used, double tolerance) {
-  constexpr Index checked_by_lapack = 2500;  // rows; it then takes a second at most
-  const bool takes_lapack = used != Method::dense && job.source.size() <= checked_by_lapack;
-  Context context(job.options.control);
-  const auto solve_to = [&](double aim) {
-    const DensityOptions options{
-        .tolerance = aim, .method = takes_lapack ? Method::dense : Method::automatic, .density_matrix = false};
-    return solve(Job<Scalar>{job.source, options, job.target, run_on_blocks<Scalar>, context}, {}, used);
-  };
-  try {
-    return solve_to(tolerance);
-  } catch (const ToleranceError&) {
-    return solve_to(tolerance / share::check);
-  } catch (const ResourceError&) {
-    throw ResourceError(
-        "no independent method for the check fits in memory; check a smaller system, or leave the check out");
-  }
 }
 
 template <class Scalar>
@@ -297,7 +300,6 @@ DetailedResult<Scalar> detailed_density(const Problem& problem, const DensityOpt
 
 #define RHOLET_INSTANTIATE(Scalar)                                                                                   \
   template Job<Scalar> make_job(Source<Scalar>&, const DensityOptions&, Context&);                                   \
-  template Accepted<Scalar> reference_solution(const Job<Scalar>&, Method, double);                                  \
   template CrossCheck cross_check(const Job<Scalar>&, const RealVector&, Method);                                    \
   template DetailedResult<Scalar> detailed_density(const BlockProblem<Scalar>&, const DensityOptions&, const Team&,  \
                                                    const Engine<Scalar>&, const SolveLog&);                          \

@@ -19,10 +19,6 @@ struct DetailedResult : DensityResult<Scalar> {
 template <class Scalar>
 Job<Scalar> make_job(Source<Scalar>& source, const DensityOptions& options, Context& context);
 
-/// The density by the cheapest method other than `used`, to `tolerance` or, if rounding forbids that, to 100 times it.
-template <class Scalar>
-Accepted<Scalar> reference_solution(const Job<Scalar>& job, Method used, double tolerance);
-
 /// Solves again by an independent method. Throws ToleranceError if the densities differ by more than the tolerance.
 template <class Scalar>
 CrossCheck cross_check(const Job<Scalar>& job, const RealVector& density, Method used);

@@ -88,6 +88,19 @@ TEST_CASE("every command has help with an example, and the version names the ker
   CHECK(program("dance").status == 2);
 }
 
+TEST_CASE("--restart takes what --save-state has written, for the same problem alone") {
+  const TemporaryFolder folder;
+  const std::string state = folder.path("state.npz");
+  const std::string scf = "scf --model chain --atoms 2 --points 64 --states 6 --hartree 5 --screening 3 --json";
+  REQUIRE(program(scf + " --max-iterations 3", {"--save-state", state}).status == 3);
+  CHECK(program(scf, {"--restart", state}).json()["history"][0] < program(scf).json()["history"][1]);
+  CHECK(program("density --model atom --points 128 --mu -100", {"--restart", state}).status == 0);
+  CHECK(program("density --model atom --mu 0", {"--restart", state}).err.c_str() == doctest::Contains("the size 128"));
+  CHECK(program("scf " RHOLET_EXAMPLES "/data/water.xyz", {"--restart", state}).err.c_str() ==
+        doctest::Contains("not one of these atoms"));
+  CHECK(program(scf, {"--restart", state, "--save-state", state}).status == 2);
+}
+
 TEST_CASE("a file's name stays text in reports and plots") {
   const TemporaryFolder folder;
   const std::string potential = folder.write("<script>&\xFF.txt", "-90\n-5\n0\n0\n0\n0\n0\n-1\n");

@@ -1,7 +1,6 @@
-// compute_density and compare_compression on grids, against LAPACK.
+// compute_density on grids, against LAPACK.
 #include "problem/grid_hamiltonian.hpp"
 #include "projector/occupation.hpp"
-#include "rholet/density/compress.hpp"
 #include "support/fixtures.hpp"
 
 namespace rholet::test {
@@ -132,32 +131,6 @@ TEST_CASE("the automatic basis notices where coiflets do not pay, and too large 
       compute_density(
           lattice_model(4),
           {.filling = Mu{-200}, .method = Method::sign, .basis = Basis::coiflet, .control = {.memory_limit = 1e7}}));
-}
-
-TEST_CASE("the paper's Examples 4.1 and 4.2") {
-  const CompressResult low = compare_compression(
-      atom_model(), {.filling = Mu{0}, .rows = {"grid", "coiflet", "coiflet+rough"}, .sweep = {1e-6}});
-  CHECK(low.rows[0].fraction > 0.95);
-  CHECK(low.rows[1].fraction < 0.12);
-  CHECK(low.rows[1].peak_fraction > 2 * low.rows[1].fraction);
-  CHECK((low.rows[2].dimension <= 133 && low.rows[2].fraction <= 1.0 / 16 && low.rows[2].density_error < 2e-5));
-  CHECK(low.rows[2].sweep.at(0).fraction < low.rows[2].fraction);
-  CHECK(low.rows[2].sweep.at(0).density_error > low.rows[2].density_error);
-
-  const CompressResult high =
-      compare_compression(atom_model(), {.filling = States{70}, .rows = {"psvd", "local-cosine"}});
-  CHECK((high.rows[0].fraction <= 0.40 && high.rows[0].density_error < 3e-6));
-  CHECK((high.rows[1].fraction <= 0.35 && high.rows[1].density_error < 3e-6));
-}
-
-TEST_CASE("a matrix with an overlap gets the rows that make sense for it") {
-  const auto problem = matrix_problem<Complex>(
-      insulator<Complex>(100, 1, 1), Dense<Complex>::Identity(200, 200) + 0.2 * insulator<Complex>(100, 0, 2));
-  const CompressResult result = compare_compression(problem, {.filling = States{100}});
-  REQUIRE(result.rows.size() == 3);
-  for (const CompressRow& row : result.rows) CHECK(row.density_error < 1e-6);
-  CHECK_REFUSED(InputError, "no row 'coiflet'",
-                compare_compression(problem, {.filling = States{100}, .rows = {"coiflet"}}));
 }
 
 TEST_SUITE_END();

@@ -137,7 +137,7 @@ TEST_CASE("functions in wavelets have the matrices, the density and the P of the
       1, density.data());
   CHECK(relative_error<double>(density, dual.cwiseProduct(f).rowwise().sum()) < 1e-4);
   const Vectors<double> x = random_vectors<double>(cell.size(), 11, 2);
-  CHECK(relative_error<double>(dft::wavelet_store(grid, spin, found.density_matrix)->apply(x),
+  CHECK(relative_error<double>(dft::wavelet_store(grid, spin.counted(), found.density_matrix)->apply(x),
                                dual * (f.transpose() * x)) < 1e-5);
 }
 

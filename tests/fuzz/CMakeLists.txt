@@ -9,7 +9,7 @@ set(sources
   atoms/elements atoms/radial atoms/gth atoms/pseudopotential
   io/word_reader io/periodic_potentials io/crystals/readers io/crystals/siesta io/crystals/abacus io/crystals/wannier
   io/crystals/dftb_sparse io/crystals/deeph io/crystals/hdf5 io/crystals/block_archive crystal/blocks
-  matrix/sparse problem/grid_hamiltonian
+  core/record state/state_file matrix/sparse problem/grid_hamiltonian
   core/threads core/thread_settings core/blas_sharing core/blas_vendor core/memory core/control_groups core/heap core/row_share
   core/lapack core/dense_product)
 list(TRANSFORM sources REPLACE "(.+)" "${src}/\\1.cpp")
@@ -24,7 +24,7 @@ target_compile_options(rholet_fuzzed PUBLIC
 target_link_options(rholet_fuzzed PUBLIC -fsanitize=fuzzer,address,undefined -no-pie
   LINKER:--gc-sections,--unresolved-symbols=ignore-all)
 
-foreach(reader matrix potential atoms crystal)
+foreach(reader matrix potential atoms crystal state)
   add_executable(fuzz_${reader} ${reader}_fuzzer.cpp)
   target_link_libraries(fuzz_${reader} PRIVATE rholet_fuzzed)
 endforeach()

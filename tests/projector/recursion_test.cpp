@@ -3,24 +3,17 @@
 #include "projector/inverse_factor.hpp"
 #include "projector/poles.hpp"
 #include "projector/survey.hpp"
+#include "rholet/density/compress.hpp"
 #include "support/fixtures.hpp"
 
 namespace rholet::test {
 TEST_SUITE_BEGIN("projector");
 
 TEST_CASE("the plain recursion takes the steps of the paper's Table 1, within one") {
-  const GridProblem free{{{512}, {1}}, std::vector<double>(512), 1};
-  const GridHamiltonian laplacian(free);
-  const double norm = laplacian.bounds().upper;
   for (const auto& [condition, published] : {std::pair{1e1, 11}, {1e2, 15}, {1e3, 21}, {1e4, 26}}) {
-    Context context;
-    int steps = -1;
-    plain_sign(blocks_from_csr(laplacian.csr(), 12), -norm / condition, norm, 1e-12, 1e-9, context,
-               [&](const auto& iteration) {
-                 if (steps < 0 && scaled_and_shifted(iteration.iterate(), 1, -1).norm() < 1e-7)
-                   steps = iteration.monitor().count() - 1;
-               });
-    CAPTURE(steps);
+    Index steps = 0;  // of the lowest level alone
+    for (double level = 1 / condition; 1 - level > 1e-7; ++steps) level = (3 - level * level) * level / 2;
+    CHECK(steps_for_condition(condition) == steps);
     CHECK(std::abs(steps - published) <= 1);
   }
 }

@@ -1,6 +1,8 @@
 // From the positions of the nuclei to the Kohn-Sham energy and the forces, in hartree and bohr.
 #pragma once
 
+#include <filesystem>
+
 #include "rholet/atoms/atoms.hpp"
 #include "rholet/crystal/crystal.hpp"
 #include "rholet/density/density.hpp"
@@ -58,6 +60,8 @@ struct [[gnu::abi_tag("layout2")]] GroundStateOptions {
   /// End with states on the points of the grid, where the cell and the mesh allow it, so that the result is exactly
   /// that of each channel's `hamiltonian`. It takes longer.
   bool ends_on_grid = false;
+  /// Save the state there as the iteration goes, and at its end, whether it has converged or not.
+  std::filesystem::path state_file = {};
 };
 
 /// One spin, or both if they share their states.
@@ -114,6 +118,8 @@ struct [[gnu::abi_tag("layout2")]] GroundState {
   std::optional<LocalCounts> local = {};             ///< If the states are in local functions.
   /// An estimate of the relative error of the density, with what the local functions leave out.
   double density_error = 0;
+  /// "states" if a warm start has served, "density" if only a density has, and else "atoms".
+  std::string started_from = {};
 };
 
 /// Solves the Kohn-Sham equations. Throws as compute_density does.

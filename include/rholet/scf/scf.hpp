@@ -1,6 +1,7 @@
 // Self-consistent fields: find P such that P is the density matrix of H(P).
 #pragma once
 
+#include <filesystem>
 #include <functional>
 #include <optional>
 #include <string>
@@ -50,7 +51,7 @@ std::string_view name(Mixing mixing);
 
 /// Name the fields that you set: later releases may add more at the end.
 /// A level shift and the analysis are dense: they need zero temperature, a count of states, and a size up to 4096.
-struct [[gnu::abi_tag("layout3")]] ScfOptions {
+struct [[gnu::abi_tag("layout4")]] ScfOptions {
   Filling filling = {};              ///< Required.
   double tolerance = 1e-6;           ///< On the relative change of rho, or of P, in a cycle without mixing or shift.
   Mixing mixing = Mixing::anderson;  ///< How cycles are combined.
@@ -63,8 +64,10 @@ struct [[gnu::abi_tag("layout3")]] ScfOptions {
   DensityOptions solver = {.density_matrix = false};
   Control control = {};  ///< Threads, memory and progress.
   /// The first input, or none for zeros: rho, or for H from P that matrix, column after column. A complex entry is two
-  /// numbers.
+  /// numbers. In place of zeros, the last input of an earlier iteration serves, if `solver.warm_start` is from one.
   std::vector<double> guess = {};
+  /// Save the state there as the iteration goes, and at its end, whether it has converged or not.
+  std::filesystem::path state_file = {};
 };
 
 /// The local behaviour of the plain iteration, from the derivative L of its map.

@@ -55,9 +55,7 @@ inline py::tuple ground_state(const py::dict& parts, const py::dict& named, cons
   const auto is_read = [&warm](const Atom& atom) { return warm.pseudopotentials.contains(atom.number); };
   if (folder != warm.folder || functional != warm.functional ||
       (!folder.empty() && !std::ranges::all_of(structure.atoms, is_read)))
-    warm = {{},
-            folder,
-            functional,
+    warm = {warm.start, folder, functional,
             folder.empty() ? Pseudopotentials() : read_pseudopotentials(folder, structure, functional)};
   const DensityOptions common = options_from(named);
   const GroundStateOptions options{.functional = functional,
@@ -75,7 +73,8 @@ inline py::tuple ground_state(const py::dict& parts, const py::dict& named, cons
                                    .control = common.control,
                                    .basis = common.basis,
                                    .smearing = common.smearing,
-                                   .kpoints = own["kpoints"].cast<Cells>()};
+                                   .kpoints = own["kpoints"].cast<Cells>(),
+                                   .state_file = own["save_state"].cast<std::string>()};
   const GroundState result = without_gil([&] { return compute_ground_state(structure, options); });
   warm.start = result.warm_start;
   py::list densities;

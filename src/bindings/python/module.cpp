@@ -1,5 +1,5 @@
 // rholet._core: arrays and dictionaries in, the same out. The package's Python files give it its public face.
-#include "bindings/python/atoms.hpp"
+#include "bindings/python/states.hpp"
 #include "crystal/blocks.hpp"
 #include "result/matrix_store.hpp"
 
@@ -31,10 +31,10 @@ py::tuple channels(const std::vector<py::dict>& problems, const std::vector<std:
 }
 
 py::str compress(const py::dict& problem, const py::dict& named, double threshold, double rough,
-                 std::vector<std::string> rows, std::vector<double> sweep) {
+                 std::vector<std::string> rows, std::vector<double> sweep, std::vector<std::string> wavelets) {
   const DensityOptions common = options_from(named);
-  const CompressOptions options{common.filling,  threshold,        rough,         common.wavelet,
-                                std::move(rows), std::move(sweep), common.control};
+  const CompressOptions options{common.filling,  threshold,        rough,          common.wavelet,
+                                std::move(rows), std::move(sweep), common.control, std::move(wavelets)};
   return with_problem(problem, [&](auto, const auto& stored) {
     return py::make_tuple(fields_of(without_gil([&] { return compare_compression(stored, options); })).dump());
   })[0];
@@ -127,7 +127,8 @@ py::tuple eigs(const py::dict& problem, const py::dict& named, Index count, cons
 }
 
 py::tuple scf(const py::dict& problem, const py::dict& named, const std::string& mixing, double mixing_weight,
-              std::optional<double> level_shift, Index max_iterations, bool analyze, const py::array& guess) {
+              std::optional<double> level_shift, Index max_iterations, bool analyze, const py::array& guess,
+              const std::string& state_file) {
   const DensityOptions solver = options_from(named);
   const ScfOptions options{solver.filling,
                            solver.tolerance,
@@ -139,7 +140,8 @@ py::tuple scf(const py::dict& problem, const py::dict& named, const std::string&
                            analyze,
                            solver,
                            solver.control,
-                           vector_from<double>(guess)};
+                           vector_from<double>(guess),
+                           state_file};
   const auto solve = [&](const auto& stated) {
     const auto result = without_gil([&] { return compute_scf(stated, options); });
     return py::make_tuple(fields_of(result).dump(), solution_parts(result.solution));
@@ -171,13 +173,7 @@ void bind_matrix(py::module_& module, const char* name) {
            [](const Matrix& matrix, const py::array& vectors) {
              return array_from(without_gil([&, in = vector_from<Scalar>(vectors)] { return matrix.apply(in); }));
            })
-      .def("factors",
-           [](const Matrix& matrix) -> std::optional<py::tuple> {
-             const auto factors = Access::factors(matrix);
-             if (!factors) return {};
-             return py::make_tuple(array_from(std::span(factors->first.data(), factors->first.size())),
-                                   array_from(factors->second));
-           })
+      .def("packed", packed_matrix<Scalar>)
       .def("on_pattern", [](const Matrix& matrix, const py::tuple& pattern) {
         return array_from(without_gil([&, csr = csr_from<Scalar>(pattern)] { return matrix.on_pattern(csr); }));
       });
@@ -188,8 +184,9 @@ void bind_module(py::module_& module) {
   py::register_exception<ToleranceError>(module, "ToleranceError", PyExc_RuntimeError);
   py::register_exception<ResourceError>(module, "ResourceError", PyExc_MemoryError);
   py::register_exception<Cancelled>(module, "Cancelled", PyExc_RuntimeError);
-  py::class_<WarmStart>(module, "WarmStart",
-                        "What one solve learned, for the next on a nearby problem. A pickled one has forgotten it.")
+  py::class_<WarmStart>(
+      module, "WarmStart",
+      "What one solve learned, for the next on a nearby problem. A pickle forgets it, and save() keeps it.")
       .def(py::init())
       .def("__reduce__", [](const py::object& start) { return py::make_tuple(py::type::of(start), py::tuple()); });
   bind_atoms(module);
@@ -200,6 +197,7 @@ void bind_module(py::module_& module) {
   bind_crystal(module);
   bind_matrix<double>(module, "RealMatrix");
   bind_matrix<Complex>(module, "ComplexMatrix");
+  bind_states(module);
   module.def("version", version).def("density", density).def("compress", compress).def("eigs", eigs).def("scf", scf);
   module.def("dos", dos).def("channels", channels);
   module.def("atom_model", [](Index points) { return parts_from(atom_model(points)); });

@@ -1,6 +1,7 @@
 #include "dft/local/grid_electrons.hpp"
 
 #include "dft/local/adapter.hpp"
+#include "state/solution_record.hpp"
 
 namespace rholet::detail::dft {
 
@@ -22,6 +23,7 @@ class SolverStates final : public Electrons {
   Step improve(const SpinFields& potential, double accuracy, Context& context) override {
     const Context::Stage stage(context, "states");
     const double in_a_state = occupancy_.electrons_in_a_state();
+    accuracy_ = accuracy;
     Step step;
     for (Index s = 0; s < occupancy_.spins; ++s) {
       const GridProblem problem{
@@ -85,6 +87,17 @@ class SolverStates final : public Electrons {
     return Access::shared_store(spins_[spin].density_matrix);
   }
 
+  /// P may lose as much again as the last cycle's solve could.
+  [[nodiscard]] std::vector<Record> channel_records() const override {
+    std::vector<Record> records;
+    for (DensityResult<double> spin : spins_) {
+      Access::scale(spin.density_matrix, occupancy_.electrons_in_a_state());
+      for (double& value : spin.density) value *= occupancy_.electrons_in_a_state();
+      records.push_back(channel_record(spin, 2 * accuracy_));
+    }
+    return records;
+  }
+
   [[nodiscard]] std::unique_ptr<Electrons> moved(std::shared_ptr<const AtomsOnGrid> atoms,
                                                  const RealVector& /*shares*/) const override {
     auto next = std::make_unique<SolverStates>(std::move(atoms), occupancy_, options_, order_);
@@ -98,6 +111,7 @@ class SolverStates final : public Electrons {
   Occupancy occupancy_;
   DensityOptions options_;
   int order_;
+  double accuracy_ = 0;
   std::vector<DensityResult<double>> spins_;
 };
 

@@ -1,8 +1,10 @@
 #include "dft/wavelets/local_functions.hpp"
 
 #include "core/heap.hpp"
+#include "dft/grid_record.hpp"
 #include "dft/wavelets/frontier_filling.hpp"
 #include "dft/wavelets/whole_grid.hpp"
+#include "state/solution_record.hpp"
 
 namespace rholet::detail::dft {
 
@@ -64,6 +66,7 @@ class LocalFunctions final : public Electrons {
   LocalFunctions(std::shared_ptr<const AtomsOnGrid> atoms, std::shared_ptr<const WaveletGrid> grid,
                  const Occupancy& occupancy, const LocalOptions& options)
       : hamiltonian_(std::make_shared<const WaveletHamiltonian>(std::move(atoms), std::move(grid))),
+        grouped_atoms_(hamiltonian_->shared_atoms()),
         orbitals_(hamiltonian_->atoms(), &Species::confined_orbitals),
         options_(options),
         pencils_(occupancy, options.method),
@@ -190,7 +193,35 @@ class LocalFunctions final : public Electrons {
   }
 
   [[nodiscard]] Store<double> density_matrix(Index spin) const override {
-    return wavelet_store(hamiltonian_->shared_grid(), spins_[spin], filled_[spin].kernels.whole_density);
+    return wavelet_store(hamiltonian_->shared_grid(), spins_[spin].counted(), filled_[spin].kernels.whole_density);
+  }
+
+  [[nodiscard]] std::vector<Record> channel_records() const override {
+    std::vector<Record> records;
+    for (Index s = 0; s < occupancy().spins; ++s) {
+      const auto matrix = Access::wrap(density_matrix(s), occupancy().electrons_in_a_state(), 0);
+      records.push_back(pencils_.record()
+                            .add("density_matrix", detail::record_of(matrix))
+                            .add("grouped_at", record_of(grouped_atoms_->structure().atoms))
+                            .add("least_gain", least_gain_)
+                            .add("dielectric_constant", dielectric_constant_));
+    }
+    return records;
+  }
+
+  /// For functions that were made at the places `grouped_at`. False if the saved ones are not those of these atoms.
+  bool restore(std::shared_ptr<const AtomsOnGrid> atoms, const std::vector<Record>& channels) {
+    hamiltonian_ = std::make_shared<const WaveletHamiltonian>(std::move(atoms), hamiltonian_->shared_grid());
+    pencils_.restore(channels[0]);
+    least_gain_ = std::clamp(channels[0].number("least_gain"), square(epsilon), tuning::first_gain);
+    dielectric_constant_ = std::clamp(channels[0].number("dielectric_constant"), least_dielectric_constant,
+                                      tuning::dielectric_energy / tuning::silicon_gap);
+    for (Index s = 0; s < occupancy().spins; ++s) {
+      const CountedFunctions saved = functions_from_record(channels[s].part("density_matrix"), grid());
+      if (std::ranges::mismatch(orbitals_.firsts(), saved.firsts).in1 != orbitals_.firsts().end()) return false;
+      spins_[s] = SpinFunctions(saved);
+    }
+    return true;
   }
 
   [[nodiscard]] std::unique_ptr<Electrons> moved(std::shared_ptr<const AtomsOnGrid> next_atoms,
@@ -270,6 +301,7 @@ class LocalFunctions final : public Electrons {
   }
 
   std::shared_ptr<const WaveletHamiltonian> hamiltonian_;
+  std::shared_ptr<const AtomsOnGrid> grouped_atoms_;  // whose places decided which orbitals share a group
   AtomFunctions orbitals_;
   LocalOptions options_;
   SmallPencils pencils_;
@@ -300,6 +332,19 @@ LocalStart local_functions(const std::shared_ptr<const AtomsOnGrid>& atoms, cons
   LocalStart start = electrons->begin(potential, context);
   start.electrons = std::move(electrons);
   return start;
+}
+
+std::unique_ptr<Electrons> saved_local_functions(const std::shared_ptr<const AtomsOnGrid>& atoms,
+                                                 const Occupancy& occupancy, const std::vector<Record>& channels,
+                                                 const LocalOptions& options) {
+  AtomicStructure grouped = atoms->structure();
+  grouped.atoms = atoms_from_record(channels[0].part("grouped_at"));
+  channels[0].require(std::ranges::equal(grouped.atoms, atoms->structure().atoms, {}, &Atom::number, &Atom::number),
+                      "grouped_at");
+  auto electrons = std::make_unique<LocalFunctions>(
+      std::make_shared<const AtomsOnGrid>(atoms->grid(), grouped, atoms->species()),
+      std::make_shared<const WaveletGrid>(atoms->grid(), options.order), occupancy, options);
+  return electrons->restore(atoms, channels) ? std::move(electrons) : nullptr;
 }
 
 }  // namespace rholet::detail::dft

@@ -26,4 +26,9 @@ struct LocalStart {
 LocalStart local_functions(const std::shared_ptr<const AtomsOnGrid>& atoms, const Occupancy& occupancy,
                            const SpinFields& potential, const LocalOptions& options, Context& context);
 
+/// From channel_records(), with one for each spin. Null if the atoms have other orbitals than they had then.
+std::unique_ptr<Electrons> saved_local_functions(const std::shared_ptr<const AtomsOnGrid>& atoms,
+                                                 const Occupancy& occupancy, const std::vector<Record>& channels,
+                                                 const LocalOptions& options);
+
 }  // namespace rholet::detail::dft

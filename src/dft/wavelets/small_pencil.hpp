@@ -30,6 +30,14 @@ class SmallPencils {
   SmallPencils(const Occupancy& occupancy, Method method)
       : occupancy_(occupancy), asked_(method), may_reopen_(occupancy.temperature == 0) {}
 
+  /// What it has found of the gap.
+  [[nodiscard]] Record record() const { return Record().add("has_gap", has_gap_).add("may_reopen", may_reopen_); }
+  void restore(const Record& record) {
+    has_gap_ = record.flag("has_gap");
+    may_reopen_ = record.flag("may_reopen");
+    record.require(has_gap_ || occupancy_.temperature > 0, "has_gap");
+  }
+
   struct Pencil {
     const PairMatrix& hamiltonian;
     const PairMatrix& overlap;

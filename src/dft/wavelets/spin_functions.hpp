@@ -4,6 +4,7 @@
 
 #include "dft/anderson.hpp"
 #include "dft/wavelets/wavelet_hamiltonian.hpp"
+#include "dft/wavelets/wavelet_store.hpp"
 
 namespace rholet::detail::dft {
 
@@ -11,9 +12,11 @@ class SpinFunctions {
  public:
   /// The free atoms' orbitals, in the blocks that hold more kinetic energy than `least_energy`.
   SpinFunctions(const AtomFunctions& orbitals, const WaveletHamiltonian& hamiltonian, double least_energy);
+  explicit SpinFunctions(const CountedFunctions& saved)
+      : functions_(std::make_shared<Functions>(*saved.groups)), firsts_(saved.firsts) {}
 
   [[nodiscard]] const Functions& functions() const { return *functions_; }
-  [[nodiscard]] std::shared_ptr<const Functions> shared_functions() const { return functions_; }
+  [[nodiscard]] CountedFunctions counted() const { return {functions_, firsts_}; }
   /// The count of the functions before each group, and that of all.
   [[nodiscard]] const std::vector<Index>& firsts() const { return firsts_; }
   /// These are of the last project(): F^T H F, F^T F, and the projectors' weighted overlaps with F.

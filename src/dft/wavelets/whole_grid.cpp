@@ -2,6 +2,7 @@
 
 #include "core/dense_product.hpp"
 #include "core/lapack.hpp"
+#include "dft/wavelets/wavelet_store.hpp"
 
 namespace rholet::detail::dft {
 
@@ -18,57 +19,6 @@ constexpr double least_direction = 1e-5;
 }  // namespace tuning
 
 namespace {
-
-Dense<double> product_with(const CompressedMatrix<double>& matrix, const Dense<double>& columns) {
-  return Dense<double>::Map(matrix.apply({columns.data(), static_cast<std::size_t>(columns.size())}).data(),
-                            columns.rows(), columns.cols());
-}
-
-class WaveletStore final : public MatrixStore<double> {
- public:
-  WaveletStore(std::shared_ptr<const WaveletGrid> grid, const SpinFunctions& functions, CompressedMatrix<double> kernel)
-      : grid_(std::move(grid)),
-        functions_(functions.shared_functions()),
-        firsts_(functions.firsts()),
-        kernel_(std::move(kernel)) {}
-
-  [[nodiscard]] Index size() const override { return grid_->grid().size(); }
-  [[nodiscard]] double stored() const override {
-    return count_blocks(*functions_) * octet_lanes * octet_lanes + as_real(kernel_.stored());
-  }
-
-  [[nodiscard]] Vectors<double> apply(const Vectors<double>& vectors) const override {
-    const Box box(*grid_, grid_->whole(), Box::Threads::all);
-    Workspace room;
-    Vectors<double> images(vectors.rows(), vectors.cols());
-    for (Index first = 0; first < vectors.cols(); first += octet_lanes) {
-      const Index count = std::min<Index>(octet_lanes, vectors.cols() - first);
-      const auto lanes = [count](BoxField& field, Index offset, Index points) {
-        return Vectors<float>::Map(reinterpret_cast<float*>(&field[offset]), points, octet_lanes).leftCols(count);
-      };
-      box.clear(room.first);
-      box.clear(room.second);
-      box.for_each_run([&](Index offset, Index point, Index points) {
-        lanes(room.first, offset, points) = vectors.block(point, first, points, count).cast<float>();
-      });
-      box.to_wavelets(room.first);
-      add_sandwich(
-          *functions_, firsts_, [this](const Dense<double>& x) { return product_with(kernel_, x); }, box, room.first,
-          room.second);
-      box.to_points(room.second);
-      box.for_each_run([&](Index offset, Index point, Index points) {
-        images.block(point, first, points, count) = lanes(room.second, offset, points).cast<double>();
-      });
-    }
-    return images;
-  }
-
- private:
-  std::shared_ptr<const WaveletGrid> grid_;
-  std::shared_ptr<const Functions> functions_;
-  std::vector<Index> firsts_;
-  CompressedMatrix<double> kernel_;
-};
 
 /// Every coarse block, and the fine ones that any of the functions holds.
 std::vector<BlockId> blocks_in_use(const Box& box, const Functions& functions, BoxField& marks) {
@@ -151,11 +101,6 @@ RealVector keep_lowest(std::vector<Trial>& trials) {
 }
 
 }  // namespace
-
-Store<double> wavelet_store(std::shared_ptr<const WaveletGrid> grid, const SpinFunctions& functions,
-                            CompressedMatrix<double> kernel) {
-  return std::make_shared<const WaveletStore>(std::move(grid), functions, std::move(kernel));
-}
 
 LowestStates lowest_outside(const WaveletHamiltonian& hamiltonian, const double* potential,
                             const SpinFunctions& functions, const Kernels& kernels, double top,

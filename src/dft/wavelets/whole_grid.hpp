@@ -1,13 +1,10 @@
-// P = F K F^T on vectors that span the whole grid: as a matrix for the caller, and in the search for the empty states.
+// The search for the empty states, which applies P = F K F^T to vectors that span the whole grid.
 #pragma once
 
 #include "dft/wavelets/small_pencil.hpp"
 #include "dft/wavelets/spin_functions.hpp"
 
 namespace rholet::detail::dft {
-
-Store<double> wavelet_store(std::shared_ptr<const WaveletGrid> grid, const SpinFunctions& functions,
-                            CompressedMatrix<double> kernel);
 
 /// Eight orthonormal states, with ascending levels.
 struct LowestStates {

@@ -2,6 +2,7 @@
 
 #include <numbers>
 
+#include "dft/waves/wave_record.hpp"
 #include "dft/waves/wave_transform.hpp"
 
 namespace rholet::detail::dft {
@@ -339,13 +340,8 @@ std::vector<SpinLevels> Bands::levels(const SpinFields& potential, Context& cont
 
 Store<double> Bands::density_matrix(Index spin) const {
   if (kpoints_.size() > 1) return nullptr;
-  return deferred_store<double>(setting_.atoms->grid().size(), [channel = channels_[spin]](Context& context) {
-    const WaveBasis& basis = channel.hamiltonian->basis();
-    context.require_memory(sizeof(double) * as_real(basis.grid().size() * channel.states.count()), "P on the grid",
-                           "use fewer atoms");
-    return factor_store<double>(std::make_shared<const Dense<double>>(on_points(basis, channel.states)),
-                                channel.occupations);
-  });
+  const Channel& channel = channels_[spin];
+  return wave_store(channel.hamiltonian->shared_basis(), channel.states, channel.occupations);
 }
 
 RealVector Bands::orbital(Index spin, Index level) const {
@@ -355,36 +351,6 @@ RealVector Bands::orbital(Index spin, Index level) const {
                           : channel.rotation.size() > 0 ? product(channel.states, channel.rotation.col(level))
                                                         : channel.states.columns(level, 1);
   return on_points(channel.hamiltonian->basis(), state);
-}
-
-// The earlier states enter by their projectors, which do not depend on how each was turned (Kolafa, J. Comput. Chem.
-// 25, 335).
-std::unique_ptr<Electrons> Bands::moved(std::shared_ptr<const AtomsOnGrid> atoms, const RealVector& shares) const {
-  auto next = std::make_unique<Bands>(*this);
-  next->setting_.atoms = std::move(atoms);
-  next->minimiser_.reset();
-  parallel_for(std::ssize(kpoints_), [&](Index point) {
-    const auto hamiltonian =
-        std::make_shared<const WaveHamiltonian>(next->setting_, channels_[point].hamiltonian->shared_basis());
-    for (Index spin = 0; spin < occupancy_.spins; ++spin)
-      next->channels_[spin * kpoints_.size() + point].hamiltonian = hamiltonian;
-  });
-  next->for_each_channel([&](Channel& channel) {
-    const WaveBlock now = channel.states;
-    const Index known = std::min(shares.size(), std::ssize(channel.earlier));
-    channel.states = now.copy();
-    channel.projections = {};
-    for (Index j = 0; j < known; ++j) {
-      // The way j leads from earlier[j] to the states after it.
-      if (j == 0) combine(channel.states, 1 + shares[0], 0, now);
-      const double factor = (j + 1 < known ? shares[j + 1] : 0) - shares[j];
-      add_product(channel.states, channel.earlier[j], factor * inner(channel.earlier[j], now));
-    }
-    if (known > 0) orthonormalise(channel.states);
-    channel.earlier.insert(channel.earlier.begin(), now);
-    channel.earlier.resize(std::min(std::ssize(channel.earlier), remembered_moves));
-  });
-  return next;
 }
 
 }  // namespace rholet::detail::dft

@@ -19,6 +19,10 @@ class Bands final : public Electrons {
   /// The states that the atoms' orbitals give in a first potential. The occupancy needs a temperature.
   Bands(WaveSetting setting, std::vector<WeightedKPoint> kpoints, const Occupancy& occupancy,
         const SpinFields& potential);
+  /// From channel_records(), which are_at() these k-points.
+  Bands(WaveSetting setting, std::vector<WeightedKPoint> kpoints, const Occupancy& occupancy,
+        const std::vector<Record>& channels);
+  static bool are_at(const std::vector<Record>& channels, const std::vector<WeightedKPoint>& kpoints, Index spins);
 
   /// The memory of an iteration.
   static double bytes(const AtomsOnGrid& atoms, double wave_number, bool is_single, double kpoints,
@@ -34,6 +38,7 @@ class Bands final : public Electrons {
   [[nodiscard]] OwnTerms own_terms(const SpinFields& potential, const SpinFields& density, bool wants_strain) override;
   [[nodiscard]] std::vector<SpinLevels> levels(const SpinFields& potential, Context& context) override;
   [[nodiscard]] Store<double> density_matrix(Index spin) const override;
+  [[nodiscard]] std::vector<Record> channel_records() const override;
   [[nodiscard]] std::unique_ptr<Electrons> moved(std::shared_ptr<const AtomsOnGrid> atoms,
                                                  const RealVector& shares) const override;
 

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <map>
 
+#include "matrix/blocks/block_record.hpp"
 #include "matrix/blocks/row_builder.hpp"
 
 namespace rholet::detail {
@@ -44,6 +45,39 @@ TiledMatrix<Scalar>::TiledMatrix(const BlockMatrix<Scalar>& matrix, double allow
     }
   };
   near_ = build_by_rows<Scalar>(layout, 0, keep_the_rest).matrix;
+}
+
+template <class Scalar>
+TiledMatrix<Scalar>::TiledMatrix(const Record& record) : near_(blocks_from_record<Scalar>(record.part("near"))) {
+  constexpr Index side = blocks_per_tile * block_side;
+  far_.resize(divide_up(size(), side));
+  std::vector<Dense<Scalar>> factors = record.matrices<Scalar>("factors");
+  const std::vector<Index> places = record.integers("tiles", 0, std::ssize(far_) - 1, std::ssize(factors));
+  for (std::size_t k = 0; k + 1 < places.size(); k += 2) {
+    const Index column = side * places[k + 1];
+    record.require(places[k] < places[k + 1] && factors[k].rows() == side &&
+                       factors[k + 1].rows() == std::min(side, size() - column) &&
+                       factors[k].cols() == factors[k + 1].cols(),
+                   "factors");
+    far_[places[k]].push_back({column, {std::move(factors[k]), std::move(factors[k + 1])}});
+  }
+}
+
+template <class Scalar>
+Record TiledMatrix<Scalar>::record() const {
+  std::vector<Index> places;
+  std::vector<Dense<Scalar>> factors;
+  for (Index row = 0; row < std::ssize(far_); ++row) {
+    for (const auto& [column, tile] : far_[row]) {
+      places.insert(places.end(), {row, column / (blocks_per_tile * block_side)});
+      factors.insert(factors.end(), {tile.left, tile.right});
+    }
+  }
+  return Record()
+      .add("kind", "tiles")
+      .add("near", record_of(near_))
+      .add_array("tiles", places, {std::ssize(places) / 2, 2})
+      .add_matrices("factors", factors);
 }
 
 template <class Scalar>

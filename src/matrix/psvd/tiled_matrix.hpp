@@ -3,6 +3,7 @@
 
 #include <vector>
 
+#include "core/record.hpp"
 #include "matrix/blocks/block_matrix.hpp"
 #include "matrix/psvd/low_rank.hpp"
 
@@ -16,7 +17,9 @@ class TiledMatrix {
 
   /// Takes at most `allowance` from the matrix, in the Frobenius norm.
   TiledMatrix(const BlockMatrix<Scalar>& matrix, double allowance);
+  explicit TiledMatrix(const Record& record);
 
+  [[nodiscard]] Record record() const;
   [[nodiscard]] Index size() const { return near_.size(); }
   [[nodiscard]] double stored() const;
   [[nodiscard]] double error() const { return error_; }
@@ -36,5 +39,10 @@ class TiledMatrix {
   std::vector<std::vector<Tile>> far_;  // by row of tiles
   double error_ = 0;
 };
+
+template <class Scalar>
+Record record_of(const TiledMatrix<Scalar>& matrix) {
+  return matrix.record();
+}
 
 }  // namespace rholet::detail

@@ -3,6 +3,7 @@
 #include "matrix/blocks/block_conversion.hpp"
 #include "methods/method.hpp"
 #include "methods/omm/minimisation.hpp"
+#include "methods/omm/orbital_memory.hpp"
 #include "methods/recursion/forecast.hpp"
 #include "projector/iterate.hpp"
 #include "projector/purification.hpp"
@@ -28,14 +29,6 @@ constexpr double minimisation = 0.5, orbitals_product = 0.3;
 }  // namespace share
 
 namespace {
-
-template <class Scalar>
-struct OrbitalMemory {
-  BlockMatrix<Scalar> orbitals;
-  std::shared_ptr<const BlockOrdering> ordering;  // of their rows
-  RoughSpectra spectra;
-  Vectors<Scalar> lumo = {};
-};
 
 /// W = C (C^H H C) C^H, to about `tolerance` of a norm that is `mean_energy` times that of P.
 template <class Scalar>

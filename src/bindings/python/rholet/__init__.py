@@ -9,6 +9,7 @@ from ._problems import check_numpy as _check_numpy
 from ._results import (ChannelsResult, Comparison, ComparisonRow, CrossCheck, DensityResult, DosResult, EigenResult,
                        FrontierLevel, ScfAnalysis, ScfResult)
 from ._solvers import channels, compress, density, dos, eigs, kohn_sham, scf
+from ._states import SavedState, load, save
 from ._transforms import coiflet_transform, local_cosine_transform, multiwavelet_transform
 
 _check_numpy()
@@ -19,5 +20,5 @@ __all__ = [
     "chain", "coiflet_transform", "compress", "density", "eigs", "kohn_sham", "lattice", "local_cosine_transform",
     "read_matrix", "read_potential", "scf", "DosResult", "dos", "multiwavelet_transform", "read_matrices",
     "ChannelsResult", "channels", "GroundState", "Structure", "ground_state", "read_structure", "FrontierLevel",
-    "BandResult", "Crystal", "CrystalResult", "read_crystal",
+    "BandResult", "Crystal", "CrystalResult", "read_crystal", "SavedState", "load", "save",
 ]

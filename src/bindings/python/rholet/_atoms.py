@@ -79,6 +79,7 @@ class GroundState:
     density_error: float
     local_functions: Optional[int]
     coefficients: Optional[int]
+    started_from: str = "atoms"
 
     def orbital(self, level: int, spin: int = 0) -> NDArray[np.float64]:
         """One of the `levels` at Gamma, counted from 0, on the points of the density."""
@@ -120,13 +121,13 @@ def ground_state(structure: Structure, *, xc: str = "lda", pseudopotentials: Opt
                  temperature: float = 0, tolerance: float = 0, method: str = "auto", max_iterations: int = 200,
                  warm_start: Optional[_core.GroundStateStart] = None, threads: int = 0, memory_limit: float = 0,
                  progress: Optional[Progress] = None, basis: str = "auto", smearing: str = "fermi",
-                 kpoints: Optional[ArrayLike] = None) -> GroundState:
+                 kpoints: Optional[ArrayLike] = None, save_state: Optional[Path] = None) -> GroundState:
     """The Kohn-Sham energy and forces. The options are those of `rholet scf STRUCTURE`, and a 0 lets Rholet choose."""
     common = _given(temperature=temperature, tolerance=tolerance, method=method, basis=basis, threads=threads,
                     memory_limit=memory_limit, progress=progress, smearing=smearing)
     own = {"xc": xc.lower(), "pseudopotentials": os.fsencode(pseudopotentials or ""), "spacing": spacing,
            "order": order, "padding": padding, "charge": charge, "spin": spin, "max_iterations": max_iterations,
-           "kpoints": _mesh(kpoints)}
+           "kpoints": _mesh(kpoints), "save_state": os.fsencode(save_state or "")}
     text, spins, origin, lengths, steps, start = _core.ground_state(_parts(structure), common, own,
                                                                     warm_start or _core.GroundStateStart())
     fields = json.loads(text)

@@ -1,6 +1,5 @@
-"""P and W as operators, and the forms in which they are pickled."""
-from dataclasses import dataclass
-from typing import Any, Optional, Union
+"""P and W as operators."""
+from typing import Any, Union
 
 import numpy as np
 import scipy.sparse
@@ -10,75 +9,40 @@ from numpy.typing import NDArray
 from . import _core
 from ._problems import CsrParts, Matrix, csr_parts, sparse_from
 
-
-def _places(pattern: CsrParts, size: int) -> tuple[NDArray[Any], NDArray[Any]]:
-    starts, columns, _ = pattern
-    if len(starts) - 1 != size:
-        raise _core.InputError(f"the pattern has size {len(starts) - 1}, and the matrix {size}")
-    return np.repeat(np.arange(size), np.diff(starts)), columns
+Compiled = Union[_core.RealMatrix, _core.ComplexMatrix]
 
 
-# Pickles name these two classes and their fields, so neither may change. Their methods are the compiled matrices'.
-@dataclass
+# The pickles of release 0.2 name these two classes and their fields, so neither may change.
 class Entries:
     """A matrix as the row starts, columns and values of CSR."""
 
     parts: CsrParts
 
-    def size(self) -> int:
-        return len(self.parts[0]) - 1
-
-    def stored(self) -> int:
-        return len(self.parts[2])
-
-    def to_csr(self) -> CsrParts:
-        return self.parts[0].copy(), self.parts[1].copy(), self.parts[2].copy()
-
-    def apply(self, rows: NDArray[Any]) -> NDArray[Any]:
-        return np.asarray(sparse_from(self.parts) @ rows.T).T
-
-    def on_pattern(self, pattern: CsrParts) -> NDArray[Any]:
-        rows, columns = _places(pattern, self.size())
-        return np.asarray(sparse_from(self.parts)[rows, columns]).ravel() if len(rows) else self.parts[2][:0]
+    def compiled(self) -> Compiled:
+        return (_core.complex_entries if np.iscomplexobj(self.parts[2]) else _core.real_entries)(self.parts)
 
 
-@dataclass
 class Factors:
     """vectors diag(weights) vectors^H"""
 
     vectors: NDArray[Any]
     weights: NDArray[np.float64]
 
-    def size(self) -> int:
-        return len(self.vectors)
-
-    def stored(self) -> int:
-        return self.vectors.size
-
-    def to_csr(self) -> CsrParts:
-        return csr_parts(self.vectors * self.weights @ self.vectors.conj().T, "the matrix")
-
-    def apply(self, rows: NDArray[Any]) -> NDArray[Any]:
-        return np.asarray(rows @ self.vectors.conj() * self.weights @ self.vectors.T)
-
-    def on_pattern(self, pattern: CsrParts) -> NDArray[Any]:
-        rows, columns = _places(pattern, self.size())
-        values = np.zeros(len(rows), self.vectors.dtype)
-        for vector, weight in zip(self.vectors.T, self.weights):
-            values += weight * vector[rows] * vector[columns].conj()
-        return values
+    def compiled(self) -> Compiled:
+        make = _core.complex_vectors if np.iscomplexobj(self.vectors) else _core.real_vectors
+        return make(self.vectors.T, self.weights)
 
 
 class CompressedMatrix(scipy.sparse.linalg.LinearOperator):  # type: ignore[misc]
-    """P or W in the form that its method left it, acting in the problem's own coordinates.
+    """P or W in the form that its method left it, acting in the problem's own coordinates. A pickle keeps that form."""
 
-    A pickle holds the eigenvectors if the method found them, and otherwise the entries of `tocsr()`.
-    """
-
-    def __init__(self, matrix: Union[_core.RealMatrix, _core.ComplexMatrix, Entries, Factors]) -> None:
-        self._matrix = matrix
-        self.stored = matrix.stored()
-        super().__init__(matrix.apply(np.empty((0, matrix.size()))).dtype, (matrix.size(), matrix.size()))
+    def __init__(self, matrix: Union[Compiled, bytes, Entries, Factors]) -> None:
+        if isinstance(matrix, bytes):
+            matrix = _core.unpacked(matrix)
+        self._matrix = matrix.compiled() if isinstance(matrix, (Entries, Factors)) else matrix
+        self.stored = self._matrix.stored()
+        size = self._matrix.size()
+        super().__init__(complex if isinstance(self._matrix, _core.ComplexMatrix) else float, (size, size))
 
     def __matmul__(self, vectors: Any) -> Any:
         """The product with a vector, with the columns of an array, or with another operator."""
@@ -98,17 +62,10 @@ class CompressedMatrix(scipy.sparse.linalg.LinearOperator):  # type: ignore[misc
         return self
 
     def __reduce__(self) -> tuple[Any, ...]:
-        form: Optional[Union[Entries, Factors]] = None
-        if isinstance(self._matrix, (Entries, Factors)):
-            form = self._matrix
-        elif factors := self._matrix.factors():
-            form = Factors(factors[0].reshape(len(factors[1]), self.shape[0]).T, factors[1])
-        return CompressedMatrix, (form or Entries(self._matrix.to_csr()),)
+        return CompressedMatrix, (self._matrix.packed(),)
 
     def energy_weighted(self) -> "CompressedMatrix":
         """For a result's P: its W, which is computed now unless the solve was asked for it."""
-        if isinstance(self._matrix, (Entries, Factors)):
-            raise _core.InputError("a pickled P has forgotten its Hamiltonian; ask for W before pickling")
         return CompressedMatrix(self._matrix.energy_weighted())
 
     def tocsr(self) -> Matrix:

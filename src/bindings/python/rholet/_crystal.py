@@ -81,6 +81,11 @@ def _parts(blocks: Blocks, sizes: set[int]) -> list[Any]:
     return [(_counts(cell, "a cell", 0), block.row, block.col, block.data) for cell, block in zip(blocks, entries)]
 
 
+def _blocks(parts: list[Any], size: int) -> Blocks:
+    return {tuple(cell): csr_matrix((values if values.imag.any() else values.real, (rows, columns)), (size, size))
+            for cell, rows, columns, values in parts}
+
+
 def _bands(text: str) -> BandResult:
     fields = json.loads(text)
     most = max(len(levels) for spin in fields["energies"] for levels in spin)
@@ -118,10 +123,6 @@ class Crystal:
         crystal._own = own
         return crystal
 
-    def _blocks(self, parts: list[Any]) -> Blocks:
-        return {tuple(cell): csr_matrix((values if values.imag.any() else values.real, (rows, columns)),
-                                        (self.size, self.size)) for cell, rows, columns, values in parts}
-
     @property
     def size(self) -> int:
         """The functions in a cell."""
@@ -148,11 +149,11 @@ class Crystal:
     @property
     def hamiltonian(self) -> Any:
         """A copy of the blocks, or a pair of such copies."""
-        return _one_or_pair([self._blocks(spin) for spin in self._own.hamiltonians()])
+        return _one_or_pair([_blocks(spin, self.size) for spin in self._own.hamiltonians()])
 
     @property
     def overlap(self) -> Optional[Blocks]:
-        return self._blocks(self._own.overlap()) or None
+        return _blocks(self._own.overlap(), self.size) or None
 
     def repeated(self, repeats: ArrayLike) -> "Crystal":
         """The supercell."""
@@ -176,8 +177,8 @@ class Crystal:
         if "warning" in fields:
             warnings.warn(fields["warning"], RuntimeWarning, stacklevel=2)
         return record(CrystalResult, fields, density=np.array(_one_or_pair(density)), warm_start=warm_start,
-                      density_matrix=_one_or_pair([self._blocks(spin) for spin in p]),
-                      energy_matrix=_one_or_pair([self._blocks(spin) for spin in w]))
+                      density_matrix=_one_or_pair([_blocks(spin, self.size) for spin in p]),
+                      energy_matrix=_one_or_pair([_blocks(spin, self.size) for spin in w]))
 
     def dos(self, kpoints: Optional[ArrayLike] = None, *, broadening: Optional[float] = None, tolerance: float = 0.01,
             window: Optional[Sequence[float]] = None, project: Sequence[Sequence[int]] = (),

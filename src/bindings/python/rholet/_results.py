@@ -121,7 +121,7 @@ def density_result(parts: tuple[Any, ...], shape: tuple[int, ...]) -> DensityRes
 
 @dataclass
 class ComparisonRow:
-    """One representation. Each point of `sweep` has the five fields from `threshold` to `density_error`."""
+    """One representation. Each point of `sweep` has the fields from `threshold` to `wavelet`."""
 
     name: str
     threshold: float
@@ -129,12 +129,15 @@ class ComparisonRow:
     fraction: float
     bytes: int
     density_error: float
+    matrix_error: float
+    steps: int
+    seconds: float
+    wavelet: Optional[str]
     peak_fraction: float
     low_rank_ratio: Optional[float]
-    seconds: float
     history: list[float] = field(repr=False)
     error_history: list[float] = field(repr=False)
-    sweep: list[dict[str, float]] = field(repr=False)
+    sweep: list[dict[str, Any]] = field(repr=False)
     nonstandard_fraction: Optional[float] = None
 
 

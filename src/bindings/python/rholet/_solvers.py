@@ -1,5 +1,6 @@
 """The solvers. Each releases the GIL, stops on Ctrl-C, and raises ToleranceError if it misses its tolerance."""
 import json
+import os
 from typing import Any, Callable, Literal, Optional, Sequence, Union
 
 import numpy as np
@@ -78,11 +79,13 @@ def channels(hamiltonians: Sequence[Matrix], overlap: Union[None, Matrix, Sequen
 def compress(hamiltonian: Union[Matrix, Potential], overlap: Optional[Matrix] = None, *, mu: Optional[float] = None,
              states: Optional[float] = None, electrons: Optional[float] = None, threshold: float = 1e-8,
              rough: float = 1e-5, wavelet: Optional[str] = None, rows: Sequence[str] = (), sweep: Sequence[float] = (),
-             threads: int = 0, progress: Optional[Progress] = None) -> Comparison:
+             threads: int = 0, progress: Optional[Progress] = None, wavelets: Sequence[str] = (),
+             memory_limit: float = 0) -> Comparison:
     """How small the projector is in each representation, as `rholet compress` measures it."""
     options = _with_filling(mu=mu, states=states, electrons=electrons, wavelet=wavelet, threads=threads,
-                            progress=progress)
-    fields = json.loads(_core.compress(describe(hamiltonian, overlap), options, threshold, rough, rows, sweep))
+                            progress=progress, memory_limit=memory_limit)
+    problem = describe(hamiltonian, overlap)
+    fields = json.loads(_core.compress(problem, options, threshold, rough, rows, sweep, wavelets))
     return record(Comparison, fields, rows=[record(ComparisonRow, row) for row in fields["rows"]])
 
 
@@ -146,8 +149,9 @@ def _dos(problem: dict[str, Any], options: dict[str, Any], broadening: Optional[
 def _iterate(problem: dict[str, Any], mixing: str, mixing_weight: float, level_shift: LevelShift, max_iterations: int,
              analyze: bool, options: dict[str, Any], guess: Optional[ArrayLike]) -> ScfResult:
     shift = None if level_shift == "auto" else float(level_shift)
+    state_file = os.fsencode(options.pop("save_state", None) or "")
     text, parts = _core.scf(problem, _with_filling(**options), mixing, mixing_weight, shift, max_iterations, analyze,
-                            np.empty(0) if guess is None else real_array(guess, "the guess").ravel())
+                            np.empty(0) if guess is None else real_array(guess, "the guess").ravel(), state_file)
     fields = json.loads(text)
     if not fields["converged"]:
         raise _core.ToleranceError(fields["error"])
@@ -163,7 +167,7 @@ def scf(hamiltonian: Callable[[Any], Matrix], size: int, overlap: Optional[Matri
     """Iterates `hamiltonian(rho)`, or with of="matrix" `hamiltonian(P)` for a dense P, to self-consistency.
 
     The first call gets `guess`, or zeros. The other options are those of density(); `tolerance` is on the change in a
-    cycle.
+    cycle. With `save_state=FILE` the iteration is saved as it goes, here and in kohn_sham().
     """
     if of not in ("density", "matrix"):
         raise _core.InputError(f"'of' is {of!r}; it must be 'density' or 'matrix'")

@@ -44,7 +44,7 @@ class Rholet(Calculator):  # type: ignore[misc]
     def todict(self, skip_default: bool = True) -> dict[str, Any]:
         """What a trajectory keeps of the keywords."""
         return {key: os.fspath(value) if isinstance(value, os.PathLike) else value
-                for key, value in super().todict(skip_default).items() if not callable(value)}
+                for key, value in super().todict(skip_default).items() if not callable(value) and key != "warm_start"}
 
     def check_state(self, atoms: Any, tol: float = 1e-15) -> list[str]:
         changes: list[str] = super().check_state(atoms, tol)
@@ -53,8 +53,8 @@ class Rholet(Calculator):  # type: ignore[misc]
     def calculate(self, atoms: Any = None, properties: Sequence[str] = ("energy",),
                   system_changes: Sequence[str] = all_changes) -> None:
         super().calculate(atoms, properties, system_changes)
-        state = self.state = ground_state(_structure_of(self.atoms), **self.parameters,
-                                          warm_start=self.state.warm_start if self.state else None)
+        last = {"warm_start": self.state.warm_start} if self.state else {}
+        state = self.state = ground_state(_structure_of(self.atoms), **{**self.parameters, **last})
         free = state.total_energy if state.total_free_energy is None else state.total_free_energy
         # ASE's `energy` is the estimate for zero temperature.
         cold = free + (state.total_energy - free) / _SMEARING_POWERS[self.parameters.get("smearing", "fermi")]

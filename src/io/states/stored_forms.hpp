@@ -1,0 +1,12 @@
+// From the record of any form of P back to that form.
+#pragma once
+
+#include "core/record.hpp"
+#include "rholet/io/states.hpp"
+
+namespace rholet::detail {
+
+/// An empty matrix for an empty record, and for waves away from Gamma.
+AnyCompressedMatrix matrix_from_record(const Record& record);
+
+}  // namespace rholet::detail
