@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from atoms import atoms
 from choice import choice
+from compression import compression
 from large_basis import large_basis
 from lattices import lattices
 from local_functions import local_functions
@@ -128,7 +129,8 @@ def scf() -> None:
 def main(names: list[str]) -> None:
     sections = {section.__name__: section
                 for section in (water, large_basis, warm, choice, metals, semiconductors, atoms, local_functions,
-                                pseudopotentials, lattices, scaling, peers, product, kernels, psvd, scf, mpi)}
+                                compression, pseudopotentials, lattices, scaling, peers, product, kernels, psvd, scf,
+                                mpi)}
     if not set(names) <= set(sections):
         sys.exit(f"the sections are: {' '.join(sections)}")
     for name in names or sections:

@@ -235,7 +235,8 @@ Ending Search::in_local_functions(Start start) {
     first = {};
     first = first_functions();
   }
-  return {{start.system, std::move(first.electrons), split(start.density, start.moment), tuning::free_atom_error}};
+  const Start used = std::move(start);  // a parameter may outlive the call, and with it these fields
+  return {{used.system, std::move(first.electrons), split(used.density, used.moment), tuning::free_atom_error}};
 }
 
 Ending Search::on_grid(std::shared_ptr<const System> system, Occupancy occupancy, SpinFields density,

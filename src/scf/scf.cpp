@@ -57,9 +57,7 @@ class ScfDriver {
       result_.analysis = analyse(*dense_, hamiltonian, result_.level_shift, context_);
     }
     keep_input(problem_.from_matrix ? std::vector<double>(found.input.begin(), found.input.end()) : input_);
-    // An iteration that has stopped early has solved only as finely as its residual asked for.
-    const double tolerance = std::max(options_.tolerance, 2 * result_.solution.error_estimate);
-    checkpoints_.write([&] { return state_of(result_.solution, tolerance, result_.converged); });
+    checkpoints_.write([&] { return state_of(result_.solution, accuracy_of(found), result_.converged); });
     return std::move(result_);
   }
 
@@ -86,9 +84,21 @@ class ScfDriver {
       options.check = options.low_rank = false;
       for (const auto& output : matrix_outputs<>) options.*output.is_wanted = false;
     }
-    options.density_matrix = options.density_matrix || !options_.state_file.empty();
     if (result_.solution.n > 0) options.warm_start = result_.solution.warm_start;
     return options;
+  }
+
+  /// A saved state holds P, whether the iteration has converged or not.
+  [[nodiscard]] DensityOptions last_options(double accuracy, bool has_converged) const {
+    DensityOptions options = solver_options(accuracy, has_converged);
+    options.density_matrix = options.density_matrix || !options_.state_file.empty();
+    return options;
+  }
+
+  /// What the density is known to.
+  [[nodiscard]] double accuracy_of(const FixedPoint& found) const {
+    constexpr double loosest = 0.01;
+    return found.converged ? options_.tolerance : std::max(options_.tolerance, std::min(found.history.back(), loosest));
   }
 
   void record(const FixedPoint& found) {
@@ -103,15 +113,14 @@ class ScfDriver {
       result_.solution = solve_(input_, solver_options(accuracy, false));
       checkpoints_.offer([&] {
         keep_input(input_);
-        return state_of(result_.solution, 2 * accuracy, false);
+        return state_of(result_.solution, 0, false);
       });
       return Cycle{RealVector::Map(result_.solution.density.data(), problem_.size), 1, result_.solution.error_estimate};
     };
     FixedPoint found = find_fixed_point(cycle, checked_guess(guess_, problem_.size), options_, context_);
     const DensityOptions& asked = options_.solver;
-    if (found.converged && (asked.check || wants_a_matrix(asked) || asked.low_rank)) {
-      result_.solution = solve_(input_, solver_options(options_.tolerance / 8, true));
-    }
+    if (!options_.state_file.empty() || (found.converged && (asked.check || wants_a_matrix(asked) || asked.low_rank)))
+      result_.solution = solve_(input_, last_options(accuracy_of(found) / 8, found.converged));
     return found;
   }
 
@@ -145,7 +154,7 @@ class ScfDriver {
       }
     }
     FixedPoint found = iterate_shifted(std::move(start), result_.level_shift, options_);
-    DensityOptions last = solver_options(std::max(options_.tolerance, 1e-8), found.converged);
+    DensityOptions last = last_options(std::max(options_.tolerance, 1e-8), found.converged);
     last.method = Method::dense;
     last.basis = Basis::automatic;
     result_.solution = compute_density(MatrixProblem<Scalar>{dense_->hamiltonian(found.input), problem_.overlap}, last);

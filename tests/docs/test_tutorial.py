@@ -10,7 +10,7 @@ from pathlib import Path
 
 BUILD, ROOT = Path(sys.argv.pop(1)).resolve(), Path(__file__).resolve().parents[2]
 # These figures depend on the machine, or on the rounding of its kernels.
-VARYING = re.compile("seconds|error|stored|compression|iterations|reduced|residual")
+VARYING = re.compile("seconds|error|stored|compression|iterations|reduced|residual|^factor")
 
 
 def figures(text):

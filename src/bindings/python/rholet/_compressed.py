@@ -19,7 +19,7 @@ class Entries:
     parts: CsrParts
 
     def compiled(self) -> Compiled:
-        return (_core.complex_entries if np.iscomplexobj(self.parts[2]) else _core.real_entries)(self.parts)
+        return _core.complex_entries(self.parts) if np.iscomplexobj(self.parts[2]) else _core.real_entries(self.parts)
 
 
 class Factors:
@@ -29,8 +29,9 @@ class Factors:
     weights: NDArray[np.float64]
 
     def compiled(self) -> Compiled:
-        make = _core.complex_vectors if np.iscomplexobj(self.vectors) else _core.real_vectors
-        return make(self.vectors.T, self.weights)
+        if np.iscomplexobj(self.vectors):
+            return _core.complex_vectors(self.vectors.T, self.weights)
+        return _core.real_vectors(self.vectors.T, self.weights)
 
 
 class CompressedMatrix(scipy.sparse.linalg.LinearOperator):  # type: ignore[misc]
