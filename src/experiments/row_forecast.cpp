@@ -6,7 +6,7 @@ namespace rholet::detail {
 
 namespace tuning {
 /// The coordinates whose rows are counted.
-constexpr Index sampled_rows = 8;
+constexpr Index counted_rows = 8;
 /// The fill peaks on the way to P, so they are counted after this many steps too, which take 27 products with H.
 constexpr int sampled_steps = 3;
 /// Whole blocks hold about this many numbers for each significant one.
@@ -39,7 +39,7 @@ double plain_products(const Outcome& outcome) {
 template <class Scalar>
 Forecast forecast_in_blocks(Source<Scalar>& source, const Reference<Scalar>& reference, const Transform* transform,
                             double level, double threshold) {
-  const auto turned = [transform](Vectors<Scalar> vectors, bool is_back) {
+  const auto turned = [&](Vectors<Scalar> vectors, bool is_back) {
     if constexpr (!is_complex<Scalar>) {
       if (transform != nullptr) is_back ? transform->inverse(vectors) : transform->forward(vectors);
     }
@@ -50,12 +50,12 @@ Forecast forecast_in_blocks(Source<Scalar>& source, const Reference<Scalar>& ref
   for (Index j = 0; j < weights.size(); ++j) {
     if (weights[j] >= level || (transform != nullptr && transform->is_coarse(j))) kept.push_back(j);
   }
-  Vectors<Scalar> functions = Vectors<Scalar>::Zero(weights.size(), tuning::sampled_rows);
+  Vectors<Scalar> functions = Vectors<Scalar>::Zero(weights.size(), tuning::counted_rows);
   for (Index k = 0; k < functions.cols(); ++k) functions(kept[scramble(k + 1) % kept.size()], k) = 1;
   functions = turned(std::move(functions), true);
   const auto entries_in_a_row = [&](const Vectors<Scalar>& images) {
     return as_real((turned(images, false)(kept, Eigen::indexing::all).array().abs() >= threshold).count()) /
-           tuning::sampled_rows;
+           tuning::counted_rows;
   };
   const double mu = reference.outcome().mu;
   const double reach = reach_of(reference.outcome());

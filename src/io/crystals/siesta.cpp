@@ -9,9 +9,9 @@ namespace rholet::detail {
 namespace {
 
 /// The numbers of one Fortran record, in turn.
-class Record {
+class FortranRecord {
  public:
-  Record(const Input& input, std::string_view bytes) : input_(input), bytes_(bytes) {}
+  FortranRecord(const Input& input, std::string_view bytes) : input_(input), bytes_(bytes) {}
 
   template <class Value>
   Value take() {
@@ -54,13 +54,13 @@ class SiestaReader {
 
   Crystal read() {
     if (!framed_length(rest_)) input_.fail("this file of SIESTA is big-endian, and only little-endian ones are read");
-    Record first = next();
+    FortranRecord first = next();
     if (first.size() != 4)
       input_.fail(
           "this is an HSX or TSHS file of an old SIESTA, which lacks the cells' offsets; write it again with SIESTA 5, "
           "or as TSHS with SIESTA 4.1");
     const auto version = first.take<std::int32_t>();
-    Record second = next();
+    FortranRecord second = next();
     const bool is_hsx = second.size() == 4;
     if (version < 1 || version > (is_hsx ? 2 : 1))
       input_.fail(
@@ -70,34 +70,34 @@ class SiestaReader {
   }
 
  private:
-  Record next() {
+  FortranRecord next() {
     const auto length = framed_length(rest_);
     if (!length) input_.fail("this file of SIESTA is cut short or damaged");
-    const Record record(input_, rest_.substr(4, *length));
+    const FortranRecord record(input_, rest_.substr(4, *length));
     rest_.remove_prefix(*length + 8);
     return record;
   }
 
-  void read_spins(Record& record) {
+  void read_spins(FortranRecord& record) {
     parts_ = record.integer("the number of spin components", 1, 8);
     if ((parts_ & (parts_ - 1)) != 0)
       input_.fail(fmt::format("this file of SIESTA has {} spin components; 1, 2, 4 and 8 are read", parts_));
   }
-  void read_cell_count(Record record) {
+  void read_cell_count(FortranRecord record) {
     for (int a = 0; a < 3; ++a) cells_ *= record.integer("the count of cells along an axis", 1, 1000);
   }
-  void read_lattice(Record& record) {
+  void read_lattice(FortranRecord& record) {
     for (KPoint& vector : crystal_.lattice.emplace()) vector = {record.real(), record.real(), record.real()};
   }
   /// In the place of these sisl writes a Fermi level of zero, with one electron or none. Its mesh is then made up too.
-  void read_filling(Record record) {
+  void read_filling(FortranRecord record) {
     const double fermi_level = record.real();
     const double electrons = record.real();
     is_of_a_run_ = electrons > 0 && (fermi_level != 0 || electrons != 1);
     if (is_of_a_run_) std::tie(crystal_.electrons, crystal_.temperature) = std::pair(electrons, record.real());
   }
   /// A supercell of k-points, and its displacement. Only a diagonal one without any is a mesh of ours.
-  void read_mesh(Record record) {
+  void read_mesh(FortranRecord record) {
     Cells mesh{};
     bool is_ours = true;
     for (int k = 0; k < 9; ++k) {
@@ -108,15 +108,15 @@ class SiestaReader {
     for (int a = 0; a < 3; ++a) is_ours = record.real() == 0 && is_ours;
     if (is_ours) crystal_.mesh = mesh;
   }
-  void read_offsets(Record record) {
+  void read_offsets(FortranRecord record) {
     const auto index = [&] { return record.integer("the offset of a cell", -farthest_cell, farthest_cell); };
     while (std::ssize(offsets_) < cells_) offsets_.push_back({index(), index(), index()});
   }
 
   void read_pattern() {
-    Record lengths = next();
+    FortranRecord lengths = next();
     for (Index row = 0; row < orbitals_; ++row) {
-      Record record = next();
+      FortranRecord record = next();
       for (Index left = lengths.integer("the length of a row", 0, max_size); left > 0; --left)
         columns_.push_back(record.integer("a column", 1, orbitals_ * cells_) - 1);
       row_starts_.push_back(std::ssize(columns_));
@@ -125,19 +125,20 @@ class SiestaReader {
   std::vector<double> read_values(bool is_double) {
     std::vector<double> values;
     for (Index row = 0; row < orbitals_; ++row) {
-      for (Record record = next(); std::ssize(values) < row_starts_[row + 1];) values.push_back(record.real(is_double));
+      for (FortranRecord record = next(); std::ssize(values) < row_starts_[row + 1];)
+        values.push_back(record.real(is_double));
     }
     return values;
   }
 
   void read_hsx(int version, bool is_double) {
-    Record sizes = next();
+    FortranRecord sizes = next();
     sizes.take<std::int32_t>();  // the atoms
     orbitals_ = sizes.integer("the number of orbitals", 1, max_size / 2);
     read_spins(sizes);
     const Index species = sizes.integer("the number of species", 0, max_size);
     read_cell_count(sizes);
-    Record cell = next();
+    FortranRecord cell = next();
     read_lattice(cell);
     read_filling(cell);
     read_offsets(next());
@@ -148,15 +149,15 @@ class SiestaReader {
     overlap_ = read_values(is_double);
   }
 
-  void read_tshs(Record sizes) {
+  void read_tshs(FortranRecord sizes) {
     sizes.take<std::int32_t>();  // the atoms
     orbitals_ = sizes.integer("the number of orbitals", 1, max_size / 2);
     sizes.take<std::int32_t>();  // those of the supercell
     read_spins(sizes);
     read_cell_count(next());
-    Record cell = next();
+    FortranRecord cell = next();
     read_lattice(cell);
-    Record flags = next();
+    FortranRecord flags = next();
     const bool is_gamma_alone = flags.take<std::int32_t>() != 0;
     flags.take<std::int32_t>();
     if (flags.take<std::int32_t>() != 0) input_.fail("this file of SIESTA holds an overlap alone, and no Hamiltonian");
