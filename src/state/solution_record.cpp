@@ -69,7 +69,7 @@ Record channel_record(const DensityResult<Scalar>& result, double tolerance) {
   double error = result.error_estimate;
   if constexpr (!is_complex<Scalar>) {
     if (std::optional<WaveletFactor> factor = smaller_factor(result, tolerance, form.empty())) {
-      error = std::hypot(error, factor->error);
+      error = std::hypot(error, factor->error / share::low_rank);  // what was held back covers their lining up
       form =
           record_of(Access::wrap(wavelet_factor_store(std::move(*factor)), Access::factor(result.density_matrix), 0));
     }

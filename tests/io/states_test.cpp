@@ -139,7 +139,7 @@ TEST_CASE("a projector on a grid is saved as a factor in wavelets, within the to
     CHECK(record_of(loaded).text("kind") == "factor");
     CHECK(loaded.stored() < result.stored);
     CHECK((error < own.tolerance && error > own.tolerance / 4));
-    CHECK((error < 1.05 * state.error_estimate && state.error_estimate <= own.tolerance));
+    CHECK((error < state.error_estimate && state.error_estimate <= own.tolerance));
     CHECK(first_matrix<double>(saved_and_loaded(result, 10 * own.tolerance)).stored() < loaded.stored());
   }
   const auto warm = compute_density(wells({20, 20}, 4, 150, 0.1, 2), {.filling = States{3}, .temperature = 20});

@@ -1,5 +1,6 @@
 """Every figure of `density` against SciPy: cold, after a warm start, and in channels."""
 import dataclasses
+import tempfile
 
 import numpy as np
 import scipy.sparse as sp
@@ -100,6 +101,12 @@ def pattern_of(problem, result):
     return sum(abs(sp.csr_matrix(matrix)) for matrix in matrices).toarray() != 0
 
 
+def through_a_file(result):
+    with tempfile.NamedTemporaryFile(suffix=".npz") as file:
+        rholet.save(file.name, result)
+        return rholet.load(file.name)
+
+
 def density(trial, rng, problem, is_warm=False):
     filling, mu, f, width = choose_filling(rng, problem)
     choice = problem.choices[rng.integers(len(problem.choices))]
@@ -109,8 +116,8 @@ def density(trial, rng, problem, is_warm=False):
     options = {"tolerance": tolerance, **filling, **choice}
     if is_warm:
         try:
-            options["warm_start"] = rholet.density(nearby(rng, problem, max(width, kt * 30)), problem.overlap,
-                                                   **options).warm_start
+            earlier = rholet.density(nearby(rng, problem, max(width, kt * 30)), problem.overlap, **options)
+            options["warm_start"] = (through_a_file(earlier) if len(values) % 3 == 0 else earlier).warm_start
         except rholet.ToleranceError:
             trial.label += " cold"
     trial.is_sound = "method" not in choice and noise < tolerance / 30 and values[-1] * 1e-14 < tolerance * width
@@ -129,6 +136,9 @@ def density(trial, rng, problem, is_warm=False):
     kept = pattern_of(problem, result) if choice.get("on_pattern") else 1
     if result.compressed is not None:
         error = max(error, relative(result.density_matrix.toarray(), p * kept))
+        saved = through_a_file(result)
+        trial.hold("saved P", relative(saved.density_matrix @ np.eye(len(p)), p * kept), tolerance,
+                   saved.error_estimate, noise)
     trial.hold("P", error, tolerance, result.error_estimate, noise)
     trial.hold("states", abs(result.states - f.sum()),
                tolerance * np.sqrt(len(f)) * np.linalg.norm(exact) * problem.cell, noise=noise * f.sum())

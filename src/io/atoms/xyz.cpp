@@ -2,6 +2,7 @@
 #include <fmt/format.h>
 
 #include "atoms/cell.hpp"
+#include "atoms/elements.hpp"
 #include "io/atoms/structure_formats.hpp"
 #include "io/atoms/xyz_title.hpp"
 
