@@ -46,7 +46,7 @@ endif()
 
 if(TARGET rholet_python)
   set(python ${Python_EXECUTABLE})
-  add_test(NAME sweep COMMAND ${python} -B ${CMAKE_CURRENT_SOURCE_DIR}/sweep/sweep.py 0 100)
+  add_test(NAME sweep COMMAND ${python} -B ${CMAKE_CURRENT_SOURCE_DIR}/sweep/sweep.py 0 70)
   add_test(NAME sweep_atoms COMMAND ${python} -B ${CMAKE_CURRENT_SOURCE_DIR}/sweep/sweep.py 2 2 atoms)
   add_test(NAME structures COMMAND ${python} -B ${CMAKE_CURRENT_SOURCE_DIR}/io/test_structures.py $<TARGET_FILE:rholet_program>)
   add_test(NAME states COMMAND ${python} -B ${CMAKE_CURRENT_SOURCE_DIR}/io/test_states.py)

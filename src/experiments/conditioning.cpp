@@ -7,9 +7,10 @@
 #include "rholet/density/compress.hpp"
 
 namespace rholet {
+namespace detail {
+namespace {
 
-Index steps_for_condition(double condition) {
-  using namespace detail;
+Index plain_steps_for(double condition) {
   if (!(condition >= 1 && condition <= 1e12))
     throw InputError(fmt::format("a condition number is {}; it must be from 1 to 1e12", condition));
   constexpr Index points = 512;
@@ -19,15 +20,20 @@ Index steps_for_condition(double condition) {
   const double norm = laplacian.bounds().upper;
   // The largest level starts at 1 + 1 / condition, and past the root of 3 the cubic would turn it over.
   const double scale = std::max(1.0, (1 + 1 / condition) / 1.5);
-  return with_threads(0, [&] {
-    Context context;
-    Index steps = 0;
-    plain_sign(blocks_from_csr(laplacian.csr(), block_side), -norm / condition, scale * norm, epsilon, accuracy / 100,
-               context, [&](const auto& iteration) {
-                 steps += scaled_and_shifted(iteration.iterate(), 1, -1).norm() < accuracy ? 0 : 1;
-               });
-    return steps;
-  });
+  Context context;
+  Index steps = 0;
+  plain_sign(blocks_from_csr(laplacian.csr(), block_side), -norm / condition, scale * norm, epsilon, accuracy / 100,
+             context, [&](const auto& iteration) {
+               steps += scaled_and_shifted(iteration.iterate(), 1, -1).norm() < accuracy ? 0 : 1;
+             });
+  return steps;
+}
+
+}  // namespace
+}  // namespace detail
+
+Index steps_for_condition(double condition) {
+  return detail::with_threads(0, [condition] { return detail::plain_steps_for(condition); });
 }
 
 }  // namespace rholet

@@ -60,9 +60,9 @@ Vectors<double> product_with_factor(const CutFunctions<Value>& functions, const 
 }
 
 void add_multiple(CutFunction<float>& function, std::int32_t place, double multiple) {
-  for (; multiple != 0; multiple -= function.values.back()) {
+  while (multiple != 0) {
     function.places.push_back(place);
-    function.values.push_back(static_cast<float>(multiple));
+    multiple -= function.values.emplace_back(static_cast<float>(multiple));
   }
 }
 

@@ -36,7 +36,7 @@ TEST_CASE("a run that is cut short goes on to the same ground state, with its sp
                     {.pseudopotentials = gaussian_set(), .spin = 0.5, .temperature = 0.01, .kpoints = {2, 2, 1}}, 3);
   // The search for its moment and its filling is not over when it stops. The box splits its open shell a little.
   const AtomicStructure atom{{{14, {}}}, Vector3{12, 12, 9.4}};
-  const auto [whole, rest] = whole_and_resumed(atom, {.pseudopotentials = gaussian_set(), .kpoints = gamma}, 2);
+  const auto [whole, rest] = whole_and_resumed(atom, {.pseudopotentials = gaussian_set(), .kpoints = gamma}, 4);
   CHECK((rest.spin == 2 && rest.temperature == 0));
 }
 

@@ -1,6 +1,7 @@
 // The parts of the local functions against their plain twins, and whole calculations against the waves.
 #include <numbers>
 
+#include "atoms/structure.hpp"
 #include "core/lapack.hpp"
 #include "dft/local/adapter.hpp"
 #include "dft/solver_choice.hpp"

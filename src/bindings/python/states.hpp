@@ -72,7 +72,7 @@ inline void bind_states(py::module_& module) {
   bind_saving<Complex>(module, "complex");
   module.def("unpacked", unpacked_matrix);
   module.def("save_crystal",
-             [](const std::string& path, Index size, const py::list& spins, double error, WarmStart start) {
+             [](const std::string& path, Index size, const py::list& spins, double error, const WarmStart& start) {
                CrystalResult result;
                std::tie(result.n, result.error_estimate, result.warm_start) = std::tie(size, error, start);
                for (const py::handle spin : spins) result.density_matrix.push_back(blocks_from(spin));
