@@ -47,10 +47,10 @@ void bind_saving(py::module_& module, const std::string& kind) {
     without_gil([&, result = solution_from<Scalar>(parts)] { save_state(path, result, tolerance); });
   });
   module.def(("save_" + kind + "_channels").c_str(),
-             [](const std::string& path, const std::vector<py::tuple>& channels, WarmStart start) {
+             [](const std::string& path, const std::vector<py::tuple>& channels, const WarmStart& start) {
                ChannelsResult<Scalar> result;
                for (const py::tuple& parts : channels) result.channels.push_back(solution_from<Scalar>(parts));
-               result.warm_start = std::move(start);
+               result.warm_start = start;
                without_gil([&] { save_state(path, result); });
              });
   module.def((kind + "_entries").c_str(), [](const py::tuple& parts) {
