@@ -8,9 +8,10 @@ from typing import Any, Iterator
 import ase.io
 import numpy as np
 from ase import Atoms, units
+from ase.build import bulk
 
-from atoms import answer_of, beside_espresso, ice, solve
-from runner import BUILD, TIMED, Run, describe_crossover, table, with_cost
+from atoms import answer_of, beside_espresso, ice, rattled, solve
+from runner import BUILD, TIMED, Run, describe_crossover, relative_error, table, with_cost
 
 LOCAL, WAVES = "--kpoints 1,1,1 --basis local", "--kpoints 1,1,1 --method subspace"
 
@@ -22,7 +23,7 @@ def solved(atoms: Any, options: str) -> Run:
 
 def growth() -> Iterator[list[object]]:
     before = 0.0
-    for side in (2, 3, 4, 5, 6):
+    for side in (2, 4, 6):
         atoms = ice((side, side, side))
         found, cost = with_cost(lambda: solved(atoms, LOCAL))
         each = cost / len(atoms) / 1e9
@@ -36,6 +37,13 @@ def beside_waves(name: str, atoms: Any) -> list[Any]:
     first, second = answer_of(waves), answer_of(local)
     return [name, len(atoms), waves.wall, waves.megabytes, local.wall, local.megabytes,
             f"{abs(first.energy - second.energy) / len(atoms):.0e}", f"{abs(first.forces - second.forces).max():.0e}"]
+
+
+def probed_errors(name: str, atoms: Any) -> list[object]:
+    found, tight = solved(atoms, LOCAL), solved(atoms, f"{LOCAL} --tolerance 5e-5")
+    errors = (found.fields["density_error"], relative_error(found.density, tight.density), found.fields["force_error"],
+              abs(answer_of(found).forces - answer_of(tight).forces).max())
+    return [name, len(atoms), *(f"{error:.1e}" for error in errors)]
 
 
 def polyglycine(residues: int) -> Any:
@@ -91,17 +99,31 @@ def drift_of(atoms: Any, steps: int) -> list[object]:
     return [len(atoms), steps, *text.split()]
 
 
-def local_functions() -> None:
-    rows = [beside_waves("ice", ice(copies)) for copies in ((2, 2, 1), (2, 2, 2), (3, 2, 2), (3, 3, 2))]
+def local_crossovers() -> None:
+    rows = [beside_waves("ice", ice(copies)) for copies in ((2, 2, 1), (2, 2, 2), (3, 2, 2))]
     table("Waves beside local functions", ["structure", "atoms", "waves, seconds", "peak MB", "local, seconds",
                                            "peak MB", "difference of an atom's energy", "of a force"],
           [*rows, beside_waves("polyglycine", polyglycine(14))])
     print("\nIn ice, against the waves:", describe_crossover({row[1]: row[2] / row[4] for row in rows}, "atoms"))
     table("Local functions beside Quantum ESPRESSO",
           ["structure", "Rholet, seconds", "errors", "pw.x, seconds", "errors", "its cutoff", "ratio"],
-          (beside_espresso(f"ice, {24 * count} atoms", ice((count, 1, 1)), LOCAL) for count in (1, 2, 4)))
+          (beside_espresso(f"ice, {24 * count} atoms", ice((count, 1, 1)), LOCAL) for count in (1, 2)))
+
+
+def local_errors() -> None:
+    cases = (("ice", ice((2, 1, 1))), ("polyglycine", polyglycine(2)),
+             ("silicon", rattled(bulk("Si", cubic=True).repeat((2, 2, 1)))))
+    table("The errors that local functions report, beside those against a tight run",
+          ["structure", "atoms", "density_error", "true", "force_error", "true"],
+          (probed_errors(*case) for case in cases))
+
+
+def local_growth() -> None:
     table("Ice in local functions", ["atoms", "seconds", "GFLOP-equivalents per atom", "over the size before",
                                      "MB per atom", "cycles", "coefficients per function"], growth())
+
+
+def local_dynamics() -> None:
     table("Dynamics of ice at constant energy, in steps of 0.25 fs",
           ["atoms", "steps", "drift, hartree per atom and ps", "range", "cycles at first", "later",
            "growth of the coefficients"], [drift_of(ice((2, 2, 2)), 100)])

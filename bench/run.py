@@ -14,7 +14,7 @@ from choice import choice
 from compression import compression
 from large_basis import large_basis
 from lattices import lattices
-from local_functions import local_functions
+from local_functions import local_crossovers, local_dynamics, local_errors, local_growth
 from metals import metals
 from pseudopotentials import pseudopotentials
 from ranks import mpi
@@ -128,9 +128,9 @@ def scf() -> None:
 
 def main(names: list[str]) -> None:
     sections = {section.__name__: section
-                for section in (water, large_basis, warm, choice, metals, semiconductors, atoms, local_functions,
-                                compression, pseudopotentials, lattices, scaling, peers, product, kernels, psvd, scf,
-                                mpi)}
+                for section in (water, large_basis, warm, choice, metals, semiconductors, atoms, local_errors,
+                                local_crossovers, local_growth, local_dynamics, compression, pseudopotentials, lattices,
+                                scaling, peers, product, kernels, psvd, scf, mpi)}
     if not set(names) <= set(sections):
         sys.exit(f"the sections are: {' '.join(sections)}")
     for name in names or sections:

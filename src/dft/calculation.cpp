@@ -101,9 +101,15 @@ Convergence Calculation::converge(const Goal& goal, Context& context, const std:
     forces_ = {};
     if (progress.needs_forces()) evaluate(field, false, context);
     progress.add_forces(forces_);
-    const bool checks = progress.state().is_reached || (!has_checked && progress.is_roughly_known());
+    const bool has_settled = progress.state().is_reached;
+    if (has_settled)
+      progress.add_probe(electrons_->probe_basis(potential_, density_, progress.room_for_the_basis(), context));
+    const bool checks = has_settled || (!has_checked && progress.is_roughly_known());
     has_checked = has_checked || checks;
-    if (checks && electrons_->enlarge(potential_, progress.state().is_reached, context)) {
+    if (has_settled && !progress.state().is_reached) {
+      progress.begin_anew();
+      mixer.forget();
+    } else if (checks && electrons_->enlarge(potential_, has_settled, context)) {
       has_checked = false;
       progress.begin_anew();
       mixer.forget();

@@ -84,8 +84,14 @@ class Electrons {
   /// `potential` is that of the last improve(), here and below. With `wants_strain` only the strain need be whole.
   [[nodiscard]] virtual OwnTerms own_terms(const SpinFields& potential, const SpinFields& density,
                                            bool wants_strain) = 0;
-  /// States in a basis that they choose themselves are asked to check it: once the density is roughly known, and
-  /// when it has converged. True if it had to grow, and the iteration begins anew.
+  /// The relative error that a basis which the states choose themselves leaves in the converged `density`. If that is
+  /// over `room`, the next cycles refine the basis.
+  virtual double probe_basis(const SpinFields& /*potential*/, const SpinFields& /*density*/, double /*room*/,
+                             Context& /*context*/) {
+    return 0;
+  }
+  /// Such states are also asked whether any of them is missing: once the density is roughly known, and when it has
+  /// converged. True if they had to grow, and the iteration begins anew.
   virtual bool enlarge(const SpinFields& /*potential*/, bool /*has_converged*/, Context& /*context*/) { return false; }
   /// This ends an iteration, and frees what only that needs.
   [[nodiscard]] virtual std::vector<SpinLevels> levels(const SpinFields& potential, Context& context) = 0;

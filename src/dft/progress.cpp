@@ -1,6 +1,7 @@
 #include "dft/progress.hpp"
 
 #include <algorithm>
+#include <utility>
 
 namespace rholet::detail::dft {
 
@@ -11,6 +12,8 @@ constexpr double residual_share = 0.05;
 constexpr double goal_share = 0.35;
 /// States that step are never taken to be nearer than this share of it, however small a change is by chance.
 constexpr double stepping_goal_share = 0.1;
+/// Their basis may take this share of the goal, however large the changes still are.
+constexpr double basis_goal_share = 0.7;
 /// The error is taken to fall by a factor in this range in each cycle, whatever the last ones showed.
 constexpr Interval convergence_rates{0.5, 0.9};
 /// The forces are computed once the density is within this factor of its goal, as their change is their error.
@@ -63,6 +66,18 @@ void IterationProgress::add_forces(const Forces& forces) {
   state_.force_error = force_changes_.empty() ? std::nullopt : std::optional(remainder_of(force_changes_, rate()));
   state_.is_reached =
       is_resolved_ && state_.density_error <= goal_.density && state_.force_error.value_or(infinity) <= goal_.force;
+}
+
+double IterationProgress::room_for_the_basis() const {
+  return std::max(std::sqrt(square(goal_.density) - square(state_.density_error)),
+                  tuning::basis_goal_share * goal_.density);
+}
+
+// The forces are taken to lack as much for each error of the density as they changed for each of its changes.
+void IterationProgress::add_probe(double density_error) {
+  const double by_changes = std::exchange(state_.density_error, std::hypot(state_.density_error, density_error));
+  if (state_.force_error && by_changes > 0) *state_.force_error *= state_.density_error / by_changes;
+  state_.is_reached = state_.density_error <= goal_.density;
 }
 
 void IterationProgress::begin_anew() {

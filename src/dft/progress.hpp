@@ -1,4 +1,4 @@
-// How far a self-consistent iteration still is from its end, judged by its last changes.
+// How far a self-consistent iteration still is from its end, judged by its last changes and by a probe.
 #pragma once
 
 #include <optional>
@@ -39,6 +39,8 @@ class IterationProgress {
   void add_cycle(double change, double noise, bool is_resolved);
   /// Of that cycle. They are empty unless it needs_forces().
   void add_forces(const Forces& forces);
+  /// Adds the error of the states' basis to that of a cycle which has reached the goal. It may then miss it after all.
+  void add_probe(double density_error);
   /// For an iteration whose equations have changed. Its cycles go on counting.
   void begin_anew();
 
@@ -47,6 +49,8 @@ class IterationProgress {
   [[nodiscard]] double closeness() const { return closeness_; }
   /// Of the states in the next cycle's potential. For states that step, it is their own distance from the end.
   [[nodiscard]] double needed_accuracy() const;
+  /// What the goal leaves for the error of the states' basis.
+  [[nodiscard]] double room_for_the_basis() const;
   [[nodiscard]] bool is_roughly_known() const;
   [[nodiscard]] bool needs_forces() const;
   [[nodiscard]] bool has_ended() const { return state_.is_reached || is_last(); }

@@ -243,14 +243,29 @@ TEST_CASE(
     REQUIRE((local.converged && exact.converged));
     CHECK(relative_error(local.density.values,
                          RealVector::Map(exact.density.values.data(), std::ssize(exact.density.values))) <
-          std::min(1e-3, 2 * local.density_error + 3e-5));
-    CHECK(largest_difference(local.forces, exact.forces) < 5e-4);
+          local.density_error);
+    CHECK(local.density_error <= 1e-3);
+    CHECK(largest_difference(local.forces, exact.forces) < std::min(5e-4, 2 * local.force_error.value()));
     CHECK(local.local.value().coefficients < exact.local.value().coefficients);
     if (step == 0) CHECK(largest_difference(local.forces, compute_ground_state(structure, alone).forces) < 1e-6);
     if (step == 1) CHECK(local.history.size() <= cold_cycles);
     cold_cycles = local.history.size();
     options.warm_start = local.warm_start;
     structure.atoms[1].position[0] += 0.02;
+  }
+}
+
+TEST_CASE("an iteration that has settled misses its goal if a probe finds more than the room") {
+  dft::IterationProgress progress({.density = 1e-3, .cycles = 100}, dft::Scheme::stepping, 1);
+  for (int cycle = 0; !progress.has_ended(); ++cycle) {
+    progress.add_cycle(std::pow(0.01, cycle), 0, true);
+    progress.add_forces({});
+  }
+  for (const double share : {0.6, 1.01}) {
+    dft::IterationProgress probed = progress;
+    probed.add_probe(share * progress.room_for_the_basis());
+    CHECK(probed.has_ended() == (share < 1));
+    CHECK(probed.state().density_error > progress.state().density_error);
   }
 }
 

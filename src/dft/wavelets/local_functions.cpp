@@ -2,6 +2,7 @@
 
 #include "core/heap.hpp"
 #include "dft/grid_record.hpp"
+#include "dft/wavelets/error_probe.hpp"
 #include "dft/wavelets/frontier_filling.hpp"
 #include "dft/wavelets/whole_grid.hpp"
 #include "state/solution_record.hpp"
@@ -21,6 +22,8 @@ constexpr double early_gain_power = 0.7;
 constexpr double late_gain_power = 1.2;
 /// The missing blocks may cost an atom this many hartree, which is a quarter of the promise.
 constexpr double missing_energy = 2.5e-4;
+/// If the probe finds too large an error of the density, that limit is lowered to aim at this share of the room.
+constexpr double aim_after_a_probe = 0.8;
 /// From this change of the density on, the error of the energy is theirs, and the least gain is halved while it is too
 /// large.
 constexpr double settled_change = 4e-3;
@@ -159,11 +162,29 @@ class LocalFunctions final : public Electrons {
     return terms;
   }
 
+  double probe_basis(const SpinFields& potential, const SpinFields& density, double room, Context& context) override {
+    const Context::Stage stage(context, "error probe");
+    end_iteration();
+    const double volume = grid().grid().point_volume();
+    const double norm = density.norm() * volume / occupancy().electrons_in_a_state();  // of diag P
+    double squares = 0;
+    for (Index s = 0; s < occupancy().spins; ++s) {
+      const double electrons = volume * density.col(s).sum();
+      if (electrons > 0)
+        squares += squared_density_error(*hamiltonian_, potential.col(s).data(), spins_[s], filled_[s],
+                                         filled_[s].levels.band_energy / electrons,
+                                         square(room * norm) / as_real(occupancy().spins));
+    }
+    const double error = std::sqrt(squares) / norm;
+    // What the functions lack enters the density squared, as it does the energy.
+    if (error > room) missing_energy_ *= energy_excess() * tuning::aim_after_a_probe * room / error;
+    return error;
+  }
+
   bool enlarge(const SpinFields& potential, bool has_converged, Context& context) override {
     const Context::Stage stage(context, "empty states");
     const auto is_doubtful = [](const FilledSpin& spin) { return spin.guide || gap_of(spin) < tuning::doubtful_gap; };
     if (!has_converged && (is_warm_ || !std::ranges::any_of(filled_, is_doubtful))) return false;
-    if (has_converged) end_iteration();
     bool has_grown = false;
     for (Index s = 0; s < occupancy().spins; ++s) {
       const double slack = has_converged ? tuning::final_level_error : tuning::rough_level_error;
@@ -255,7 +276,7 @@ class LocalFunctions final : public Electrons {
   [[nodiscard]] double energy_excess() const {
     double sum = 0;
     for (const SpinFunctions& spin : spins_) sum += occupancy().electrons_in_a_state() * spin.energy_error();
-    return sum / (tuning::missing_energy * as_real(atoms().count()));
+    return sum / (missing_energy_ * as_real(atoms().count()));
   }
 
   void fill(const SpinFields& potential, double tolerance, Context& context) {
@@ -306,6 +327,7 @@ class LocalFunctions final : public Electrons {
   LocalOptions options_;
   SmallPencils pencils_;
   double least_gain_ = tuning::first_gain;
+  double missing_energy_ = tuning::missing_energy;  // that an atom may have
   double dielectric_constant_ = least_dielectric_constant;
   bool is_warm_ = false;
   bool is_filled_ = false;          // for the next cycle's potential
