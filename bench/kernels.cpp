@@ -4,7 +4,7 @@
 #include "io/fields.hpp"
 #include "kernels/generated_kernel.hpp"
 #include "kernels/portable_kernel.hpp"
-#include "kernels/single_kernel.hpp"
+#include "kernels/short_kernel.hpp"
 #include "product.hpp"
 
 namespace rholet::bench {
@@ -46,10 +46,16 @@ void measure_single(detail::Fields& rates) {
   std::vector<kernel::Term> terms;
   terms.reserve(sums.size());
   for (auto& sum : sums) terms.push_back({kernel::zeros.data(), sum.data(), sum.data()});
+  const detail::short_kernel::Block block{};
+  std::vector<detail::short_kernel::Term> short_terms;
+  short_terms.reserve(sums.size());
+  for (auto& sum : sums) short_terms.push_back({&block, sum.data(), sum.data()});
   for (const kernel::Lanes lanes : {kernel::Lanes::four, kernel::Lanes::eight, kernel::Lanes::sixteen}) {
     if (lanes > kernel::widest_lanes()) break;
     rates["single_" + std::to_string(32 * static_cast<int>(lanes))] =
         rate_of([&] { kernel::run_for(lanes)(kernel::zeros.data(), terms.data(), batch); });
+    rates["short_" + std::to_string(32 * static_cast<int>(lanes))] = rate_of(
+        [&, run = detail::short_kernel::kernels_for(lanes).run_listed] { run(block, short_terms.data(), batch); });
   }
 }
 

@@ -8,8 +8,11 @@
 namespace rholet::detail {
 
 namespace tuning {
-/// Full scaling halves the steps, but folds the spectrum onto itself and so fills the matrix.
-constexpr double sign_scale_cap = 1.25, sp2_scale_cap = 1.25;
+/// Full scaling halves the steps, but folds the spectrum onto itself and so fills the matrix. At this cap a chain takes
+/// the fewest products.
+constexpr double sign_scale_cap = 1.25;
+/// The same for squarings, in water.
+constexpr double sp2_scale_cap = 1.18;
 /// While the gap's image is narrower than this, the iterate is still about as sparse as H, and squarings scale more.
 constexpr double early_gap = 0.05, early_scale_cap = 1.7;
 /// Further from the middle than this, a squaring widens the gap faster than a cubic step, for half the products.

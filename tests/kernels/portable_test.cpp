@@ -6,7 +6,7 @@
 #include <vector>
 
 #include "kernels/portable_kernel.hpp"
-#include "kernels/single_kernel.hpp"
+#include "kernels/short_kernel.hpp"
 
 namespace rholet::detail {
 namespace {
@@ -70,6 +70,39 @@ TEST_CASE("single precision, from packing to unpacking") {
     for (Index k = 0; k < block_side; ++k)
       exact += a[place % block_side * block_side + k] * b[k * block_side + place / block_side];
     CHECK(std::abs(product[place] - exact) < 1e-5);
+  }
+}
+
+TEST_CASE("16 bits keep their rounding at every width, and a block with a single number does not overflow") {
+  using single_kernel::area, single_kernel::Lanes;
+  std::vector<double> lone(area);
+  lone[13] = -3e5;
+  for (const auto& [a, b] : {std::pair(random_numbers(area, 1), random_numbers(area, 2)), {lone, lone}}) {
+    alignas(64) std::array<float, area> tiles{};
+    std::array<short_kernel::Block, 3> blocks{};
+    for (const int k : {0, 1}) {
+      single_kernel::pack((k == 0 ? a : b).data(), 1, false, false, tiles.data());
+      short_kernel::pack(tiles.data(), std::sqrt(single_kernel::sum_of_squares(tiles.data())), 0, blocks[k]);
+    }
+    for (const Lanes lanes : {Lanes::four, Lanes::eight, Lanes::sixteen}) {
+      if (lanes > single_kernel::widest_lanes()) break;
+      float* sum = nullptr;
+      std::int32_t opened = -1;
+      short_kernel::Sums sums{&sum, tiles.data(), &opened};
+      const short_kernel::Kernels kernels = short_kernel::kernels_for(lanes);
+      REQUIRE(kernels.run(blocks[0], &blocks[1], 1, sums) == &blocks[2]);
+      const std::vector<short_kernel::Term> terms(2, {&blocks[1], sum, sum});
+      kernels.run_listed(blocks[0], terms.data(), 1);
+      double squares = 0;
+      for (Index place = 0; place < area; ++place) {
+        const Index row = place / block_side;
+        const Index column = place % block_side;
+        double error = tiles[single_kernel::place_of(row, column)] / 2;
+        for (Index k = 0; k < block_side; ++k) error -= a[k * block_side + row] * b[k * block_side + column];
+        squares += square(error);
+      }
+      CHECK(std::sqrt(squares) < short_kernel::rounding * blocks[0].norm * blocks[1].norm);
+    }
   }
 }
 

@@ -29,10 +29,18 @@ struct LongRows {
 
   void choose_thresholds(double budget, double skipped_share, Index surveyed = tuning::surveyed_rows) {
     const double unit = std::abs(job.unit());
-    skipping = choose_skipping(
-        {std::ssize(totals), [&](Index i, double threshold) { return job.skipped_squares(i, threshold); },
-         [&](Index i, Interval norms) { return panel().squared_sum(i, norms); }, tuning::expected_coherence, surveyed},
-        skipped_share * budget / square(unit));
+    const Index rows = std::ssize(totals);
+    const auto squares = [&](Index i, double threshold) { return job.skipped_squares(i, threshold); };
+    double largest = 0;
+    for (Index i = 0; i < job.left.layout().block_rows(); ++i) {
+      for (const auto& block : job.left.row(i)) largest = std::max(largest, job.left_factor * block.norm);
+    }
+    if (!is_complex<Scalar>)
+      job.short_reach = static_cast<float>(short_reach(rows, surveyed, squares, budget / square(unit)));
+    job.right.pack(static_cast<float>(job.short_reach / largest));
+    skipping = choose_skipping({rows, squares, [&](Index i, Interval norms) { return panel().squared_sum(i, norms); },
+                                tuning::expected_coherence, surveyed},
+                               skipped_share * budget / square(unit));
     band = {skipping.threshold, tuning::single_precision_reach * std::sqrt(budget) / unit};
   }
 
@@ -40,7 +48,8 @@ struct LongRows {
     double error = 0;
     double products = 0;
     for (const Totals& row : totals) {
-      error += row.error + skipping.coherence * row.skipped * square(job.unit());
+      error += row.error +
+               (skipping.coherence * row.skipped + square(short_kernel::rounding) * row.rounded) * square(job.unit());
       products += row.products;
     }
     return {job.result, std::sqrt(error), (is_complex<Scalar> ? 8 : 2) * std::pow(block_side, 3) * products};
@@ -88,7 +97,7 @@ Truncated<BlockMatrix<Scalar>> multiply_long_rows(const BlockMatrix<Scalar>& lef
                             terms,
                             {right, terms.adjoint == Adjoint::right, column_ranges(right)},
                             &left == &right && left.is_hermitian(),
-                            single_kernel::run_for(lanes)}};
+                            lanes}};
   if (terms.addend != nullptr) terms.addend->index_columns();
   const double budget = square(terms.allowance) / as_real(layout.block_rows());
   product.choose_thresholds(budget, tuning::skipped_share);
@@ -112,7 +121,7 @@ std::optional<Congruence<BlockMatrix<Scalar>>> congruence_of_long_rows(const Blo
   factor.index_columns();
   matrix.index_columns();
   const Index rows = matrix.layout().block_rows();
-  const single_kernel::Run run = single_kernel::run_for(single_kernel::widest_lanes());
+  const single_kernel::Lanes lanes = single_kernel::widest_lanes();
   const LastRows last_rows = last_rows_of(factor, terms.is_back);
 
   const Matrix surveyed_half({matrix.size(), matrix.size(), block_side, Shape::general});
@@ -123,7 +132,7 @@ std::optional<Congruence<BlockMatrix<Scalar>>> congruence_of_long_rows(const Blo
                           first_terms,
                           {matrix, false, column_ranges(matrix)},
                           false,
-                          run,
+                          lanes,
                           single_precision_factor(factor),
                           &last_rows}};
   first.choose_thresholds(square(terms.half_allowance) / as_real(rows), tuning::first_skipped_share);
@@ -142,7 +151,7 @@ std::optional<Congruence<BlockMatrix<Scalar>>> congruence_of_long_rows(const Blo
                            second_terms,
                            {factor, terms.is_back, column_ranges(factor)},
                            false,
-                           run,
+                           lanes,
                            1 / first.job.unit()}};
   const double budget = square(terms.allowance) / as_real(rows);
   second.choose_thresholds(budget, tuning::skipped_share + 1 - tuning::first_skipped_share, surveyed);

@@ -35,12 +35,15 @@ template <class Scalar>
 struct LongRowJob {
   const BlockMatrix<Scalar>&left, &result;
   const ProductTerms<BlockMatrix<Scalar>>& terms;
-  const SortedRows<Scalar> right;
+  SortedRows<Scalar> right;
   bool is_square;  // of a Hermitian matrix
-  single_kernel::Run run;
+  single_kernel::Lanes lanes;
   double left_factor = single_precision_factor(left);
   const LastRows* last_rows = nullptr;
   BlockKernel<Scalar> kernel{block_side, KernelKind::fastest};
+  single_kernel::Run run = single_kernel::run_for(lanes);
+  short_kernel::Kernels in_short = short_kernel::kernels_for(lanes);
+  float short_reach = 0;  // products under this norm run in 16 bits
 
   /// From the product of two packed blocks, or of their norms, to a term of the result.
   [[nodiscard]] double unit() const { return terms.scale / left_factor / right.factor(); }
@@ -75,6 +78,7 @@ class Panel {
 
   struct RowTotals {
     double skipped = 0;  // as in Job::skipped_squares()
+    double rounded = 0;  // the same, for those in 16 bits
     double error = 0;    // squared, from dropped blocks
     double products = 0;
   };
@@ -244,7 +248,7 @@ class Panel {
         const auto& run = job_.right.run(first + r, range);
         for (Index t = 0; t < run.count; ++t)
           enter({run.blocks[t].column, r, run.blocks[t].mirrored, run.blocks[t].norm, run.blocks[t].values,
-                 run.packed + t * numbers},
+                 t < run.singles ? run.packed + t * numbers : nullptr},
                 threshold);
       }
     }
@@ -280,7 +284,8 @@ class Panel {
     if (t + far >= std::ssize(lefts_)) return;
     __builtin_prefetch(job_.right.run(lefts_[t + far].index, range).blocks);
     const Left& soon = lefts_[t + near];
-    if (soon.index != lefts_[t + near - 1].index) prefetch_block(job_.right.run(soon.index, range).packed, numbers);
+    if (const auto& run = job_.right.run(soon.index, range); soon.index != lefts_[t + near - 1].index)
+      prefetch_block(is_complex<Scalar> ? run.packed : reinterpret_cast<const float*>(run.shorts), numbers);
     soon.packed != nullptr ? prefetch_block(soon.packed, numbers) : prefetch_block(soon.values, single_kernel::area);
   }
 
@@ -296,16 +301,15 @@ class Panel {
     }
     if (std::ssize(terms_) < run.count + single_kernel::terms_fetched_ahead) {
       terms_.resize(2 * run.count + single_kernel::terms_fetched_ahead);
-      columns_.resize(terms_.size());
+      short_terms_.resize(terms_.size());
+      listed_.resize(terms_.size());
     }
-    single_kernel::Term* __restrict terms = terms_.data();
-    std::int32_t* __restrict columns = columns_.data();
+    const Right* const first = right;
+    std::int32_t* __restrict listed = listed_.data();
     int count = 0;
-    const float* packed = run.packed + (right - run.blocks) * numbers;
     const auto list_down_to = [&](float norm, auto is_wanted) {
-      for (; right->norm >= norm; ++right, packed += numbers) {
-        terms[count].right = packed;  // no branch on the column, which is too irregular to predict
-        columns[count] = right->column;
+      for (; right->norm >= norm; ++right) {
+        listed[count] = static_cast<std::int32_t>(right - run.blocks);  // no branch on the column, which is irregular
         count += is_wanted(right->column) ? 1 : 0;
       }
     };
@@ -316,20 +320,38 @@ class Panel {
     } else {
       list_down_to(least, [first_column](Index k) { return k >= first_column; });
     }
-    if (count == 0) return right;
-    for (int k = 0; k < count; ++k) {
-      float* sum = row.sums[columns[k]];
-      terms[k].before = sum != nullptr ? sum : single_kernel::zeros.data();
-      terms[k].sum = sum != nullptr ? sum : open_sum(row, columns[k]);
-    }
+    const Right* small = first;
+    while (small < std::min(right, run.blocks + run.singles) && small->norm * left.norm >= job_.short_reach) ++small;
+    row.totals.rounded += square(left.norm) * (small->tail - right->tail);
+    if (count > 0) multiply_listed(left, run, count, small - run.blocks);
+    return right;
+  }
+
+  /// Those before the block `singles` of the run are done in single precision, and the others in 16 bits.
+  void multiply_listed(const Left& left, const typename SortedRows<Scalar>::Run& run, int count, Index singles) {
+    Row& row = rows_[left.row];
+    const auto term_for = [&]<class Term>(Index t, decltype(Term::right) right, Term& term) {
+      const std::int32_t column = run.blocks[t].column;
+      float* sum = row.sums[column];
+      term = {right, sum != nullptr ? sum : single_kernel::zeros.data(), sum != nullptr ? sum : open_sum(row, column)};
+    };
+    int large = 0;
+    for (; large < count && listed_[large] < singles; ++large)
+      term_for(listed_[large], run.packed + listed_[large] * numbers, terms_[large]);
+    for (int k = large; k < count; ++k) term_for(listed_[k], run.shorts + listed_[k], short_terms_[k - large]);
+
     alignas(Arena::alignment) std::array<float, numbers> own;
     for (Index part = 0; left.packed != nullptr && part < numbers; part += single_kernel::area)
       single_kernel::transpose(left.packed + part, &own[part]);
     if (left.packed == nullptr)
       single_kernel::pack(left.values, job_.left_factor, left.mirrored, left.mirrored, own.data());
-    run_kernel(own.data(), std::span(terms, count));
+    if (large < count) {
+      short_kernel::Block copy;
+      short_kernel::pack(own.data(), std::max(left.norm, short_kernel::least_norm), 0, copy);
+      job_.in_short.run_listed(copy, short_terms_.data(), count - large);
+    }
+    if (large > 0) run_kernel(own.data(), std::span(terms_.data(), large));
     row.totals.products += count;
-    return right;
   }
 
   void run_kernel(float* left, std::span<single_kernel::Term> terms) {
@@ -412,7 +434,8 @@ class Panel {
   Pages<Scalar, single_kernel::area> doubles_;
   std::vector<Scalar*> in_double_;  // by column
   std::vector<single_kernel::Term> terms_;
-  std::vector<std::int32_t> columns_;
+  std::vector<short_kernel::Term> short_terms_;
+  std::vector<std::int32_t> listed_;    // places in a run
   std::vector<const Scalar*> addends_;  // by column
   AlignedVector<Scalar> scratch_;
 };

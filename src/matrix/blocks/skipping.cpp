@@ -4,7 +4,7 @@
 #include <numeric>
 
 #include "core/threads.hpp"
-#include "kernels/block_size.hpp"
+#include "kernels/short_kernel.hpp"
 
 namespace rholet::detail {
 
@@ -15,6 +15,8 @@ constexpr int rows_for_each_measured = 256, most_measured_rows = 8;
 constexpr double measured_band = 6;
 /// What the products under that band add to the square if all are in phase.
 constexpr double under_band_share = 0.4;
+/// The rounding of the products in 16 bits may take this share of the squared allowance.
+constexpr double short_rounding_share = 0.06;
 }  // namespace tuning
 
 std::vector<Index> surveyed_rows(Index rows, Index count) {
@@ -22,6 +24,17 @@ std::vector<Index> surveyed_rows(Index rows, Index count) {
   for (Index k = 0; k < count; ++k)
     chosen[k] = static_cast<Index>((as_real(k) + as_real(scramble(k) % 1024) / 1024) * as_real(rows) / as_real(count));
   return chosen;
+}
+
+double short_reach(Index rows, Index surveyed, const std::function<double(Index, double)>& squares, double budget) {
+  const std::vector<Index> sample = surveyed_rows(rows, std::min(rows, surveyed));
+  const double allowed = tuning::short_rounding_share * budget / square(short_kernel::rounding);
+  for (double reach = std::sqrt(allowed) / 3;;) {
+    const double found =
+        parallel_sum(std::ssize(sample), [&](Index k) { return squares(sample[k], reach); }) / as_real(sample.size());
+    if (!(found > allowed)) return reach;
+    reach *= std::sqrt(allowed / found) / 2;
+  }
 }
 
 Skipping choose_skipping(const SkippedProducts& products, double budget) {

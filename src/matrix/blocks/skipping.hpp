@@ -37,6 +37,10 @@ struct SkippedProducts {
 /// The only rows that the choice asks about, in ascending order.
 std::vector<Index> surveyed_rows(Index rows, Index count);
 
+/// The norm up to which products may run in 16 bits, if a row has this squared allowance. `squares` and `surveyed` are
+/// as above.
+double short_reach(Index rows, Index surveyed, const std::function<double(Index, double)>& squares, double budget);
+
 /// The skipping that takes about `budget` from the square of an average block row.
 Skipping choose_skipping(const SkippedProducts& products, double budget);
 

@@ -13,7 +13,6 @@ SortedRows<Scalar>::SortedRows(const BlockMatrix<Scalar>& matrix, bool adjoint, 
       range_width_(divide_up(adjoint ? matrix.layout().block_rows() : matrix.layout().block_columns(), ranges)),
       factor_(single_precision_factor(matrix)),
       runs_(rows_ * ranges) {
-  constexpr Index numbers = single_kernel::area * parts<Scalar>;
   parallel_ranges(rows_, 4, [&](Index begin, Index end) {
     std::vector<Block> row;
     for (Index k = begin; k < end; ++k) {
@@ -22,10 +21,7 @@ SortedRows<Scalar>::SortedRows(const BlockMatrix<Scalar>& matrix, bool adjoint, 
         row.push_back({static_cast<float>(factor_ * block.norm), 0, static_cast<std::int32_t>(block.index), mirrored,
                        block.values});
       });
-      const std::size_t packed_bytes = row.size() * numbers * sizeof(float);
-      std::byte* place = arena_.allocate(packed_bytes + (row.size() + ranges_) * sizeof(Block));
-      auto* packed = reinterpret_cast<float*>(place);
-      auto* blocks = reinterpret_cast<Block*>(place + packed_bytes);
+      auto* blocks = reinterpret_cast<Block*>(arena_.allocate((row.size() + ranges_) * sizeof(Block)));
       auto first = row.begin();
       for (Index range = 0; range < ranges_; ++range) {
         const auto last =
@@ -37,17 +33,36 @@ SortedRows<Scalar>::SortedRows(const BlockMatrix<Scalar>& matrix, bool adjoint, 
           first[t].tail = blocks[t + 1].tail + first[t].norm * first[t].norm;
           std::construct_at(blocks + t, first[t]);
         }
-        for (std::int32_t t = 0; t < count; ++t) {
-          if (t + 2 < count) prefetch_block(blocks[t + 2].values, single_kernel::area);
-          single_kernel::pack(blocks[t].values, factor_, !blocks[t].mirrored, blocks[t].mirrored, packed + t * numbers);
-        }
-        runs_[range * rows_ + k] = {blocks, packed, count};
+        runs_[range * rows_ + k] = {blocks, count};
         blocks += count + 1;
-        packed += count * numbers;
         first = last;
       }
     }
   });
+}
+
+template <class Scalar>
+void SortedRows<Scalar>::pack(float least_single) {
+  constexpr Index numbers = single_kernel::area * parts<Scalar>;
+  PerThread<Slab> slabs;
+  const auto pack_run = [&](Index k) {
+    Run& run = runs_[k];
+    Slab& slab = slabs.local(std::ref(arena_));
+    run.singles = is_complex<Scalar> ? run.count : run.count_above(least_single);
+    auto* packed = slab.allocate<float>(run.singles * numbers);
+    auto* shorts = slab.allocate<short_kernel::Block>(is_complex<Scalar> ? 0 : run.count);
+    alignas(Arena::alignment) std::array<float, numbers> spare;
+    for (std::int32_t t = 0; t < run.count; ++t) {
+      if (t + 3 < run.count) prefetch_block(run.blocks[t + 3].values, single_kernel::area);
+      const Block& block = run.blocks[t];
+      float* tiles = t < run.singles ? packed + t * numbers : spare.data();
+      single_kernel::pack(block.values, factor_, !block.mirrored, block.mirrored, tiles);
+      if (!is_complex<Scalar>)
+        short_kernel::pack(tiles, std::max(block.norm, short_kernel::least_norm), block.column, shorts[t]);
+    }
+    std::tie(run.packed, run.shorts) = std::tie(packed, shorts);
+  };
+  parallel_for(std::ssize(runs_), pack_run, 4);
 }
 
 template class SortedRows<double>;

@@ -1,4 +1,4 @@
-// The right factor of a product with long rows: in single precision, with each row's blocks in order of falling norm.
+// The right factor of a product with long rows: in few digits, with each row's blocks in order of falling norm.
 // The products of one left block that pass a threshold are then the first ones of a row, and the rest are never seen.
 #pragma once
 
@@ -6,6 +6,7 @@
 #include <span>
 #include <vector>
 
+#include "kernels/short_kernel.hpp"
 #include "matrix/blocks/block_matrix.hpp"
 
 namespace rholet::detail {
@@ -23,8 +24,10 @@ class SortedRows {
   /// The blocks of one row in one range of columns. A block of norm 0 follows the last.
   struct Run {
     const Block* blocks = nullptr;
-    const float* packed = nullptr;
     std::int32_t count = 0;
+    std::int32_t singles = 0;  // the first so many are in single precision
+    const float* packed = nullptr;
+    const short_kernel::Block* shorts = nullptr;  // of all, if they are real
 
     /// How many blocks have at least this norm.
     [[nodiscard]] std::int32_t count_above(float least) const {
@@ -36,6 +39,9 @@ class SortedRows {
 
   /// The rows of `matrix`, or of its adjoint, cut into `ranges` of columns.
   SortedRows(const BlockMatrix<Scalar>& matrix, bool adjoint, Index ranges);
+
+  /// Makes the copies. Of real blocks only those from this norm on get one in single precision.
+  void pack(float least_single);
 
   [[nodiscard]] double factor() const { return factor_; }
   [[nodiscard]] Index rows() const { return rows_; }

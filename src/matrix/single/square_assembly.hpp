@@ -17,6 +17,7 @@ class SquareAssembly {
     std::span<Sum> sums = {};
     double skipped_trace = 0;  // of the products skipped on the diagonal, which all have one sign
     double skipped = 0;        // as in SkippedProducts::squares
+    double rounded = 0;        // the same, for those in 16 bits
     double dropped = 0;        // the squares of the sums that were left out
     double products = 0;
   };
