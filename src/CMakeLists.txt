@@ -60,7 +60,7 @@ rholet_unit(rholet_objects d_wave_kernels -O2 dft/waves/wave_*.cpp dft/waves/ato
 rholet_unit(rholet_objects d_bands -O1 dft/waves/*.cpp)
 rholet_unit(rholet_objects d_calculation -O1 dft/*.cpp)
 rholet_unit(rholet_objects d_frontier -O2
-  projector/frontier.cpp result/low_rank_sum.cpp result/wavelet_factor.cpp methods/deflation.cpp methods/smooth_projector.cpp methods/polynomial/*.cpp)
+  projector/frontier.cpp projector/perturbed_steps.cpp methods/smooth_correction.cpp result/low_rank_sum.cpp result/wavelet_factor.cpp methods/deflation.cpp methods/smooth_projector.cpp methods/polynomial/*.cpp)
 rholet_unit(rholet_objects d_omm -O2 projector/local_factor.cpp methods/omm/*.cpp)
 rholet_unit(rholet_objects e_states -O1 core/record.cpp matrix/*/*_record.cpp state/*.cpp io/states/*.cpp)
 rholet_unit(rholet_objects e_crystals -O1 crystal/*.cpp dos/*.cpp io/crystals/*.cpp)

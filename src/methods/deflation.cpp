@@ -12,8 +12,6 @@ constexpr double few_undecided = 3, fewer_undecided = 2;
 /// Two more steps take an occupation x to 4 x^2, in about this many states at the window's ends. They may add the
 /// second share to the error, and the cut is at most the third figure.
 constexpr double states_at_cut = 100, cut_share = 0.3, largest_cut = 0.02;
-/// A run has about this many steps that cost anything.
-constexpr double dear_steps = 16;
 /// A temperature gets this much more room than a centred mu would need.
 constexpr double thermal_room = 1.6;
 /// The outermost levels stay this share of the spectrum from its bounds, where they would count as decided at once.
@@ -45,6 +43,9 @@ class DeflatedRecursion {
         n_(as_real(hamiltonian.size())),
         bounds_(spectral_bounds(hamiltonian, request.prior)),
         iteration_(hamiltonian, job.context) {
+    // A solve that follows another is likely part of a loop, whose next cycle can correct it.
+    if (job.memory.states.template get<FrontierMemory<Scalar>>() && job.memory.tolerance > 0)
+      kept_ = std::make_shared<KeptSteps<Scalar>>();
     if (job.attempt > 0 && !job.memory.last_attempt) return;  // the sketch may have missed an end
     const Interval ends = sketch_of(hamiltonian, request.target, job.context).ends;
     bounds_ = padded({std::max(bounds_.lower, ends.lower), std::min(bounds_.upper, ends.upper)});
@@ -75,6 +76,11 @@ class DeflatedRecursion {
       }
       if (!span) advance(step);
     }
+    if (kept_) {
+      kept_->first = iteration_.monitor().record(0).step;
+      kept_->before_levels = kept_->squarings.size();
+      kept_->spread = std::sqrt(std::abs(square(hamiltonian_.norm()) / n_ - square(hamiltonian_.trace() / n_)));
+    }
     const Step step = iteration_.steered_step(target.mu, target.states);
     advance(step);
     advance(Step::towards(step.quadratic < 0 ? -1 : 1));
@@ -92,7 +98,7 @@ class DeflatedRecursion {
                     .iterations = monitor.count() - 1,
                     .history = std::move(history_)};
     outcome.energy_bound.fixed = outcome.error * std::sqrt(states()) * hamiltonian_.norm();
-    return {{iteration_.projector(), std::move(outcome)}, std::move(span), sketch_cost_};
+    return {{iteration_.projector(), std::move(outcome)}, std::move(span), sketch_cost_, std::move(kept_)};
   }
 
  private:
@@ -129,6 +135,8 @@ class DeflatedRecursion {
     const Monitor& monitor = iteration_.monitor();
     const double filled = std::clamp(states(), 0.5, n_ - 0.5);
     const double separation = monitor.count() > 0 ? tuning::typical_separation * iteration_.band_distance(filled) : 0;
+    if (kept_ && monitor.count() > 0)
+      kept_->squarings.push_back({step, iteration_.truncated_by(tuning::kept_iterate_noise), separation});
     try {
       iteration_.advance(step, share::truncation * allowed() / std::sqrt(tuning::dear_steps) * separation);
     } catch (const FillLimit&) {
@@ -165,6 +173,7 @@ class DeflatedRecursion {
   Iteration<Matrix> iteration_;
   double turn_ = 0, sketch_cost_ = 0;
   std::vector<double> history_;
+  std::shared_ptr<KeptSteps<Scalar>> kept_;  // null unless they are wanted
 };
 
 template <class Scalar>

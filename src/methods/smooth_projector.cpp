@@ -1,6 +1,7 @@
 #include "methods/smooth_projector.hpp"
 
 #include "methods/recursion/engine.hpp"
+#include "methods/smooth_correction.hpp"
 #include "result/low_rank_sum.hpp"
 
 namespace rholet::detail {
@@ -61,7 +62,14 @@ class SmoothSolve {
 
   Solution<Scalar> run(const SmoothSolver<Scalar>& solver) {
     const double flops_before = job_.context.flops();
-    project(solver);
+    std::optional<SmoothAnchor<Scalar>> anchor = corrected_smooth(job_, pencil_, order_);
+    if (anchor) {
+      std::tie(smooth_, origin_) = std::tie(anchor->smooth, anchor->origin);
+    } else {
+      project(solver);
+      if (smooth_.steps) anchor = {pencil_, order_, job_.target, job_.options.tolerance, smooth_, origin_};
+    }
+    if (anchor) solution_.memory.states.keep(std::make_shared<SmoothAnchor<Scalar>>(std::move(*anchor)));
     const Matrix& p = smooth_.projection.matrix;
     solution_.outcome = smooth_.projection.outcome;
     Outcome& outcome = solution_.outcome;

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "methods/method.hpp"
+#include "projector/perturbed_steps.hpp"
 
 namespace rholet::detail {
 
@@ -11,7 +12,8 @@ template <class Scalar>
 struct SmoothProjector {
   Projection<BlockMatrix<Scalar>> projection;
   std::optional<FrontierSpan<Scalar>> span = {};
-  double cost = 0;  // beside the matrix products
+  double cost = 0;                                      // beside the matrix products
+  std::shared_ptr<const KeptSteps<Scalar>> steps = {};  // if the next solve may correct this one
 };
 
 /// The last argument is the span of a nearby problem, or empty.

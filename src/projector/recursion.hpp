@@ -54,10 +54,12 @@ class Iteration {
 
   [[nodiscard]] Matrix iterate() const { return iterate_.matrix(); }
   [[nodiscard]] double stored() const { return iterate_.stored(); }
-  /// A copy of T that is narrow, and whose eigenvalues have moved by much less than a snapshot's blur.
-  [[nodiscard]] Matrix loosely_truncated() const {
-    return iterate_.combined({.allowance = tuning::snapshot_blur * std::sqrt(independent_parts(iterate_.size()))});
+  /// A copy of T whose rows have lost this 2-norm.
+  [[nodiscard]] Matrix truncated_by(double noise) const {
+    return iterate_.combined({.allowance = noise * std::sqrt(as_real(iterate_.size()))});
   }
+  /// One that is narrow, and whose eigenvalues have moved by much less than a snapshot's blur.
+  [[nodiscard]] Matrix loosely_truncated() const { return truncated_by(tuning::snapshot_blur / std::sqrt(block_side)); }
   [[nodiscard]] const Monitor& monitor() const { return monitor_; }
   [[nodiscard]] double undecided() const { return monitor_.record(monitor_.count() - 1).undecided; }
   [[nodiscard]] double filled_states() const { return (as_real(iterate_.size()) - iterate_.trace()) / 2; }

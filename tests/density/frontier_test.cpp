@@ -3,6 +3,7 @@
 #include "methods/polynomial/series_plan.hpp"
 #include "projector/chebyshev_fit.hpp"
 #include "projector/occupation.hpp"
+#include "solve/pipeline.hpp"
 #include "support/fixtures.hpp"
 
 namespace rholet::test {
@@ -87,6 +88,28 @@ void check_defects(bool has_overlap, double splitting, double kt) {
       check_frontier(result, exact, h, s, filled);
       options.warm_start = result.warm_start;
     }
+  }
+}
+
+/// A loop whose changes die away, and then one that is too large for a correction.
+template <class Scalar>
+void check_corrected_defects(bool has_overlap, double kt) {
+  Dense<Scalar> h = crystal_with_defects<Scalar>(0.01);
+  const Dense<Scalar> identity = Dense<Scalar>::Identity(rod_sites, rod_sites);
+  const Dense<Scalar> s = has_overlap ? Dense<Scalar>(identity + 0.03 * rod_bonds<Scalar>()) : Dense<Scalar>();
+  const Index filled = rod_sites / 2 - 2;
+  DensityOptions options{.filling = States{as_real(filled)}, .tolerance = 1e-5, .temperature = kt, .frontier = true};
+  int cycle = 0;
+  for (const double change : {0.0, 0.02, 5e-4, 1e-4, 0.0, 1e-6, 0.05}) {
+    CAPTURE(change);
+    h.diagonal() += change * random_vectors<double>(rod_sites, 1, ++cycle).template cast<Scalar>();
+    h += 0.3 * (has_overlap ? s : identity);
+    const auto result = detailed_density<Scalar>(matrix_problem(h, s), options);
+    const Exact<Scalar> exact = exact_for_count(h, s, as_real(filled), kt);
+    check_promise(result, exact, options.tolerance);
+    check_frontier(result, exact, h, s, filled);
+    CHECK(result.stage_seconds.contains("recursion") == (cycle <= 2 || change > 0.01));
+    options.warm_start = result.warm_start;
   }
 }
 
@@ -289,6 +312,11 @@ TEST_CASE("the frontier orbitals need a method that finds them") {
   CHECK(compute_density(problem, {.filling = States{190}, .frontier = true}).method == Method::deflation);
   CHECK_REFUSED(InputError, "frontier",
                 compute_density(problem, {.filling = States{190}, .method = Method::dense, .frontier = true}));
+}
+
+TEST_CASE("deflation corrects its last P and its levels for a small change of H, and for any shift") {
+  check_corrected_defects<double>(true, 0.004);
+  check_corrected_defects<Complex>(false, 0);
 }
 
 TEST_SUITE_END();
