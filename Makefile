@@ -50,11 +50,20 @@ docs:
 	.ci/install-packages docs
 	docs/site/build.sh
 
+# With BASE=COMMIT, that commit's program is built too, and the two are timed in turns.
+BASE_TREE = build-base/$(shell git rev-parse --verify '$(BASE)^{commit}')
 bench:
 	.ci/install-packages build test bench
 	$(CONFIGURE) -DRHOLET_BENCH=ON >/dev/null
 	cmake --build build -j $(JOBS)
+ifdef BASE
+	mkdir -p $(BASE_TREE) && git archive '$(BASE)' | tar -x -C $(BASE_TREE)
+	cmake -S $(BASE_TREE) --preset default -DRHOLET_TESTS=OFF >/dev/null
+	cmake --build $(BASE_TREE)/build -j $(JOBS) --target rholet_program
+	RHOLET_BASE=$(BASE_TREE)/build $(PYTHON) -B bench/run.py beside_commit $(ONLY)
+else
 	$(PYTHON) -B bench/run.py $(ONLY)
+endif
 
 sanitize:
 	.ci/install-packages build test

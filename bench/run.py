@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from atoms import atoms
+from beside_commit import beside_commit
 from choice import choice
 from compression import compression
 from large_basis import large_basis
@@ -131,10 +132,11 @@ def main(names: list[str]) -> None:
                 for section in (water, large_basis, warm, choice, metals, semiconductors, atoms, local_errors,
                                 local_crossovers, local_growth, local_dynamics, compression, pseudopotentials, lattices,
                                 scaling, peers, product, kernels, psvd, scf, mpi)}
-    if not set(names) <= set(sections):
-        sys.exit(f"the sections are: {' '.join(sections)}")
+    named = {**sections, "beside_commit": beside_commit}
+    if not set(names) <= set(named):
+        sys.exit(f"the sections are: {' '.join(named)}")
     for name in names or sections:
-        sections[name]()
+        named[name]()
 
 
 if __name__ == "__main__":

@@ -47,10 +47,10 @@ class Run:
         return float(self.fields["seconds"])
 
 
-def run(line: str, repeats: int = 1, ranks: int = 0) -> Run:
+def run(line: str, repeats: int = 1, ranks: int = 0, build: Path = BUILD) -> Run:
     """The fastest of several runs of one command line."""
     runs = []
-    program = [*MPIRUN, str(ranks), str(BUILD / "rholet-mpi")] if ranks else [str(BUILD / "rholet")]
+    program = [*MPIRUN, str(ranks), str(build / "rholet-mpi")] if ranks else [str(build / "rholet")]
     with tempfile.TemporaryDirectory() as folder:
         for _ in range(repeats):
             start = time.perf_counter()
