@@ -102,7 +102,7 @@ Convergence Calculation::converge(const Goal& goal, Context& context, const std:
     if (progress.needs_forces()) evaluate(field, false, context);
     progress.add_forces(forces_);
     const bool has_settled = progress.state().is_reached;
-    if (has_settled)
+    if (has_settled && std::isfinite(goal.with_basis))
       progress.add_probe(electrons_->probe_basis(potential_, density_, progress.room_for_the_basis(), context));
     const bool checks = has_settled || (!has_checked && progress.is_roughly_known());
     has_checked = has_checked || checks;

@@ -69,15 +69,15 @@ void IterationProgress::add_forces(const Forces& forces) {
 }
 
 double IterationProgress::room_for_the_basis() const {
-  return std::max(std::sqrt(square(goal_.density) - square(state_.density_error)),
-                  tuning::basis_goal_share * goal_.density);
+  return std::max(std::sqrt(square(goal_.with_basis) - square(state_.density_error)),
+                  tuning::basis_goal_share * goal_.with_basis);
 }
 
 // The forces are taken to lack as much for each error of the density as they changed for each of its changes.
 void IterationProgress::add_probe(double density_error) {
   const double by_changes = std::exchange(state_.density_error, std::hypot(state_.density_error, density_error));
   if (state_.force_error && by_changes > 0) *state_.force_error *= state_.density_error / by_changes;
-  state_.is_reached = state_.density_error <= goal_.density;
+  state_.is_reached = state_.density_error <= goal_.with_basis;
 }
 
 void IterationProgress::begin_anew() {

@@ -19,6 +19,8 @@ struct Goal {
   double density = 0;       // the relative error
   double force = infinity;  // the error of any component
   Index cycles = 0;         // the most
+  /// The error of the density with that of a basis which the states choose themselves. Infinite for no probe.
+  double with_basis = infinity;
 };
 
 struct Convergence {

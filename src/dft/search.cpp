@@ -45,6 +45,9 @@ constexpr double usual_tolerance = 1e-3;
 /// That of a crystal with few atoms, whose forces may vanish by symmetry, and whose stress matters.
 constexpr double small_crystal_tolerance = 1e-4;
 constexpr Index small_crystal_atoms = 16;
+/// By default the energy and the forces decide which wavelets local functions take, unless a probe finds this error of
+/// the density. Silicon and AlN keep those two with about 2e-3.
+constexpr double gross_density_error = 1e-2;
 /// The iteration may leave this in a force, which is a fifth of the promise.
 constexpr double force_goal = 4e-4;
 /// After a move it may leave this, as an error that follows the motion would heat or cool it.
@@ -101,9 +104,11 @@ struct Search::Start {
 Goal Search::goal(const System& system, bool is_warm) const {
   const bool is_small_crystal =
       system.domain()->grid().cell.periodic_axes() == 3 && system.atoms()->count() <= tuning::small_crystal_atoms;
-  if (request_.tolerance > 0) return {request_.tolerance, std::max(tuning::force_goal, request_.tolerance)};
-  return {is_small_crystal ? tuning::small_crystal_tolerance : tuning::usual_tolerance,
-          is_warm ? tuning::moving_force_goal : tuning::force_goal};
+  if (const double tolerance = request_.tolerance; tolerance > 0)
+    return {.density = tolerance, .force = std::max(tuning::force_goal, tolerance), .with_basis = tolerance};
+  return {.density = is_small_crystal ? tuning::small_crystal_tolerance : tuning::usual_tolerance,
+          .force = is_warm ? tuning::moving_force_goal : tuning::force_goal,
+          .with_basis = tuning::gross_density_error};
 }
 
 void Search::require_memory(const CellGrid& grid, Index spins, bool mixes, double more) const {

@@ -243,8 +243,8 @@ TEST_CASE(
     REQUIRE((local.converged && exact.converged));
     CHECK(relative_error(local.density.values,
                          RealVector::Map(exact.density.values.data(), std::ssize(exact.density.values))) <
-          local.density_error);
-    CHECK(local.density_error <= 1e-3);
+          std::min(1e-3, local.density_error));
+    CHECK(exact.density_error <= 3e-5);
     CHECK(largest_difference(local.forces, exact.forces) < std::min(5e-4, 2 * local.force_error.value()));
     CHECK(local.local.value().coefficients < exact.local.value().coefficients);
     if (step == 0) CHECK(largest_difference(local.forces, compute_ground_state(structure, alone).forces) < 1e-6);
@@ -256,7 +256,7 @@ TEST_CASE(
 }
 
 TEST_CASE("an iteration that has settled misses its goal if a probe finds more than the room") {
-  dft::IterationProgress progress({.density = 1e-3, .cycles = 100}, dft::Scheme::stepping, 1);
+  dft::IterationProgress progress({.density = 1e-3, .cycles = 100, .with_basis = 1e-3}, dft::Scheme::stepping, 1);
   for (int cycle = 0; !progress.has_ended(); ++cycle) {
     progress.add_cycle(std::pow(0.01, cycle), 0, true);
     progress.add_forces({});

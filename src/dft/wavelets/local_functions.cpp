@@ -13,7 +13,7 @@ namespace tuning {
 /// In hartree: a block must gain this much at first. The orbitals' blocks that hold less are left out.
 constexpr double first_gain = 3e-6;
 /// Later it falls with the density's last change, and is this at the change below. What the blocks leave out then falls
-/// about as fast as the error of the iteration, and shows in the same changes.
+/// about as fast as the error of the iteration.
 constexpr double usual_gain = 1.2e-7;
 constexpr double usual_change = 5e-4;
 /// Before that change it falls with this power of it, so that most blocks come early and have time to settle.
@@ -22,8 +22,8 @@ constexpr double early_gain_power = 0.7;
 constexpr double late_gain_power = 1.2;
 /// The missing blocks may cost an atom this many hartree, which is a quarter of the promise.
 constexpr double missing_energy = 2.5e-4;
-/// If the probe finds too large an error of the density, that limit is lowered to aim at this share of the room.
-constexpr double aim_after_a_probe = 0.8;
+/// If the probe finds too large an error of the density, the least gain is lowered to aim at this share of the room.
+constexpr double aim_after_a_probe = 0.5;
 /// From this change of the density on, the error of the energy is theirs, and the least gain is halved while it is too
 /// large.
 constexpr double settled_change = 4e-3;
@@ -176,8 +176,7 @@ class LocalFunctions final : public Electrons {
                                          square(room * norm) / as_real(occupancy().spins));
     }
     const double error = std::sqrt(squares) / norm;
-    // What the functions lack enters the density squared, as it does the energy.
-    if (error > room) missing_energy_ *= energy_excess() * tuning::aim_after_a_probe * room / error;
+    if (error > room) least_gain_ *= std::pow(tuning::aim_after_a_probe * room / error, tuning::late_gain_power);
     return error;
   }
 
@@ -185,6 +184,7 @@ class LocalFunctions final : public Electrons {
     const Context::Stage stage(context, "empty states");
     const auto is_doubtful = [](const FilledSpin& spin) { return spin.guide || gap_of(spin) < tuning::doubtful_gap; };
     if (!has_converged && (is_warm_ || !std::ranges::any_of(filled_, is_doubtful))) return false;
+    if (has_converged) end_iteration();
     bool has_grown = false;
     for (Index s = 0; s < occupancy().spins; ++s) {
       const double slack = has_converged ? tuning::final_level_error : tuning::rough_level_error;
@@ -276,7 +276,7 @@ class LocalFunctions final : public Electrons {
   [[nodiscard]] double energy_excess() const {
     double sum = 0;
     for (const SpinFunctions& spin : spins_) sum += occupancy().electrons_in_a_state() * spin.energy_error();
-    return sum / (missing_energy_ * as_real(atoms().count()));
+    return sum / (tuning::missing_energy * as_real(atoms().count()));
   }
 
   void fill(const SpinFields& potential, double tolerance, Context& context) {
@@ -327,7 +327,6 @@ class LocalFunctions final : public Electrons {
   LocalOptions options_;
   SmallPencils pencils_;
   double least_gain_ = tuning::first_gain;
-  double missing_energy_ = tuning::missing_energy;  // that an atom may have
   double dielectric_constant_ = least_dielectric_constant;
   bool is_warm_ = false;
   bool is_filled_ = false;          // for the next cycle's potential
