@@ -20,6 +20,8 @@ constexpr Interval convergence_rates{0.5, 0.9};
 constexpr double force_watch = 4;
 /// The same for states that step, whose forces settle after their density.
 constexpr double stepping_force_watch = 1.5;
+/// A net force that changes by less than this share in a cycle is the grid's, and no cycle will remove it.
+constexpr double settled_net_force = 0.02;
 /// An iteration has stalled after this many cycles without a gain of a percent.
 constexpr Index patience = 40;
 /// From this change of the density on, the levels are good to about 0.02 hartree.
@@ -57,15 +59,21 @@ void IterationProgress::add_cycle(double change, double noise, bool is_resolved)
 }
 
 void IterationProgress::add_forces(const Forces& forces) {
+  // Missing tails pull many atoms one way, which their sum shows even while each force hardly changes.
+  bool is_balanced = true;
   if (forces.size() > 0 && forces_.size() > 0) {
-    force_changes_.push_back((forces - forces_).lpNorm<Eigen::Infinity>());
+    const Forces changes = forces - forces_;
+    force_changes_.push_back(changes.lpNorm<Eigen::Infinity>());
+    const double net = forces.rowwise().sum().lpNorm<Eigen::Infinity>();
+    is_balanced = scheme_ != Scheme::stepping || net <= goal_.net_force * std::sqrt(as_real(forces.cols())) ||
+                  changes.rowwise().sum().lpNorm<Eigen::Infinity>() < tuning::settled_net_force * net;
   } else {
     force_changes_.clear();
   }
   forces_ = forces;
   state_.force_error = force_changes_.empty() ? std::nullopt : std::optional(remainder_of(force_changes_, rate()));
-  state_.is_reached =
-      is_resolved_ && state_.density_error <= goal_.density && state_.force_error.value_or(infinity) <= goal_.force;
+  state_.is_reached = is_resolved_ && is_balanced && state_.density_error <= goal_.density &&
+                      state_.force_error.value_or(infinity) <= goal_.force;
 }
 
 double IterationProgress::room_for_the_basis() const {

@@ -21,6 +21,8 @@ struct Goal {
   Index cycles = 0;         // the most
   /// The error of the density with that of a basis which the states choose themselves. Infinite for no probe.
   double with_basis = infinity;
+  /// Of the forces' sum, over the root of the number of atoms. States that step go on while it is larger and changes.
+  double net_force = infinity;
 };
 
 struct Convergence {

@@ -50,6 +50,8 @@ constexpr Index small_crystal_atoms = 16;
 constexpr double gross_density_error = 1e-2;
 /// The iteration may leave this in a force, which is a fifth of the promise.
 constexpr double force_goal = 4e-4;
+/// And this in the sum of a molecule's forces, over the root of their number. The grid alone leaves about half of it.
+constexpr double net_force_goal = 8e-4;
 /// After a move it may leave this, as an error that follows the motion would heat or cool it.
 constexpr double moving_force_goal = 1e-4;
 /// The relative error of the free atoms' density.
@@ -102,13 +104,16 @@ struct Search::Start {
 };
 
 Goal Search::goal(const System& system, bool is_warm) const {
-  const bool is_small_crystal =
-      system.domain()->grid().cell.periodic_axes() == 3 && system.atoms()->count() <= tuning::small_crystal_atoms;
+  const int periodic_axes = system.domain()->grid().cell.periodic_axes();
+  const bool is_small_crystal = periodic_axes == 3 && system.atoms()->count() <= tuning::small_crystal_atoms;
+  Goal goal{.density = is_small_crystal ? tuning::small_crystal_tolerance : tuning::usual_tolerance,
+            .force = is_warm ? tuning::moving_force_goal : tuning::force_goal,
+            .with_basis = tuning::gross_density_error};
   if (const double tolerance = request_.tolerance; tolerance > 0)
-    return {.density = tolerance, .force = std::max(tuning::force_goal, tolerance), .with_basis = tolerance};
-  return {.density = is_small_crystal ? tuning::small_crystal_tolerance : tuning::usual_tolerance,
-          .force = is_warm ? tuning::moving_force_goal : tuning::force_goal,
-          .with_basis = tuning::gross_density_error};
+    goal = {.density = tolerance, .force = std::max(tuning::force_goal, tolerance), .with_basis = tolerance};
+  // In a crystal the grid's errors on equal molecules add up, and hide those of the iteration.
+  if (periodic_axes == 0) goal.net_force = std::max(tuning::net_force_goal, 2 * goal.force);
+  return goal;
 }
 
 void Search::require_memory(const CellGrid& grid, Index spins, bool mixes, double more) const {

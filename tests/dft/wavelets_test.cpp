@@ -269,6 +269,21 @@ TEST_CASE("an iteration that has settled misses its goal if a probe finds more t
   }
 }
 
+TEST_CASE("states that step go on while their net force falls, but not for one that stays") {
+  const auto cycles = [](double factor) {
+    dft::IterationProgress progress({.density = 1e-3, .force = 4e-4, .cycles = 30, .net_force = 8e-4},
+                                    dft::Scheme::stepping, 1);
+    int cycle = 0;
+    for (; !progress.has_ended(); ++cycle) {
+      progress.add_cycle(1e-4 * std::pow(0.5, cycle), 0, true);
+      progress.add_forces(Forces::Constant(3, 100, 1.5e-4 * std::pow(factor, cycle)));
+    }
+    return cycle;
+  };
+  CHECK(cycles(1) == 2);
+  CHECK(cycles(0.8) == 4);  // 1.5e-3 falls under 8e-4 in three steps
+}
+
 TEST_CASE("local functions refuse a cell that needs k-points, and are chosen only for many atoms with a gap") {
   CHECK_REFUSED(InputError, "k-points",
                 compute_ground_state(primitive_silicon(), {.pseudopotentials = gaussian_set(), .basis = Basis::local}));
