@@ -13,7 +13,7 @@ ROUNDS = 3
 
 def row(name: str, line: str, base: Path) -> list[object]:
     rounds = [[run(line, build=build).seconds for build in (BUILD, base)] for _ in range(ROUNDS)]
-    ours, theirs = map(min, zip(*rounds))
+    ours, theirs = (min(seconds[k] for seconds in rounds) for k in (0, 1))
     return [name, ours, theirs, ours / theirs]
 
 
