@@ -105,12 +105,10 @@ Convergence Calculation::converge(const Goal& goal, Context& context, const std:
     if (has_settled && std::isfinite(goal.with_basis))
       progress.add_probe(electrons_->probe_basis(potential_, density_, progress.room_for_the_basis(), context));
     const bool checks = has_settled || (!has_checked && progress.is_roughly_known());
-    has_checked = has_checked || checks;
-    if (has_settled && !progress.state().is_reached) {
-      progress.begin_anew();
-      mixer.forget();
-    } else if (checks && electrons_->enlarge(potential_, has_settled, context)) {
-      has_checked = false;
+    const bool has_missed = has_settled && !progress.state().is_reached;
+    const bool has_grown = checks && !has_missed && electrons_->enlarge(potential_, has_settled, context);
+    has_checked = (has_checked || checks) && !has_grown;
+    if (has_missed || has_grown) {
       progress.begin_anew();
       mixer.forget();
     } else if (progress.has_ended()) {

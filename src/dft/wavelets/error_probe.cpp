@@ -3,6 +3,7 @@
 #include "dft/wavelets/error_probe.hpp"
 
 #include "core/sampling.hpp"
+#include "dft/wavelets/whole_grid.hpp"
 
 namespace rholet::detail::dft {
 
@@ -89,37 +90,21 @@ class ErrorProbe {
     add_sandwich(functions_.functions(), functions_.firsts(), product, box_, in, out);
   }
 
-  /// From room_.first to room_.second.
-  void apply_hamiltonian() {
-    PairMatrix::Column amplitudes = full_column(hamiltonian_.projectors());
-    hamiltonian_.apply(potential_, box_, amplitudes, room_);
-  }
-
-  [[nodiscard]] FunctionGroup group_of(const BoxField& field) const {
-    return {hamiltonian_.grid().whole(), ids_, box_.blocks_of(field, ids_)};
-  }
-
   FunctionGroup residual() {
     box_.clear(room_.first);
     add_term(filled_.kernels.whole_density, 1, signs(), room_.first);
-    apply_hamiltonian();
+    PairMatrix::Column amplitudes = full_column(hamiltonian_.projectors());
+    hamiltonian_.apply(potential_, box_, amplitudes, room_);
     add_term(filled_.kernels.whole_energy, -1, signs(), room_.second);
     room_.third = {};
-    return group_of(room_.second);
+    return {hamiltonian_.grid().whole(), ids_, box_.blocks_of(room_.second, ids_)};
   }
 
   /// (H - mean level) x, with the filled states lifted.
   FunctionGroup image_of(FunctionGroup& x) {
-    const Kernels& kernels = filled_.steering();
-    const auto lift = [&](const Dense<double>& y) -> Dense<double> {
-      return (mean_level_ + tuning::probe_stiffness) * product_with(kernels.whole_density, y) -
-             product_with(kernels.whole_energy, y);
-    };
-    box_.load(x, room_.first);
-    apply_hamiltonian();
-    box_.load(x, room_.first);
-    add_sandwich(functions_.functions(), functions_.firsts(), lift, box_, room_.first, room_.second);
-    FunctionGroup image = group_of(room_.second);
+    const LiftedHamiltonian lifted{hamiltonian_, potential_, functions_, filled_.steering(),
+                                   mean_level_ + tuning::probe_stiffness};
+    FunctionGroup image{x.bricks, ids_, lifted.image_of(x, box_, room_)};
     as_vector(image.blocks) -= static_cast<float>(mean_level_) * as_vector(x.blocks);
     return image;
   }
@@ -129,6 +114,7 @@ class ErrorProbe {
     return as_vector(left.blocks).cwiseProduct(as_vector(right.blocks)).cast<double>().sum();
   }
 
+  /// Conjugate gradients on the blocks themselves. As columns of doubles they would take twice the memory.
   FunctionGroup solve(FunctionGroup residual) {
     FunctionGroup solution{residual.bricks, ids_, std::vector<OctetBlock>(ids_.size())};
     FunctionGroup direction = solution;

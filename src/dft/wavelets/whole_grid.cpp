@@ -102,24 +102,29 @@ RealVector keep_lowest(std::vector<Trial>& trials) {
 
 }  // namespace
 
+std::vector<OctetBlock> LiftedHamiltonian::image_of(const FunctionGroup& x, const Box& box, Workspace& room) const {
+  const auto lift = [this](const Dense<double>& y) -> Dense<double> {
+    return level * product_with(kernels.whole_density, y) - product_with(kernels.whole_energy, y);
+  };
+  PairMatrix::Column amplitudes = full_column(hamiltonian.projectors());
+  box.load(x, room.first);
+  hamiltonian.apply(potential, box, amplitudes, room);
+  box.load(x, room.first);
+  add_sandwich(functions.functions(), functions.firsts(), lift, box, room.first, room.second);
+  return box.blocks_of(room.second, x.ids);
+}
+
 LowestStates lowest_outside(const WaveletHamiltonian& hamiltonian, const double* potential,
                             const SpinFunctions& functions, const Kernels& kernels, double top,
                             const FunctionGroup& start, Context& context) {
   const Box box(hamiltonian.grid(), hamiltonian.grid().whole(), Box::Threads::all);
   Workspace room;
   FunctionGroup next{hamiltonian.grid().whole(), blocks_in_use(box, functions.functions(), room.first)};
-  const auto lift = [&](const Dense<double>& x) -> Dense<double> {
-    return (top + tuning::lifted_level) * product_with(kernels.whole_density, x) -
-           product_with(kernels.whole_energy, x);
-  };
+  const LiftedHamiltonian lifted{hamiltonian, potential, functions, kernels, top + tuning::lifted_level};
   std::vector<Trial> trials;
   const auto try_next = [&] {
-    PairMatrix::Column amplitudes = full_column(hamiltonian.projectors());
-    box.load(next, room.first);
-    hamiltonian.apply(potential, box, amplitudes, room);
-    box.load(next, room.first);
-    add_sandwich(functions.functions(), functions.firsts(), lift, box, room.first, room.second);
-    trials.push_back({std::move(next.blocks), box.blocks_of(room.second, next.ids)});
+    std::vector<OctetBlock> images = lifted.image_of(next, box, room);
+    trials.push_back({std::move(next.blocks), std::move(images)});
     return keep_lowest(trials);
   };
 

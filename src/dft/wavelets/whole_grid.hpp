@@ -6,6 +6,18 @@
 
 namespace rholet::detail::dft {
 
+/// H + level P - W, in which the states of the kernels have been lifted to one level.
+struct LiftedHamiltonian {
+  const WaveletHamiltonian& hamiltonian;
+  const double* potential;
+  const SpinFunctions& functions;
+  const Kernels& kernels;
+  double level;
+
+  /// In the blocks of `x`. The box is the whole grid.
+  [[nodiscard]] std::vector<OctetBlock> image_of(const FunctionGroup& x, const Box& box, Workspace& room) const;
+};
+
 /// Eight orthonormal states, with ascending levels.
 struct LowestStates {
   FunctionGroup states;
