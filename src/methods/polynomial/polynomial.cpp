@@ -12,8 +12,6 @@
 namespace rholet::detail {
 
 namespace tuning {
-/// Blocks are neighbours for the colouring if their tie has this share of the strongest.
-constexpr double least_tie = 0.02;
 /// In single precision each term of a series costs about this much of the relative error.
 constexpr double single_term_error = 1e-7;
 /// The entropy's series falls more slowly than the occupation's, and gets this many times the terms.
@@ -80,7 +78,7 @@ class PolynomialSolve {
       : job_(job),
         request_(request),
         hamiltonian_(csr_from_blocks(blocks)),
-        ties_(graph_of(blocks, tuning::least_tie)),
+        ties_(ties_of(hamiltonian_)),
         plan_(plan_series(hamiltonian_, request,
                           (probes_pattern_alone(job) ? share::series_on_pattern : share::series) * request.tolerance,
                           job.attempt > 0 && !job.memory.last_attempt, job.context)),
@@ -92,7 +90,7 @@ class PolynomialSolve {
   SmoothProjector<Scalar> run(const Dense<Scalar>& start, ColourChoice& colours) {
     const double n = as_real(hamiltonian_.size);
     const double norm = std::sqrt(plan_.states);
-    Probing<Scalar> probing(hamiltonian_.size, ties_, pattern_ ? &*pattern_ : nullptr, *polynomials_, job_.context);
+    Probing<Scalar> probing(ties_, pattern_ ? &*pattern_ : nullptr, *polynomials_, job_.context);
     double accuracy = (pattern_ ? share::probing_on_pattern : share::probing) * request_.tolerance;
     if (pattern_ && plan_.window) accuracy = std::min(accuracy, tuning::largest_truncation / norm);  // for the count
     probing.choose_colours(plan_.series, accuracy,
@@ -176,7 +174,7 @@ class PolynomialSolve {
   const Job<Scalar>& job_;
   const ProjectorRequest& request_;
   CsrMatrix<Scalar> hamiltonian_;
-  BlockGraph ties_;
+  CsrMatrix<double> ties_;
   std::optional<ProbedPattern> pattern_;
   SeriesPlan plan_;
   Precision precision_;

@@ -13,7 +13,10 @@ namespace tuning {
 /// their number, which grows by a factor within the limits.
 constexpr Index first_colours = 16;
 constexpr double error_power = 3.3;
-constexpr Interval colour_growth{1.1, 2};
+constexpr Interval colour_growth{1.05, 4};
+/// The members of a colour lie about four times as many blocks apart as there are colours. A block is repelled by the
+/// upper multiple of that number, and those lists serve more colours down to the lower one.
+constexpr Interval repulsion_reach{5.5, 9};
 /// Half precision may add this share of the colouring's error. It is tried after the second figure of terms, and then
 /// after twice as many each time.
 constexpr double rounding_share = 0.3;
@@ -33,16 +36,16 @@ double colour_growth_for(double error, double accuracy) {
 }  // namespace
 
 template <class Scalar>
-Probing<Scalar>::Probing(Index size, const BlockGraph& ties, const ProbedPattern* pattern,
+Probing<Scalar>::Probing(const CsrMatrix<double>& ties, const ProbedPattern* pattern,
                          ChebyshevOperator<Scalar>& polynomials, Context& context)
-    : size_(size),
+    : size_(ties.size),
       ties_(ties),
       pattern_(pattern),
-      rotations_(ties.size()),
+      rotations_(blocks()),
       polynomials_(polynomials),
       context_(context),
-      colouring_(ties, 1) {
-  parallel_for(std::ssize(ties), [this](Index block) {
+      colouring_(blocks()) {
+  parallel_for(blocks(), [this](Index block) {
     Rotation& rotation = rotations_[block] = random_vectors<double>(block_side, block_side, block);
     // Gram-Schmidt, twice for full precision. Householder's QR would favour one sign on the diagonal.
     for (Index k = 0; k < block_side; ++k) {
@@ -56,7 +59,7 @@ Probing<Scalar>::Probing(Index size, const BlockGraph& ties, const ProbedPattern
 template <class Scalar>
 auto Probing<Scalar>::squares_on_pattern(const SampledColumns<Scalar>& sample) const -> PatternSquares {
   const Index count = std::ssize(sample.rows);
-  Vectors<double> in_blocks = Vectors<double>::Zero(std::ssize(ties_), count);
+  Vectors<double> in_blocks = Vectors<double>::Zero(blocks(), count);
   for (Index i = 0; i < size_; ++i) in_blocks.row(i / block_side) += sample.columns.row(i).cwiseAbs2();
   Vectors<double> in_colours = Vectors<double>::Zero(colouring_.colours(), count);
   for (Index block = 0; block < in_blocks.rows(); ++block)
@@ -83,7 +86,7 @@ double Probing<Scalar>::error_of(const SampledColumns<Scalar>& sample) const {
     // What lies nearer to another column is lost here, and is added there.
     const double lost = parallel_sum(count, [&](Index k) {
       const Index block = sample.rows[k] / block_side;
-      const std::vector<std::int32_t> owners = colouring_.nearest(colouring_.colour_of(block));
+      const std::vector<std::int32_t> owners = colouring_.nearest(colouring_.colour_of(block), ties_);
       double sum = 0;
       for (Index i = 0; i < n; ++i) sum += owners[i / block_side] != block ? std::norm(sample.columns(i, k)) : 0;
       return sum;
@@ -112,10 +115,33 @@ double Probing<Scalar>::choose_fine_terms(const RealVector& series, const Vector
 }
 
 template <class Scalar>
+void Probing<Scalar>::search_colours(const SampledColumns<Scalar>& sample, double colours, double accuracy) {
+  const BlockGraph* apart = pattern_ != nullptr ? &pattern_->blocks : nullptr;
+  Repulsion repulsion;
+  for (double reach = 0;; colours *= colour_growth_for(error_, accuracy)) {
+    const Index count = colours_in_a_panel() * divide_up(std::llround(std::ceil(colours)), colours_in_a_panel());
+    if (count >= blocks()) break;
+    colours = as_real(count);
+    if (reach < tuning::repulsion_reach.lower * colours) {
+      reach = tuning::repulsion_reach.upper * colours;
+      context_.require_memory(sizeof(Repelled) * as_real(blocks()) * (std::min(reach, as_real(blocks())) + colours),
+                              "the probing vectors of the polynomial", "loosen the tolerance, or use another method");
+      repulsion.clear();
+      repulsion = repulsion_of(ties_, reach, apart);
+    }
+    colouring_ = Colouring(repulsion, count);
+    error_ = apart == nullptr || colouring_.separates(*apart) ? error_of(sample) : infinity;
+    if (!(error_ > accuracy)) return;
+    context_.report(colours / as_real(blocks()));
+  }
+  colouring_ = Colouring(blocks());
+  error_ = 0;
+}
+
+template <class Scalar>
 void Probing<Scalar>::choose_colours(const RealVector& series, double accuracy, const ColourChoice* earlier) {
   const Context::Stage stage(context_, "colouring");
   const Index n = size_;
-  const Index blocks = std::ssize(ties_);
   const Index count = std::min(n, polynomials_.width());
   SampledColumns<Scalar> sample{surveyed_rows(n, count), {}};
   Vectors<Scalar> units = Vectors<Scalar>::Zero(n, count);
@@ -125,16 +151,10 @@ void Probing<Scalar>::choose_colours(const RealVector& series, double accuracy, 
   double colours = tuning::first_colours;
   if (earlier != nullptr)
     colours = as_real(earlier->colours) * (earlier->error > accuracy ? colour_growth_for(earlier->error, accuracy) : 1);
-  for (;; colours *= colour_growth_for(error_, accuracy)) {
-    colouring_ = Colouring(ties_, colours_in_a_panel() * divide_up(std::llround(colours), colours_in_a_panel()),
-                           pattern_ != nullptr ? &pattern_->blocks : nullptr);
-    error_ = colouring_.colours() == blocks ? 0 : (colouring_.is_proper() ? error_of(sample) : infinity);
-    if (!(error_ > accuracy)) break;
-    context_.report(colours / as_real(blocks));
-  }
+  search_colours(sample, colours, accuracy);
 
   // With one block to a colour the probes add no error, and rounding should not either.
-  if (colouring_.colours() < blocks)
+  if (colouring_.colours() < blocks())
     error_ = std::hypot(error_, choose_fine_terms(series, units, sample, tuning::rounding_share * accuracy));
 
   entries_ = as_real(n * vectors()) / 2;
@@ -181,7 +201,7 @@ auto Probing<Scalar>::blocks_of(Index colour, const Vectors<Scalar>& images) con
       for (const std::int32_t column : pattern_->blocks[row]) places.emplace_back(row, column);
     }
   } else {
-    const std::vector<std::int32_t> owners = colouring_.nearest(colour);
+    const std::vector<std::int32_t> owners = colouring_.nearest(colour, ties_);
     for (std::int32_t column = 0; column < std::ssize(owners); ++column) {
       if (owners[column] <= column) places.emplace_back(owners[column], column);
     }
@@ -235,7 +255,7 @@ Truncated<BlockMatrix<Scalar>> Probing<Scalar>::matrix(const RealVector& series,
   const Index n = size_;
   const BlockMatrix<Scalar> result({n, n, block_side, pattern_ != nullptr ? Shape::general : Shape::hermitian});
   RowBuilder<Scalar> builder(result);
-  const double droppable = square(allowance) / as_real(ties_.size());
+  const double droppable = square(allowance) / as_real(blocks());
   double dropped = 0;
   double diagonal_noise = 0;
   Vectors<Scalar> x = Vectors<Scalar>::Zero(n, polynomials_.width());

@@ -4,6 +4,7 @@
 #pragma once
 
 #include "core/context.hpp"
+#include "matrix/blocks/block_matrix.hpp"
 #include "matrix/chebyshev_operator.hpp"
 #include "methods/polynomial/colouring.hpp"
 
@@ -33,7 +34,7 @@ class Probing {
  public:
   /// With a `pattern`, only its blocks and those on the diagonal are found. Else each entry goes to the nearest of the
   /// columns that share its vector. All arguments must outlive this.
-  Probing(Index size, const BlockGraph& ties, const ProbedPattern* pattern, ChebyshevOperator<Scalar>& polynomials,
+  Probing(const CsrMatrix<double>& ties, const ProbedPattern* pattern, ChebyshevOperator<Scalar>& polynomials,
           Context& context);
 
   /// Takes about the fewest colours whose relative error is within `accuracy`, and as many terms in half precision as
@@ -51,6 +52,7 @@ class Probing {
   [[nodiscard]] Truncated<BlockMatrix<Scalar>> matrix(const RealVector& series, double allowance);
 
  private:
+  [[nodiscard]] Index blocks() const { return divide_up(size_, block_side); }
   [[nodiscard]] Index colours_in_a_panel() const { return polynomials_.width() / block_side; }
   [[nodiscard]] Index panels() const { return divide_up(colouring_.colours(), colours_in_a_panel()); }
   /// Puts `scale` times the rotations of a panel's vectors into `x`.
@@ -62,6 +64,8 @@ class Probing {
   [[nodiscard]] PatternSquares squares_on_pattern(const SampledColumns<Scalar>& sample) const;
   /// Relative, for the sampled columns.
   [[nodiscard]] double error_of(const SampledColumns<Scalar>& sample) const;
+  /// From this many colours up. Sets the colouring and its error.
+  void search_colours(const SampledColumns<Scalar>& sample, double colours, double accuracy);
   /// Returns the relative error that rounding adds. `sample` is the series on `units`.
   double choose_fine_terms(const RealVector& series, const Vectors<Scalar>& units, const SampledColumns<Scalar>& sample,
                            double accuracy);
@@ -80,7 +84,7 @@ class Probing {
   using Rotation = Eigen::Matrix<double, block_side, block_side>;
 
   Index size_;
-  const BlockGraph& ties_;
+  const CsrMatrix<double>& ties_;
   const ProbedPattern* pattern_;
   std::vector<Rotation> rotations_;  // of each block
   ChebyshevOperator<Scalar>& polynomials_;
