@@ -31,13 +31,16 @@ struct LongRows {
     const double unit = std::abs(job.unit());
     const Index rows = std::ssize(totals);
     const auto squares = [&](Index i, double threshold) { return job.skipped_squares(i, threshold); };
-    double largest = 0;
-    for (Index i = 0; i < job.left.layout().block_rows(); ++i) {
-      for (const auto& block : job.left.row(i)) largest = std::max(largest, job.left_factor * block.norm);
-    }
-    if (!is_complex<Scalar>)
+    double least_single = 0;
+    if constexpr (!is_complex<Scalar>) {
+      double largest = 0;
+      for (Index i = 0; i < job.left.layout().block_rows(); ++i) {
+        for (const auto& block : job.left.row(i)) largest = std::max(largest, job.left_factor * block.norm);
+      }
       job.short_reach = static_cast<float>(short_reach(rows, surveyed, squares, budget / square(unit)));
-    job.right.pack(static_cast<float>(job.short_reach / largest));
+      least_single = job.short_reach / largest;
+    }
+    job.right.pack(static_cast<float>(least_single));
     skipping = choose_skipping({rows, squares, [&](Index i, Interval norms) { return panel().squared_sum(i, norms); },
                                 tuning::expected_coherence, surveyed},
                                skipped_share * budget / square(unit));
