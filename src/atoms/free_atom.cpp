@@ -36,9 +36,10 @@ constexpr double filter_loss = 4e-4;
 constexpr double core_ripple = 0.25;
 /// Bonds and core corrections need this spacing, however soft the atom is.
 constexpr double widest_spacing = 0.42;
-/// An empty shell can fill in a solid if it is bound by more than this, in an atom whose highest level is bound by less
-/// than the second figure.
-constexpr double least_binding = 0.015, metal_binding = 0.27;
+/// An empty shell can fill in a solid if it is bound by more than this.
+constexpr double least_binding = 0.015;
+/// That holds only in an atom whose highest level is bound by less than this.
+constexpr double metal_binding = 0.27;
 /// The electrons beyond the reach. A plane wall there raises the energy by a few hundredths of this.
 constexpr double outer_electrons = 1.5e-3;
 }  // namespace tuning

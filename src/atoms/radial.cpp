@@ -9,8 +9,10 @@
 namespace rholet::detail {
 
 namespace tuning {
-/// A filtered function has this many samples for each spacing, and fades out over the second figure of spacings.
-constexpr double samples_in_a_spacing = 10, fading_spacings = 3;
+/// A filtered function has this many samples for each spacing.
+constexpr double samples_in_a_spacing = 10;
+/// It fades out over this many spacings.
+constexpr double fading_spacings = 3;
 /// A spline of this step in k holds the transform of a projector to 1e-7.
 constexpr double form_factor_step = 0.04;
 /// The slope at a spline's end is not known, and spoils this many pieces.

@@ -9,9 +9,11 @@
 namespace rholet::detail {
 
 namespace tuning {
-/// These keep as much as the potential's filter. A projector's cost grows with the cube of its radius, so it gets the
-/// wider edge. Its tails are for a weight of one hartree.
-constexpr RadialFilter projector_filter{1.18, 0.2, 1e-3, 5e-2}, core_filter{1, 0.125, 1e-5};
+/// It keeps as much as the potential's filter. A projector's cost grows with the cube of its radius, so it gets a wide
+/// edge. Its tails are for a weight of one hartree.
+constexpr RadialFilter projector_filter{1.18, 0.2, 1e-3, 5e-2};
+/// It too keeps as much as the potential's filter.
+constexpr RadialFilter core_filter{1, 0.125, 1e-5};
 /// The free atom's orbitals are only a start.
 constexpr RadialFilter orbital_filter{1, 0.2, 0.3};
 /// A confined orbital is down to a half where this share of the free one lies further out. Atoms in molecules are about
@@ -25,8 +27,9 @@ constexpr RadialFilter confined_filter{1, 0.2, 0.01};
 constexpr double least_free_density = 1e-6;
 /// An ion's Gaussian is this many spacings wide, so that its spectrum is down to 1e-5 at the limit of the grid.
 constexpr double ion_spacings = 1.5;
-/// An ion's Gaussian ends at this many widths, and has the second figure of samples.
+/// An ion's Gaussian ends at this many widths.
 constexpr double ion_reach = 6.5;
+/// The samples of that Gaussian.
 constexpr Index ion_samples = 400;
 }  // namespace tuning
 

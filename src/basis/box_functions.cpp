@@ -6,8 +6,10 @@
 namespace rholet::detail {
 
 namespace tuning {
-/// Random vectors are filtered this many at a time. A box needs the second figure more of them than it has functions.
-constexpr int samples_at_once = 8, spare_samples = 8;
+/// Random vectors are filtered this many at a time.
+constexpr int samples_at_once = 8;
+/// A box needs this many more of them than it has functions.
+constexpr int spare_samples = 8;
 }  // namespace tuning
 
 namespace {

@@ -7,12 +7,16 @@
 namespace rholet::detail {
 
 namespace tuning {
-/// A box is cut only if it holds more states than the first figures, on one, two and three axes. Up to the second it
-/// is cut only along a valley: a plane with less than this share of the density at the peaks on both sides.
-constexpr std::array<double, 3> least_states_to_cut = {3, 1.2, 1.2}, most_states_in_box = {6, 6, 6};
+/// A box is cut only if it holds more states than this, on one, two and three axes.
+constexpr std::array<double, 3> least_states_to_cut = {3, 1.2, 1.2};
+/// Up to this many states it is cut only along a valley.
+constexpr std::array<double, 3> most_states_in_box = {6, 6, 6};
+/// A valley is a plane with less than this share of the density at the peaks on both sides.
 constexpr double valley_depth = 0.5;
-/// Each side of a cut holds at least this share of the states, and a plane counts as no emptier than the second.
-constexpr double least_cut_share = 0.2, valley_floor = 0.05;
+/// Each side of a cut holds at least this share of the states.
+constexpr double least_cut_share = 0.2;
+/// A plane counts as no emptier than this.
+constexpr double valley_floor = 0.05;
 }  // namespace tuning
 
 namespace {

@@ -16,9 +16,14 @@ namespace rholet::detail {
 namespace tuning {
 /// The filter runs on a coarser grid if that changes its result by less than this many times what it leaves.
 constexpr double coarse_grid_share = 3;
-/// Lanczos starts with this many steps, and doubles them up to the second figure. It has seen a gap where this many
-/// nodes are missing, and gives up on one when it has the last figure under the edge.
-constexpr double first_quadrature_steps = 80, longest_quadrature = 3000, nodes_in_a_gap = 2.5, nodes_under_an_edge = 16;
+/// Lanczos starts with this many steps.
+constexpr double first_quadrature_steps = 80;
+/// It doubles them up to this many.
+constexpr double longest_quadrature = 3000;
+/// It has seen a gap where this many nodes are missing.
+constexpr double nodes_in_a_gap = 2.5;
+/// It gives up on a gap when it has this many nodes under the edge.
+constexpr double nodes_under_an_edge = 16;
 /// A longer filter would take hours.
 constexpr double longest_filter = 3e4;
 }  // namespace tuning

@@ -8,11 +8,16 @@
 namespace rholet::detail {
 
 namespace tuning {
-/// The filter's step lies at this share of its edge, and has this share as its width. It is 0.97 at the start.
-constexpr double filter_centre = 0.4, filter_width = 0.3;
+/// The filter's step lies at this share of its edge.
+constexpr double filter_centre = 0.4;
+/// Its width is this share of the edge, so that it is 0.97 at the start.
+constexpr double filter_width = 0.3;
 /// At a temperature the step lies where the occupation is the tolerance, and this many kT more for the entropy's sake.
-/// The edge starts at the second share of that distance from mu, and ends the third times as far as it starts.
-constexpr double entropy_reach = 6, thermal_edge_start = 0.75, thermal_edge_end = 1.8;
+constexpr double entropy_reach = 6;
+/// The edge starts at this share of that distance from mu.
+constexpr double thermal_edge_start = 0.75;
+/// It ends this many times as far as it starts.
+constexpr double thermal_edge_end = 1.8;
 }  // namespace tuning
 
 struct Passband {

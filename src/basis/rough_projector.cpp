@@ -14,8 +14,10 @@ namespace rholet::detail {
 namespace tuning {
 /// The first-order change of the density is no bound.
 constexpr double leak_density_margin = 1.5;
-/// The resolvents that shape the seed and that measure the leak need only these relative residuals.
-constexpr double seed_solve_tolerance = 1e-4, leak_solve_tolerance = 1e-2;
+/// The resolvent that shapes the seed needs only this relative residual.
+constexpr double seed_solve_tolerance = 1e-4;
+/// The one that measures the leak needs only this.
+constexpr double leak_solve_tolerance = 1e-2;
 }  // namespace tuning
 
 namespace {

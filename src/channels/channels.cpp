@@ -19,11 +19,15 @@ namespace {
 
 /// A density of states this rough is enough to start the search for mu.
 constexpr double sampling_tolerance = 0.05;
-/// Channels up to this size run side by side, one to a thread. From the second size on, LAPACK is too dear to take over
-/// a channel that proves to be all but empty, so that is found out first.
-constexpr Index small_channel = 600, large_channel = 4000;
-/// Weights are often printed with six digits, or six decimals.
-constexpr double printed_weight_error = 5e-6, printed_decimal_error = 5e-7;
+/// Channels up to this size run side by side, one to a thread.
+constexpr Index small_channel = 600;
+/// From this size on, LAPACK is too dear to take over a channel that proves to be all but empty, so that is found out
+/// first.
+constexpr Index large_channel = 4000;
+/// Weights are often printed with six digits.
+constexpr double printed_weight_error = 5e-6;
+/// Or with six decimals.
+constexpr double printed_decimal_error = 5e-7;
 /// The edges of the common gap are given only if they come from gaps at most this many times as wide.
 constexpr double widest_own_gap = 4;
 /// A nearly empty channel is solved no more loosely than this.

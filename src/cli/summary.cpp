@@ -6,7 +6,9 @@
 namespace rholet::cli {
 namespace {
 
-constexpr int most_digits = 12, digits_of_an_error = 2, digits_of_a_ratio = 3;
+constexpr int most_digits = 12;
+constexpr int digits_of_an_error = 2;
+constexpr int digits_of_a_ratio = 3;
 
 /// How far the figure under `key` may be off; 0 if nothing says.
 double uncertainty_of(const detail::Fields& fields, const std::string& key) {

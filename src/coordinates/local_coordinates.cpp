@@ -9,8 +9,10 @@ namespace rholet::detail {
 namespace tuning {
 /// What the filter leaves of the stopped states, over the leak that is allowed.
 constexpr double stopband_share = 0.2;
-/// The measured error of P over the leak is about this times the root of the kinetic term over the gap, or the second.
-constexpr double leak_gain = 0.3, least_leak_gain = 2;
+/// The measured error of P over the leak is about this times the root of the kinetic term over the gap.
+constexpr double leak_gain = 0.3;
+/// But it is at least this.
+constexpr double least_leak_gain = 2;
 /// The leak is an estimate, and a state on the filter's edge counts only half in it.
 constexpr double leak_margin = 2;
 /// A warm start keeps the passband while the potential has moved by less than this share of its edge.

@@ -9,9 +9,14 @@ namespace rholet::detail {
 namespace tuning {
 /// A filling is planned for at least this many states, so that an empty one has a finite threshold.
 constexpr double least_states = 1e-3;
-/// The measured leak over the dropped weight: at first, at most, and the margins for a fine pass and for a crude one on
-/// one axis, which overstates the weights.
-constexpr double first_calibration = 1.5, largest_calibration = 4, calibration_margin = 1.15, crude_calibration = 0.75;
+/// The leak over the dropped weight, until it has been measured.
+constexpr double first_calibration = 1.5;
+/// The most that a measurement makes of it.
+constexpr double largest_calibration = 4;
+/// The margin on what a fine pass has measured.
+constexpr double calibration_margin = 1.15;
+/// The same for a crude pass on one axis, which overstates the weights.
+constexpr double crude_calibration = 0.75;
 }  // namespace tuning
 
 /// It is also what a warm start keeps.

@@ -12,20 +12,28 @@ namespace rholet::detail {
 namespace tuning {
 /// The weights from a pass hold for errors this much smaller than its own.
 constexpr double gain_per_pass = 1e-3;
-/// The first pass aims at this multiple of the final error, but within the two limits: a cruder one can close the gap,
-/// and a finer one costs as much as the last.
-constexpr double first_pass_factor = 50, finest_first_pass = 1e-3, crudest_first_pass = 2e-2;
-/// A later crude pass stays this far above the final error, and its recursion the second.
-constexpr double later_pass_factor = 30, crude_recursion_factor = 5;
+/// The first pass aims at this multiple of the final error.
+constexpr double first_pass_factor = 50;
+/// A finer one costs as much as the last.
+constexpr double finest_first_pass = 1e-3;
+/// A cruder one can close the gap.
+constexpr double crudest_first_pass = 2e-2;
+/// A later crude pass stays this far above the final error.
+constexpr double later_pass_factor = 30;
+/// Its recursion stays this far above it.
+constexpr double crude_recursion_factor = 5;
 /// The filled band is taken to span at least this share of a grid's spectrum.
 constexpr double least_filled_share = 1e-4;
-/// Down to this error a chain goes without crude passes, which would then be a third of its time. Its leak is about
-/// the second figure times the seed's weight that is dropped.
-constexpr double finest_seed = 1e-6, seed_calibration = 2.8;
+/// Down to this error a chain goes without crude passes, which would then be a third of its time.
+constexpr double finest_seed = 1e-6;
+/// Its leak is then about this times the seed's weight that is dropped.
+constexpr double seed_calibration = 2.8;
 /// A pass is crude if its leak is this many times the tolerance: second-order terms then swell the estimate.
 constexpr double crude_leak = 10;
-/// After this many enlargements every coordinate is kept. Without inertia, two that open no gap end the search.
-constexpr int most_enlargements = 4, gapless_enlargements = 2;
+/// After this many enlargements every coordinate is kept.
+constexpr int most_enlargements = 4;
+/// Without inertia, this many that open no gap end the search.
+constexpr int gapless_enlargements = 2;
 /// At a temperature the leak misses faintly filled states that were dropped whole; 6 times was the worst seen.
 constexpr double thermal_leak_margin = 10;
 }  // namespace tuning

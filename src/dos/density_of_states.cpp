@@ -13,11 +13,18 @@ namespace rholet {
 namespace detail {
 
 namespace tuning {
-/// In flops of a large dgemm: LAPACK's eigenvalues over n^3, and its vectors too; and the moments, for each vector and
-/// each entry of H. An overlap lengthens the rows by the last figure.
-constexpr double eigenvalue_cost = 6, eigenvector_cost = 14, moments_cost = 1000, orthonormal_rows = 3;
-/// The vectors that a tolerance of 1 would take, times the size. A solve takes the second figure at least.
-constexpr double sampled_rows = 60, least_vectors = 48;
+/// In flops of a large dgemm, over n^3: LAPACK's eigenvalues.
+constexpr double eigenvalue_cost = 6;
+/// The same with its vectors.
+constexpr double eigenvector_cost = 14;
+/// The moments cost this for each vector and each entry of H.
+constexpr double moments_cost = 1000;
+/// An overlap makes the rows this many times as long.
+constexpr double orthonormal_rows = 3;
+/// The vectors that a tolerance of 1 would take, times the size.
+constexpr double sampled_rows = 60;
+/// A solve takes at least one panel of the series' kernel.
+constexpr double least_vectors = 48;
 }  // namespace tuning
 
 namespace {

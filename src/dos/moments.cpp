@@ -20,12 +20,14 @@ namespace tuning {
 constexpr Index vectors_at_once = 48;  // which the kernel of the series takes
 /// Past this condition number the inverse factor of S is so long that a sparse factorisation serves better.
 constexpr double factorised_condition = 1e6;
-/// Truncation may move a level by this share of the broadening times the tolerance. That changes a lone peak by the
-/// second share of the tolerance, and a band by far less.
-constexpr double level_noise = 0.5, peak_error = 0.35;
-/// In single precision each moment costs this much of the relative error. It may take the second share of the
-/// tolerance.
-constexpr double single_moment_error = 1e-7, single_moment_share = 0.05;
+/// Truncation may move a level by this share of the broadening times the tolerance.
+constexpr double level_noise = 0.5;
+/// That changes a lone peak by this share of the tolerance, and a band by far less.
+constexpr double peak_error = 0.35;
+/// In single precision each moment costs this much of the relative error.
+constexpr double single_moment_error = 1e-7;
+/// That may take this share of the tolerance.
+constexpr double single_moment_share = 0.05;
 /// Inside a gap no error is small beside the curve. There it is held against this share of the mean density of states.
 constexpr double least_curve = 1e-3;
 }  // namespace tuning

@@ -8,14 +8,18 @@
 namespace rholet::detail {
 
 namespace tuning {
-/// In hartree. The lowest filled state is lifted this far above the highest, which is more than any gap. The
-/// preconditioner's offset is about the kinetic energy of a low empty state.
-constexpr double lift_clearance = 1.5, empty_offset = 0.6;
-/// From random vectors the search takes at least this many steps, in which a missed state outgrows the others, and from
-/// those of a nearby problem the second figure.
-constexpr int cold_empty_steps = 12, warm_empty_steps = 2;
-/// Sternheimer's equation is solved to this residual. The margin covers what its solution then still lacks.
-constexpr double response_residual = 0.07, response_margin = 1.1;
+/// In hartree: the lowest filled state is lifted this far above the highest, which is more than any gap.
+constexpr double lift_clearance = 1.5;
+/// In hartree: the preconditioner's offset, which is about the kinetic energy of a low empty state.
+constexpr double empty_offset = 0.6;
+/// From random vectors the search takes at least this many steps, in which a missed state outgrows the others.
+constexpr int cold_empty_steps = 12;
+/// From those of a nearby problem it takes at least this many.
+constexpr int warm_empty_steps = 2;
+/// Sternheimer's equation is solved to this residual.
+constexpr double response_residual = 0.07;
+/// It covers what that solution still lacks.
+constexpr double response_margin = 1.1;
 constexpr int most_response_steps = 100;
 }  // namespace tuning
 

@@ -20,9 +20,9 @@ constexpr double least_residual_scale = 1e-3;
 constexpr double count_resolution = 1e-10;
 /// If a restart leaves more than this share of the residual, moving the shift is faster than going on.
 constexpr double slowest_restart = 0.1;
-/// A slice is cut here, off the round numbers where symmetric spectra have levels. Its empty part is cut away up to
-/// this many times before each Lanczos run.
+/// A slice is cut here, off the round numbers where symmetric spectra have levels.
 constexpr double off_centre = 0.4937;
+/// Its empty part is cut away up to this many times before each Lanczos run.
 constexpr int cuts_for_each_run = 8;
 constexpr int most_sidesteps = 40;
 

@@ -9,8 +9,10 @@
 namespace rholet::detail {
 
 namespace tuning {
-/// Lanczos steps for the ends of a spectrum: a first try, and the longest run.
-constexpr int short_lanczos = 24, long_lanczos = 144;
+/// The steps of a first try at the ends of a spectrum.
+constexpr int short_lanczos = 24;
+/// Those of the longest run.
+constexpr int long_lanczos = 144;
 }  // namespace tuning
 
 /// All that an iterative method sees of a matrix.

@@ -6,7 +6,7 @@
 namespace rholet::detail {
 
 namespace tuning {
-/// The search has this many vectors, so that a level next to the lowest does not slow it, and this limit on its steps.
+/// The search has this many vectors, so that a level next to the lowest does not slow it.
 constexpr Index empty_vectors = 2;
 constexpr int most_empty_steps = 100;
 }  // namespace tuning

@@ -7,16 +7,21 @@
 namespace rholet::detail {
 
 namespace tuning {
-/// A sketch takes this many Lanczos steps, or the second if that shows no gap. It sees a gap if the last third of them
-/// has narrowed it by less than this share; in a band it narrows by a third.
-constexpr int sketch_steps = 42, long_sketch_steps = 150;
+/// The Lanczos steps of a sketch.
+constexpr int sketch_steps = 42;
+/// It goes on to this many if those show no gap.
+constexpr int long_sketch_steps = 150;
+/// It sees a gap if the last third of the steps has narrowed it by less than this share. In a band it narrows by a
+/// third.
 constexpr double sketch_drift = 0.12;
-/// The gap of a large basis can need this many. They are worth taking for a matrix of the second figure of numbers,
-/// whose survey would cost far more.
+/// The gap of a large basis can need this many.
 constexpr int longest_sketch_steps = 400;
+/// They are worth taking for a matrix of this many numbers, whose survey would cost far more.
 constexpr double large_sketch = 1e6;
-/// The sketch reads a copy of H whose rows are cut by this share of their spread, and widens the ends by the second.
-constexpr double sketch_truncation = 0.01, sketch_padding = 0.01;
+/// The sketch reads a copy of H whose rows are cut by this share of their spread.
+constexpr double sketch_truncation = 0.01;
+/// It widens the ends by this share.
+constexpr double sketch_padding = 0.01;
 }  // namespace tuning
 
 /// None of this is proven: a recursion that uses it must check its result.

@@ -12,9 +12,10 @@
 namespace rholet::detail {
 
 namespace tuning {
-/// A loop has settled once P changes by under this many tolerances, and while the change of H grows by under the
-/// second.
-constexpr double settled_change = 3, settled_growth = 2;
+/// A loop has settled once P changes by under this many tolerances.
+constexpr double settled_change = 3;
+/// It stays so while the change of H grows by under this factor.
+constexpr double settled_growth = 2;
 /// The magnified change moves the levels by this share of the gap or of kT. The second order is that share of the
 /// change.
 constexpr double magnified_move = 0.03;

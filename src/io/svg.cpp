@@ -14,7 +14,9 @@
 namespace rholet::detail {
 namespace {
 
-constexpr double plot_left = 74, plot_top = 34, plot_bottom = 314;
+constexpr double plot_left = 74;
+constexpr double plot_top = 34;
+constexpr double plot_bottom = 314;
 
 double share_of(const ChartAxis& axis, double value) {
   const auto scaled = [&](double v) { return axis.logarithmic ? std::log(std::max(v, 1e-300)) : v; };

@@ -11,9 +11,11 @@ namespace tuning {
 /// Waking a thread for fewer tasks would not pay.
 constexpr Index least_tasks = 3;
 /// Several steps sweep over the rows together, each a slab behind the one before, so that this many bytes stay in the
-/// last cache, or this share of a larger one, which many cores use. A slab has at least the last figure of rows, which
-/// the threads share.
-constexpr double least_sweep_bytes = 18e6, sweep_cache_share = 0.25;
+/// last cache.
+constexpr double least_sweep_bytes = 18e6;
+/// Or this share of a larger cache, which many cores use.
+constexpr double sweep_cache_share = 0.25;
+/// A slab has at least this many rows, which the threads share.
 constexpr Index least_slab = 4096;
 /// A bound on the sums is scaled to this, which is half of the largest number in half precision.
 constexpr double half_range = 32768;

@@ -9,8 +9,9 @@
 namespace rholet::detail {
 
 namespace tuning {
-/// The ordering follows each row's strongest ties: this many, or the second share of them, whichever is more.
+/// The ordering follows at least this many of each row's strongest ties.
 constexpr int strong_ties = 16;
+/// In a long row it follows this share of them.
 constexpr double strong_share = 0.1;
 /// Blocks are gathered into compact panels if three steps reach this many times the blocks that one step does. In a
 /// chain it is under 3.

@@ -10,8 +10,10 @@ namespace tuning {
 constexpr double column_load_cost = 1.5;
 /// A group looks among this many of the next rows.
 constexpr Index group_candidates = 64;
-/// A row is fetched up to this many rows ahead of its use, unless one of the second figure before has used it.
-constexpr Index fetch_lead = 16, recent_rows = 200;
+/// A row is fetched up to this many rows ahead of its use.
+constexpr Index fetch_lead = 16;
+/// One that was used within this many rows is still in the cache.
+constexpr Index recent_rows = 200;
 }  // namespace tuning
 
 namespace {

@@ -14,13 +14,16 @@ namespace rholet::detail {
 namespace tuning {
 /// An exact count of the states may take this share of a solve.
 constexpr double counting_cost = 0.2;
-/// Probing may cost this share of a solve that is within the tolerance by its own bound, and the second if the bound
-/// alone would call for another solve.
-constexpr double confirming_cost = 0.1, deciding_cost = 2;
+/// Probing may cost this share of a solve that is within the tolerance by its own bound.
+constexpr double confirming_cost = 0.1;
+/// And this share if the bound alone would call for another solve.
+constexpr double deciding_cost = 2;
 /// Rounding is only modelled, so probes must decide once it is within this factor of the tolerance.
 constexpr double rounding_doubt = 10;
-/// Probing that costs less than this (10 ms) is always done, and up to the second (5 s) before a refusal.
-constexpr double negligible_cost = 1.5e9, last_resort_cost = 8e11;
+/// Probing that costs less than this (10 ms) is always done.
+constexpr double negligible_cost = 1.5e9;
+/// Before a refusal it may cost this (5 s).
+constexpr double last_resort_cost = 8e11;
 }  // namespace tuning
 
 namespace {

@@ -9,18 +9,26 @@
 namespace rholet::detail {
 
 namespace tuning {
-/// A sweep has about this many poles, and the search for the gap or for mu this many counts. Filling by count at a
-/// temperature takes the last figure of sweeps.
-constexpr double typical_poles = 18, typical_counts = 24, sweeps_for_a_count = 3;
-/// A sweep over a band costs this for each row, diagonal of H and diagonal of P. A row's overhead is that of the second
-/// figure of further diagonals.
-constexpr double band_sweep_cost = 3000, band_overhead = 3;
-/// All of P reaches about this many bandwidths. The poles hold the second figure of bands.
-constexpr double reach_of_p = 100, bands_held = 16;
+/// The poles of a usual sweep.
+constexpr double typical_poles = 18;
+/// The counts of a usual search for the gap or for mu.
+constexpr double typical_counts = 24;
+/// The sweeps that filling by count takes at a temperature.
+constexpr double sweeps_for_a_count = 3;
+/// A sweep over a band costs this for each row, diagonal of H and diagonal of P.
+constexpr double band_sweep_cost = 3000;
+/// A row's overhead is that of this many further diagonals.
+constexpr double band_overhead = 3;
+/// All of P reaches about this many bandwidths.
+constexpr double reach_of_p = 100;
+/// The poles hold this many bands.
+constexpr double bands_held = 16;
 /// The poles of a sheet cost at least this many symbolic analyses.
 constexpr double least_analyses = 4;
-/// Up to this bandwidth a band can beat nested dissection. A larger grid than the second figure is not even ordered.
-constexpr Index thin_band = Index{4} * narrow_band, largest_grid_as_band = 100000;
+/// Up to this bandwidth a band can beat nested dissection.
+constexpr Index thin_band = Index{4} * narrow_band;
+/// A larger grid is not even ordered.
+constexpr Index largest_grid_as_band = 100000;
 }  // namespace tuning
 
 namespace {

@@ -7,18 +7,24 @@
 namespace rholet::detail {
 
 namespace tuning {
-/// The levels are first sketched once trace(X - X^2) is under this. If they are too many, it must fall by the second.
-constexpr double few_undecided = 3, fewer_undecided = 2;
-/// Two more steps take an occupation x to 4 x^2, in about this many states at the window's ends. They may add the
-/// second share to the error, and the cut is at most the third figure.
-constexpr double states_at_cut = 100, cut_share = 0.3, largest_cut = 0.02;
+/// The levels are first sketched once trace(X - X^2) is under this.
+constexpr double few_undecided = 3;
+/// If they are too many, it must fall by this factor.
+constexpr double fewer_undecided = 2;
+/// Two more steps take an occupation x to 4 x^2, in about this many states at the window's ends.
+constexpr double states_at_cut = 100;
+/// Those states may add this share to the error.
+constexpr double cut_share = 0.3;
+/// The cut is never over this.
+constexpr double largest_cut = 0.02;
 /// A temperature gets this much more room than a centred mu would need.
 constexpr double thermal_room = 1.6;
 /// The outermost levels stay this share of the spectrum from its bounds, where they would count as decided at once.
 constexpr double outer_room = 0.03;
-/// A solve costs this many times a recursion on the wide gap, as its steps are not scaled. Without a sample it is taken
-/// to cost the second figure times the least that a recursion can.
-constexpr double deflation_cost = 1.5, unsampled_deflation_cost = 21;
+/// A solve costs this many times a recursion on the wide gap, as its steps are not scaled.
+constexpr double deflation_cost = 1.5;
+/// Without a sample it is taken to cost this many times the least that a recursion can.
+constexpr double unsampled_deflation_cost = 21;
 /// Where the sample shows a gap, it should take over only from a recursion that has met levels in there.
 constexpr double clean_gap_cost = 2.7;
 }  // namespace tuning

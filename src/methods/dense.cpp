@@ -10,12 +10,16 @@
 namespace rholet::detail {
 
 namespace tuning {
-/// LAPACK starts in single precision from this size and this tolerance on. Its error is then about 1e-6 times the
-/// spectrum over the gap.
+/// LAPACK starts in single precision from this size on.
 constexpr int single_dense_size = 1000;
+/// And from this tolerance on, as its error is then about 1e-6 times the spectrum over the gap.
 constexpr double single_dense_tolerance = 5e-5;
 /// LAPACK's time over n^2 (n + dense_overhead), as measured from 400 to 7,000 rows. Single precision takes half of it.
-constexpr double dense_cost_with_overlap = 14, dense_cost_without_overlap = 10, dense_overhead = 800;
+constexpr double dense_cost_with_overlap = 14;
+/// The same for an orthonormal basis.
+constexpr double dense_cost_without_overlap = 10;
+/// In rows: what a small problem loses beside dgemm's rate.
+constexpr double dense_overhead = 800;
 /// The model of rounding is pessimistic for an ill-conditioned overlap. Past this share of the tolerance the rounding
 /// is measured, which takes about as long again.
 constexpr double modelled_rounding_share = 0.1;

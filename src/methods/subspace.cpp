@@ -10,13 +10,16 @@
 namespace rholet::detail {
 
 namespace tuning {
-/// On a grid the residuals fall by e in this many steps. A matrix has no good preconditioner, and takes the second.
-constexpr double steps_for_each_e_on_grid = 4.3, steps_for_each_e_on_matrix = 130;
+/// On a grid the residuals fall by e in this many steps.
+constexpr double steps_for_each_e_on_grid = 4.3;
+/// A matrix has no good preconditioner, and takes this many.
+constexpr double steps_for_each_e_on_matrix = 130;
 /// A temperature fills about this many times the states.
 constexpr double thermal_states = 3;
-/// A step costs this for each entry of the block and each vector, and the preconditioner as much as the second figure
-/// of further vectors.
-constexpr double subspace_entry_cost = 50, preconditioner_vectors = 30;
+/// A step costs this for each entry of the block and each vector.
+constexpr double subspace_entry_cost = 50;
+/// The preconditioner costs as much as this many further vectors.
+constexpr double preconditioner_vectors = 30;
 /// The iteration holds this many blocks of vectors.
 constexpr double subspace_blocks_held = 16;
 }  // namespace tuning

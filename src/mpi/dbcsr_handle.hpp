@@ -8,9 +8,10 @@
 
 namespace rholet::detail {
 
-/// DBCSR spends time on each of its blocks, so these hold several of ours. A dense tile has the first number along a
-/// side, and a bundle for our kernel holds the second.
-constexpr Index blocks_along_a_tile = 2, blocks_in_a_bundle = 6;
+/// DBCSR spends time on each of its blocks, so these hold several of ours. A dense tile has this many along a side.
+constexpr Index blocks_along_a_tile = 2;
+/// A bundle for our kernel holds this many.
+constexpr Index blocks_in_a_bundle = 6;
 static_assert(Team::run % blocks_along_a_tile == 0 && Team::run % blocks_in_a_bundle == 0);
 
 /// DBCSR counts a rank's elements in 32 bits. Throws ResourceError past that.

@@ -7,17 +7,20 @@
 namespace rholet::detail {
 namespace {
 
-/// DBCSR keeps no account of what it skips, so this many random vectors measure it: for a large matrix, and a small
-/// one.
-constexpr Index few_product_probes = 2, many_product_probes = 8;
+/// DBCSR keeps no account of what it skips, so this many random vectors measure it in a large matrix.
+constexpr Index few_product_probes = 2;
+/// A small one averages less, and takes this many.
+constexpr Index many_product_probes = 8;
 /// A product is done again only if it misses its allowance by this much. A smaller miss corrects the next product, and
 /// the last stage decides whether it mattered.
 constexpr double worth_repeating = 3;
 /// A product runs in single precision if its allowance is this share of its norm, which is five times the rounding.
 constexpr double single_precision_share = 1e-6;
-/// The gain follows the measured error, but it falls slowly and not past this, as a product without small blocks says
-/// nothing about the next.
-constexpr double fastest_fall_of_gain = 0.7, least_gain = 0.35;
+/// The gain follows the measured error, but falls only by this factor, as a product without small blocks says nothing
+/// about the next.
+constexpr double fastest_fall_of_gain = 0.7;
+/// Nor does it fall under this.
+constexpr double least_gain = 0.35;
 
 template <class Scalar>
 Truncated<BlockMatrix<Scalar>> fastest_product(DbcsrGrid& grid, const DbcsrProduct<Scalar>& product) {

@@ -6,9 +6,9 @@
 namespace rholet::detail {
 namespace {
 
-/// DBCSR holds six copies of what it is given, so it gets the inner index in slices of about this size on a rank. Each
-/// slice costs it a pass over all rows, so their number is limited.
+/// DBCSR holds six copies of what it is given, so it gets the inner index in slices of about this size on a rank.
 constexpr double slice_bytes = 6e6;
+/// Each slice costs it a pass over all rows, so their number is limited.
 constexpr Index most_slices = 12;
 /// DBCSR divides its filter by the length of a row. Rows of this share of the mean then have the kernel's threshold.
 constexpr double short_row = 0.7;

@@ -19,9 +19,10 @@ constexpr double widest_correction = 0.6;
 constexpr double correction_noise_of_gap = 0.1;
 /// It serves while no level can have moved by more than this share of the gap.
 constexpr double largest_level_move = 0.25;
-/// A correction of the latest solve takes this share of the room that is left, so that any number of them fit. Under
-/// the second share of the tolerance, the next one starts from the recursion again.
-constexpr double room_for_a_link = 0.5, least_room_for_links = 0.15;
+/// A correction of the latest solve takes this share of the room that is left, so that any number of them fit.
+constexpr double room_for_a_link = 0.5;
+/// Under this share of the tolerance, the next one starts from the recursion again.
+constexpr double least_room_for_links = 0.15;
 /// No truncation takes more than this share of the change itself, so that the noise in P dies with the changes of H.
 constexpr double noise_of_change = 0.02;
 /// The moved edges are not given if Lanczos would need more steps than this to find them.

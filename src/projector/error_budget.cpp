@@ -5,8 +5,10 @@
 namespace rholet::detail {
 
 namespace tuning {
-/// Each retry aims at this share of what is allowed, and each further one lower by the second factor.
-constexpr double retry_target = 0.6, retry_caution = 0.5;
+/// A retry aims at this share of what is allowed.
+constexpr double retry_target = 0.6;
+/// Each further one aims lower by this factor.
+constexpr double retry_caution = 0.5;
 constexpr int most_attempts = 7;
 /// One retry tightens by at most this, as a wild measurement says little about the size of its cause.
 constexpr double strongest_tightening = 1e-3;

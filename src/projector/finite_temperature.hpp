@@ -16,8 +16,10 @@ constexpr double thermal_window = 32;
 constexpr double flat_end_distance = 1.3;
 /// The Chebyshev matrices run away if truncation pushes eigenvalues far out of [-1, 1].
 constexpr double largest_thermal_truncation = 0.05;
-/// The steps' errors line up, by as much as this in the sweep. With a count, an error in the trace also moves mu.
-constexpr double thermal_margin_by_mu = 5, thermal_margin_by_count = 6;
+/// The steps' errors line up, by as much as this in the sweep.
+constexpr double thermal_margin_by_mu = 5;
+/// With a count, an error in the trace also moves mu.
+constexpr double thermal_margin_by_count = 6;
 /// A run without a pivot that misses by this factor has passed far from mu.
 constexpr double missed_level = 30;
 /// The series takes at least this many products.

@@ -10,8 +10,10 @@
 namespace rholet::detail {
 
 namespace tuning {
-/// A sketch grows by whole panels of this many vectors, until the second figure of them hold nothing over the cut.
-constexpr Index sketch_panel = 48, spare_vectors = 12;
+/// A sketch grows by whole panels of this many vectors.
+constexpr Index sketch_panel = 48;
+/// It ends once this many of them hold nothing over the cut.
+constexpr Index spare_vectors = 12;
 /// A sum of states from under and over the window has a Ritz value inside it, and a residual of up to half its width.
 /// A pair with more than this share is taken for such a sum.
 constexpr double mixed_residual = 0.08;

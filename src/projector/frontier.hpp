@@ -8,9 +8,9 @@
 namespace rholet::detail {
 
 namespace tuning {
-/// The most levels that a solve takes one by one. Each pair of them costs the second figure for each row, in the
-/// sketch's QR and in Rayleigh-Ritz.
+/// The most levels that a solve takes one by one.
 constexpr Index most_frontier_levels = 720;
+/// Each pair of them costs this for each row, in the sketch's QR and in Rayleigh-Ritz.
 constexpr double level_pair_cost = 200;
 }  // namespace tuning
 

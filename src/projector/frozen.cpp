@@ -8,9 +8,10 @@ namespace rholet::detail {
 namespace tuning {
 /// The levels next to the gap are found to about kT, or to this share of the gap if that is more.
 constexpr double finest_tail = 3e-3;
-/// Gauss's rule for exp(-|level| / kT) needs this many times the root of (spectrum^2 / (gap kT)) steps. A run of more
-/// than the second figure would cost as much as the solve.
-constexpr double tail_steps = 2.2, longest_tail_run = 600;
+/// Gauss's rule for exp(-|level| / kT) needs this many times the root of (spectrum^2 / (gap kT)) steps.
+constexpr double tail_steps = 2.2;
+/// A longer run would cost as much as the solve.
+constexpr double longest_tail_run = 600;
 /// Truncation moves the edges by less than half of what it takes from a row.
 constexpr double tail_truncation = 2;
 }  // namespace tuning

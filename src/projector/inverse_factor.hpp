@@ -11,18 +11,26 @@ namespace rholet::detail {
 
 namespace tuning {
 /// The refinement of Z takes scaled cubic steps until ||I - Z^H S Z|| is this small, and third-order ones after.
-constexpr double third_order_defect = 0.35, factor_scale_cap = 1.6;
-/// A loose step of the refinement truncates each block row by these shares of the least singular value of
-/// S^(1/2) Z, and of the defect that the step will leave anyway or that the last step can still remove.
-constexpr double factor_noise_of_least = 0.05, factor_noise_of_defect = 0.05;
-/// A series starts the refinement if this many terms bring the spread of Z^H S Z under the second figure, or lower.
+constexpr double third_order_defect = 0.35;
+/// The cubic steps scale by at most this.
+constexpr double factor_scale_cap = 1.6;
+/// A loose step of the refinement truncates each block row by at most this share of the least singular value of S^(1/2)
+/// Z.
+constexpr double factor_noise_of_least = 0.05;
+/// And by at most this share of the defect that the step will leave anyway, or that the last step can still remove.
+constexpr double factor_noise_of_defect = 0.05;
+/// A series starts the refinement if it needs no more terms than this.
 constexpr int longest_factor_series = 16;
+/// It must bring the spread of Z^H S Z under this, or lower.
 constexpr double series_spread = 0.2;
 /// The root mean square of the defect that a third-order step leaves, over the width of its spectrum.
 constexpr double typical_defect = 0.15;
-/// An earlier factor is refined if this many Lanczos steps, with this margin, show a defect under the last figure.
+/// This many Lanczos steps find the defect of an earlier factor.
 constexpr int warm_factor_steps = 6;
-constexpr double warm_factor_margin = 1.3, warm_factor_defect = 0.15;
+/// So few steps see it from inside.
+constexpr double warm_factor_margin = 1.3;
+/// Under this defect the earlier factor is refined.
+constexpr double warm_factor_defect = 0.15;
 /// The two congruences and the recursion cost at least this many of the products Z^H (S Z).
 constexpr double products_after_factor = 12;
 /// The root of 2^3 / 1.5 would use all of the residual; this leaves some for the truncation.

@@ -9,9 +9,12 @@
 namespace rholet::detail {
 
 namespace tuning {
-/// The earlier block rows that a group takes at first, and at most. A factorisation costs their cube, so it serves one
-/// block row of its own for each `neighbours_for_a_row` of them.
-constexpr Index fewest_neighbours = 20, most_neighbours = 160, neighbours_for_a_row = 10;
+/// The earlier block rows that a group takes at first.
+constexpr Index fewest_neighbours = 20;
+/// The most that it takes.
+constexpr Index most_neighbours = 160;
+/// A factorisation costs their cube, so it serves one block row of its own for each this many of them.
+constexpr Index neighbours_for_a_row = 10;
 }  // namespace tuning
 
 namespace {

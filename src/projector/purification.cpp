@@ -6,9 +6,11 @@
 namespace rholet::detail {
 
 namespace share {
-/// What each product may lose: of the tolerance, and of the defect itself for the one that it is a factor of. These
-/// cuts enter the energy in first order. In water they leave a fiftieth of its error, and finer ones cost more time.
-constexpr double defect_products = 0.003, of_defect = 0.003;
+/// Each product may lose this share of the tolerance. These cuts enter the energy in first order. In water they leave a
+/// fiftieth of its error, and finer ones cost more time.
+constexpr double defect_products = 0.003;
+/// The product that has the defect as a factor may lose this share of the defect.
+constexpr double of_defect = 0.003;
 }  // namespace share
 
 // The defect D = PSP - P is the error among the filled states less that among the empty ones, so their sum is

@@ -14,7 +14,9 @@ namespace rholet::detail {
 
 namespace tuning {
 /// Truncation of norm e moves the trace by about e^2, and the count of states must stay readable from it.
-constexpr double largest_truncation = 0.4, count_slack = 0.45;
+constexpr double largest_truncation = 0.4;
+/// The trace may miss that count by this.
+constexpr double count_slack = 0.45;
 /// Spectral bounds are widened by this share, so that no eigenvalue starts on a fixed point.
 constexpr double bounds_padding = 1e-6;
 /// The errors of about this many states do not average out; see few_states_margin().

@@ -13,8 +13,10 @@ namespace tuning {
 constexpr double sign_scale_cap = 1.25;
 /// The same for squarings, in water.
 constexpr double sp2_scale_cap = 1.18;
-/// While the gap's image is narrower than this, the iterate is still about as sparse as H, and squarings scale more.
-constexpr double early_gap = 0.05, early_scale_cap = 1.7;
+/// While the gap's image is narrower than this, the iterate is still about as sparse as H.
+constexpr double early_gap = 0.05;
+/// Squarings then scale by up to this.
+constexpr double early_scale_cap = 1.7;
 /// Further from the middle than this, a squaring widens the gap faster than a cubic step, for half the products.
 constexpr double off_centre = 0.4;
 /// Early iterates are narrow but not free, so a step's weight in the budget is at least that of this gap. Those of

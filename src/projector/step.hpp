@@ -14,7 +14,9 @@ constexpr double nearly_converged = 0.03;
 /// Past this many steps the slope at mu exceeds any ratio that double precision can hold.
 constexpr int most_steps = 400;
 /// The last iterate in which the gap's image ends before this shows the edges best, to a short Lanczos run.
-constexpr double snapshot_edge = 0.85, snapshot_blur = 0.02;
+constexpr double snapshot_edge = 0.85;
+/// A level within this of -1 or 1 cannot be traced back from that iterate.
+constexpr double snapshot_blur = 0.02;
 /// With 20 steps it can miss a lone level that lies a tenth of the gap beyond a band.
 constexpr int snapshot_steps = 32;
 }  // namespace tuning

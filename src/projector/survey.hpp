@@ -12,12 +12,16 @@ namespace rholet::detail {
 namespace tuning {
 /// The accurate run is about three times as wide as the survey that comes before it.
 constexpr double survey_memory_share = matrix_memory_share / 3;
-/// The survey truncates each block row by this share of the gap, and all rows together by the second.
-constexpr double survey_row_noise = 2e-3, survey_total_noise = 0.1;
+/// The survey truncates each block row by at most this share of the gap.
+constexpr double survey_row_noise = 2e-3;
+/// And all rows together by at most this share.
+constexpr double survey_total_noise = 0.1;
 /// Truncation moves eigenvalues by up to this many times a row's share.
 constexpr double survey_blur = 15;
-/// The survey ends when less than this many states are undecided, and the count is within the second.
-constexpr double survey_undecided = 0.1, survey_count_slack = 0.3;
+/// The survey ends when less than this many states are undecided.
+constexpr double survey_undecided = 0.1;
+/// The count must then be within this.
+constexpr double survey_count_slack = 0.3;
 }  // namespace tuning
 
 /// For iterates that outgrew the memory, though the gap or the temperature may be sound.

@@ -10,9 +10,11 @@
 namespace rholet::detail {
 
 namespace tuning {
-/// Conjugate gradients may leave this many times one product's error. On water they take the second figure of steps
-/// for each factor of e, and past the third a recursion is faster.
-constexpr double sylvester_gain = 2, sylvester_steps_for_each_e = 1.2;
+/// Conjugate gradients may leave this many times one product's error.
+constexpr double sylvester_gain = 2;
+/// On water they take this many steps for each factor of e.
+constexpr double sylvester_steps_for_each_e = 1.2;
+/// Past this many a recursion is faster.
 constexpr int most_sylvester_steps = 30;
 }  // namespace tuning
 

@@ -10,12 +10,14 @@ namespace rholet::detail {
 namespace tuning {
 /// A run that takes this many steps more than its schedule was given a wrong gap.
 constexpr int spare_steps = 30;
-/// The bound (truncation over gap) is about this many times the measured error on molecules and bulk water. A run
-/// spends that slack if its spectrum is at most `slack_stiffness` gaps wide, as probing it is then cheap.
-constexpr double bound_slack = 1.2, slack_stiffness = 100;
+/// The bound (truncation over gap) is about this many times the measured error on molecules and bulk water.
+constexpr double bound_slack = 1.2;
+/// A run spends that slack if its spectrum is at most this many gaps wide, as probing it is then cheap.
+constexpr double slack_stiffness = 100;
 /// An earlier solve's gap is widened by this share on each side, so that the snapshot can see an edge that moved out.
-/// A side that was only a bound, and no edge, is widened by the second share.
-constexpr double edge_drift = 0.05, unseen_edge_drift = 0.25;
+constexpr double edge_drift = 0.05;
+/// A side that was only a bound, and no edge, is widened by this share.
+constexpr double unseen_edge_drift = 0.25;
 /// The share of the gap that truncation may take from a block row of a sketched H. The edges move by far less.
 constexpr double sketch_blur = 0.25;
 

@@ -10,9 +10,10 @@ namespace rholet {
 using detail::Access;
 
 namespace detail::tuning {
-/// A slab, with its text and the products behind it, takes up to this many bytes for each entry. It may take the second
-/// share of the memory limit.
-constexpr double slab_entry_bytes = 100, slab_memory_share = 0.25;
+/// A slab, with its text and the products behind it, takes up to this many bytes for each entry.
+constexpr double slab_entry_bytes = 100;
+/// It may take this share of the memory limit.
+constexpr double slab_memory_share = 0.25;
 /// A whole matrix, on its way to a file, holds this many bytes for each entry of one triangle and each of its parts.
 constexpr double written_entry_bytes = 80;
 }  // namespace detail::tuning

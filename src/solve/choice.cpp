@@ -7,16 +7,23 @@ namespace rholet::detail {
 namespace tuning {
 /// Up to this many rows LAPACK takes less than any other method's set-up.
 constexpr Index always_dense = 200;
-/// A sample aims at this share of what is at stake. It is not taken if it would cost more than the second share, and
-/// the low guess then counts times the third figure.
-constexpr double sample_share = 0.04, largest_sample_share = 0.25, unsampled_doubt = 4;
+/// A sample aims at this share of what is at stake.
+constexpr double sample_share = 0.04;
+/// It is not taken if it would cost more than this share.
+constexpr double largest_sample_share = 0.25;
+/// The low guess then counts this many times.
+constexpr double unsampled_doubt = 4;
 /// A method that keeps pace starts without a sample if its low guess is under this share of what every rival is likely
-/// to cost. The sample is taken after all once what remains passes the second share.
-constexpr double trial_share = 0.07, doubtful_share = 0.2;
+/// to cost.
+constexpr double trial_share = 0.07;
+/// The sample is taken after all once what remains passes this share.
+constexpr double doubtful_share = 0.2;
 /// A sample under this share of the low guess is always taken, as one product that fills in costs far more.
 constexpr double slight_sample_share = 0.15;
-/// `auto` falls back on a method that costs up to this many times its first choice, or less than the second (10 s).
-constexpr double fallback_cost_ratio = 100, affordable_cost = 1.5e12;
+/// `auto` falls back on a method that costs up to this many times its first choice.
+constexpr double fallback_cost_ratio = 100;
+/// Or on one that costs less than this (10 s).
+constexpr double affordable_cost = 1.5e12;
 }  // namespace tuning
 
 template <class Scalar>

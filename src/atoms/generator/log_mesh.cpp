@@ -8,8 +8,10 @@
 namespace rholet::detail::generator {
 
 namespace tuning {
-/// In bohr. The first radius is over the atomic number, and the last holds the 6s shell of caesium.
-constexpr double first_radius = 1e-4, last_radius = 50;
+/// In bohr, and over the atomic number.
+constexpr double first_radius = 1e-4;
+/// In bohr. It holds the 6s shell of caesium.
+constexpr double last_radius = 50;
 /// A polynomial through this many points gives a fourth derivative to 1e-6.
 constexpr Index jet_points = 10;
 }  // namespace tuning

@@ -10,8 +10,9 @@ namespace rholet::detail::generator {
 namespace tuning {
 /// The search for the Bessel functions takes steps of this in q times the radius.
 constexpr double root_step = 0.02;
-/// The residual energy is summed over this many wave numbers, this far apart. It falls as their eighth power.
+/// The residual energy is summed over this many wave numbers. It falls as their eighth power.
 constexpr Index residual_samples = 64;
+/// Their distance.
 constexpr double residual_step = 0.25;
 }  // namespace tuning
 

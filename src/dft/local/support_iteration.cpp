@@ -10,11 +10,16 @@
 namespace rholet::detail {
 
 namespace tuning {
-/// In bohr: the first radius of the boxes, and the least that it grows by. Smaller boxes would cut the free atoms.
-constexpr double first_radius = 5, least_widening = 0.7;
-/// These only steer, and are those of ice: its gap in hartree, the length in bohr over which its tails fall by e, and
-/// the relative error of P that the first radius leaves.
-constexpr double usual_gap = 0.2, tail_length = 1.5, first_turn = 0.014;
+/// In bohr. Smaller boxes would cut the free atoms.
+constexpr double first_radius = 5;
+/// In bohr: the least that the radius grows by.
+constexpr double least_widening = 0.7;
+/// In hartree: the gap of ice, which only steers.
+constexpr double usual_gap = 0.2;
+/// In bohr: the length over which the tails of ice fall by e.
+constexpr double tail_length = 1.5;
+/// The relative error of P that the first radius leaves in ice.
+constexpr double first_turn = 0.014;
 /// Atoms that have moved further than this, in bohr, get new functions.
 constexpr double stale_move = 0.8;
 /// The wavelets are chosen for at most this aim, as the first, loose cycles would else lead away from the last ones.
@@ -29,16 +34,23 @@ constexpr double descent_stiffness = 0.8;
 constexpr double descent_margin = 1.5;
 /// Poor functions raise the filled levels. After this many steps a state that lies under them is really missing.
 constexpr int settling_descents = 30;
-/// P is probed after at most this many steps. If its error is the second figure times what a step can reach, the boxes
-/// are to blame.
-constexpr int steps_between_probes = 5, most_descents = 200;
+/// P is probed after at most this many steps.
+constexpr int steps_between_probes = 5;
+constexpr int most_descents = 200;
+/// If the error is this many times what a step can reach, the boxes are to blame.
 constexpr double confined_ratio = 4;
-/// For each point of the grid, a step costs this for each function there, and the second figure for each pair. A solve
-/// adds the third for its probes. In ice the error falls by e in the last figure of steps.
-constexpr double support_cost = 1800, support_pair_cost = 6.3, support_probe_cost = 5e5, steps_for_each_e = 1.5;
-/// The functions, their images and the last direction, and what the heap loses between them. The probes hold the second
-/// figure of doubles for each point.
-constexpr double support_copies = 4.2, probe_fields = 60;
+/// A step costs this for each point of the grid and each function there.
+constexpr double support_cost = 1800;
+/// And this for each pair of those functions.
+constexpr double support_pair_cost = 6.3;
+/// A solve adds this for each point, for its probes.
+constexpr double support_probe_cost = 5e5;
+/// In ice the error falls by e in this many steps.
+constexpr double steps_for_each_e = 1.5;
+/// The functions, their images and the last direction, and what the heap loses between them.
+constexpr double support_copies = 4.2;
+/// The probes hold this many doubles for each point.
+constexpr double probe_fields = 60;
 /// The relative error of the free atoms' orbitals.
 constexpr double cold_error = 0.1;
 /// Between two solves a potential moves by about this many of their errors.
@@ -47,7 +59,9 @@ constexpr double warm_errors = 20;
 
 namespace share {
 constexpr double support_recursion = 0.1;  // it costs little beside the work on the grid
-constexpr double descent = 0.7, confinement = 0.7, wavelets = 0.4;
+constexpr double descent = 0.7;
+constexpr double confinement = 0.7;
+constexpr double wavelets = 0.4;
 }  // namespace share
 
 struct SupportMemory {

@@ -8,7 +8,8 @@ namespace rholet::detail::dft {
 
 namespace {
 
-constexpr Index stencil_reach = 8, stencil_size = 2 * stencil_reach + 1;
+constexpr Index stencil_reach = 8;
+constexpr Index stencil_size = 2 * stencil_reach + 1;
 using Stencil = std::array<double, stencil_size>;
 using Neighbours = std::array<const double*, stencil_size>;
 

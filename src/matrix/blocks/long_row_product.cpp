@@ -5,8 +5,10 @@
 namespace rholet::detail {
 
 namespace tuning {
-/// A congruence finds its second threshold from one row in so many of the first product, and from this many at least.
-constexpr Index rows_for_each_surveyed = 24, least_surveyed_rows = 8;
+/// A congruence finds its second threshold from one row in so many of the first product.
+constexpr Index rows_for_each_surveyed = 24;
+/// But from this many rows at least.
+constexpr Index least_surveyed_rows = 8;
 /// Nothing is dropped from the first product, so its skipping takes this share of its squared allowance. The rest goes
 /// to the skipping of the second.
 constexpr double first_skipped_share = 0.6;

@@ -9,9 +9,11 @@
 namespace rholet::detail {
 
 namespace tuning {
-/// The error is measured on one row in so many, up to a limit, from the products down to this factor under the
-/// threshold, which carry nine tenths of its square.
-constexpr int rows_for_each_measured = 256, most_measured_rows = 8;
+/// The error is measured on one row in so many.
+constexpr int rows_for_each_measured = 256;
+/// But on no more rows than this.
+constexpr int most_measured_rows = 8;
+/// It comes from the products down to this factor under the threshold, which carry nine tenths of its square.
 constexpr double measured_band = 6;
 /// What the products under that band add to the square if all are in phase.
 constexpr double under_band_share = 0.4;

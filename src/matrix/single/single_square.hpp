@@ -10,9 +10,10 @@
 namespace rholet::detail {
 
 namespace tuning {
-/// A step is rounded by about this share of the iterate's norm. It runs in single precision if its allowance is the
-/// second figure times that.
-constexpr double single_step_rounding = 1.5e-7, single_step_margin = 2;
+/// A step is rounded by about this share of the iterate's norm.
+constexpr double single_step_rounding = 1.5e-7;
+/// It runs in single precision if its allowance is this many times that.
+constexpr double single_step_margin = 2;
 }  // namespace tuning
 
 /// quadratic T^2 + linear T + constant I

@@ -15,10 +15,14 @@ namespace rholet::detail {
 namespace tuning {
 /// A piece of a column stays if its norm is above this share of the noise, as some tens of pieces lie just under that.
 constexpr double least_piece = 0.1;
-/// A cluster has this many block rows at first, and at most. A state is taken from it if it has the third figure of its
-/// weight there, or the last in the largest cluster.
-constexpr Index first_cluster = 4, largest_cluster = 64;
-constexpr double weight_in_cluster = 0.85, least_weight_in_cluster = 0.3;
+/// The block rows of a cluster at first.
+constexpr Index first_cluster = 4;
+/// The most that it grows to.
+constexpr Index largest_cluster = 64;
+/// A state is taken from a cluster if it has this much of its weight there.
+constexpr double weight_in_cluster = 0.85;
+/// In the largest cluster this much is enough.
+constexpr double least_weight_in_cluster = 0.3;
 }  // namespace tuning
 
 namespace {

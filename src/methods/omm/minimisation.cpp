@@ -11,35 +11,53 @@
 namespace rholet::detail {
 
 namespace tuning {
-/// The preconditioner's shift lies this share of the way from the lowest level to the lumo under the lowest level, and
-/// its factor has the second figure as its defect.
-constexpr double shift_margin = 0.17, preconditioner_defect = 0.1;
-/// The rough H is cut by this share of the gap in each row, and each rough matrix by at most the second share of what
-/// it does to the most nearly dependent combination of the basis.
-constexpr double rough_gap_noise = 0.005, rough_least_noise = 0.1;
+/// The preconditioner's shift lies under the lowest level, by this share of the way from there to the lumo.
+constexpr double shift_margin = 0.17;
+/// The defect of its factor.
+constexpr double preconditioner_defect = 0.1;
+/// The rough H is cut by this share of the gap in each row.
+constexpr double rough_gap_noise = 0.005;
+/// Each rough matrix is cut by at most this share of what it does to the most nearly dependent combination of the
+/// basis.
+constexpr double rough_least_noise = 0.1;
 /// A direction may be off by this share, as the next step corrects it.
 constexpr double direction_noise = 0.1;
-/// The products of a step are truncated by this share of the error that it should leave, or by the second share of the
-/// aim if that is more. The last figure is the most that they may be off beside the step itself.
-constexpr double step_noise = 0.25, final_noise = 0.25, largest_step_noise = 0.3;
-/// C^H S C, and the matrix that makes C orthonormal again, get these shares of that noise. Both are small and cheap.
-constexpr double defect_noise = 0.5, mixing_noise = 0.25;
-/// A step leaves at least this share of the error, and is taken to leave the second until two have been seen.
-constexpr double fastest_rate = 0.25, first_rate = 0.4, slowest_rate = 0.95;
-/// Steps that leave more than this have met rounding. A forecast takes at most the second rate, as slow steps are few.
-constexpr double stalled_rate = 0.9, slowest_lasting_rate = 0.8;
+/// The products of a step are truncated by this share of the error that it should leave.
+constexpr double step_noise = 0.25;
+/// Or by this share of the aim, if that is more.
+constexpr double final_noise = 0.25;
+/// The most that they may be off, beside the step itself.
+constexpr double largest_step_noise = 0.3;
+/// C^H S C is small and cheap, and gets only this share of that noise.
+constexpr double defect_noise = 0.5;
+/// So is the matrix that makes C orthonormal again, which gets this share.
+constexpr double mixing_noise = 0.25;
+/// A step leaves at least this share of the error.
+constexpr double fastest_rate = 0.25;
+/// It is taken to leave this until two have been seen.
+constexpr double first_rate = 0.4;
+/// A rate nearer to 1 would make the sum of the steps to come endless.
+constexpr double slowest_rate = 0.95;
+/// Steps that leave more than this have met rounding.
+constexpr double stalled_rate = 0.9;
+/// A forecast takes at most this rate, as slow steps are few.
+constexpr double slowest_lasting_rate = 0.8;
 /// No step changes P by more than this, beyond which the energy is not quadratic.
 constexpr double largest_step = 0.5;
-/// The steps begin once every eigenvalue of C^H S C is within this of 1. The second figure of passes gets there from
-/// 0.001.
+/// The steps begin once every eigenvalue of C^H S C is within this of 1.
 constexpr double orthonormal_enough = 0.3;
+/// This many passes get there from 0.001.
 constexpr int most_orthonormal_passes = 10;
-/// Those passes cut each orbital by this share of the least singular value, and scale by at most the second figure.
-constexpr double orthonormal_noise = 0.015, orthonormal_scale_cap = 1.6;
+/// Those passes cut each orbital by this share of the least singular value.
+constexpr double orthonormal_noise = 0.015;
+/// They scale by at most this.
+constexpr double orthonormal_scale_cap = 1.6;
 /// Enough for a gap of a thousandth of the filled levels' range.
 constexpr int most_orbital_steps = 200;
-/// Lanczos steps for the ends of the filled levels, and for the homo.
-constexpr int filled_end_steps = 16, homo_steps = 60;
+/// The Lanczos steps for the ends of the filled levels.
+constexpr int filled_end_steps = 16;
+/// Those for the homo.
+constexpr int homo_steps = 60;
 /// The search for the lumo takes at least this many steps, in which a lone level under a band outgrows it.
 constexpr int lumo_steps = 12;
 /// A level that it finds above this share of the filled states' lift may be one of them.

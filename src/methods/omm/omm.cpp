@@ -14,18 +14,24 @@ namespace tuning {
 /// After an attempt that left no orbitals, the start is this much finer.
 constexpr double finer_start = 0.3;
 /// A solve costs this for each entry of H, and the same again times the share of filled states and the square of the
-/// tolerance's digits. It is a fit to water in two bases and to an alkane. Its set-up adds the second figure.
-constexpr double orbital_entry_cost = 5e4, orbital_set_up_cost = 3e9;
+/// tolerance's digits. It is a fit to water in two bases and to an alkane.
+constexpr double orbital_entry_cost = 5e4;
+/// Its set-up adds this.
+constexpr double orbital_set_up_cost = 3e9;
 /// Where a sample shows how far P reaches, a solve costs at least this many times a recursion, times the square of the
 /// share of filled states. It is a fit to silicon.
 constexpr double orbital_recursions = 5;
-/// The share of that cost which a solve from earlier orbitals has, and the numbers that it holds for each entry.
-constexpr double warm_orbital_cost = 0.6, orbital_numbers = 8;
+/// The share of that cost which a solve from earlier orbitals has.
+constexpr double warm_orbital_cost = 0.6;
+/// The numbers that a solve holds for each entry of H.
+constexpr double orbital_numbers = 8;
 }  // namespace tuning
 
 namespace share {
-/// Of the error of P. The rest is for the measurement, which takes the error too large.
-constexpr double minimisation = 0.5, orbitals_product = 0.3;
+/// Of the error of P.
+constexpr double minimisation = 0.5;
+/// Likewise. The rest is for the measurement, which takes the error too large.
+constexpr double orbitals_product = 0.3;
 }  // namespace share
 
 namespace {

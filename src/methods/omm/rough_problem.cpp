@@ -7,10 +7,13 @@
 namespace rholet::detail {
 
 namespace tuning {
-/// The errors of the start, each relative to a row: of Y S Y^H, of H in those coordinates, and of the projector and the
-/// orbitals. Together they leave P off by about a tenth, which one step of the minimisation removes for less than a
-/// finer start would cost.
-constexpr double start_defect = 0.2, start_hamiltonian_noise = 0.02, start_noise = 0.08;
+/// The start leaves P off by about a tenth, which one step of the minimisation removes for less than a finer start
+/// would cost. This is the error of a row of Y S Y^H.
+constexpr double start_defect = 0.2;
+/// The relative error of a row of H in those coordinates.
+constexpr double start_hamiltonian_noise = 0.02;
+/// That of the projector and of the orbitals.
+constexpr double start_noise = 0.08;
 /// Lanczos reads a copy of that H whose rows are cut by this share of their spread.
 constexpr double start_sketch_noise = 0.03;
 /// The origin moves to the level under which this share of the filled states lies. All of them would not do, as a count
@@ -18,8 +21,9 @@ constexpr double start_sketch_noise = 0.03;
 constexpr double states_under_origin = 0.9;
 /// Under this share of the spectrum a gap is too narrow for the minimisation to converge.
 constexpr double least_orbital_gap = 1e-3;
-/// The Lanczos steps for the ends of S, and the margin on them.
+/// The Lanczos steps for the ends of S.
 constexpr int overlap_end_steps = 12;
+/// So few steps see the ends from well inside.
 constexpr double overlap_end_margin = 1.5;
 }  // namespace tuning
 

@@ -16,14 +16,16 @@ namespace tuning {
 constexpr double single_term_error = 1e-7;
 /// The entropy's series falls more slowly than the occupation's, and gets this many times the terms.
 constexpr double entropy_terms = 1.5;
-/// The series of the sketch's filter is cut at this, and is applied the second figure more times.
+/// The series of the sketch's filter is cut at this.
 constexpr double bump_tail = 1e-6;
+/// It is applied this many more times.
 constexpr int bump_passes = 3;
 /// The probes' errors have either sign, so in a trace they add up to about their norm. This is the margin on that.
 constexpr double trace_margin = 4;
 /// Before any survey, a solve is taken to need this many terms for each factor of e in the tolerance, as silicon does.
-/// An overlap multiplies the entries of H by the second figure.
-constexpr double terms_for_each_e = 17, orthonormal_fill = 10;
+constexpr double terms_for_each_e = 17;
+/// An overlap multiplies the entries of H by this.
+constexpr double orthonormal_fill = 10;
 /// A small problem needs one vector for each row at most. Its plan and its levels cost like this many more.
 constexpr double set_up_vectors = 1500;
 /// The gathering of P and its measurement make a solve cost this many times its series.
@@ -31,10 +33,13 @@ constexpr double cost_with_last_stages = 1.25;
 }  // namespace tuning
 
 namespace share {
-constexpr double series = 0.35, probing = 0.55, dropped_blocks = 0.3;
-/// Most of the series' error lies off the pattern. That of the probes must leave room for the margin of sampled
-/// columns.
-constexpr double series_on_pattern = 0.7, probing_on_pattern = 0.45;
+constexpr double series = 0.35;
+constexpr double probing = 0.55;
+constexpr double dropped_blocks = 0.3;
+/// Most of the series' error lies off the pattern.
+constexpr double series_on_pattern = 0.7;
+/// It leaves room for the margin of sampled columns.
+constexpr double probing_on_pattern = 0.45;
 }  // namespace share
 
 namespace {

@@ -9,17 +9,18 @@
 namespace rholet::detail {
 
 namespace tuning {
-/// The search for the colours starts with this many. The error is taken to fall like the second figure as a power of
-/// their number, which grows by a factor within the limits.
+/// The search for the colours starts with this many.
 constexpr Index first_colours = 16;
+/// The error is taken to fall like this power of their number.
 constexpr double error_power = 3.3;
+/// That number grows by a factor within these limits.
 constexpr Interval colour_growth{1.05, 4};
 /// The members of a colour lie about four times as many blocks apart as there are colours. A block is repelled by the
 /// upper multiple of that number, and those lists serve more colours down to the lower one.
 constexpr Interval repulsion_reach{5.5, 9};
-/// Half precision may add this share of the colouring's error. It is tried after the second figure of terms, and then
-/// after twice as many each time.
+/// Half precision may add this share of the colouring's error.
 constexpr double rounding_share = 0.3;
+/// It is tried after this many terms, and then after twice as many each time.
 constexpr Index least_fine_terms = 6;
 /// A rotation spreads any error over a row of its block, so it never lies in fewer pairs of entries than about this.
 constexpr double least_noisy_pairs = 6;

@@ -13,16 +13,20 @@
 namespace rholet::detail {
 
 namespace tuning {
-/// The survey starts with this many moments, and takes four times as many until the window spans the second figure of
-/// its nodes, or until it has the third.
-constexpr Index first_moments = 256, nodes_in_a_window = 28, most_survey_moments = 16384;
+/// The survey starts with this many moments.
+constexpr Index first_moments = 256;
+/// It takes four times as many until the window spans this many of its nodes.
+constexpr Index nodes_in_a_window = 28;
+/// Or until it has this many.
+constexpr Index most_survey_moments = 16384;
 /// The moments are damped by a Gaussian, which falls to exp(-this^2) at the last.
 constexpr double survey_damping = 3.5;
 /// Up to this many rows the survey takes the exact trace.
 constexpr Index exactly_surveyed = 480;
-/// A window holds this many levels, or four or sixteen times as many if each such step widens it by the second figure,
-/// if they are under a quarter of all, and if they cost less than the terms that they save.
+/// A window holds this many levels, or four or sixteen times as many if they are under a quarter of all, and cost less
+/// than the terms that they save.
 constexpr Index usual_levels = 36;
+/// Each such step must also widen the window by this factor.
 constexpr double worthwhile_widening = 2.5;
 /// A given mu stays this share of the window from its ends, where the levels are found least well.
 constexpr double window_margin = 0.1;

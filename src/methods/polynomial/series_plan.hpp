@@ -12,8 +12,10 @@ namespace tuning {
 constexpr double longest_series = 20000;
 /// The bump is a Gaussian, with this value at the ends of its window.
 constexpr double bump_cut = 1e-3;
-/// In single precision, a term costs this for each entry of H and each vector, and the second figure for each row.
-constexpr double series_entry_cost = 1.7, series_row_cost = 12;
+/// In single precision, a term costs this for each entry of H and each vector.
+constexpr double series_entry_cost = 1.7;
+/// And this for each row and each vector.
+constexpr double series_row_cost = 12;
 /// Before the colouring, a solve is taken to need as many vectors as silicon does.
 constexpr double usual_vectors = 6000;
 }  // namespace tuning

@@ -13,16 +13,24 @@ namespace rholet::detail {
 
 namespace tuning {
 constexpr Index sampled_columns = 4;
-/// The sample only has to be exact for some pencil near the given one, so H and S are cut by this share of a row. The
-/// inverse root of S is a series of the second figure times the root of cond(S) terms.
-constexpr double sample_truncation = 0.01, root_terms = 1.5;
-/// A product with the columns costs this for each entry of the matrix, and the second for each row.
-constexpr double sample_entry_cost = 60, sample_row_cost = 1500;
-/// The series for the step has at least this many terms, whatever the allowance, and at most the second figure.
-constexpr double shortest_sample_series = 30, longest_sample_series = 400;
-/// A typical sample costs this for each entry of H, and the second figure times as much with an overlap. Its set-up
-/// adds the third.
-constexpr double sample_cost_of_entry = 600, sample_cost_of_overlap = 6, sample_set_up_cost = 3e8;
+/// The sample only has to be exact for some pencil near the given one, so H and S are cut by this share of a row.
+constexpr double sample_truncation = 0.01;
+/// The series for the inverse root of S has this many terms, times the root of cond(S).
+constexpr double root_terms = 1.5;
+/// A product with the columns costs this for each entry of the matrix.
+constexpr double sample_entry_cost = 60;
+/// And this for each row.
+constexpr double sample_row_cost = 1500;
+/// The series for the step has at least this many terms, whatever the allowance.
+constexpr double shortest_sample_series = 30;
+/// And at most this many.
+constexpr double longest_sample_series = 400;
+/// A typical sample costs this for each entry of H.
+constexpr double sample_cost_of_entry = 600;
+/// An overlap makes it this many times as dear.
+constexpr double sample_cost_of_overlap = 6;
+/// Its set-up adds this.
+constexpr double sample_set_up_cost = 3e8;
 }  // namespace tuning
 
 namespace {

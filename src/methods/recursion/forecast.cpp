@@ -9,9 +9,12 @@
 namespace rholet::detail {
 
 namespace tuning {
-/// No recursion costs less than this for each entry of H, or for the second figure of entries in each row. Its
-/// set-up adds the third.
-constexpr double least_entry_cost = 1e4, least_row_entries = 100, set_up_cost = 6e8;
+/// No recursion costs less than this for each entry of H.
+constexpr double least_entry_cost = 1e4;
+/// A row counts as at least this many entries.
+constexpr double least_row_entries = 100;
+/// The set-up adds this.
+constexpr double set_up_cost = 6e8;
 /// An overlap that is too ill-conditioned to sample makes a solve this share of cond(S) times as dear as that, within
 /// these limits. The upper one is that of water in a double-zeta basis.
 constexpr double cost_of_condition = 0.17;
@@ -19,24 +22,43 @@ constexpr Interval ill_conditioned_cost{4, 75};
 /// If the sample shows no gap, the true one is narrower than it has taken, and the solve this many times as dear at
 /// least.
 constexpr double unseen_gap_cost = 2;
-/// A solve costs as much as this many squares of its last iterate, and the second figure more for each factor of e in
-/// the stiffness. The overlap adds the third, and a temperature multiplies it all by the last.
-constexpr double base_squares = 10, squares_for_each_e = 5, overlap_squares = 12, thermal_cost = 4;
+/// A solve costs as much as this many squares of its last iterate.
+constexpr double base_squares = 10;
+/// It takes this many more for each factor of e in the stiffness.
+constexpr double squares_for_each_e = 5;
+/// An overlap adds this many.
+constexpr double overlap_squares = 12;
+/// A temperature multiplies it all by this.
+constexpr double thermal_cost = 4;
 /// If another method took a few levels one by one last time, the recursion costs this many times as much as it did.
 constexpr double outdone_cost = 2;
 /// A recursion holds this many iterates at least.
 constexpr double iterates_held = 2;
 
-/// On a grid, with d axes: a state needs (coordinates_for_a_digit digits)^d wavelets, P reaches (reach digits)^d of
-/// them, and the recursion costs `squares` squares. The transforms cost the last figure for each point.
-constexpr double wavelets_for_a_digit = 4, wavelet_reach_on_line = 47, wavelet_reach = 10, wavelet_squares = 12,
-                 wavelet_point_cost = 1e5;
-/// In the local basis a state needs 4 digits^(d / 2) functions, and P reaches (2.5 digits)^d boxes of six.
-constexpr double functions_for_a_digit = 4, box_reach = 2.5, functions_in_a_box = 6, local_squares = 20,
-                 local_basis_passes = 3;
-/// A temperature that does not freeze makes a grid's solve this much dearer. The gap is taken to be the second share
-/// of the filled band.
-constexpr double grid_thermal_cost = 8, grid_gap_share = 0.3;
+/// On a grid with d axes, a state needs (this times the digits)^d wavelets.
+constexpr double wavelets_for_a_digit = 4;
+/// On one axis P reaches this many of them for each digit.
+constexpr double wavelet_reach_on_line = 47;
+/// On more axes it reaches (this times the digits)^d.
+constexpr double wavelet_reach = 10;
+/// The recursion then costs this many squares.
+constexpr double wavelet_squares = 12;
+/// The transforms cost this for each point.
+constexpr double wavelet_point_cost = 1e5;
+/// In the local basis a state needs this many functions, times digits^(d / 2).
+constexpr double functions_for_a_digit = 4;
+/// P reaches (this times the digits)^d boxes.
+constexpr double box_reach = 2.5;
+/// The functions of such a box.
+constexpr double functions_in_a_box = 6;
+/// The recursion then costs this many squares.
+constexpr double local_squares = 20;
+/// The basis costs this many times its filtering.
+constexpr double local_basis_passes = 3;
+/// A temperature that does not freeze makes a grid's solve this much dearer.
+constexpr double grid_thermal_cost = 8;
+/// The gap is taken to be this share of the filled band.
+constexpr double grid_gap_share = 0.3;
 }  // namespace tuning
 
 namespace {
