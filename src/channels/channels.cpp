@@ -52,7 +52,7 @@ WeightedLevels levels_of(const MatrixProblem<Scalar>& problem, DensityOptions op
   source.normalise_overlap();
   options.filling = States{as_real(source.size() / 2)};
   WeightedLevels found{.size = as_real(source.size())};
-  if (favoured_method(make_job(source, options, context)) == Method::dense) {
+  if (traits_of(favoured_method(make_job(source, options, context))).is_direct) {
     require_dense<Scalar>(source.size(), context);
     const RealVector values = all_eigenvalues(source.pencil(), options.overlap_cutoff, context);
     for (const double value : values) found.levels.emplace_back(value, 1);
@@ -205,7 +205,7 @@ class ChannelSolver {
     if (electrons > capacity * (1 + 1e-9))
       throw InputError(
           fmt::format("the filling is {} electrons, and the channels hold only {:.9g}", electrons, capacity));
-    if (!is_sampled && options_.method == Method::automatic) options_.method = Method::dense;
+    if (!is_sampled && options_.method == Method::automatic) options_.method = method_with(&MethodTraits::is_direct);
     LevelGuess guess = guess_level(own, {{}, electrons, options_.temperature, options_.smearing}, team_);
     if (is_sampled && earlier_level_ && std::abs(*earlier_level_ - guess.mu) < tuning::thermal_reach * guess.step)
       guess.mu = *earlier_level_;
@@ -314,7 +314,7 @@ class ChannelSolver {
     if (!result_.homo || !result_.lumo) return true;
     return std::ranges::all_of(result_.channels, [this](const DensitySummary& own) {
       const bool has_an_edge = own.homo == result_.homo || own.lumo == result_.lumo;
-      return !has_an_edge || own.method == Method::dense ||
+      return !has_an_edge || traits_of(own.method).is_direct ||
              own.lumo.value_or(result_.mu) - own.homo.value_or(result_.mu) <=
                  widest_own_gap * (*result_.lumo - *result_.homo);
     });

@@ -170,18 +170,15 @@ void write_density_files(Outputs& outputs, const NamedProblem& named, const Dens
 template <class Scalar>
 Report report_density(const detail::DetailedResult<Scalar>& result, const NamedProblem& named,
                       const DensityOptions& options, Outputs& outputs, const Session& session) {
-  const bool recursion = result.method == Method::sign || result.method == Method::sp2;
-  if (!recursion &&
-      (options.basis > Basis::grid || options.format == Format::psvd || options.split || options.low_rank)) {
+  const detail::MethodTraits& method = detail::traits_of(result.method);
+  if (!method.is_recursion && detail::shapes_recursion(options)) {
     session.err << fmt::format(
         "rholet: note: --basis, --format, --split and --low-rank shape the recursions only, and {} does without them\n",
         name(result.method));
   }
   std::optional<detail::Chart> convergence;
   if (outputs.wants("plot") && !result.outcome.history.empty())
-    convergence = detail::convergence_chart(
-        "step", result.method != Method::subspace ? "trace(P − P²) / states" : "residual of the lowest open pair",
-        result.outcome.history);
+    convergence = detail::convergence_chart("step", std::string(method.history), result.outcome.history);
   write_density_files<Scalar>(outputs, named, result, convergence, options, session);
   outputs.commit();
 

@@ -7,6 +7,7 @@
 #include "core/names.hpp"
 #include "io/atoms/pseudopotential_formats.hpp"
 #include "io/plots.hpp"
+#include "methods/traits.hpp"
 
 namespace rholet::cli {
 namespace {
@@ -140,7 +141,7 @@ Report run_structure(const Arguments& arguments, const Control& control, const S
   const std::string path = arguments.text("matrix");
   const AtomicStructure structure = read_structure(path);
   GroundStateOptions options = read_ground_state_options(arguments, structure, control);
-  options.method = detail::from_name("--method", arguments.text("method", "auto"), Method::subspace);
+  options.method = detail::method_from_name(arguments.text("method", "auto"));
   options.basis = detail::from_name("--basis", arguments.text("basis", "auto"), Basis::local);
   if (outputs.wants("orbitals")) {
     if (options.basis != Basis::automatic ||

@@ -5,6 +5,7 @@
 #include "dft/grid_choice.hpp"
 #include "dft/wavelets/local_functions.hpp"
 #include "dft/waves/mesh_search.hpp"
+#include "methods/traits.hpp"
 
 namespace rholet::detail::dft {
 
@@ -66,7 +67,7 @@ SolverCosts solver_costs(const AtomsOnGrid& atoms, double wave_number, double el
 }  // namespace
 
 Solver solver_for(const Request& request, const AtomsOnGrid& atoms, double free_bytes) {
-  const bool is_recursion = request.method == Method::sp2 || request.method == Method::sign;
+  const bool is_recursion = traits_of(request.method).is_recursion;
   if (request.basis == Basis::local || (request.basis == Basis::automatic && is_recursion))
     return request.is_single() ? Solver::local_functions : Solver::on_grid;
   if (request.basis == Basis::automatic && request.method == Method::subspace) return Solver::waves;

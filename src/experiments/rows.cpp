@@ -82,7 +82,7 @@ class RowRun {
   /// SP2 as a solve runs it, on ordered blocks. Every number of a block that it keeps counts.
   CompressRow by_solver() {
     const Job<Scalar> job = job_for(Method::sp2, setting_.threshold);
-    begin(recursion_method<Scalar>().forecast(job));
+    begin(sp2_method<Scalar>().forecast(job));
     const Solution<Scalar> solution = solve(job).solution;
     const MatrixStore<Scalar>& p = solution.matrices.density->working();
     CompressRow row = finished(*solution.matrices.density, solution.density,

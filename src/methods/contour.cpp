@@ -168,7 +168,9 @@ Solution<Scalar> on_band(const Job<Scalar>& job) {
 template <class Scalar>
 class ContourMethod final : public MethodUnit<Scalar> {
  public:
-  [[nodiscard]] Method name() const override { return Method::contour; }
+  ContourMethod()
+      : MethodUnit<Scalar>(
+            {.method = Method::contour, .name = "contour", .shares_columns = true, .needs_fermi_smearing = true}) {}
 
   /// The sample is the ordering of the rows, which the solve needs anyway.
   [[nodiscard]] Forecast forecast(const Job<Scalar>& job) const override {

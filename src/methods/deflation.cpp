@@ -185,8 +185,9 @@ class DeflatedRecursion {
 template <class Scalar>
 class DeflationMethod final : public MethodUnit<Scalar> {
  public:
-  [[nodiscard]] Method name() const override { return Method::deflation; }
-  [[nodiscard]] bool keeps_pace() const override { return true; }
+  DeflationMethod()
+      : MethodUnit<Scalar>(
+            {.method = Method::deflation, .name = "deflation", .keeps_pace = true, .gives_frontier = true}) {}
 
   [[nodiscard]] Forecast forecast(const Job<Scalar>& job) const override {
     if (job.source.grid() != nullptr) return {};

@@ -84,8 +84,12 @@ std::optional<Interval> edges_around(double mu, const RealVector& values, double
 template <class Scalar>
 class DenseMethod final : public MethodUnit<Scalar> {
  public:
-  [[nodiscard]] Method name() const override { return Method::dense; }
-  [[nodiscard]] bool resolves_finest_gaps() const override { return true; }
+  DenseMethod()
+      : MethodUnit<Scalar>({.method = Method::dense,
+                            .name = "dense",
+                            .is_direct = true,
+                            .resolves_finest_gaps = true,
+                            .cuts_overlap = true}) {}
 
   [[nodiscard]] Forecast forecast(const Job<Scalar>& job) const override {
     const Index n = job.source.size();

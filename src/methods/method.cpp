@@ -1,6 +1,5 @@
 #include "methods/method.hpp"
 
-#include <algorithm>
 #include <array>
 
 namespace rholet::detail {
@@ -26,17 +25,18 @@ Attempt<Scalar> MethodUnit<Scalar>::attempt(const Job<Scalar>& job) const {
 
 template <class Scalar>
 std::span<const MethodUnit<Scalar>* const> method_units() {
-  static const std::array units = {&dense_method<Scalar>(),     &contour_method<Scalar>(),
-                                   &recursion_method<Scalar>(), &subspace_method<Scalar>(),
-                                   &deflation_method<Scalar>(), &polynomial_method<Scalar>(),
-                                   &orbital_method<Scalar>()};
+  static const std::array units = {
+      &dense_method<Scalar>(),    &contour_method<Scalar>(),   &sp2_method<Scalar>(),        &sign_method<Scalar>(),
+      &subspace_method<Scalar>(), &deflation_method<Scalar>(), &polynomial_method<Scalar>(), &orbital_method<Scalar>()};
   return units;
 }
 
 template <class Scalar>
 const MethodUnit<Scalar>& unit_of(Method method) {
-  return **std::ranges::find(method_units<Scalar>(), method == Method::sign ? Method::sp2 : method,
-                             &MethodUnit<Scalar>::name);
+  for (const MethodUnit<Scalar>* unit : method_units<Scalar>()) {
+    if (unit->traits().method == method) return *unit;
+  }
+  throw InputError("the method is none of those that this release has");
 }
 
 #define RHOLET_INSTANTIATE(Scalar)                                    \

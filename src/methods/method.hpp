@@ -7,6 +7,7 @@
 #include <variant>
 
 #include "job/job.hpp"
+#include "methods/traits.hpp"
 
 namespace rholet::detail {
 
@@ -38,28 +39,26 @@ using Attempt = std::variant<Solution<Scalar>, Failure>;
 template <class Scalar>
 class MethodUnit {
  public:
-  MethodUnit() = default;
+  explicit MethodUnit(const MethodTraits& traits) : traits_(traits) {}
   MethodUnit(const MethodUnit&) = delete;
   MethodUnit& operator=(const MethodUnit&) = delete;
   virtual ~MethodUnit() = default;
 
-  [[nodiscard]] virtual Method name() const = 0;
+  [[nodiscard]] const MethodTraits& traits() const { return traits_; }
   /// From what is known at almost no cost.
   [[nodiscard]] virtual Forecast forecast(const Job<Scalar>& job) const = 0;
   /// From a sample, which should cost about `allowance` at most.
   [[nodiscard]] virtual Forecast sampled_forecast(const Job<Scalar>& job, double /*allowance*/) const {
     return forecast(job);
   }
-  /// True if it tells Job::pace what remains, so that a wrong start costs little.
-  [[nodiscard]] virtual bool keeps_pace() const { return false; }
-  /// True if it can find a gap where the others saw none.
-  [[nodiscard]] virtual bool resolves_finest_gaps() const { return false; }
 
   /// Only bad input and the caller's cancellation leave as exceptions.
   [[nodiscard]] Attempt<Scalar> attempt(const Job<Scalar>& job) const;
 
  private:
   [[nodiscard]] virtual Solution<Scalar> solve(const Job<Scalar>& job) const = 0;
+
+  MethodTraits traits_;
 };
 
 template <class Scalar>
@@ -67,7 +66,9 @@ const MethodUnit<Scalar>& dense_method();
 template <class Scalar>
 const MethodUnit<Scalar>& contour_method();
 template <class Scalar>
-const MethodUnit<Scalar>& recursion_method();
+const MethodUnit<Scalar>& sp2_method();
+template <class Scalar>
+const MethodUnit<Scalar>& sign_method();
 template <class Scalar>
 const MethodUnit<Scalar>& subspace_method();
 template <class Scalar>
@@ -77,11 +78,10 @@ const MethodUnit<Scalar>& polynomial_method();
 template <class Scalar>
 const MethodUnit<Scalar>& orbital_method();
 
-/// The methods among which `auto` chooses. Of two equal forecasts the earlier wins.
+/// All of them. Of two equal forecasts the earlier wins.
 template <class Scalar>
 std::span<const MethodUnit<Scalar>* const> method_units();
 
-/// Method::sign is the recursion with other steps.
 template <class Scalar>
 const MethodUnit<Scalar>& unit_of(Method method);
 

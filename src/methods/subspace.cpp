@@ -141,7 +141,9 @@ Solution<Scalar> solve_by_subspace(const Job<Scalar>& job) {
 template <class Scalar>
 class SubspaceMethod final : public MethodUnit<Scalar> {
  public:
-  [[nodiscard]] Method name() const override { return Method::subspace; }
+  SubspaceMethod()
+      : MethodUnit<Scalar>(
+            {.method = Method::subspace, .name = "subspace", .history = "residual of the lowest open pair"}) {}
 
   [[nodiscard]] Forecast forecast(const Job<Scalar>& job) const override {
     const Index n = job.source.size();

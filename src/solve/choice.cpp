@@ -26,21 +26,25 @@ constexpr double fallback_cost_ratio = 100;
 constexpr double affordable_cost = 1.5e12;
 }  // namespace tuning
 
+Method asked_method(const DensityOptions& options) {
+  if (options.method != Method::automatic) return options.method;
+  if (options.overlap_cutoff != 0) return method_with(&MethodTraits::cuts_overlap);
+  if (options.frontier) return method_with(&MethodTraits::gives_frontier);
+  return shapes_recursion(options) ? method_with(&MethodTraits::is_recursion) : Method::automatic;
+}
+
 template <class Scalar>
 Choice<Scalar>::Choice(const Job<Scalar>& job, Method excluded) : job_(job) {
-  const DensityOptions& options = job.options;
-  const bool shapes_recursion =
-      options.basis > Basis::grid || options.format == Format::psvd || options.split || options.low_rank;
-  const bool is_cut = options.overlap_cutoff != 0;
-  if (options.method != Method::automatic || shapes_recursion || options.frontier || is_cut) {
-    const Method implied = is_cut ? Method::dense : (options.frontier ? Method::deflation : Method::sp2);
-    candidates_ = {{&unit_of<Scalar>(options.method != Method::automatic ? options.method : implied)}};
+  if (const Method asked = asked_method(job.options); asked != Method::automatic) {
+    candidates_ = {{&unit_of<Scalar>(asked)}};
     return;
   }
   for (const MethodUnit<Scalar>* unit : method_units<Scalar>()) {
-    if (excluded != Method::automatic && unit == &unit_of<Scalar>(excluded)) continue;
+    const MethodTraits& traits = unit->traits();
+    if (traits.must_be_named || traits.method == excluded || (traits.is_recursion && traits_of(excluded).is_recursion))
+      continue;
     Forecast forecast = unit->forecast(job);
-    if (unit->name() == Method::dense && job.source.size() <= tuning::always_dense) forecast.cost = 0;
+    if (traits.is_direct && job.source.size() <= tuning::always_dense) forecast.cost = 0;
     candidates_.push_back({unit, forecast});
   }
 }
@@ -93,7 +97,7 @@ auto Choice<Scalar>::next(bool may_try) -> const Candidate* {
     const bool is_firm = std::isinf(leader->forecast.sample_cost);
     const Forecast& guess = leader->forecast;
     const bool is_far_ahead = guess.cost < tuning::trial_share * rival_cost(*leader, tuning::unsampled_doubt);
-    const bool tries = rival == nullptr || (may_try && leader->unit->keeps_pace() && is_far_ahead &&
+    const bool tries = rival == nullptr || (may_try && leader->unit->traits().keeps_pace && is_far_ahead &&
                                             guess.sample_cost > tuning::slight_sample_share * guess.cost);
     if (is_firm || tries) return running_ = leader;
     sample(*leader, rival->forecast.cost);
@@ -136,14 +140,14 @@ void Choice<Scalar>::record(Cause cause) {
         std::min(dearest_, std::max(tuning::fallback_cost_ratio * running_->forecast.cost, tuning::affordable_cost));
   if (cause != Cause::no_gap) return;
   for (Candidate& candidate : candidates_) {
-    if (!candidate.unit->resolves_finest_gaps() || candidate.forecast.cost > tuning::affordable_cost)
+    if (!candidate.unit->traits().resolves_finest_gaps || candidate.forecast.cost > tuning::affordable_cost)
       candidate.is_open = candidate.was_overtaken = false;
   }
 }
 
 template <class Scalar>
 Method favoured_method(const Job<Scalar>& job) {
-  return Choice<Scalar>(job).next(false)->unit->name();
+  return Choice<Scalar>(job).next(false)->unit->traits().method;
 }
 
 template class Choice<double>;

@@ -7,6 +7,9 @@
 
 namespace rholet::detail {
 
+/// The method that the options name, or that one of them needs. Automatic if they leave it open.
+Method asked_method(const DensityOptions& options);
+
 template <class Scalar>
 class Choice {
  public:

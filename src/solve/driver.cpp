@@ -54,7 +54,7 @@ class Driver {
     }
     for (const auto& candidate : choice_.candidates()) {
       if (log_ && candidate.is_open && &candidate != last_run_)
-        log_({candidate.unit->name(), candidate.forecast, {}, "was not run"});
+        log_({candidate.unit->traits().method, candidate.forecast, {}, "was not run"});
     }
     if (best_) return std::move(*best_);
     if (refusal.value().cause != Cause::memory) blame_wall(job_);
@@ -69,7 +69,7 @@ class Driver {
   std::optional<Failure> run_to_tolerance(const Candidate& candidate) {
     last_run_ = &candidate;
     Job<Scalar> job = job_;
-    if (job.options.method == Method::automatic) job.options.method = candidate.unit->name();
+    if (job.options.method == Method::automatic) job.options.method = candidate.unit->traits().method;
     if (choice_.candidates().size() > 1)
       job.pace = {[this](double remaining) { return choice_.is_overtaken(remaining); }};
     const double tolerance = job.options.tolerance;

@@ -11,12 +11,12 @@ template <class Scalar>
 struct Accepted {
   Solution<Scalar> solution;
   Measurement measurement;
-  Method method = Method::dense;
+  Method method = Method::automatic;
 };
 
 /// What became of an attempt, or of a method that was not run.
 struct AttemptRecord {
-  Method method = Method::dense;
+  Method method = Method::automatic;
   Forecast forecast;              // infinite if the method was named, and so had none
   std::optional<double> seconds;  // with the measurement
   std::string verdict;

@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "core/names.hpp"
+#include "methods/traits.hpp"
 #include "result/outputs.hpp"
 
 namespace rholet::detail {
@@ -29,6 +30,7 @@ std::vector<NamedOption> list_options() {
   using enum NamedOption::Group;
   using Options = DensityOptions;
   using Text = std::string_view;
+  static const std::string methods = "auto (the default), " + method_names();
   // clang-format off
   std::vector<NamedOption> table = {
       {"mu", filling, +[](Options& o, double x) { o.filling = Mu{x}; },
@@ -45,8 +47,8 @@ std::vector<NamedOption> list_options() {
        "smearing", "NAME", "fermi (the default), gaussian, methfessel-paxton or cold"},
       {"spin", solver, +[](Options& o, double x) { o.spin = x; },
        "spin", "M", "keep the electrons of spin up less those of spin down at this"},
-      {"method", solver, +[](Options& o, Text x) { o.method = from_name("the method", x, Method::omm); },
-       "method", "NAME", "auto (the default), sign, sp2, omm, deflation, polynomial, contour, dense or subspace"},
+      {"method", solver, +[](Options& o, Text x) { o.method = method_from_name(x); },
+       "method", "NAME", methods},
       {"basis", solver, +[](Options& o, Text x) { o.basis = from_name("the basis", x, Basis::local); },
        "basis", "NAME", "for potentials: auto (the default), grid, coiflet, local-cosine, multiwavelet or local"},
       {"wavelet", solver, +[](Options& o, Text x) { o.wavelet = wavelet_from_name(x); },

@@ -26,16 +26,19 @@ void check_options(const DensityOptions& options, bool on_grid) {
     throw InputError("the local basis is made by the rough projector, so it cannot do without it");
   if (options.on_pattern && options.low_rank)
     throw InputError("low-rank storage is for a whole P; leave it out, or do not ask for P on the pattern");
-  if (options.frontier && options.method != Method::automatic && options.method != Method::deflation &&
-      options.method != Method::polynomial)
+  const MethodTraits& method = traits_of(options.method);
+  const bool is_named = options.method != Method::automatic;
+  if (options.frontier && is_named && !method.gives_frontier)
+    throw InputError(fmt::format("the frontier orbitals come from the method {}; name one of those, or none",
+                                 method_names(&MethodTraits::gives_frontier)));
+  if (options.temperature > 0 && options.smearing != Smearing::fermi && method.needs_fermi_smearing)
+    throw InputError(fmt::format("the {} method takes only Fermi's smearing, and not {}; use another method",
+                                 method.name, name(options.smearing)));
+  if (options.overlap_cutoff != 0 &&
+      (on_grid || options.frontier || options.check || (is_named && !method.cuts_overlap)))
     throw InputError(
-        "the frontier orbitals come from the methods deflation and polynomial; name one of those, or none");
-  if (options.temperature > 0 && options.smearing != Smearing::fermi && options.method == Method::contour)
-    throw InputError(fmt::format("the contour method takes only Fermi's smearing, and not {}; use another method",
-                                 name(options.smearing)));
-  if (options.overlap_cutoff != 0 && (on_grid || options.frontier || options.check ||
-                                      (options.method != Method::automatic && options.method != Method::dense)))
-    throw InputError("a cutoff on the overlap is for matrices, by the dense method alone, and so without a check");
+        fmt::format("a cutoff on the overlap is for matrices, by the {} method alone, and so without a check",
+                    method_names(&MethodTraits::cuts_overlap)));
   if (options.spin) throw InputError("a fixed spin needs a Hamiltonian for each spin, as channels");
   if (!on_grid && options.basis > Basis::grid) {
     throw InputError(
@@ -76,19 +79,18 @@ template <class Scalar>
 void share_out(Job<Scalar>& job, const Engine<Scalar>& engine) {
   DensityOptions& options = job.options;
   const bool has_columns = !job.source.is_shared() && !wants_whole_matrix(options);
-  const auto shares_columns = [](Method method) { return method == Method::contour || method == Method::polynomial; };
-  if (options.overlap_cutoff != 0) options.method = Method::dense;
+  options.method = asked_method(options);
   if (options.method == Method::automatic) {
-    const Method favoured =
-        options.frontier || (has_columns && options.temperature > 0) ? favoured_method(job) : Method::sp2;
-    options.method = options.frontier || shares_columns(favoured) ? favoured : Method::sp2;
+    const Method favoured = has_columns && options.temperature > 0 ? favoured_method(job) : Method::automatic;
+    options.method = traits_of(favoured).shares_columns ? favoured : method_with(&MethodTraits::is_recursion);
   }
-  if (shares_columns(options.method)
-          ? !has_columns
-          : options.method > Method::sp2 || options.format != Format::blocks || options.low_rank) {
-    throw InputError(
-        "over MPI the method must be auto, sign or sp2, in the blocks format and without low-rank storage, or contour "
-        "or polynomial for a problem that every rank holds, without a whole P; the others run on one machine");
+  const MethodTraits& method = traits_of(options.method);
+  if (method.shares_columns ? !has_columns
+                            : !method.is_recursion || options.format != Format::blocks || options.low_rank) {
+    throw InputError(fmt::format(
+        "over MPI the method must be auto, {}, in the blocks format and without low-rank storage, or {} for a problem "
+        "that every rank holds, without a whole P; the others run on one machine",
+        method_names(&MethodTraits::is_recursion), method_names(&MethodTraits::shares_columns)));
   }
   job.engine = engine;
 }
@@ -98,7 +100,7 @@ template <class Scalar>
 std::optional<double> compress_far_blocks(const Job<Scalar>& job, Accepted<Scalar>& accepted) {
   Store<Scalar>& matrix = accepted.solution.matrices.density;
   const double norm = accepted.solution.outcome.norm / accepted.measurement.scaling_gain;
-  const bool recursion = accepted.method == Method::sign || accepted.method == Method::sp2;
+  const bool recursion = traits_of(accepted.method).is_recursion;
   if (!job.options.low_rank || !recursion || matrix->working().blocks() == nullptr || norm == 0) return {};
   const Context::Stage stage(job.context, "low rank");
   double& error = accepted.measurement.matrix_error;
@@ -168,7 +170,7 @@ DetailedResult<Scalar> present(const Job<Scalar>& job, Accepted<Scalar> accepted
     result.entropy_error = measured.entropy_error;
     result.free_energy = result.band_energy - occupancy * options.temperature * result.entropy.value_or(0);
   }
-  if (accepted.method != Method::dense) result.iterations = outcome.iterations;
+  if (!traits_of(accepted.method).is_direct) result.iterations = outcome.iterations;
   result.multiplications = job.context.multiplications();
   result.flops = job.context.flops();
   for (const auto& output : matrix_outputs<Scalar>) {
@@ -216,11 +218,12 @@ DetailedResult<Scalar> present(const Job<Scalar>& job, Accepted<Scalar> accepted
 template <class Scalar>
 Accepted<Scalar> reference_solution(const Job<Scalar>& job, Method used, double tolerance) {
   constexpr Index checked_by_lapack = 2500;  // rows; it then takes a second at most
-  const bool takes_lapack = used != Method::dense && job.source.size() <= checked_by_lapack;
+  const bool takes_lapack = !traits_of(used).is_direct && job.source.size() <= checked_by_lapack;
   Context context(job.options.control);
   const auto solve_to = [&](double aim) {
-    const DensityOptions options{
-        .tolerance = aim, .method = takes_lapack ? Method::dense : Method::automatic, .density_matrix = false};
+    const DensityOptions options{.tolerance = aim,
+                                 .method = takes_lapack ? method_with(&MethodTraits::is_direct) : Method::automatic,
+                                 .density_matrix = false};
     return solve(Job<Scalar>{job.source, options, job.target, run_on_blocks<Scalar>, context}, {}, used);
   };
   try {
@@ -314,12 +317,6 @@ template DetailedResult<double> detailed_density(const SlabProblem&, const Densi
                                                  const Engine<double>&, const SolveLog&);
 
 }  // namespace detail
-
-std::string_view name(Method method) {
-  constexpr std::array<std::string_view, 9> names = {"auto",     "sign",      "sp2",        "contour", "dense",
-                                                     "subspace", "deflation", "polynomial", "omm"};
-  return names.at(static_cast<std::size_t>(method));
-}
 
 std::string_view name(Basis basis) {
   constexpr std::array<std::string_view, 6> names = {"auto",         "grid",         "coiflet",

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "coordinates/local_coordinates.hpp"
+#include "methods/traits.hpp"
 #include "problem/slabs.hpp"
 
 namespace rholet::detail {
@@ -9,7 +10,7 @@ namespace rholet::detail {
 /// Each pole, like the check, needs the whole problem. At a temperature the automatic method may take poles.
 inline bool runs_on_shared_rows(const DensityOptions& options) {
   const bool is_recursion =
-      options.method == Method::sign || options.method == Method::sp2 ||
+      traits_of(options.method).is_recursion ||
       (options.method == Method::automatic && (options.temperature == 0 || wants_whole_matrix(options)));
   return is_recursion && !options.check && options.overlap_cutoff == 0;
 }

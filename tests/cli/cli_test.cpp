@@ -58,7 +58,7 @@ TEST_CASE("each failure has its status and its cause, and leaves the files as th
            {"", 2, "exactly one of --mu"},
            {"--mu 0 --states 1", 2, "exactly one"},
            {"--mu x", 2, "finite number"},
-           {"--mu 0 --method qr", 2, "one of auto, sign"},
+           {"--mu 0 --method qr", 2, "one of auto, dense"},
            {"--mu 0 --atoms 3", 2, "--atoms does not apply"},
            {"--mu 0 --tol 1", 2, "unrecognised"},
            {"--mu 0 --mu 1", 2, "twice"},

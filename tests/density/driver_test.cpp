@@ -42,7 +42,7 @@ TEST_CASE("every method is logged with its forecast, and the one that ran with i
   const auto problem = matrix_problem<double>(insulator<double>(40, 1, 1),
                                               Dense<double>::Identity(80, 80) + 0.01 * insulator<double>(40, 1, 2));
   const auto records = attempts_of(problem, {.filling = States{40}});
-  REQUIRE(records.size() == method_units<double>().size());
+  REQUIRE(records.size() == method_units<double>().size() - 1);  // sign must be named
   CHECK(records[0].method == Method::dense);
   CHECK(records[0].verdict.starts_with("passed"));
   CHECK(std::ranges::count_if(records, [](const AttemptRecord& record) { return record.seconds.has_value(); }) == 1);
@@ -55,16 +55,16 @@ TEST_CASE("a running method gives way only to a rival that costs less than what 
   Context context;
   const Job<double> job = make_job(source, {.filling = States{1500}, .tolerance = 1e-3}, context);
   Choice<double> choice(job, Method::contour);
-  REQUIRE(choice.next()->unit->name() == Method::sp2);
+  REQUIRE(choice.next()->unit->traits().method == Method::sp2);
   const double rival = deflation_method<double>().sampled_forecast(job, 1e9).cost;
   CHECK(!choice.is_overtaken(0.9 * rival));
   CHECK(choice.is_overtaken(1.1 * rival));
   choice.record(Cause::overtaken);
   for (const Method next : {Method::deflation, Method::polynomial, Method::dense}) {
-    REQUIRE(choice.next()->unit->name() == next);
+    REQUIRE(choice.next()->unit->traits().method == next);
     choice.record(Cause::precision);
   }
-  CHECK(choice.next()->unit->name() == Method::sp2);
+  CHECK(choice.next()->unit->traits().method == Method::sp2);
   CHECK(!choice.is_overtaken(100 * rival));
 }
 

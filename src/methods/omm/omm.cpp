@@ -163,8 +163,7 @@ class OrbitalSolve {
 template <class Scalar>
 class OrbitalMethod final : public MethodUnit<Scalar> {
  public:
-  [[nodiscard]] Method name() const override { return Method::omm; }
-  [[nodiscard]] bool keeps_pace() const override { return true; }
+  OrbitalMethod() : MethodUnit<Scalar>({.method = Method::omm, .name = "omm", .keeps_pace = true}) {}
   /// Without an overlap a recursion has no inverse factor to pay for, and is always the faster.
   [[nodiscard]] Forecast forecast(const Job<Scalar>& job) const override {
     Source<Scalar>& source = job.source;

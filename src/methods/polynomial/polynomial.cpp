@@ -189,8 +189,12 @@ class PolynomialSolve {
 template <class Scalar>
 class PolynomialMethod final : public MethodUnit<Scalar> {
  public:
-  [[nodiscard]] Method name() const override { return Method::polynomial; }
-  [[nodiscard]] bool keeps_pace() const override { return true; }
+  PolynomialMethod()
+      : MethodUnit<Scalar>({.method = Method::polynomial,
+                            .name = "polynomial",
+                            .keeps_pace = true,
+                            .shares_columns = true,
+                            .gives_frontier = true}) {}
 
   /// The sample would be the solve's own first stages, so the solve starts instead, and says what remains.
   [[nodiscard]] Forecast forecast(const Job<Scalar>& job) const override {

@@ -129,8 +129,8 @@ std::optional<Solution<Scalar>> solve_frozen_band(const Job<Scalar>& job) {
 template <class Scalar>
 class RecursionMethod final : public MethodUnit<Scalar> {
  public:
-  [[nodiscard]] Method name() const override { return Method::sp2; }
-  [[nodiscard]] bool keeps_pace() const override { return true; }
+  using MethodUnit<Scalar>::MethodUnit;
+
   [[nodiscard]] Forecast forecast(const Job<Scalar>& job) const override { return recursion_forecast(job); }
   [[nodiscard]] Forecast sampled_forecast(const Job<Scalar>& job, double allowance) const override {
     return sampled_recursion_forecast(job, allowance);
@@ -155,12 +155,22 @@ class RecursionMethod final : public MethodUnit<Scalar> {
 }  // namespace
 
 template <class Scalar>
-const MethodUnit<Scalar>& recursion_method() {
-  static const RecursionMethod<Scalar> unit;
+const MethodUnit<Scalar>& sp2_method() {
+  static const RecursionMethod<Scalar> unit(
+      {.method = Method::sp2, .name = "sp2", .is_recursion = true, .keeps_pace = true});
   return unit;
 }
 
-template const MethodUnit<double>& recursion_method();
-template const MethodUnit<Complex>& recursion_method();
+template <class Scalar>
+const MethodUnit<Scalar>& sign_method() {
+  static const RecursionMethod<Scalar> unit(
+      {.method = Method::sign, .name = "sign", .is_recursion = true, .must_be_named = true, .keeps_pace = true});
+  return unit;
+}
+
+template const MethodUnit<double>& sp2_method();
+template const MethodUnit<Complex>& sp2_method();
+template const MethodUnit<double>& sign_method();
+template const MethodUnit<Complex>& sign_method();
 
 }  // namespace rholet::detail
