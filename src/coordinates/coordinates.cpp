@@ -90,7 +90,7 @@ Solution<Scalar> OwnCoordinates<Scalar>::expand(const Projected<Scalar>& project
       result.matrices.wrapped([this](const auto& store) { return reordered_store(store, order_); })};
   solution.outcome.error *= density_sensitivity(solution.density, rows);
   if (result.inverse_overlap) {
-    solution.inverse_overlap = [inverse = result.inverse_overlap, order = order_, n](const Vectors<Scalar>& x) {
+    solution.aids.inverse_overlap = [inverse = result.inverse_overlap, order = order_, n](const Vectors<Scalar>& x) {
       return scatter_rows(inverse(gather_rows(x, order)), order, n);
     };
   }

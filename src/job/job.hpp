@@ -33,6 +33,16 @@ struct Job {
   }
 };
 
+/// What a method has at hand that makes the last stage cheaper. It may offer none of it.
+template <class Scalar>
+struct MeasurementAids {
+  bool count_is_exact = false;
+  /// How to afford some exact columns of P: by factorising a form that the method has, or by a series.
+  enum class Columns { none, band, pattern, series } columns = Columns::none;
+  Apply<Scalar> inverse_overlap = {};               // an approximate S^-1
+  std::optional<Resolvent<Scalar>> resolvent = {};  // for a result with a gap
+};
+
 /// One attempt's answer, for one electron in each state.
 template <class Scalar>
 struct Solution {
@@ -40,17 +50,12 @@ struct Solution {
   RealVector density;  // diag(PS), on the member's own rows
   Matrices<Scalar> matrices = {};
   Basis basis = Basis::grid;
-  Index reduced_size = 0;
-  double writing_error = 0;  // relative: what writing out P's entries may add to the error of apply()
-  bool count_is_exact = false;
-  bool covers_matrix = true;  // false if probes cannot judge P
-  /// How the last stage can afford some exact columns of P: by factorising a form that the method has, or by a series.
-  enum class Reference { nothing, band, pattern, series } reference = Reference::nothing;
+  Index reduced_size = 0;           // of the basis that the method worked in, if that is not the caller's
+  double writing_error = 0;         // relative: what writing out P's entries may add to the error of apply()
   bool is_on_every_member = false;  // else the members' matrices add up
   std::shared_ptr<const Frontier<Scalar>> frontier = {};
-  Apply<Scalar> inverse_overlap = {};               // an approximate S^-1, which can speed up the measurement
-  std::optional<Resolvent<Scalar>> resolvent = {};  // likewise, for a result with a gap
-  double cost = 0;                                  // in flops of a large dgemm, beside the matrix products
+  MeasurementAids<Scalar> aids = {};
+  double cost = 0;  // in flops of a large dgemm, beside the matrix products
   Memory memory = {};
   Matrices<Scalar> on_pattern = {};         // in the place of `matrices` in the result
   std::optional<double> pattern_norm = {};  // from below, and as the caller has the basis, if `matrices` are whole

@@ -51,7 +51,7 @@ Vectors<Scalar> columns_by_poles(const Job<Scalar>& job, const Solution<Scalar>&
     poles = kt > 0 ? fermi_poles(kt, largest, accuracy) : sign_poles(width / 2, largest, accuracy);
   accuracy = poles.error;
   const PoleAction action{poles, centre, job.context.team()};
-  const Vectors<Scalar> sum = solution.reference == Solution<Scalar>::Reference::band
+  const Vectors<Scalar> sum = solution.aids.columns == MeasurementAids<Scalar>::Columns::band
                                   ? sum_over_poles(job.source.band(), action, units, job.context)
                                   : sum_over_poles(job.source.sparse(), action, units, job.context);
   return (std::isinf(width) ? 2.0 : 1.0) * sum;  // a full band is S^-1
@@ -67,7 +67,7 @@ double error_from_columns(const Job<Scalar>& job, const Solution<Scalar>& soluti
   const Index n = source.size();
   const double density_norm = solution.density.norm();
   if (!(density_norm > 0)) return 0;  // the count has shown that nothing is filled
-  const bool is_series = solution.reference == Solution<Scalar>::Reference::series;
+  const bool is_series = solution.aids.columns == MeasurementAids<Scalar>::Columns::series;
   const double gain = outcome.overlap_condition * std::sqrt(as_real(n)) / density_norm;  // from an occupation's error
   double accuracy = std::clamp((is_series ? share::reference : share::quadrature) * job.options.tolerance / gain,
                                tuning::least_aim / 10, 1e-4);

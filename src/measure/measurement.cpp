@@ -62,7 +62,9 @@ class ErrorEstimator {
   Measurement run(double cost_so_far) {
     if (!std::isfinite(states_ + outcome_.band_energy + outcome_.mu + outcome_.total_error())) return {};
     result_.matrix_error = outcome_.total_error();
-    if (solution_.matrices.density && solution_.covers_matrix && outcome_.norm > 0) {
+    // The P of a basis that has been cut does not commute with H, so probes cannot judge it.
+    const bool is_cut = job_.options.overlap_cutoff != 0 && solution_.reduced_size < rows_.size();
+    if (solution_.matrices.density && !is_cut && outcome_.norm > 0) {
       if (job_.source.is_scaled()) probe_scaled_norm();
       if (const auto action = affordable_action(cost_so_far); action.apply) probe_error(action);
       defect_ = result_.matrix_error * outcome_.norm;
@@ -70,7 +72,7 @@ class ErrorEstimator {
       if (!result_.is_from_probes || energy_error > job_.options.tolerance * scale() / 2) probe_residuals();
       if (!result_.is_from_probes && job_.source.has_nonlocal_term()) probe_response();
     }
-    if (!result_.is_from_probes && solution_.reference != Solution<Scalar>::Reference::nothing) {
+    if (!result_.is_from_probes && solution_.aids.columns != MeasurementAids<Scalar>::Columns::none) {
       least_error_ =
           std::max(least_error_, error_from_columns<Scalar>(job_, solution_, [this](const Block& x, double accuracy) {
                      return exact_by_series(x, accuracy);
@@ -101,7 +103,7 @@ class ErrorEstimator {
   [[nodiscard]] Sample dots(const Block& x, const Block& y) const { return Sample(column_dots(x, y, rows_.team())); }
 
   Block exact_by_series(const Block& x, double accuracy) {
-    if (!inverse_) inverse_.emplace(rows_, trial_.s, Operation<Scalar>{solution_.inverse_overlap, 0});
+    if (!inverse_) inverse_.emplace(rows_, trial_.s, Operation<Scalar>{solution_.aids.inverse_overlap, 0});
     const ErrorAction<Scalar> action = error_from_series(trial_, *inverse_, x.cols(), accuracy);
     if (std::isinf(action.cost)) return Block::Constant(x.rows(), x.cols(), infinity);
     // The action subtracts the exact product from what it is given.
@@ -146,7 +148,7 @@ class ErrorEstimator {
   double error_by_count(double cost_so_far) {
     if (const auto& gap = solution_.outcome.gap) {
       if (job_.target.mu && gap->room_around(job_.target.mu) < 0) return infinity;
-      const auto count = solution_.count_is_exact ? std::nullopt : exact_count(*gap, cost_so_far);
+      const auto count = solution_.aids.count_is_exact ? std::nullopt : exact_count(*gap, cost_so_far);
       if (count && *count != gap->states) return infinity;
     }
     const double missing = std::abs(states_ - wanted_states().value_or(states_));
@@ -207,7 +209,7 @@ class ErrorEstimator {
   }
 
   [[nodiscard]] Interval overlap_spectrum() const {
-    return solution_.resolvent ? solution_.resolvent->overlaps : inverse_->spectrum();
+    return solution_.aids.resolvent ? solution_.aids.resolvent->overlaps : inverse_->spectrum();
   }
 
   [[nodiscard]] double occupation_error_of(const ErrorAction<Scalar>& action) const {
@@ -231,7 +233,7 @@ class ErrorEstimator {
         !outcome_.rounding_is_measured && tuning::rounding_doubt * outcome_.rounding * result_.scaling_gain > tolerance;
     const bool passes = bound <= tolerance && own_energy_error(bound) <= tolerance * scale();
     double limit = tuning::negligible_cost + cost_so_far * (passes ? tuning::confirming_cost : tuning::deciding_cost);
-    if (solution_.frontier && solution_.reference == Solution<Scalar>::Reference::nothing)
+    if (solution_.frontier && solution_.aids.columns == MeasurementAids<Scalar>::Columns::none)
       limit = std::numeric_limits<double>::max();  // deflation has no bound
     if (near_rounding) limit = std::max(limit, tuning::last_resort_cost);
 
@@ -239,14 +241,14 @@ class ErrorEstimator {
                               ? n_ > tuning::large_problem
                               : solution_.basis == Basis::local && states_ > tuning::many_states;
     probes_ = averages && outcome_.gap ? tuning::few_probes : tuning::many_probes;
-    if (solution_.resolvent) return error_from_response(trial_, *solution_.resolvent);
+    if (solution_.aids.resolvent) return error_from_response(trial_, *solution_.aids.resolvent);
     const Index columns = probes_ * (job_.source.is_scaled() ? 2 : 1);
     constexpr double vectors_held = 64;
     constexpr double least_applications = 3;
     const bool fits =
         vectors_held * sizeof(Scalar) * n_ * as_real(columns) < job_.context.memory_limit() * rows_.team().size;
     if (!fits || as_real(columns) * (trial_.p.cost + trial_.h.cost) * least_applications > limit) return {};
-    inverse_.emplace(rows_, trial_.s, Operation<Scalar>{solution_.inverse_overlap, 2 * trial_.p.cost});
+    inverse_.emplace(rows_, trial_.s, Operation<Scalar>{solution_.aids.inverse_overlap, 2 * trial_.p.cost});
     const double for_matrix =
         std::min(outcome_.norm * inverse_->spectrum().lower, density_norm_) / std::sqrt(n_) / result_.scaling_gain;
     const double for_energy = scale() / (n_ * outcome_.spectrum.magnitude() + 1e-300);

@@ -103,9 +103,8 @@ Solution<Scalar> on_sparse_pattern(const Job<Scalar>& job) {
                              "use a smaller system, or the method sp2 with a looser tolerance or a higher temperature");
   auto found = contour_density(pencil, pencil_scale(pencil, job.source.bounds()), request_of(job),
                                job.options.energy_matrix ? Beyond::energy_matrix : Beyond::nothing, job.context);
-  Solution<Scalar> solution{
-      .outcome = std::move(found.outcome), .density = std::move(found.sum.density), .count_is_exact = true};
-  solution.reference = Solution<Scalar>::Reference::pattern;
+  Solution<Scalar> solution{.outcome = std::move(found.outcome), .density = std::move(found.sum.density)};
+  solution.aids = {.count_is_exact = true, .columns = MeasurementAids<Scalar>::Columns::pattern};
   solution.cost = found.sweeps * solution.outcome.iterations * pencil.pole_cost();
   const auto store = [&pattern = pencil.hamiltonian, &job](const Dense<Scalar>& values) {
     return csr_store<Scalar>(
@@ -141,10 +140,9 @@ Solution<Scalar> on_band(const Job<Scalar>& job) {
   const bool whole = wants_whole_matrix(job.options);
   auto found = contour_density(pencil, pencil_scale(pencil, job.source.bounds()), request_of(job),
                                whole ? Beyond::whole_matrix : Beyond::nothing, job.context);
-  Solution<Scalar> solution{
-      .outcome = std::move(found.outcome), .density = std::move(found.sum.density), .count_is_exact = true};
+  Solution<Scalar> solution{.outcome = std::move(found.outcome), .density = std::move(found.sum.density)};
   Outcome& outcome = solution.outcome;
-  solution.reference = Solution<Scalar>::Reference::band;
+  solution.aids = {.count_is_exact = true, .columns = MeasurementAids<Scalar>::Columns::band};
   if (!whole && !(found.instability < job.aim / 4))
     throw Inconclusive("a band without pivoting is unstable at this filling; give a higher temperature");
   solution.cost = band_sweep_cost(pencil.size(), pencil.bandwidth(), as_real(found.sum.matrix.rows() - 1));

@@ -142,8 +142,7 @@ class DenseMethod final : public MethodUnit<Scalar> {
     outcome.rounding_is_measured = measures;
     if (single || measures) outcome.plain_energy.reset();  // the sum of the eigenvalues is not quite trace(PH)
     solution.reduced_size = pairs.values.size();
-    solution.covers_matrix = solution.reduced_size == n;  // else P does not commute with H, and probes cannot judge it
-    solution.count_is_exact = is_cut || n > tuning::single_dense_size;  // where a count would cost something
+    solution.aids.count_is_exact = is_cut || n > tuning::single_dense_size;  // where a count would cost something
     solution.cost = forecast(job).cost;
     return solution;
   }

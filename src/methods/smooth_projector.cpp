@@ -85,13 +85,13 @@ class SmoothSolve {
     if (outcome.gap && outcome.gap->states == 0) leave_empty();
 
     if (const auto& factor = smooth_.projection.factor; factor && pencil_.overlap) {
-      solution_.inverse_overlap = [z = factor->z, order = order_](const Vectors<Scalar>& x) {
+      solution_.aids.inverse_overlap = [z = factor->z, order = order_](const Vectors<Scalar>& x) {
         return scatter_rows(z.apply(z.apply(gather_rows(x, order), true)), order, x.rows());
       };
       solution_.memory.states.keep(std::make_shared<KeptFactor<Scalar>>(KeptFactor<Scalar>{*pencil_.overlap, *factor}));
     }
     solution_.cost = smooth_.cost;
-    solution_.count_is_exact = solution_.is_on_every_member = true;
+    solution_.aids.count_is_exact = solution_.is_on_every_member = true;
     solution_.memory.states.keep(std::make_shared<FrontierMemory<Scalar>>(FrontierMemory<Scalar>{
         job_.options.method, smooth_.cost + tuning::product_cost * (job_.context.flops() - flops_before),
         smooth_.span ? std::move(smooth_.span->levels.vectors) : Dense<Scalar>()}));

@@ -88,10 +88,10 @@ class OrbitalSolve {
     Solution<Scalar> solution = coordinates_.expand(projected_, result_of(projection, c));
 
     const Ordering order = coordinates_.order();
-    solution.resolvent = {[y = minimisation.preconditioner(), order](const Vectors<Scalar>& x) {
-                            return scatter_rows(y.apply(y.apply(gather_rows(x, order)), true), order, x.rows());
-                          },
-                          minimisation.shift(), memory->spectra.overlaps};
+    solution.aids.resolvent = {[y = minimisation.preconditioner(), order](const Vectors<Scalar>& x) {
+                                 return scatter_rows(y.apply(y.apply(gather_rows(x, order)), true), order, x.rows());
+                               },
+                               minimisation.shift(), memory->spectra.overlaps};
     memory->spectra.gap = outcome.gap.value().free;
     memory->spectra.energies = outcome.spectrum;
 

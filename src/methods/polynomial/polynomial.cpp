@@ -217,7 +217,7 @@ class PolynomialMethod final : public MethodUnit<Scalar> {
           return PolynomialSolve<Scalar>(hamiltonian, request, job).run(start, *colours);
         });
     solution.memory.states.keep(colours);
-    solution.reference = Solution<Scalar>::Reference::series;
+    solution.aids.columns = MeasurementAids<Scalar>::Columns::series;
     if (probes_pattern_alone(job)) {
       restrict_to_pattern(job, solution);
       solution.outcome.norm = solution.pattern_norm.value_or(solution.outcome.norm);

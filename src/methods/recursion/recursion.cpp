@@ -99,7 +99,7 @@ Solution<Scalar> solve_by_recursion(const Job<Scalar>& job) {
   const EngineResult<Scalar> result = recurse(job, *coordinates, projected);
   Solution<Scalar> solution = coordinates->expand(projected, result);
 
-  solution.count_is_exact = request.prior.gap_is_exact;
+  solution.aids.count_is_exact = request.prior.gap_is_exact;
   WarmStates& warm = solution.memory.states;
   warm.keep(result.factor);
   warm.keep(std::make_shared<Anchors<Scalar>>(result.anchors));
