@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <vector>
 
@@ -100,3 +101,15 @@ void set_text(DensityOptions& options, std::string_view name, std::string_view v
 }
 
 }  // namespace rholet::detail
+
+namespace rholet {
+
+std::string_view name(Basis basis) {
+  constexpr std::array<std::string_view, 6> names = {"auto",         "grid",         "coiflet",
+                                                     "local-cosine", "multiwavelet", "local"};
+  return names.at(static_cast<std::size_t>(basis));
+}
+
+std::string_view name(Format format) { return format == Format::blocks ? "blocks" : "psvd"; }
+
+}  // namespace rholet
