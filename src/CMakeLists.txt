@@ -37,7 +37,8 @@ if(RHOLET_GRIDS)
 endif()
 target_sources(rholet_objects PRIVATE ${fourier_source})
 rholet_kernel_sources(
-  matrix/band/band.cpp matrix/band/band_counts.cpp matrix/blocks/block_product.cpp kernels/single_kernel.cpp kernels/short_kernel.cpp
+  matrix/band/hermitian_band.cpp matrix/band/shifted_band.cpp matrix/band/band_counts.cpp
+  matrix/blocks/block_product.cpp kernels/single_kernel.cpp kernels/short_kernel.cpp
   kernels/lane_transform.cpp
   kernels/octet_kernels.cpp  kernels/portable_kernel.cpp matrix/sparse.cpp
   matrix/sparse_product.cpp problem/grid_hamiltonian.cpp eigen/linear_solvers.cpp basis/subspace_integrals.cpp io/input.cpp)

@@ -7,7 +7,8 @@
 
 #include "core/lapack.hpp"
 #include "factor/fronts.hpp"
-#include "matrix/band/band.hpp"
+#include "matrix/band/hermitian_band.hpp"
+#include "matrix/band/shifted_band.hpp"
 
 namespace rholet::detail {
 

@@ -5,7 +5,7 @@
 #include <vector>
 
 #include "core/halo.hpp"
-#include "matrix/band/band.hpp"
+#include "matrix/band/hermitian_band.hpp"
 #include "matrix/sparse.hpp"
 #include "rholet/problem/problem.hpp"
 

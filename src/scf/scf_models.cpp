@@ -1,7 +1,7 @@
 // The two test problems of the SCF convergence paper, its equations 6.2, 6.8 and 6.9.
 #include <fmt/format.h>
 
-#include "matrix/band/band.hpp"
+#include "matrix/band/hermitian_band.hpp"
 #include "rholet/scf/scf.hpp"
 
 namespace rholet {

@@ -1,8 +1,9 @@
 #include <algorithm>
 #include <random>
 
-#include "matrix/band/band.hpp"
 #include "matrix/band/band_counts.hpp"
+#include "matrix/band/hermitian_band.hpp"
+#include "matrix/band/shifted_band.hpp"
 #include "matrix/blocks/block_conversion.hpp"
 #include "support/fixtures.hpp"
 

@@ -3,7 +3,7 @@
 
 #include <vector>
 
-#include "matrix/band/band.hpp"
+#include "matrix/band/hermitian_band.hpp"
 
 namespace rholet::detail {
 
