@@ -7,7 +7,7 @@
 #include <ostream>
 #include <variant>
 
-#include "cli/arguments.hpp"
+#include "cli/named_flags.hpp"
 #include "io/fields.hpp"
 #include "io/grid_files.hpp"
 #include "io/matrix_files.hpp"
@@ -98,11 +98,6 @@ NamedProblem matrix_problem(AnyMatrix hamiltonian, std::optional<AnyMatrix> over
 /// The scalar of a problem's matrices.
 template <class Problem>
 using ScalarOf = std::conditional_t<std::is_same_v<Problem, MatrixProblem<detail::Complex>>, detail::Complex, double>;
-
-/// One group of the library's table of options, as flags, and their values.
-OptionGroup named_options(std::string title, detail::NamedOption::Group group);
-/// Returns how many were given.
-int read_named_options(const Arguments& arguments, detail::NamedOption::Group group, DensityOptions& options);
 
 /// `scf` for a file of atoms, and its own options.
 Report run_structure(const Arguments& arguments, const Control& control, const Session& session);

@@ -91,7 +91,7 @@ Report solve_named(const NamedProblem& named, const Arguments& arguments, const 
       named.problem);
 }
 
-OptionGroup solver_options() { return named_options("The solver", detail::NamedOption::Group::solver); }
+OptionGroup solver_options() { return named_options<DensityOptions>("The solver", detail::OptionRole::solver); }
 
 OptionGroup density_file_options() {
   OptionGroup group{"Files to write (add .gz to compress one)",
@@ -122,7 +122,7 @@ void check_file_names(const Outputs& outputs, const NamedProblem& named) {
 DensityOptions read_density_options(const Arguments& arguments, const Outputs& outputs, const Control& control,
                                     Filling filling) {
   DensityOptions options{.filling = filling, .control = control};
-  read_named_options(arguments, detail::NamedOption::Group::solver, options);
+  read_named_options(arguments, detail::OptionRole::solver, options);
   if (!options.scaled && options.method != Method::sign) throw InputError("--plain goes with --method sign");
   for (const auto& output : detail::matrix_outputs<>) options.*output.is_wanted = outputs.wants(output.flag);
   options.frontier = outputs.wants("frontier");

@@ -149,7 +149,8 @@ NamedProblem load_problem_or_crystal(const Arguments& arguments, const Control& 
 }
 
 Option overlap_cutoff_option() {
-  const auto option = std::ranges::find(detail::density_options(), "overlap_cutoff", &detail::NamedOption::name);
+  const auto option = std::ranges::find(detail::option_table<DensityOptions>(), "overlap_cutoff",
+                                        &detail::NamedOption<DensityOptions>::name);
   return {std::string(option->flag), std::string(option->value), std::string(option->help)};
 }
 
@@ -162,37 +163,13 @@ std::optional<std::array<double, 2>> read_window(const Arguments& arguments) {
   return {{ends[0], ends[1]}};
 }
 
-OptionGroup named_options(std::string title, detail::NamedOption::Group group) {
-  OptionGroup flags{std::move(title), {}};
-  for (const detail::NamedOption& option : detail::density_options()) {
-    if (option.group == group)
-      flags.options.push_back({std::string(option.flag), std::string(option.value), std::string(option.help)});
-  }
-  return flags;
-}
-
-int read_named_options(const Arguments& arguments, detail::NamedOption::Group group, DensityOptions& options) {
-  using detail::NamedOption;
-  int given = 0;
-  for (const NamedOption& option : detail::density_options()) {
-    const std::string flag(option.flag);
-    if (option.group != group || !arguments.has(flag)) continue;
-    ++given;
-    if (const auto* set = std::get_if<NamedOption::SetNumber>(&option.target)) (*set)(options, arguments.real(flag));
-    if (const auto* set = std::get_if<NamedOption::SetText>(&option.target)) (*set)(options, arguments.text(flag));
-    if (const auto* field = std::get_if<bool DensityOptions::*>(&option.target))
-      options.*(*field) = !(options.*(*field));
-  }
-  return given;
-}
-
 OptionGroup filling_options() {
-  return named_options("The filling, exactly one of", detail::NamedOption::Group::filling);
+  return named_options<DensityOptions>("The filling, exactly one of", detail::OptionRole::filling);
 }
 
 Filling read_filling(const Arguments& arguments, bool may_be_absent) {
   DensityOptions options;
-  if (const int given = read_named_options(arguments, detail::NamedOption::Group::filling, options);
+  if (const int given = read_named_options(arguments, detail::OptionRole::filling, options);
       given > 1 || (given == 0 && !may_be_absent))
     throw InputError("give exactly one of --mu, --states and --electrons");
   return options.filling;

@@ -4,10 +4,8 @@
 #include <fstream>
 
 #include "cli/structure_options.hpp"
-#include "core/names.hpp"
 #include "io/atoms/pseudopotential_formats.hpp"
 #include "io/plots.hpp"
-#include "methods/traits.hpp"
 
 namespace rholet::cli {
 namespace {
@@ -141,17 +139,14 @@ Report run_structure(const Arguments& arguments, const Control& control, const S
   const std::string path = arguments.text("matrix");
   const AtomicStructure structure = read_structure(path);
   GroundStateOptions options = read_ground_state_options(arguments, structure, control);
-  options.method = detail::method_from_name(arguments.text("method", "auto"));
-  options.basis = detail::from_name("--basis", arguments.text("basis", "auto"), Basis::local);
+  read_named_options(arguments, detail::OptionRole::solver, options);
   if (outputs.wants("orbitals")) {
     if (options.basis != Basis::automatic ||
         (options.method != Method::automatic && options.method != Method::subspace))
       throw InputError("only plane waves have orbitals; leave out --orbitals, or --method and --basis");
     options.method = Method::subspace;
   }
-  options.order = arguments.small("order", options.order);
-  options.max_iterations = arguments.integer("max-iterations", options.max_iterations);
-  if (arguments.has("tolerance") && (options.tolerance = arguments.real("tolerance")) == 0)
+  if (arguments.has("tolerance") && options.tolerance == 0)
     throw InputError("the tolerance is 0; it must lie between 0 and 1");
   options.state_file = arguments.text("save-state", "");
   options.ends_on_grid = outputs.wants("save-potential") && !outputs.wants("orbitals");

@@ -3,7 +3,6 @@
 #include <fmt/format.h>
 
 #include "cli/crystal_options.hpp"
-#include "core/names.hpp"
 #include "io/atoms/structure_formats.hpp"
 #include "io/states/states.hpp"
 #include "io/zip.hpp"
@@ -33,18 +32,14 @@ void read_restart(const std::string& path, const AtomicStructure& structure, Gro
 }  // namespace
 
 std::vector<OptionGroup> with_structure_options(std::vector<OptionGroup> groups) {
-  OptionGroup own{
+  OptionGroup own = named_options<GroundStateOptions>(
       "STRUCTURE is XYZ, extended XYZ, POSCAR, CIF or PDB (results are in hartree and bohr)",
-      {{"xc", "lda|pbe", "the functional (lda)"},
+      detail::OptionRole::structure);
+  own.options.insert(
+      own.options.end(),
+      {{"kpoints", "A,B,C", "a mesh centred on Gamma (a converged one)"},
        {"pseudopotentials", "DIR", "with files such as O.psp8, O.upf or O.gth (Rholet's own)"},
-       {"spacing", "H", "of the grid, in bohr, which sets the cutoff (from the pseudopotentials)"},
-       {"padding", "D", "from the atoms to the faces of an open box, in bohr (from the atoms)"},
-       {"kpoints", "A,B,C", "a mesh centred on Gamma (a converged one)"},
-       {"charge", "Q", "in units of the proton's (the file's, or 0)"},
-       {"spin", "M", "the electrons of spin up less those of spin down (the file's, or it is found)"},
-       {"temperature", "kT", "in hartree (0, or a small one if there is no gap)"},
-       {"smearing", "NAME", "fermi (the default), gaussian, methfessel-paxton or cold"},
-       {"restart", "FILE", "start from the state that scf has saved, or from the cube file of its density"}}};
+       {"restart", "FILE", "start from the state that scf has saved, or from the cube file of its density"}});
   for (const OptionGroup& group : groups) {
     std::erase_if(own.options, [&group](const Option& option) {
       return std::ranges::count(group.options, option.name, &Option::name) > 0;
@@ -62,16 +57,10 @@ bool names_structure(const Arguments& arguments) {
 GroundStateOptions read_ground_state_options(const Arguments& arguments, const AtomicStructure& structure,
                                              const Control& control) {
   GroundStateOptions options{.control = control};
-  options.functional = detail::from_name("--xc", detail::lower_case(arguments.text("xc", "lda")), Functional::pbe);
-  options.smearing = detail::from_name("--smearing", arguments.text("smearing", "fermi"), Smearing::cold);
+  read_named_options(arguments, detail::OptionRole::structure, options);
   if (arguments.has("pseudopotentials"))
     options.pseudopotentials = read_pseudopotentials(arguments.text("pseudopotentials"), structure, options.functional);
-  options.spacing = arguments.real("spacing", 0);
-  options.padding = arguments.real("padding", 0);
-  options.temperature = arguments.real("temperature", 0);
   if (arguments.has("kpoints")) options.kpoints = read_mesh(arguments);
-  if (arguments.has("charge")) options.charge = arguments.real("charge");
-  if (arguments.has("spin")) options.spin = arguments.real("spin");
   if (arguments.has("restart")) read_restart(arguments.text("restart"), structure, options);
   return options;
 }

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "cli/command.hpp"
+#include "dft/option_table.hpp"
 
 namespace rholet::cli {
 

@@ -1,10 +1,6 @@
 #include "solve/option_table.hpp"
 
-#include <fmt/format.h>
-
-#include <algorithm>
 #include <array>
-#include <cmath>
 #include <vector>
 
 #include "core/names.hpp"
@@ -14,26 +10,13 @@
 namespace rholet::detail {
 namespace {
 
-void set_threads(DensityOptions& options, double value) {
-  if (!(value >= 0 && value < 1e6 && value == std::round(value)))
-    throw InputError(fmt::format("threads is {}; it must be a whole number, 0 (all cores) or more", value));
-  options.control.threads = static_cast<int>(value);
-}
-
-template <class Target>
-const Target* target_of(std::string_view name) {
-  const auto table = density_options();
-  const auto option = std::ranges::find(table, name, &NamedOption::name);
-  return option != table.end() ? std::get_if<Target>(&option->target) : nullptr;
-}
-
-std::vector<NamedOption> list_options() {
-  using enum NamedOption::Group;
+std::vector<NamedOption<DensityOptions>> list_options() {
+  using enum OptionRole;
   using Options = DensityOptions;
   using Text = std::string_view;
   static const std::string methods = "auto (the default), " + method_names();
   // clang-format off
-  std::vector<NamedOption> table = {
+  std::vector<NamedOption<DensityOptions>> table = {
       {"mu", filling, +[](Options& o, double x) { o.filling = Mu{x}; },
        "mu", "X", "fill the states below this level"},
       {"states", filling, +[](Options& o, double x) { o.filling = States{x}; },
@@ -73,7 +56,7 @@ std::vector<NamedOption> list_options() {
       {"check", solver, &Options::check,
        "check", "", "solve again by an independent method, and report the difference"},
       {"frontier", indirect, &Options::frontier},
-      {"threads", indirect, set_threads},
+      {"threads", indirect, +[](Options& o, double x) { o.control.threads = count_from("threads", x); }},
       {"memory_limit", indirect, +[](Options& o, double x) { o.control.memory_limit = x; }}};
   // clang-format on
   for (const auto& output : matrix_outputs<>) table.push_back({output.option, indirect, output.is_wanted});
@@ -82,22 +65,10 @@ std::vector<NamedOption> list_options() {
 
 }  // namespace
 
-std::span<const NamedOption> density_options() {
-  static const std::vector<NamedOption> table = list_options();
+template <>
+std::span<const NamedOption<DensityOptions>> option_table<DensityOptions>() {
+  static const std::vector<NamedOption<DensityOptions>> table = list_options();
   return table;
-}
-
-void set_number(DensityOptions& options, std::string_view name, double value) {
-  if (const auto* set = target_of<NamedOption::SetNumber>(name)) return (*set)(options, value);
-  const auto* field = target_of<bool DensityOptions::*>(name);
-  if (field == nullptr) throw InputError(fmt::format("there is no option '{}' that takes a number", name));
-  options.*(*field) = value != 0;
-}
-
-void set_text(DensityOptions& options, std::string_view name, std::string_view value) {
-  const auto* set = target_of<NamedOption::SetText>(name);
-  if (set == nullptr) throw InputError(fmt::format("there is no option '{}' that takes text", name));
-  (*set)(options, value);
 }
 
 }  // namespace rholet::detail

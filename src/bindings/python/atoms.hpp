@@ -3,6 +3,7 @@
 
 #include "atoms/structure.hpp"
 #include "bindings/python/conversions.hpp"
+#include "dft/option_table.hpp"
 
 namespace rholet::detail {
 
@@ -48,33 +49,20 @@ inline py::tuple structure_parts(const std::string& path) {
                         lattice.periodic, structure.charge, structure.spin, structure.moments);
 }
 
-inline py::tuple ground_state(const py::dict& parts, const py::dict& named, const py::dict& own, StartWithFiles warm) {
+inline py::tuple ground_state(const py::dict& parts, const py::dict& named, const Cells& kpoints,
+                              const std::string& folder, const std::string& state_file, StartWithFiles warm) {
   const AtomicStructure structure = structure_from(parts);
-  const auto folder = own["pseudopotentials"].cast<std::string>();
-  const Functional functional = from_name("xc", own["xc"].cast<std::string>(), Functional::pbe);
+  auto options = options_from<GroundStateOptions>(named);
+  const Functional functional = options.functional;
   const auto is_read = [&warm](const Atom& atom) { return warm.pseudopotentials.contains(atom.number); };
   if (folder != warm.folder || functional != warm.functional ||
       (!folder.empty() && !std::ranges::all_of(structure.atoms, is_read)))
     warm = {warm.start, folder, functional,
             folder.empty() ? Pseudopotentials() : read_pseudopotentials(folder, structure, functional)};
-  const DensityOptions common = options_from(named);
-  const GroundStateOptions options{.functional = functional,
-                                   .pseudopotentials = warm.pseudopotentials,
-                                   .spacing = own["spacing"].cast<double>(),
-                                   .order = own["order"].cast<int>(),
-                                   .padding = own["padding"].cast<double>(),
-                                   .charge = own["charge"].cast<std::optional<double>>(),
-                                   .spin = own["spin"].cast<std::optional<double>>(),
-                                   .temperature = common.temperature,
-                                   .tolerance = common.tolerance,
-                                   .method = common.method,
-                                   .max_iterations = own["max_iterations"].cast<Index>(),
-                                   .warm_start = warm.start,
-                                   .control = common.control,
-                                   .basis = common.basis,
-                                   .smearing = common.smearing,
-                                   .kpoints = own["kpoints"].cast<Cells>(),
-                                   .state_file = own["save_state"].cast<std::string>()};
+  options.pseudopotentials = warm.pseudopotentials;
+  options.warm_start = warm.start;
+  options.kpoints = kpoints;
+  options.state_file = state_file;
   const GroundState result = without_gil([&] { return compute_ground_state(structure, options); });
   warm.start = result.warm_start;
   py::list densities;

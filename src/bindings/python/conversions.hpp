@@ -72,15 +72,17 @@ auto without_gil(Work work) {
 
 /// Ctrl-C is noticed wherever progress is reported. The callback holds no reference, as copies are made without the
 /// GIL.
-inline DensityOptions options_from(const py::dict& named) {
-  DensityOptions options;
+template <class Options = DensityOptions>
+Options options_from(const py::dict& named) {
+  Options options;
   py::handle callback;
-  for (const auto& [key, value] : named) {
-    const auto name = key.cast<std::string>();
+  for (const std::pair<py::handle, py::handle> item : named) {
+    const py::handle value = item.second;
+    const auto name = item.first.cast<std::string>();
     if (name == "progress") {
       callback = value;
     } else if (name == "warm_start") {
-      options.warm_start = value.cast<WarmStart>();
+      if constexpr (std::is_same_v<Options, DensityOptions>) options.warm_start = value.cast<WarmStart>();
     } else if (py::isinstance<py::str>(value)) {
       set_text(options, name, value.cast<std::string>());
     } else {

@@ -123,13 +123,12 @@ def ground_state(structure: Structure, *, xc: str = "lda", pseudopotentials: Opt
                  progress: Optional[Progress] = None, basis: str = "auto", smearing: str = "fermi",
                  kpoints: Optional[ArrayLike] = None, save_state: Optional[Path] = None) -> GroundState:
     """The Kohn-Sham energy and forces. The options are those of `rholet scf STRUCTURE`, and a 0 lets Rholet choose."""
-    common = _given(temperature=temperature, tolerance=tolerance, method=method, basis=basis, threads=threads,
-                    memory_limit=memory_limit, progress=progress, smearing=smearing)
-    own = {"xc": xc.lower(), "pseudopotentials": os.fsencode(pseudopotentials or ""), "spacing": spacing,
-           "order": order, "padding": padding, "charge": charge, "spin": spin, "max_iterations": max_iterations,
-           "kpoints": _mesh(kpoints), "save_state": os.fsencode(save_state or "")}
-    text, spins, origin, lengths, steps, start = _core.ground_state(_parts(structure), common, own,
-                                                                    warm_start or _core.GroundStateStart())
+    named = _given(xc=xc, spacing=spacing, order=order, padding=padding, charge=charge, spin=spin, smearing=smearing,
+                   temperature=temperature, tolerance=tolerance, method=method, basis=basis, threads=threads,
+                   max_iterations=max_iterations, memory_limit=memory_limit, progress=progress)
+    text, spins, origin, lengths, steps, start = _core.ground_state(
+        _parts(structure), named, _mesh(kpoints), os.fsencode(pseudopotentials or ""), os.fsencode(save_state or ""),
+        warm_start or _core.GroundStateStart())
     fields = json.loads(text)
     if not fields["converged"]:
         raise _core.ToleranceError(fields["error"])
