@@ -117,22 +117,11 @@ class MomentSpectrum final : public Spectrum {
 
   /// By Lanczos, in the inner product of S where that is still there.
   void find_ends() {
-    const auto dot = [this](const Block& x, const Block& y) {
-      return column_dots(x, factor_ ? source_.overlap_times(y) : y)[0];
-    };
-    Tridiagonal run;
-    Block current = random_vectors<Scalar>(source_.size(), 1, 1);
-    current /= std::sqrt(dot(current, current));
-    Block previous = 0.0 * current;
     constexpr int steps = 100;  // the range has a margin, and grows if that was too small
-    for (int step = 0; step < steps; ++step) {
-      Block next = times(current) - (step > 0 ? run.below.back() : 0) * previous;
-      run.diagonal.push_back(dot(current, next));
-      next -= run.diagonal.back() * current;
-      run.below.push_back(std::sqrt(std::max(0.0, dot(next, next))));
-      if (!(run.below.back() > 1e-10 * (run.below.front() + std::abs(run.diagonal.front())))) break;
-      previous = std::exchange(current, next / run.below.back());
-    }
+    const Apply<Scalar> apply = [this](const Block& x) { return times(x); };
+    Apply<Scalar> metric;
+    if (factor_) metric = [this](const Block& x) { return source_.overlap_times(x); };
+    const Tridiagonal run = LanczosRun<Scalar>(apply, source_.rows(), 1, metric).extend_to(steps);
     ends_ = {run.lowest().value - run.lowest().residual, run.highest().value + run.highest().residual};
   }
 
@@ -220,7 +209,7 @@ class MomentSpectrum final : public Spectrum {
       for (Index k = 0; k < count; ++k) x.row(rows[k]) = signs.row(k);
       const Dense<double> found = moments_of(x);
       if (!(found.cwiseAbs().maxCoeff() < runaway * as_real(count))) return {};
-      const Eigen::ArrayXXd curves = broadened(nodes, weights_at_nodes(found), request);
+      const Eigen::ArrayXXd curves = broadened(nodes, weights_at_nodes(found, curve.moments), request);
       sum += curves.rowwise().sum();
       squares += curves.square().rowwise().sum();
       const double taken = as_real(curve.vectors);
@@ -244,7 +233,7 @@ class MomentSpectrum final : public Spectrum {
       }
       if (!(trace.cwiseAbs().maxCoeff() < (request.projection ? runaway : 1.001) * as_real(count))) return {};
       std::tie(sum, curve.error) =
-          std::pair(Eigen::ArrayXd(broadened(nodes, weights_at_nodes(trace), request).col(0)), 0);
+          std::pair(Eigen::ArrayXd(broadened(nodes, weights_at_nodes(trace, curve.moments), request).col(0)), 0);
     }
     curve.error = std::hypot(curve.error, truncation) + fixed;
     return curve;

@@ -3,6 +3,7 @@
 #include <utility>
 
 #include "core/lapack.hpp"
+#include "eigen/linear_solvers.hpp"
 #include "kernels/vectorised.hpp"
 
 namespace rholet::detail {
@@ -63,9 +64,15 @@ Interval Tridiagonal::neighbours_of(double level) const {
 }
 
 template <class Scalar>
-LanczosRun<Scalar>::LanczosRun(const Apply<Scalar>& apply, const RowShare& rows, std::uint64_t seed)
-    : apply_(apply), rows_(rows), current_(rows.random<Scalar>(1, seed)) {
-  current_ *= 1 / rows.norm(current_);
+LanczosRun<Scalar>::LanczosRun(const Apply<Scalar>& apply, const RowShare& rows, std::uint64_t seed,
+                               Apply<Scalar> metric)
+    : apply_(apply), rows_(rows), metric_(std::move(metric)), current_(rows.random<Scalar>(1, seed)) {
+  current_ *= 1 / norm_of(current_);
+}
+
+template <class Scalar>
+double LanczosRun<Scalar>::norm_of(const Vectors<Scalar>& x) const {
+  return metric_ ? std::sqrt(std::max(0.0, column_dots(x, metric_(x), rows_.team())[0])) : rows_.norm(x);
 }
 
 template <class Scalar>
@@ -78,12 +85,15 @@ const Tridiagonal& LanczosRun<Scalar>::extend_to(int steps, const std::function<
     const Index count = next.size() * (is_complex<Scalar> ? 2 : 1);
     auto* y = reinterpret_cast<double*>(next.data());
     const auto* x = reinterpret_cast<const double*>(current_.data());
+    const Vectors<Scalar> weighted = metric_ ? metric_(current_) : Vectors<Scalar>();
+    const auto* dual = metric_ ? reinterpret_cast<const double*>(weighted.data()) : x;
     const double before = step > 0 ? t.below.back() : 0;
     t.diagonal.push_back(rows_.team().sum(vectorised([&] {
-      return subtract_and_dot(before, step > 0 ? reinterpret_cast<const double*>(previous_.data()) : x, x, y, count);
+      return subtract_and_dot(before, step > 0 ? reinterpret_cast<const double*>(previous_.data()) : x, dual, y, count);
     })));
     t.below.push_back(
         std::sqrt(rows_.team().sum(vectorised([&] { return subtract_and_dot(t.diagonal.back(), x, y, y, count); }))));
+    if (metric_) t.below.back() = norm_of(next);
     has_ended_ = !(t.below.back() > 1e-12 * std::hypot(before, t.diagonal.back(), t.below.back()));
     if (has_ended_) break;
     next *= 1 / t.below.back();

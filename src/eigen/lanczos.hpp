@@ -48,13 +48,17 @@ struct Tridiagonal {
 template <class Scalar>
 class LanczosRun {
  public:
-  LanczosRun(const Apply<Scalar>& apply, const RowShare& rows, std::uint64_t seed = 1);
+  /// With a `metric` M, the operator need only be Hermitian in the inner product x^H M y.
+  LanczosRun(const Apply<Scalar>& apply, const RowShare& rows, std::uint64_t seed = 1, Apply<Scalar> metric = {});
   /// Goes on until it has this many steps in all.
   const Tridiagonal& extend_to(int steps, const std::function<void(const Vectors<Scalar>&)>& visit = {});
 
  private:
+  [[nodiscard]] double norm_of(const Vectors<Scalar>& x) const;
+
   const Apply<Scalar>& apply_;
   const RowShare& rows_;
+  Apply<Scalar> metric_;
   Vectors<Scalar> current_, previous_;
   Tridiagonal tridiagonal_;
   bool has_ended_ = false;

@@ -214,14 +214,13 @@ std::unique_ptr<ChebyshevOperator<Scalar>> chebyshev_operator(const CsrMatrix<Sc
   return std::make_unique<SeriesInPrecision<Scalar, double>>(matrix, range, bytes, cache_bytes);
 }
 
-Vectors<double> weights_at_nodes(const Dense<double>& moments) {
-  const Index count = moments.rows();
+Vectors<double> weights_at_nodes(const Dense<double>& moments, Index count) {
   Vectors<double> weights(count, moments.cols());
   parallel_for(count, [&](Index j) {
-    RealVector cosines(count);
+    RealVector cosines(moments.rows());
     const Complex turn = std::polar(1.0, std::numbers::pi * (as_real(j) + 0.5) / as_real(count));
     Complex phase = 1;
-    for (Index k = 0; k < count; ++k, phase *= turn) cosines[k] = (k > 0 ? 2 : 1) * phase.real();
+    for (Index k = 0; k < cosines.size(); ++k, phase *= turn) cosines[k] = (k > 0 ? 2 : 1) * phase.real();
     weights.row(j) = cosines.transpose() * moments / as_real(count);
   });
   return weights;

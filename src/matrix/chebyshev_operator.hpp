@@ -42,9 +42,9 @@ std::unique_ptr<ChebyshevOperator<Scalar>> chebyshev_operator(const CsrMatrix<Sc
                                                               Precision precision, int bytes = 64,
                                                               double cache_bytes = last_cache_bytes());
 
-/// The weights at the nodes cos(pi (j + 1/2) / count) for which a sum over the nodes is the trace of any series of that
-/// many terms. The columns are those of `moments`.
-Vectors<double> weights_at_nodes(const Dense<double>& moments);
+/// The weights at the nodes cos(pi (j + 1/2) / count) for which a sum over the nodes is the trace of a series that ends
+/// with the moments. The columns are those of `moments`, which has at most `count` rows.
+Vectors<double> weights_at_nodes(const Dense<double>& moments, Index count);
 double chebyshev_node(Index j, Index count, Interval range);
 
 }  // namespace rholet::detail

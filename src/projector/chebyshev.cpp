@@ -1,37 +1,20 @@
 #include "projector/chebyshev.hpp"
 
-#include <numbers>
+#include "matrix/chebyshev_operator.hpp"
+#include "projector/chebyshev_fit.hpp"
 
 namespace rholet::detail {
-namespace {
 
-constexpr Index nodes = 2 * Index{ChebyshevSeries::max_degree + 1};
-
-/// T_k at node i is cos(pi k (2i + 1) / (2 nodes)).
-Index phase(Index k, Index i) { return k * (2 * i + 1) % (4 * nodes); }
-
-}  // namespace
-
-ChebyshevSeries::ChebyshevSeries(const Monitor& monitor) : energies_(nodes), cosines_(4 * nodes) {
-  for (Index i = 0; i < 4 * nodes; ++i) cosines_[i] = std::cos(std::numbers::pi * as_real(i) / (2 * nodes));
-  for (Index i = 0; i < nodes; ++i) energies_[i] = monitor.energy(cosines_[phase(1, i)], monitor.count() - 1);
+ChebyshevSeries::ChebyshevSeries(Monitor monitor) : monitor_(std::move(monitor)), energies_(2 * (max_degree + 1)) {
+  for (Index i = 0; i < energies_.size(); ++i) energies_[i] = energy_at(chebyshev_node(i, energies_.size(), {-1, 1}));
 }
 
 RealVector ChebyshevSeries::coefficients(const Function& function) const {
-  const RealVector values = energies_.unaryExpr(function);
-  RealVector series = RealVector::Zero(max_degree + 1);
-  for (Index k = 0; k <= max_degree; ++k) {
-    for (Index i = 0; i < nodes; ++i) series[k] += values[i] * cosines_[phase(k, i)];
-  }
-  series[0] /= 2;
-  return series * 2 / nodes;
+  return chebyshev_fit([&](double image) { return function(energy_at(image)); }, {-1, 1}, max_degree + 1);
 }
 
 void ChebyshevSeries::set_moments(const std::vector<double>& moments) {
-  weights_ = RealVector::Constant(nodes, moments[0] / nodes);
-  for (Index k = 1; k < std::ssize(moments); ++k) {
-    for (Index i = 0; i < nodes; ++i) weights_[i] += 2 * moments[k] / nodes * cosines_[phase(k, i)];
-  }
+  weights_ = weights_at_nodes(RealVector::Map(moments.data(), std::ssize(moments)), energies_.size());
 }
 
 double ChebyshevSeries::trace(const Function& function) const {

@@ -13,7 +13,7 @@ class ChebyshevSeries {
   static constexpr int max_degree = 1023;
   using Function = std::function<double(double)>;
 
-  explicit ChebyshevSeries(const Monitor& monitor);
+  explicit ChebyshevSeries(Monitor monitor);
 
   /// The coefficients up to max_degree.
   [[nodiscard]] RealVector coefficients(const Function& function) const;
@@ -23,8 +23,10 @@ class ChebyshevSeries {
   [[nodiscard]] double trace(const Function& function) const;
 
  private:
-  RealVector energies_, weights_;
-  std::vector<double> cosines_;
+  [[nodiscard]] double energy_at(double image) const { return monitor_.energy(image, monitor_.count() - 1); }
+
+  Monitor monitor_;
+  RealVector energies_, weights_;  // at the nodes
 };
 
 /// The number of leading coefficients that leave a tail of at most `accuracy`, or that reach the rounding level.

@@ -61,7 +61,7 @@ std::optional<StateCounts> survey_states(ChebyshevOperator<Scalar>& polynomials,
   Dense<double> plain_and_damped = moments.replicate(1, 2);
   for (Index k = 0; k < count; ++k)
     plain_and_damped(k, 1) *= std::exp(-square(tuning::survey_damping * as_real(k) / as_real(count)));
-  const Vectors<double> weights = weights_at_nodes(plain_and_damped);
+  const Vectors<double> weights = weights_at_nodes(plain_and_damped, count);
   StateCounts survey{RealVector(count), weights.col(1).reverse().cwiseMax(0), weights.col(0).reverse(),
                      is_exact ? 0 : std::sqrt(as_real(size) / 2 / as_real(x.cols()))};
   for (Index j = 0; j < count; ++j) survey.energies[j] = chebyshev_node(count - 1 - j, count, range);
