@@ -236,9 +236,10 @@ TEST_CASE("a short series knows the error of its trace to far under one state, i
 TEST_CASE("a window keeps clear of a dense band, whose states would each cost the sketch a vector") {
   const auto matrix = two_bands(22);
   const auto passed = [&](bool has_failed) {
-    const Interval window = half_filled_plan(matrix, has_failed).window.value();
+    const SeriesPlan plan = half_filled_plan(matrix, has_failed);
+    const RealVector filter = window_filter(plan.window.value(), plan.range);
     double sum = 0;
-    for (const double level : matrix.values) sum += square(bump(window, level) / tuning::bump_cut);
+    for (const double level : matrix.values) sum += square(series_at(filter, plan.range, level) / tuning::bump_cut);
     return sum;
   };
   CHECK(passed(true) > 200);

@@ -16,10 +16,6 @@ namespace tuning {
 constexpr double single_term_error = 1e-7;
 /// The entropy's series falls more slowly than the occupation's, and gets this many times the terms.
 constexpr double entropy_terms = 1.5;
-/// The series of the sketch's filter is cut at this.
-constexpr double bump_tail = 1e-6;
-/// It is applied this many more times.
-constexpr int bump_passes = 3;
 /// The probes' errors have either sign, so in a trace they add up to about their norm. This is the margin on that.
 constexpr double trace_margin = 4;
 /// Before any survey, a solve is taken to need this many terms for each factor of e in the tolerance, as silicon does.
@@ -103,9 +99,7 @@ class PolynomialSolve {
 
     const Index terms = plan_.series.size();
     const Index moments = plan_.window ? 0 : std::llround(tuning::entropy_terms * as_real(terms));
-    const RealVector filter = plan_.window ? filter_of(*plan_.window) : RealVector();
-    const double of_sketch = cost_of(plan_.levels + as_real(polynomials_->width()), (passes() + 1) * filter.size()) +
-                             cost_of_levels<Scalar>(hamiltonian_.size, plan_.levels);
+    const double of_sketch = plan_.window ? window_cost(hamiltonian_, *plan_.window, plan_.range, plan_.levels) : 0;
     const double cost =
         tuning::cost_with_last_stages * (cost_of(as_real(probing.vectors()), terms + moments / 2) + of_sketch);
     if (request_.pace.is_overtaken && request_.pace.is_overtaken(cost)) throw Overtaken();
@@ -115,7 +109,7 @@ class PolynomialSolve {
     Outcome outcome{.mu = plan_.mu, .spectrum = plan_.range, .iterations = static_cast<int>(terms)};
     std::optional<FrontierSpan<Scalar>> span;
     if (plan_.window) {
-      span = sketch(*plan_.window, filter, start);
+      span = sketch(*plan_.window, start);
     } else {
       fill_from_moments(probing.trace_moments(moments), terms, plan_.range, request_.target, outcome);
       plan_.series = chebyshev_fit(Occupation(request_.target, outcome.mu), plan_.range, terms);
@@ -150,20 +144,13 @@ class PolynomialSolve {
                                precision_);
   }
 
-  /// The series that passes the levels of a window.
-  [[nodiscard]] RealVector filter_of(Interval window) const {
-    const double width = window.width() / 2 / std::sqrt(-std::log(tuning::bump_cut));
-    const double reach = std::sqrt((window.upper - plan_.range.lower) * (plan_.range.upper - window.lower));
-    return chebyshev_fit([&](double energy) { return bump(window, energy); }, plan_.range,
-                         8 + std::llround(2 * std::sqrt(-std::log(tuning::bump_tail)) * reach / width));
-  }
-
   [[nodiscard]] int passes() const {
     const int usual = tuning::bump_passes + static_cast<int>(std::max(0.0, -std::log10(request_.tolerance) - 4));
     return sketch_passes(usual, job_.attempt);
   }
 
-  FrontierSpan<Scalar> sketch(Interval window, const RealVector& filter, const Dense<Scalar>& start) {
+  FrontierSpan<Scalar> sketch(Interval window, const Dense<Scalar>& start) {
+    const RealVector filter = window_filter(window, plan_.range);
     auto span =
         sketch_levels<Scalar>([this](const auto& x) { return apply_sparse(hamiltonian_, x); }, hamiltonian_.size,
                               {[&](const auto& x) { return polynomials_->apply(filter, x); }, tuning::bump_cut, window,

@@ -36,11 +36,23 @@ constexpr double largest_retreat = 0.06;
 constexpr double states_passed_at_an_end = 6;
 /// If the moments so far cannot resolve the window, a solve costs at least this for each of them and each entry of H.
 constexpr double least_cost_of_a_moment = 800;
+/// The series of the sketch's filter is cut at this.
+constexpr double bump_tail = 1e-6;
 /// A temperature needs this much more room than a centred mu would.
 constexpr double plan_thermal_room = 1.2;
 }  // namespace tuning
 
 namespace {
+
+double bump(Interval window, double energy) {
+  return std::pow(tuning::bump_cut, square(2 * (energy - window.middle()) / window.width()));
+}
+
+Index filter_terms(Interval window, Interval range) {
+  const double width = window.width() / 2 / std::sqrt(-std::log(tuning::bump_cut));
+  const double reach = std::sqrt((window.upper - range.lower) * (range.upper - window.lower));
+  return 8 + std::llround(2 * std::sqrt(-std::log(tuning::bump_tail)) * reach / width);
+}
 
 /// The number of states at each node, by ascending energy.
 struct StateCounts {
@@ -114,14 +126,14 @@ NodeRange widest_window(const StateCounts& survey, const Target& target, double 
 }
 
 template <class Scalar>
-NodeRange chosen_window(const CsrMatrix<Scalar>& hamiltonian, const StateCounts& survey, const Target& target,
-                        double accuracy) {
+NodeRange chosen_window(const CsrMatrix<Scalar>& hamiltonian, const StateCounts& survey, Interval range,
+                        const Target& target, double accuracy) {
   const double n = as_real(hamiltonian.size);
   const auto cost = [&](NodeRange nodes, Index levels) {
     const double terms = std::log(std::sqrt(n) / accuracy) / half_angle_of(nodes, survey);
     return series_cost<Scalar>(n, as_real(hamiltonian.values.size()), std::min(n, tuning::usual_vectors), terms,
                                Precision::single) +
-           cost_of_levels<Scalar>(hamiltonian.size, as_real(levels));
+           window_cost(hamiltonian, energies_of(nodes, survey), range, as_real(levels));
   };
   NodeRange best;
   double least_cost = infinity;
@@ -206,8 +218,16 @@ void fit_occupation(SeriesPlan& plan, const StateCounts& survey, const Target& t
 
 }  // namespace
 
-double bump(Interval window, double energy) {
-  return std::pow(tuning::bump_cut, square(2 * (energy - window.middle()) / window.width()));
+RealVector window_filter(Interval window, Interval range) {
+  return chebyshev_fit([&](double energy) { return bump(window, energy); }, range, filter_terms(window, range));
+}
+
+template <class Scalar>
+double window_cost(const CsrMatrix<Scalar>& hamiltonian, Interval window, Interval range, double levels) {
+  constexpr double spare_vectors = 48;  // the sketch grows by whole panels
+  return series_cost<Scalar>(as_real(hamiltonian.size), as_real(hamiltonian.values.size()), levels + spare_vectors,
+                             as_real((tuning::bump_passes + 1) * filter_terms(window, range)), Precision::single) +
+         cost_of_levels<Scalar>(hamiltonian.size, levels);
 }
 
 double series_at(const RealVector& series, Interval range, double energy) {
@@ -243,7 +263,7 @@ SeriesPlan plan_series(const CsrMatrix<Scalar>& hamiltonian, const ProjectorRequ
     }
     NodeRange nodes = has_failed && target.temperature > 0
                           ? NodeRange()
-                          : chosen_window(hamiltonian, survey.value(), target, accuracy);
+                          : chosen_window(hamiltonian, survey.value(), plan.range, target, accuracy);
     const bool is_resolved = nodes.nodes() >= tuning::nodes_in_a_window;
     if (!has_failed) nodes = clear_of_bands(survey.value(), nodes);
     const bool is_last = count >= tuning::most_survey_moments || as_real(count) > thermal;
@@ -289,6 +309,8 @@ void fill_from_moments(const RealVector& moments, Index terms, Interval range, c
   outcome.entropy_error = moments[0] * entropy.tail(entropy.size() - count).cwiseAbs().sum();
 }
 
+template double window_cost(const CsrMatrix<double>&, Interval, Interval, double);
+template double window_cost(const CsrMatrix<Complex>&, Interval, Interval, double);
 template SeriesPlan plan_series(const CsrMatrix<double>&, const ProjectorRequest&, double, bool, Context&);
 template SeriesPlan plan_series(const CsrMatrix<Complex>&, const ProjectorRequest&, double, bool, Context&);
 

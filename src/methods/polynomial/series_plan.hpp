@@ -12,6 +12,8 @@ namespace tuning {
 constexpr double longest_series = 20000;
 /// The bump is a Gaussian, with this value at the ends of its window.
 constexpr double bump_cut = 1e-3;
+/// The sketch applies its filter this many times after the first.
+constexpr int bump_passes = 3;
 /// In single precision, a term costs this for each entry of H and each vector.
 constexpr double series_entry_cost = 1.7;
 /// And this for each row and each vector.
@@ -41,8 +43,12 @@ struct SeriesPlan {
   double states = 0;  // about ||P||^2
 };
 
-/// The filter that finds the levels of a window.
-double bump(Interval window, double energy);
+/// The series that passes the levels of a window.
+RealVector window_filter(Interval window, Interval range);
+
+/// What it costs to find about so many `levels` in a window.
+template <class Scalar>
+double window_cost(const CsrMatrix<Scalar>& hamiltonian, Interval window, Interval range, double levels);
 
 /// The shortest series whose error is within `accuracy`, relative to P. A window that has failed was too narrow: it is
 /// then taken as wide as it can be, or at a temperature not at all.
