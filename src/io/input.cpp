@@ -1,6 +1,7 @@
 #include "io/input.hpp"
 
 #include <fmt/format.h>
+#include <iconv.h>
 #include <libdeflate.h>
 
 #include <algorithm>
@@ -46,21 +47,26 @@ std::string read_bytes(const std::filesystem::path& path, double limit) {
   }
 }
 
-/// The ASCII character that stands in for a code point: numbers need no others.
-char plain_character(std::uint32_t code) {
-  if (code == 0xA0 || code == 0x202F || code == 0x2009 || code == 0xFEFF) return ' ';
-  if (code == 0x2212 || code == 0x2013) return '-';
-  return code < 128 ? static_cast<char>(code) : '?';
+/// The encoding of a text that starts with a byte-order mark or with ASCII, if its characters are wider than a byte.
+const char* wide_encoding(std::string_view head) {
+  if (head == "\xFF\xFE\0\0"sv || head == "\0\0\xFE\xFF"sv) return "UTF-32";
+  if (head.starts_with("\xFF\xFE") || head.starts_with("\xFE\xFF")) return "UTF-16";
+  if (head.size() < 4 || (head[0] == 0) == (head[1] == 0)) return nullptr;
+  return head[0] == 0 ? (head[2] == 0 ? "UTF-16BE" : nullptr) : (head[3] == 0 ? "UTF-16LE" : nullptr);
 }
 
-std::string narrowed_text(std::string_view bytes, std::size_t width, bool big_endian) {
-  std::string text;
-  for (; bytes.size() >= width; bytes.remove_prefix(width)) {
-    std::uint32_t code = 0;
-    for (std::size_t k = 0; k < width; ++k)
-      code = code << 8U | static_cast<unsigned char>(bytes[big_endian ? k : width - 1 - k]);
-    text.push_back(plain_character(code));
-  }
+std::string as_utf8(std::string bytes, const char* encoding) {
+  iconv_t converter = iconv_open("UTF-8//IGNORE", encoding);
+  if (reinterpret_cast<std::intptr_t>(converter) == -1)
+    throw ResourceError(fmt::format("this system cannot decode {}; save the file as UTF-8", encoding));
+  const std::unique_ptr<void, int (*)(iconv_t)> closer(converter, iconv_close);
+  std::string text(bytes.size() / 2 * 3, '\0');
+  char* in = bytes.data();
+  char* out = text.data();
+  std::size_t unread = bytes.size();
+  std::size_t room = text.size();
+  iconv(converter, &in, &unread, &out, &room);
+  text.resize(text.size() - room);
   return text;
 }
 
@@ -141,14 +147,7 @@ void Input::gunzip() {
 }
 
 void Input::decode_text() {
-  const std::string_view head = bytes().substr(0, 4);
-  if (head == "\xFF\xFE\0\0"sv || head == "\0\0\xFE\xFF"sv) {
-    bytes_ = narrowed_text(bytes_, 4, head[0] == 0);
-  } else if (head.starts_with("\xFF\xFE") || (head.size() == 4 && head[0] != 0 && head[1] == 0 && head[3] == 0)) {
-    bytes_ = narrowed_text(bytes_, 2, false);
-  } else if (head.starts_with("\xFE\xFF") || (head.size() == 4 && head[0] == 0 && head[1] != 0 && head[2] == 0)) {
-    bytes_ = narrowed_text(bytes_, 2, true);
-  }
+  if (const char* encoding = wide_encoding(bytes().substr(0, 4))) bytes_ = as_utf8(std::move(bytes_), encoding);
   simplify_text();
   std::string_view rest = bytes_;
   if (take_word(rest).empty()) fail("the file is empty");

@@ -91,9 +91,7 @@ std::string deflated(std::string_view bytes, Wrapping wrapping) {
       libdeflate_alloc_compressor(3), libdeflate_free_compressor);
   if (!deflater) throw std::bad_alloc();
   std::string packed(libdeflate_gzip_compress_bound(deflater.get(), bytes.size()), '\0');
-  const auto compress = wrapping == Wrapping::gzip   ? libdeflate_gzip_compress
-                        : wrapping == Wrapping::zlib ? libdeflate_zlib_compress
-                                                     : libdeflate_deflate_compress;
+  const auto compress = wrapping == Wrapping::gzip ? libdeflate_gzip_compress : libdeflate_zlib_compress;
   packed.resize(compress(deflater.get(), bytes.data(), bytes.size(), packed.data(), packed.size()));
   return packed;
 }

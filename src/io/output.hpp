@@ -37,7 +37,7 @@ class OutputFile {
 /// The extension in lower case, ignoring a last .gz.
 std::string format_extension(const std::filesystem::path& path);
 
-enum class Wrapping { gzip, zlib, none };
+enum class Wrapping { gzip, zlib };
 std::string deflated(std::string_view bytes, Wrapping wrapping);
 
 }  // namespace rholet::detail

@@ -1,4 +1,4 @@
-// The part of the zip format that NumPy's .npz files use: stored or deflated members, with or without Zip64.
+// The zip archives of NumPy's .npz files.
 #pragma once
 
 #include <functional>
@@ -19,7 +19,7 @@ std::map<std::string, std::string> unzip(const Input& input);
 struct ZipEntry {
   std::string name, head;
   std::string_view body = {};
-  bool is_deflated = false;  // which does copy it
+  bool is_deflated = false;
 };
 
 /// Gives the archive to write(), piece by piece, with the members in order.

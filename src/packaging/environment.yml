@@ -18,6 +18,7 @@ dependencies:
   - nlohmann_json
   - libboost-devel
   - libdeflate
+  - libarchive
   - pugixml
   - gemmi
   - metis

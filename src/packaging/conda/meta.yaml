@@ -32,6 +32,8 @@ requirements:
     - nlohmann_json
     - libboost-devel
     - libdeflate
+    - libarchive
+    - hdf5
     - pugixml
     - gemmi
     - metis
