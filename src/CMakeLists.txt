@@ -44,7 +44,7 @@ rholet_kernel_sources(
   matrix/blocks/block_product.cpp kernels/single_kernel.cpp kernels/short_kernel.cpp
   kernels/lane_transform.cpp
   kernels/octet_kernels.cpp  kernels/portable_kernel.cpp matrix/sparse.cpp
-  matrix/sparse_product.cpp problem/grid_hamiltonian.cpp eigen/linear_solvers.cpp basis/subspace_integrals.cpp io/input.cpp)
+  matrix/sparse_product.cpp problem/grid_hamiltonian.cpp eigen/linear_solvers.cpp basis/kept_basis_integrals.cpp io/input.cpp)
 # These declare BLAS and LAPACK in their own way, or take no part of Eigen.
 set_source_files_properties(kernels/generated_kernel.cpp core/lapack.cpp ${fourier_source} PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 set_source_files_properties(kernels/generated_kernel.cpp kernels/wide_kernel.cpp ${fourier_source} PROPERTIES SKIP_PRECOMPILE_HEADERS ON)

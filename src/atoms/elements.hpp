@@ -10,7 +10,7 @@ namespace rholet::detail {
 constexpr int last_element = 118;
 constexpr double bohr_per_angstrom = 1 / 0.529177210903;
 
-/// The highest angular momentum of a projector or a shell.
+/// The highest angular momentum of a beta function or a shell.
 constexpr int highest_l = 3;
 
 /// Throws InputError for a number that no element has.

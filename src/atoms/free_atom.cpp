@@ -50,7 +50,7 @@ namespace {
 struct SphericalWaves {
   RealVector wave_numbers;
   Dense<double> values;
-  Dense<double> fixed;  // the matrix of the kinetic energy and the projectors
+  Dense<double> fixed;  // the matrix of the kinetic energy and the beta functions
 };
 
 SphericalWaves spherical_waves(const Pseudopotential& pseudopotential, int l) {
@@ -70,11 +70,11 @@ SphericalWaves spherical_waves(const Pseudopotential& pseudopotential, int l) {
     waves.values.col(n) = wave / std::sqrt((wave.square() * weights).sum());
   }
   waves.fixed = (waves.wave_numbers.cwiseAbs2() / 2).asDiagonal();
-  for (const auto& projector : pseudopotential.projectors) {
-    if (projector.l != l) continue;
+  for (const auto& beta : pseudopotential.betas) {
+    if (beta.l != l) continue;
     const Dense<double> overlaps =
-        dense_product<double>(waves.values, (projector.beta.array() * weights).matrix(), Adjoint::left);
-    add_dense_product<double>(waves.fixed, projector.weight * overlaps, overlaps, Adjoint::right);
+        dense_product<double>(waves.values, (beta.radial.array() * weights).matrix(), Adjoint::left);
+    add_dense_product<double>(waves.fixed, beta.weight * overlaps, overlaps, Adjoint::right);
   }
   return waves;
 }

@@ -13,7 +13,7 @@ namespace tuning {
 constexpr double samples_in_a_spacing = 10;
 /// It fades out over this many spacings.
 constexpr double fading_spacings = 3;
-/// A spline of this step in k holds the transform of a projector to 1e-7.
+/// A spline of this step in k holds the transform of a beta function to 1e-7.
 constexpr double form_factor_step = 0.04;
 /// The slope at a spline's end is not known, and spoils this many pieces.
 constexpr Index spline_end_points = 16;

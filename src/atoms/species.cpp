@@ -9,9 +9,9 @@
 namespace rholet::detail {
 
 namespace tuning {
-/// It keeps as much as the potential's filter. A projector's cost grows with the cube of its radius, so it gets a wide
-/// edge. Its tails are for a weight of one hartree.
-constexpr RadialFilter projector_filter{1.18, 0.2, 1e-3, 5e-2};
+/// It keeps as much as the potential's filter. A beta function's cost grows with the cube of its radius, so it gets a
+/// wide edge. Its tails are for a weight of one hartree.
+constexpr RadialFilter beta_filter{1.18, 0.2, 1e-3, 5e-2};
 /// It too keeps as much as the potential's filter.
 constexpr RadialFilter core_filter{1, 0.125, 1e-5};
 /// The free atom's orbitals are only a start.
@@ -79,10 +79,10 @@ Species::Species(std::shared_ptr<const Element> given, double spacing)
 
 const Species::Multiplets& Species::multiplets() const {
   const auto filter = [this] {
-    for (const auto& [l, weight, beta] : element->pseudopotential.projectors) {
-      const auto [middle, edge, tail, ringing] = tuning::projector_filter;
+    for (const auto& [l, weight, beta] : element->pseudopotential.betas) {
+      const auto [middle, edge, tail, ringing] = tuning::beta_filter;
       const double root = std::sqrt(std::abs(weight));
-      multiplets_.projectors.push_back(
+      multiplets_.betas.push_back(
           {l, weight, filtered(beta, l, spacing_, {middle, edge, tail / root, ringing / root})});
     }
     for (const auto& [l, electrons, orbital] : element->atom.shells)
@@ -98,8 +98,8 @@ const Species::Multiplets& Species::multiplets() const {
 }
 
 FormFactors::FormFactors(const Element& element, double reach) {
-  for (const auto& [l, weight, beta] : element.pseudopotential.projectors)
-    projectors.push_back({l, weight, form_factor(beta, l, reach)});
+  for (const auto& [l, weight, beta] : element.pseudopotential.betas)
+    betas.push_back({l, weight, form_factor(beta, l, reach)});
   for (const auto* shells : {&element.atom.shells, &element.atom.empty_shells}) {
     for (const auto& [l, electrons, orbital] : *shells)
       orbitals.push_back({l, electrons, form_factor(orbital, l, reach)});

@@ -10,7 +10,7 @@ namespace rholet::detail {
 /// The functions radial(r) r^l Y_lm, for every m.
 struct Multiplet {
   int l = 0;
-  double weight = 0;  // of a projector; the electrons of a shell
+  double weight = 0;  // of a beta function; the electrons of a shell
   RadialFunction radial;
 };
 
@@ -31,7 +31,7 @@ struct Species {
   Species(std::shared_ptr<const Element> given, double spacing);
 
   /// These are filtered on first use, as only states on the grid need them.
-  [[nodiscard]] const std::vector<Multiplet>& projectors() const { return multiplets().projectors; }
+  [[nodiscard]] const std::vector<Multiplet>& betas() const { return multiplets().betas; }
   [[nodiscard]] const std::vector<Multiplet>& orbitals() const { return multiplets().orbitals; }
   /// Without their tails, and with the low empty shells.
   [[nodiscard]] const std::vector<Multiplet>& confined_orbitals() const { return multiplets().confined_orbitals; }
@@ -43,7 +43,7 @@ struct Species {
 
  private:
   struct Multiplets {
-    std::vector<Multiplet> projectors, orbitals, confined_orbitals;
+    std::vector<Multiplet> betas, orbitals, confined_orbitals;
   };
   const Multiplets& multiplets() const;
 
@@ -56,7 +56,7 @@ struct Species {
 struct FormFactors {
   FormFactors(const Element& element, double reach);
 
-  std::vector<Multiplet> projectors, orbitals;
+  std::vector<Multiplet> betas, orbitals;
 };
 
 /// What a calculation keeps of its elements, by atomic number.

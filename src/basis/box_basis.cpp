@@ -1,6 +1,6 @@
 #include "basis/box_basis.hpp"
 
-#include "basis/projectors_in_basis.hpp"
+#include "basis/nonlocal_in_basis.hpp"
 #include "basis/transform.hpp"
 #include "core/threads.hpp"
 #include "matrix/blocks/block_traffic.hpp"
@@ -228,7 +228,7 @@ BlockMatrix<double> BoxBasis::project(const GridHamiltonian& hamiltonian, Contex
     }
   };
   const BlockMatrix<double> own = build_by_rows<double>({size(), size()}, 0, fill).matrix;
-  return rows_.is_whole() ? with_projectors_in(*this, hamiltonian, own) : deal_rows(own, rows_.team());
+  return rows_.is_whole() ? with_nonlocal_term_in(*this, hamiltonian, own) : deal_rows(own, rows_.team());
 }
 
 }  // namespace rholet::detail

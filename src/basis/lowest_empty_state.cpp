@@ -5,14 +5,15 @@ namespace rholet::detail {
 LowestEmptyState lowest_empty_state(const GridHamiltonian& hamiltonian, const FilledStates& solution,
                                     Context& context) {
   const Context::Stage stage(context, "rough projector");
-  const GridBasis& subspace = solution.basis;
+  const GridBasis& kept_basis = solution.basis;
   double clearance = 2 * solution.width;  // of the lifted states, above the level
   bool purified = false;
   const Apply<double> lifted = [&](const Vectors<double>& x) -> Vectors<double> {
     context.report(1);
-    Vectors<double> filled = solution.apply(subspace.from_grid(x));
+    Vectors<double> filled = solution.apply(kept_basis.from_grid(x));
     if (purified) filled = solution.apply(3 * filled - 2 * solution.apply(filled));
-    return hamiltonian.apply(x) + (solution.level - hamiltonian.bounds().lower + clearance) * subspace.to_grid(filled);
+    return hamiltonian.apply(x) +
+           (solution.level - hamiltonian.bounds().lower + clearance) * kept_basis.to_grid(filled);
   };
   // Lanczos tells a state at half the gap below the rest, from a weight of 1 / n, in about this many steps.
   constexpr int least_steps = 30;

@@ -1,4 +1,4 @@
-// Projection raises eigenvalues, so a subspace can push a whole state over the level, where no residual shows it.
+// Projection raises eigenvalues, so a kept basis can push a whole state over the level, where no residual shows it.
 #pragma once
 
 #include "basis/grid_basis.hpp"

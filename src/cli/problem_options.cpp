@@ -37,7 +37,7 @@ NamedProblem load_matrices(const Arguments& arguments) {
 
 /// Projectors must belong to the local potential that they join.
 Pseudopotentials pseudopotentials_for(const Arguments& arguments, const AtomicStructure& structure,
-                                      const std::optional<detail::ProjectorSource>& source) {
+                                      const std::optional<detail::PseudopotentialSource>& source) {
   const Functional functional = source ? source->functional.value_or(Functional::lda) : Functional::lda;
   if (arguments.has("pseudopotentials"))
     return read_pseudopotentials(arguments.text("pseudopotentials"), structure, functional);

@@ -46,7 +46,7 @@ std::vector<Index> named_levels(const std::vector<std::string>& names, const std
 }
 
 void write_ground_state(const GroundState& result, const AtomicStructure& structure,
-                        const detail::ProjectorSource& source, const std::vector<std::string>& levels,
+                        const detail::PseudopotentialSource& source, const std::vector<std::string>& levels,
                         const std::string& subject, Outputs& outputs) {
   const Grid& grid = result.density.grid;
   detail::Frame frame{result.density.origin, result.density.steps, {}};
@@ -150,7 +150,7 @@ Report run_structure(const Arguments& arguments, const Control& control, const S
     throw InputError("the tolerance is 0; it must lie between 0 and 1");
   options.state_file = arguments.text("save-state", "");
   options.ends_on_grid = outputs.wants("save-potential") && !outputs.wants("orbitals");
-  const detail::ProjectorSource source{options.functional, options.pseudopotentials.empty()};
+  const detail::PseudopotentialSource source{options.functional, options.pseudopotentials.empty()};
   const bool is_verbose = arguments.has("verbose");
   const bool saves = source.is_built_in && arguments.has("save-pseudopotentials");
   arguments.require_all_read();

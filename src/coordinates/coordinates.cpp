@@ -1,6 +1,6 @@
 #include "coordinates/coordinates.hpp"
 
-#include "basis/subspace.hpp"
+#include "basis/kept_basis.hpp"
 #include "coordinates/local_coordinates.hpp"
 #include "coordinates/rough_basis.hpp"
 #include "matrix/blocks/block_conversion.hpp"

@@ -1,4 +1,4 @@
-// The coordinates that a recursion runs in: the problem's own, or a rough subspace of a basis.
+// The coordinates that a recursion runs in: the problem's own, or a rough kept basis of a basis.
 #pragma once
 
 #include "job/job.hpp"
@@ -6,8 +6,8 @@
 namespace rholet::detail {
 
 namespace tuning {
-/// A warm subspace is kept if it served a tolerance up to this much tighter.
-constexpr double warm_subspace_range = 8;
+/// A warm kept basis is kept if it served a tolerance up to this much tighter.
+constexpr double warm_basis_range = 8;
 }  // namespace tuning
 
 /// What a recursion is given.

@@ -80,7 +80,7 @@ Prior LocalCoordinates::adapt(const ProjectorRequest& request) {
   const double accuracy = allowed_leak(grid_, band, target.temperature, request.tolerance);
 
   if (is_near && earlier->accuracy + drift / band.edge.width() <= accuracy &&
-      earlier->accuracy > accuracy / tuning::warm_subspace_range) {
+      earlier->accuracy > accuracy / tuning::warm_basis_range) {
     std::tie(local_, drift_) = std::tie(earlier, drift);
   } else {
     const Apply<double> filter = filter_for(job_, band, tuning::stopband_share * accuracy);
@@ -99,7 +99,7 @@ Prior LocalCoordinates::adapt(const ProjectorRequest& request) {
 
 Projected<double> LocalCoordinates::project(const ProjectorRequest& request) {
   Projected<double> projected{{basis()->project(grid_, job_.context), {}, basis()->rows()}, request};
-  projected.request.tolerance *= share::in_subspace;
+  projected.request.tolerance *= share::in_kept_basis;
   return projected;
 }
 

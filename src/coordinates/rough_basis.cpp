@@ -23,7 +23,7 @@ RoughMemory seed_basis(const Job<double>& job, Basis basis, const Prior& prior, 
   RoughMemory rough{grid.problem().grid.points, basis, job.options.wavelet};
   const auto earlier = job.memory.states.get<RoughMemory>();
   const bool resumes = job.options.rough && earlier && earlier->points == rough.points && earlier->basis == basis &&
-                       earlier->wavelet == rough.wavelet && earlier->subspace->margin() >= grid.reach();
+                       earlier->wavelet == rough.wavelet && earlier->kept_basis->margin() >= grid.reach();
   if (resumes) rough = *earlier;
   if (resumes && job.memory.last_attempt) return rough;
 

@@ -1,7 +1,7 @@
-// The state of a rough projector: a transform, the weights of its coordinates, and the subspace that they select.
+// The state of a rough projector: a transform, the weights of its coordinates, and the kept basis that they select.
 #pragma once
 
-#include "basis/rough_projector.hpp"
+#include "basis/weights.hpp"
 #include "job/job.hpp"
 
 namespace rholet::detail {
@@ -26,10 +26,10 @@ struct RoughMemory {
   int wavelet = 0;
   std::shared_ptr<const Transform> transform = {};
   Weights weights = {};
-  std::shared_ptr<const Subspace> subspace = {};   // null until one is selected
-  double accuracy = infinity;                      // that the subspace was selected for
-  double calibration = tuning::first_calibration;  // the measured leak over the weight that was dropped
-  double level = 0, states = 0;                    // estimates, until a pass measures them
+  std::shared_ptr<const KeptBasis> kept_basis = {};  // null until one is selected
+  double accuracy = infinity;                        // that the kept basis was selected for
+  double calibration = tuning::first_calibration;    // the measured leak over the weight that was dropped
+  double level = 0, states = 0;                      // estimates, until a pass measures them
 
   /// The coordinates to keep for a relative error of `wanted`.
   [[nodiscard]] std::vector<char> needed_for(double wanted, const Team& slab_holders) const;

@@ -64,8 +64,8 @@ void RoughCoordinates::select(std::vector<char> kept, const Prior& prior) {
   const double trim =
       share::trimmed_tails * std::min(rough_.accuracy, tuning::crudest_first_pass) / overlap_gain(prior);
   const auto arrange = [&] {
-    rough_.subspace = std::make_shared<Subspace>(grid_, rough_.transform, kept,
-                                                 job_.options.rough ? rough_.weights.squares : none, trim);
+    rough_.kept_basis = std::make_shared<KeptBasis>(grid_, rough_.transform, kept,
+                                                    job_.options.rough ? rough_.weights.squares : none, trim);
   };
   // Both are mostly serial. A gap that is known exactly fixes the level for every pass.
   grid_.rows().invoke(arrange, [&] {
@@ -97,9 +97,9 @@ Prior RoughCoordinates::crude_pass(ProjectorRequest request) {
   request.is_crude = true;
   Prior& prior = request.prior;
   for (int gapless = 0;; enlarge(prior)) {
-    const bool whole = rough_.subspace->size() == grid_.size();
-    if (!whole && as_real(rough_.subspace->size()) <= rough_.states + 0.5) continue;
-    // The subspace may have closed the gap. If larger ones do not open it, and inertia did not see it, it is shut.
+    const bool whole = rough_.kept_basis->size() == grid_.size();
+    if (!whole && as_real(rough_.kept_basis->size()) <= rough_.states + 0.5) continue;
+    // The kept basis may have closed the gap. If larger ones do not open it, and inertia did not see it, it is shut.
     const auto is_final = [&] { return whole || (!prior.gap_is_exact && ++gapless > tuning::gapless_enlargements); };
     try {
       const Projected<double> projected = project(request);
@@ -118,13 +118,14 @@ Prior RoughCoordinates::crude_pass(ProjectorRequest request) {
 }
 
 Prior RoughCoordinates::sharpen_weights(ProjectorRequest request, double accuracy) {
-  while (job_.options.rough && (!rough_.subspace || accuracy < tuning::gain_per_pass * rough_.accuracy * (1 - 1e-9))) {
+  while (job_.options.rough &&
+         (!rough_.kept_basis || accuracy < tuning::gain_per_pass * rough_.accuracy * (1 - 1e-9))) {
     rough_.accuracy =
-        rough_.subspace
+        rough_.kept_basis
             ? std::max(tuning::gain_per_pass * rough_.accuracy, tuning::later_pass_factor * accuracy)
             : std::clamp(tuning::first_pass_factor * accuracy, tuning::finest_first_pass, tuning::crudest_first_pass);
     select(needed_for(rough_.accuracy), request.prior);
-    request.tolerance = std::max(rough_.accuracy / 4, tuning::crude_recursion_factor * accuracy) / share::in_subspace;
+    request.tolerance = std::max(rough_.accuracy / 4, tuning::crude_recursion_factor * accuracy) / share::in_kept_basis;
     request.energy_tolerance = infinity;
     request.prior = crude_pass(request);
   }
@@ -133,7 +134,7 @@ Prior RoughCoordinates::sharpen_weights(ProjectorRequest request, double accurac
 
 Prior RoughCoordinates::adapt(const ProjectorRequest& request) {
   const double accuracy = share::dropped_coordinates * request.tolerance;
-  const auto earlier = rough_.subspace;
+  const auto earlier = rough_.kept_basis;
   // On one axis the seed is nearly as sharp as a crude pass would make it, and the inertia has counted the states.
   const bool seed_serves = !earlier && job_.attempt == 0 && job_.options.rough && request.prior.gap_is_exact &&
                            grid_.dimensions() == 1 && rough_.basis == Basis::coiflet && accuracy >= tuning::finest_seed;
@@ -141,9 +142,9 @@ Prior RoughCoordinates::adapt(const ProjectorRequest& request) {
     rough_.calibration =
         tuning::seed_calibration * std::sqrt(rough_.states / (grid_.rows().sum(rough_.weights.squares) + 1e-300));
   Prior prior = seed_serves ? request.prior : sharpen_weights(request, accuracy);
-  // A subspace that served a somewhat tighter tolerance is kept, and with it a frozen core.
-  const bool serves = earlier && earlier == rough_.subspace && !job_.memory.last_attempt &&
-                      Interval{accuracy / tuning::warm_subspace_range, accuracy * (1 + 1e-9)}.contains(rough_.accuracy);
+  // A kept basis that served a somewhat tighter tolerance is kept, and with it a frozen core.
+  const bool serves = earlier && earlier == rough_.kept_basis && !job_.memory.last_attempt &&
+                      Interval{accuracy / tuning::warm_basis_range, accuracy * (1 + 1e-9)}.contains(rough_.accuracy);
   if (serves) return prior;
   rough_.accuracy = accuracy;
   std::vector<char> kept = needed_for(accuracy);
@@ -156,22 +157,22 @@ Prior RoughCoordinates::adapt(const ProjectorRequest& request) {
 
 Projected<double> RoughCoordinates::project(const ProjectorRequest& request) {
   Context& context = job_.context;
-  const Subspace& subspace = *rough_.subspace;
+  const KeptBasis& kept_basis = *rough_.kept_basis;
   // H, three iterates and their product's scratch are at least as large as the overlaps, in practice.
   constexpr double bytes_for_each_point = 300;  // the probes and the weights
-  context.require_memory(2 * sizeof(double) * subspace.overlapping_entries() / context.team().size +
+  context.require_memory(2 * sizeof(double) * kept_basis.overlapping_entries() / context.team().size +
                              bytes_for_each_point * as_real(grid_.size()) / grid_.rows().team().size,
-                         fmt::format("the recursion in {} coordinates", subspace.size()),
+                         fmt::format("the recursion in {} coordinates", kept_basis.size()),
                          "loosen the tolerance, use a shorter wavelet or a coarser grid, or try the method subspace");
-  const double tolerance = share::in_subspace * request.tolerance;
+  const double tolerance = share::in_kept_basis * request.tolerance;
   const double kt = job_.target.temperature;
   const double gap = kt > 0 ? 4 * kt : request.prior.gap_width().value_or(0);
   const double allowance =
       job_.options.format == Format::psvd ? 0 : share::assembly * tolerance * std::sqrt(rough_.states) * gap;
-  const auto hamiltonian = subspace.project(grid_, allowance, context);
+  const auto hamiltonian = kept_basis.project(grid_, allowance, context);
 
-  Projected<double> projected{{hamiltonian.matrix, {}, subspace.rows()}, request, hamiltonian.error};
-  projected.request.tolerance = share::subspace_recursion * tolerance;
+  Projected<double> projected{{hamiltonian.matrix, {}, kept_basis.rows()}, request, hamiltonian.error};
+  projected.request.tolerance = share::kept_basis_recursion * tolerance;
   Prior& prior = projected.request.prior;
   const double slack = hamiltonian.error + tuning::least_relative_gap * prior.bounds.width();
   prior.bounds = {prior.bounds.lower - slack, prior.bounds.upper + slack};
@@ -185,15 +186,15 @@ Projected<double> RoughCoordinates::project(const ProjectorRequest& request) {
 auto RoughCoordinates::measure_leak(const EngineResult<double>& result, const Prior& prior, const RealVector* density)
     -> Leak {
   const Outcome& outcome = result.outcome;
-  const Subspace& subspace = *rough_.subspace;
+  const KeptBasis& kept_basis = *rough_.kept_basis;
   const double kt = job_.target.temperature;
   rough_.level = outcome.gap ? outcome.gap->level() : outcome.mu + tuning::thermal_reach * kt;
   rough_.states = std::max(square(outcome.norm), tuning::least_states);
-  if (subspace.size() == grid_.size()) return {};
+  if (kept_basis.size() == grid_.size()) return {};
 
   const double gap = outcome.width(kt);
   const bool keeps_level = prior.gap_is_exact && prior.gap_width() && outcome.level() == prior.gap->level();
-  const RoughSolution solution{subspace,
+  const RoughSolution solution{kept_basis,
                                [&](const Vectors<double>& x) { return result.matrices.density->apply(x); },
                                outcome.norm,
                                std::isinf(gap) ? outcome.mu : outcome.level(),
@@ -204,7 +205,7 @@ auto RoughCoordinates::measure_leak(const EngineResult<double>& result, const Pr
   if (outcome.gap && !prior.gap_is_exact) {
     const double level = std::max(solution.level, job_.target.mu.value_or(-infinity));
     LowestEmptyState lowest =
-        lowest_empty_state(grid_, {subspace, solution.apply, level, solution.width}, job_.context);
+        lowest_empty_state(grid_, {kept_basis, solution.apply, level, solution.width}, job_.context);
     if (lowest.vector.size() > 0) {
       rough_.transform->forward(lowest.vector);
       const Weights own{lowest.vector.array().square(), rough_.weights.bound};
@@ -223,8 +224,8 @@ auto RoughCoordinates::measure_leak(const EngineResult<double>& result, const Pr
                assessment.density_error / grid_.rows().norm(density != nullptr ? *density : assessment.density));
   rough_.weights.squares = std::move(assessment.squares);
   RealVector dropped = rough_.weights.squares;
-  for (const Index j : subspace.coordinates()) dropped[j] = 0;
-  // In a crude subspace second-order terms swell the estimate, so only the density's share carries over from there.
+  for (const Index j : kept_basis.coordinates()) dropped[j] = 0;
+  // In a crude kept basis second-order terms swell the estimate, so only the density's share carries over from there.
   const bool crude = leak.error > tuning::crude_leak * job_.aim;
   const double predicted = crude ? assessment.matrix_error : std::sqrt(2 * grid_.rows().sum(dropped));
   rough_.calibration = (crude && grid_.dimensions() == 1 ? tuning::crude_calibration : tuning::calibration_margin) *
@@ -233,12 +234,12 @@ auto RoughCoordinates::measure_leak(const EngineResult<double>& result, const Pr
 }
 
 Solution<double> RoughCoordinates::expand(const Projected<double>& projected, const EngineResult<double>& result) {
-  const auto subspace = rough_.subspace;
+  const auto kept_basis = rough_.kept_basis;
   Solution<double> solution{
-      .outcome = result.outcome, .density = {}, .basis = rough_.basis, .reduced_size = subspace->size()};
+      .outcome = result.outcome, .density = {}, .basis = rough_.basis, .reduced_size = kept_basis->size()};
   {
     const Context::Stage stage(job_.context, "way back");
-    solution.density = subspace->density_of(result.near, job_.context.team());
+    solution.density = kept_basis->density_of(result.near, job_.context.team());
   }
   const Prior& prior = projected.request.prior;
   const Leak leak = measure_leak(result, prior, &solution.density);
@@ -248,21 +249,21 @@ Solution<double> RoughCoordinates::expand(const Projected<double>& projected, co
 
   const double assembly =
       outcome.norm > 0 ? projected.error / outcome.width(job_.target.temperature) / outcome.norm : 0;
-  const double trimming = 4 * subspace->trim() * overlap_gain(prior);
+  const double trimming = 4 * kept_basis->trim() * overlap_gain(prior);
   const double leak_margin = outcome.gap ? 1 : tuning::thermal_leak_margin;
   outcome.error = std::hypot(leak_margin * leak.error, density_sensitivity(solution.density, grid_.rows()) *
                                                            std::hypot(outcome.error, assembly, trimming));
-  outcome.energy_bound.fixed +=
-      leak_margin * leak.energy + projected.error * outcome.norm + 4 * subspace->trim() * std::abs(outcome.band_energy);
+  outcome.energy_bound.fixed += leak_margin * leak.energy + projected.error * outcome.norm +
+                                4 * kept_basis->trim() * std::abs(outcome.band_energy);
   outcome.plain_energy.reset();  // the trace was taken with the truncated H
   outcome.spectrum = {std::max(grid_.bounds().lower, prior.bounds.lower), grid_.bounds().upper};
 
   const double allowance = share::writing_out * job_.aim * outcome.norm;
   const double mean_energy = std::abs(outcome.band_energy) / std::max(rough_.states, 1.0);
-  solution.matrices = {expanded_store(result.matrices.density, subspace, allowance),
-                       expanded_store(result.matrices.energy, subspace, allowance * mean_energy)};
+  solution.matrices = {expanded_store(result.matrices.density, kept_basis, allowance),
+                       expanded_store(result.matrices.energy, kept_basis, allowance * mean_energy)};
   solution.writing_error =
-      std::hypot(job_.options.density_matrix ? share::writing_out * job_.aim : 0, 4 * subspace->trim());
+      std::hypot(job_.options.density_matrix ? share::writing_out * job_.aim : 0, 4 * kept_basis->trim());
   solution.memory.states.keep(std::make_shared<RoughMemory>(std::move(rough_)));
   return solution;
 }

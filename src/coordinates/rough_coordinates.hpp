@@ -5,8 +5,8 @@
 
 namespace rholet::detail {
 
-/// The kept coordinates of a transform. Crude passes of the recursion in small subspaces give the weights that select
-/// a better one, and each pass is followed by a measurement of what leaks out of its subspace.
+/// The kept coordinates of a transform. Crude passes of the recursion in small kept basiss give the weights that select
+/// a better one, and each pass is followed by a measurement of what leaks out of its kept basis.
 class RoughCoordinates final : public Coordinates<double> {
  public:
   /// A `fixed_depth` transform is never narrowed.
@@ -26,14 +26,14 @@ class RoughCoordinates final : public Coordinates<double> {
   [[nodiscard]] Projected<double> project(const ProjectorRequest& request) override;
   [[nodiscard]] bool holds_frozen_core() const override {
     const auto earlier = job_.memory.states.get<RoughMemory>();
-    return earlier && earlier->subspace == rough_.subspace;
+    return earlier && earlier->kept_basis == rough_.kept_basis;
   }
   [[nodiscard]] Solution<double> expand(const Projected<double>& projected,
                                         const EngineResult<double>& result) override;
 
  private:
   struct Leak {
-    double error = 0;   // relative; infinite if a whole state lies outside the subspace
+    double error = 0;   // relative; infinite if a whole state lies outside the kept basis
     double energy = 0;  // how far it raises the band energy
     std::optional<double> lowest_empty = {};
   };
@@ -45,7 +45,7 @@ class RoughCoordinates final : public Coordinates<double> {
   [[nodiscard]] double overlap_gain(const Prior& prior) const;
   void select(std::vector<char> kept, const Prior& prior);
   void enlarge(const Prior& prior);
-  /// One crude pass, in a subspace that is enlarged until no state is missing from it.
+  /// One crude pass, in a kept basis that is enlarged until no state is missing from it.
   [[nodiscard]] Prior crude_pass(ProjectorRequest request);
   /// Measures the leak, and takes the new weights. `density` is null after a crude pass.
   [[nodiscard]] Leak measure_leak(const EngineResult<double>& result, const Prior& prior, const RealVector* density);

@@ -32,7 +32,7 @@ struct Occupancy {
   }
 };
 
-/// What the kinetic term and the projectors give.
+/// What the kinetic term and the beta functions give.
 struct OwnTerms {
   double energy = 0;
   Forces forces;

@@ -251,7 +251,7 @@ GridProblem with_projectors(GridProblem problem, const Vector3& origin, const At
                         detail::element_symbol(atom.number)));
     }
     const auto grid = detail::CellGrid::of(problem.grid, origin);
-    problem.atoms = detail::dft::projector_term(std::make_shared<const detail::AtomsOnGrid>(
+    problem.atoms = detail::dft::beta_term(std::make_shared<const detail::AtomsOnGrid>(
         grid, structure, detail::species_of(detail::elements_of(structure, pseudopotentials, {}), grid.spacing())));
     return std::move(problem);
   });

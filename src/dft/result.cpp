@@ -39,7 +39,7 @@ void describe_channels(const Solved& memory, GroundState& result) {
                                                   {potential.begin(), potential.end()},
                                                   0.5,
                                                   memory.request.order,
-                                                  grid.is_rectangular() ? projector_term(atoms) : nullptr},
+                                                  grid.is_rectangular() ? beta_term(atoms) : nullptr},
                                                  {},
                                                  own.levels,
                                                  own.occupations});

@@ -15,7 +15,7 @@ constexpr double least_nonmetal_share = 0.25;
 /// The costs come from runs of ice, of 96 atoms in waves and up to 1,536 in local functions. This one is for each state
 /// of waves and each point.
 constexpr double transform_cost = 3500;
-/// For each wave, each state and each projector.
+/// For each wave, each state and each beta function.
 constexpr double projection_cost = 25;
 /// Keeping a state orthogonal to another costs this many projections.
 constexpr double orthogonality_cost = 3;
@@ -45,11 +45,11 @@ struct SolverCosts {
 };
 
 SolverCosts solver_costs(const AtomsOnGrid& atoms, double wave_number, double electrons) {
-  double projectors = 0;
+  double betas = 0;
   double orbitals = 0;
   for (Index atom = 0; atom < atoms.count(); ++atom) {
     const Element& element = *atoms.species(atom).element;
-    for (const auto& projector : element.pseudopotential.projectors) projectors += 2 * projector.l + 1;
+    for (const auto& beta : element.pseudopotential.betas) betas += 2 * beta.l + 1;
     for (const auto* shells : {&element.atom.shells, &element.atom.empty_shells}) {
       for (const FreeAtom::Shell& shell : *shells) orbitals += 2 * shell.l + 1;
     }
@@ -60,7 +60,7 @@ SolverCosts solver_costs(const AtomsOnGrid& atoms, double wave_number, double el
   const double states = electrons / 2;
   const double waves = grid.cell.volume() * std::pow(wave_number, 3) / (6 * square(std::numbers::pi));
   return {states * (tuning::transform_cost * as_real(grid.size()) +
-                    tuning::projection_cost * waves * (projectors + tuning::orthogonality_cost * states)),
+                    tuning::projection_cost * waves * (betas + tuning::orthogonality_cost * states)),
           tuning::box_cost * orbitals * box};
 }
 

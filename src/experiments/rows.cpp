@@ -208,23 +208,24 @@ class RowRun {
     RoughCoordinates coordinates(job, seed_basis(job, family, request.prior, order), true);
     request.prior = coordinates.sharpen_weights(request, tuning::sharp_weights * level);
     const RoughMemory& found = coordinates.rough();
-    const auto subspace = std::make_shared<const Subspace>(grid(), found.transform, heavier_than(found.weights, level));
-    job_.context.require_memory(32 * subspace->overlapping_entries(), "the transformed Hamiltonian",
+    const auto kept_basis =
+        std::make_shared<const KeptBasis>(grid(), found.transform, heavier_than(found.weights, level));
+    job_.context.require_memory(32 * kept_basis->overlapping_entries(), "the transformed Hamiltonian",
                                 "leave this row out");
-    experiment.hamiltonian = subspace->project(grid(), 0, job_.context).matrix;
-    set_basis(experiment, subspace);
+    experiment.hamiltonian = kept_basis->project(grid(), 0, job_.context).matrix;
+    set_basis(experiment, kept_basis);
     if (grid().dimensions() > 1) return;
     if (family != Basis::local_cosine && size() <= tuning::largest_nonstandard) {
       // The recursion cuts T = I - 2P, so the same cut is half as large for P.
-      experiment.nonstandard_entries = [subspace, cut = experiment.threshold / 2](const BlockMatrix<double>& x) {
+      experiment.nonstandard_entries = [kept_basis, cut = experiment.threshold / 2](const BlockMatrix<double>& x) {
         const auto on_grid = [&](const Vectors<double>& y) {
-          return subspace->to_grid(x.apply(subspace->from_grid(y)));
+          return kept_basis->to_grid(x.apply(kept_basis->from_grid(y)));
         };
-        return nonstandard_entries(on_grid, subspace->grid_size(), subspace->transform(), cut);
+        return nonstandard_entries(on_grid, kept_basis->grid_size(), kept_basis->transform(), cut);
       };
     }
     if (!rough || pictures_ == nullptr) return;
-    for (const Index coordinate : subspace->coordinates())
+    for (const Index coordinate : kept_basis->coordinates())
       pictures_->boxes.push_back(found.transform->boxes(coordinate)[2]);
   }
 

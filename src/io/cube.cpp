@@ -106,15 +106,15 @@ PotentialFile parse_cube(const Input& text, CubeAxes axes) {
   };
   if (const auto fields = take_word(line); !fields.empty()) require_one_field(fields);
   GridProblem problem;
-  std::optional<ProjectorSource> source;
+  std::optional<PseudopotentialSource> source;
   if (title.starts_with(potential_title)) {
     std::string_view settings = title.substr(potential_title.size());
     problem.order = static_cast<int>(std::clamp<Index>(text.integer(take_word(settings), "the order"), 0, max_size));
     problem.grid.boundary = boundary_from_name(take_word(settings));
     const auto words = words_of(settings);
-    source = words.size() < 4
-                 ? ProjectorSource()
-                 : ProjectorSource{from_name("the functional", words[1], Functional::pbe), words[3] == "built-in"};
+    source = words.size() < 4 ? PseudopotentialSource()
+                              : PseudopotentialSource{from_name("the functional", words[1], Functional::pbe),
+                                                      words[3] == "built-in"};
   }
   const bool in_angstrom = read_axes(text, rest, axes, problem.grid, frame);
   to_bohr(frame.origin, in_angstrom);
@@ -157,7 +157,7 @@ void write_cube_values(OutputFile& file, const Grid& grid, Index first, std::spa
 }
 
 void write_potential_cube(OutputFile& file, const GridProblem& problem, const Frame& frame,
-                          const ProjectorSource& source) {
+                          const PseudopotentialSource& source) {
   const bool is_periodic = problem.grid.boundary == Boundary::periodic;
   write_cube_header(
       file, problem.grid, frame,

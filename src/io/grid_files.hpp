@@ -31,16 +31,16 @@ struct Frame {
 };
 
 /// Which pseudopotentials a saved potential was made with.
-struct ProjectorSource {
+struct PseudopotentialSource {
   std::optional<Functional> functional;  // version 0.2 did not record it, and its built-in table was another
   bool is_built_in = false;
 };
 
 struct PotentialFile {
-  GridProblem problem;                         // without lengths if the file has none
-  std::optional<Frame> frame;                  // if the file places its samples
-  RowShare rows = {};                          // of the points that `problem` has the potential for
-  std::optional<ProjectorSource> source = {};  // if Rholet saved it
+  GridProblem problem;                               // without lengths if the file has none
+  std::optional<Frame> frame;                        // if the file places its samples
+  RowShare rows = {};                                // of the points that `problem` has the potential for
+  std::optional<PseudopotentialSource> source = {};  // if Rholet saved it
 };
 
 /// Tells the format, and settles the lengths between the file and the caller.
@@ -62,7 +62,7 @@ enum class CubeAxes { orthogonal, any };
 PotentialFile parse_cube(const Input& text, CubeAxes axes = CubeAxes::orthogonal);
 /// Reading it gives the same order, boundary and source.
 void write_potential_cube(OutputFile& file, const GridProblem& problem, const Frame& frame,
-                          const ProjectorSource& source);
+                          const PseudopotentialSource& source);
 void write_cube_header(OutputFile& file, const Grid& grid, const Frame& frame,
                        std::string_view title = "Density from Rholet");
 /// The values from point `first` on.

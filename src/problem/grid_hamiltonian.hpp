@@ -54,7 +54,7 @@ class GridHamiltonian {
   [[nodiscard]] bool is_periodic() const { return problem_.grid.boundary == Boundary::periodic; }
   [[nodiscard]] const GridProblem& problem() const { return problem_; }
   [[nodiscard]] std::span<const double> potential() const { return problem_.potential; }
-  /// Null if H has no projectors. A grid with them is never shared.
+  /// Null if H has no non-local term. A grid with one is never shared.
   [[nodiscard]] const NonlocalTerm* nonlocal() const { return problem_.atoms.get(); }
   /// Whether csr() will work.
   [[nodiscard]] bool has_entries() const {
@@ -103,7 +103,7 @@ class GridHamiltonian {
   };
   void update(Vectors<double>& result, const Vectors<double>& vectors, const Update& terms) const;
 
-  /// The own rows, with columns that count in the whole grid, and without any projectors. They are not canonical.
+  /// The own rows, with columns that count in the whole grid, and without a non-local term. They are not canonical.
   [[nodiscard]] CsrMatrix<double> own_rows(Triangles triangles) const;
   /// These two need the whole grid, and the band one axis.
   [[nodiscard]] CsrMatrix<double> csr() const;

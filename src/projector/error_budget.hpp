@@ -15,10 +15,10 @@ namespace share {
 
 // A solve in coiflets or local cosines.
 constexpr double dropped_coordinates = 0.6;
-constexpr double in_subspace = 0.75;
+constexpr double in_kept_basis = 0.75;
 constexpr double writing_out = 0.1;  // P's entries on the grid, or its blocks after the contour integral
-// Of in_subspace.
-constexpr double subspace_recursion = 0.95;
+// Of in_kept_basis.
+constexpr double kept_basis_recursion = 0.95;
 constexpr double assembly = 0.1;
 constexpr double trimmed_tails = 0.01;
 

@@ -2,8 +2,8 @@
 // part of [-1, 1]; a Chebyshev series in that iterate does the rest. The products grow only like log(1 / kT).
 #pragma once
 
-#include "projector/chebyshev.hpp"
 #include "projector/frozen.hpp"
+#include "projector/iterate_series.hpp"
 #include "projector/occupation.hpp"
 #include "projector/zero_temperature.hpp"
 
@@ -170,7 +170,7 @@ Projection<Matrix> run_fermi(const Matrix& hamiltonian, const ProjectorRequest& 
   Outcome outcome{.mu = pivot.value_or(monitor.energy(0, monitor.count() - 1)),
                   .spectrum = bounds,
                   .iterations = monitor.count() - 1};
-  ChebyshevSeries series(monitor);
+  IterateSeries series(monitor);
   ChebyshevMatrices<Matrix> matrices(iteration.iterate(), share::series_products * allowed, context);
   // The tail is much the same in all the empty states, so it adds up in the count and on the diagonal.
   const double tail = share::series_tail * allowed * std::min(1.0, expected_norm) / n;

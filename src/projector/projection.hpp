@@ -140,7 +140,7 @@ class Inconclusive : public ToleranceError {
   using ToleranceError::ToleranceError;
 };
 
-/// A recursion did not end at the gap that it was given, which truncation or a subspace may have closed.
+/// A recursion did not end at the gap that it was given, which truncation or a kept basis may have closed.
 class GapNotConfirmed : public Inconclusive {
  public:
   explicit GapNotConfirmed(const Gap& gap);

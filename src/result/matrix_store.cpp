@@ -175,35 +175,35 @@ class ScaledStore final : public MatrixStore<Scalar> {
 
 class ExpandedStore final : public OuterStore<double> {
  public:
-  ExpandedStore(Store<double> inner, std::shared_ptr<const GridBasis> subspace, double allowance)
-      : OuterStore(std::move(inner)), subspace_(std::move(subspace)), allowance_(allowance) {}
+  ExpandedStore(Store<double> inner, std::shared_ptr<const GridBasis> basis, double allowance)
+      : OuterStore(std::move(inner)), basis_(std::move(basis)), allowance_(allowance) {}
 
-  [[nodiscard]] Index size() const override { return subspace_->grid_size(); }
-  [[nodiscard]] double stored() const override { return working().stored() + subspace_->stored(); }
+  [[nodiscard]] Index size() const override { return basis_->grid_size(); }
+  [[nodiscard]] double stored() const override { return working().stored() + basis_->stored(); }
   [[nodiscard]] Record record() const override {
     return Record()
         .add("kind", "expanded")
-        .add("basis", subspace_->record())
+        .add("basis", basis_->record())
         .add("inner", working().record())
         .add("negligible", allowance_);
   }
   [[nodiscard]] Store<double> with_working(Store<double> working) const override {
-    return expanded_store(std::move(working), subspace_, allowance_);
+    return expanded_store(std::move(working), basis_, allowance_);
   }
   [[nodiscard]] Vectors<double> apply(const Vectors<double>& vectors) const override {
-    return subspace_->to_grid(working().apply(subspace_->from_grid(vectors)));
+    return basis_->to_grid(working().apply(basis_->from_grid(vectors)));
   }
 
   [[nodiscard]] EntryReader<double> entry_reader() const override {
     const BlockMatrix<double>* matrix = working().as_blocks();
-    return matrix != nullptr ? subspace_->entry_reader(*matrix) : nullptr;
+    return matrix != nullptr ? basis_->entry_reader(*matrix) : nullptr;
   }
 
   /// ((E W^T) P) W, where E picks the rows.
   [[nodiscard]] std::vector<Entry<double>> lower_rows(Index first, Index end) const override {
     const BlockMatrix<double>* matrix = working().as_blocks();
     if (matrix == nullptr) return MatrixStore<double>::lower_rows(first, end);
-    std::call_once(synthesised_, [this] { synthesis_ = subspace_->synthesis_matrix(); });
+    std::call_once(synthesised_, [this] { synthesis_ = basis_->synthesis_matrix(); });
     constexpr Index b = block_side;
     const auto pick = [&](Index i, RowBuilder<double>& builder) {
       for (Index row = first + i * b; row < std::min(end, first + (i + 1) * b); ++row)
@@ -223,7 +223,7 @@ class ExpandedStore final : public OuterStore<double> {
   }
 
  private:
-  std::shared_ptr<const GridBasis> subspace_;
+  std::shared_ptr<const GridBasis> basis_;
   double allowance_;
   mutable std::once_flag synthesised_;
   mutable BlockMatrix<double> synthesis_;
@@ -263,8 +263,8 @@ Store<Scalar> scaled_store(Store<Scalar> inner, RealVector factors) {
   return std::make_shared<ScaledStore<Scalar>>(std::move(inner), std::move(factors));
 }
 
-Store<double> expanded_store(Store<double> inner, std::shared_ptr<const GridBasis> subspace, double allowance) {
-  return inner ? std::make_shared<ExpandedStore>(std::move(inner), std::move(subspace), allowance) : nullptr;
+Store<double> expanded_store(Store<double> inner, std::shared_ptr<const GridBasis> basis, double allowance) {
+  return inner ? std::make_shared<ExpandedStore>(std::move(inner), std::move(basis), allowance) : nullptr;
 }
 
 template <class Scalar>

@@ -140,7 +140,7 @@ template <class Scalar>
 Store<Scalar> scaled_store(Store<Scalar> inner, RealVector factors);
 
 /// W^T inner W. Writing out its entries may drop `allowance` more, in the Frobenius norm.
-Store<double> expanded_store(Store<double> inner, std::shared_ptr<const GridBasis> subspace, double allowance);
+Store<double> expanded_store(Store<double> inner, std::shared_ptr<const GridBasis> basis, double allowance);
 
 /// The largest |entry| in each cell of a coarse picture, from one sample column for each cell.
 template <class Scalar>

@@ -7,7 +7,7 @@
 #include "problem/grid_hamiltonian.hpp"
 #include "result/outputs.hpp"
 #include "scf/dense_map.hpp"
-#include "scf/kohn_sham.hpp"
+#include "scf/grid_field.hpp"
 #include "state/solution_record.hpp"
 #include "state/state_file.hpp"
 
@@ -241,7 +241,7 @@ ScfResult<Scalar> compute_scf(const ScfProblem<Scalar>& problem, const ScfOption
 
 ScfResult<double> compute_scf(const KohnShamProblem& problem, const ScfOptions& options) {
   return detail::with_threads(options.control.threads, [&] {
-    const detail::KohnShamField field(problem);
+    const detail::GridField field(problem);
     const double scale = 1 / detail::cell_volume(problem.external.grid);
     const auto field_of_diagonal = [&](std::vector<double> diagonal) {
       for (double& value : diagonal) value *= scale;

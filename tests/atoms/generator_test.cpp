@@ -25,10 +25,10 @@ RealVector pseudo_levels(const generator::Generated& made, int l) {
   const RealVector potential = made.screened.segment(1, points).array() + l * (l + 1) / (2 * r.square());
   Dense<double> h = sines.transpose() * potential.asDiagonal() * sines;
   h.diagonal() += k.cwiseAbs2() / 2;
-  for (const auto& projector : made.pseudopotential.projectors) {
+  for (const auto& beta : made.pseudopotential.betas) {
     const RealVector along =
-        sines.transpose() * (std::sqrt(radial_step) * r * projector.beta.segment(1, points).array()).matrix();
-    if (projector.l == l) h += projector.weight * along * along.transpose();
+        sines.transpose() * (std::sqrt(radial_step) * r * beta.radial.segment(1, points).array()).matrix();
+    if (beta.l == l) h += beta.weight * along * along.transpose();
   }
   return exact_lowest(h, 1).values;
 }

@@ -26,9 +26,9 @@ constexpr const char* silicon_gth =
 /// The non-local operator of one l, between a few radial points.
 Dense<double> radial_kernel(const Pseudopotential& pseudopotential, int l) {
   Dense<double> sum = Dense<double>::Zero(10, 10);
-  for (const auto& projector : pseudopotential.projectors) {
-    const RealVector samples = projector.beta(Eigen::seqN(5, 10, 15));
-    if (projector.l == l) sum += projector.weight * samples * samples.transpose();
+  for (const auto& beta : pseudopotential.betas) {
+    const RealVector samples = beta.radial(Eigen::seqN(5, 10, 15));
+    if (beta.l == l) sum += beta.weight * samples * samples.transpose();
   }
   return sum;
 }
@@ -48,13 +48,13 @@ std::string as_psp8(const Pseudopotential& given) {
     for (Index i = 0; i < points; ++i)
       text += fmt::format("{} {:.2f}D+00 {}\n", i + 1, as_real(i) * radial_step, values(i));
   };
-  const auto& p = given.projectors;
+  const auto& p = given.betas;
   text += fmt::format("0 {} {}\n", p[0].weight, p[1].weight);
   add_rows([&](Index i) {
-    return fmt::format("{} {}", as_real(i) * radial_step * p[0].beta[i], as_real(i) * radial_step * p[1].beta[i]);
+    return fmt::format("{} {}", as_real(i) * radial_step * p[0].radial[i], as_real(i) * radial_step * p[1].radial[i]);
   });
   text += fmt::format("1 {}\n", p[2].weight);
-  add_rows([&](Index i) { return as_real(i) * radial_step * p[2].beta[i]; });
+  add_rows([&](Index i) { return as_real(i) * radial_step * p[2].radial[i]; });
   text += "4\n";
   add_rows([&](Index i) { return given.local[i]; });
   add_rows([&](Index i) { return 4 * pi * given.core[i]; });
@@ -68,7 +68,7 @@ std::string as_upf(const Pseudopotential& given, const std::string& kind = "NC")
   std::string betas;
   RealVector weights(3);
   for (int k = 0; k < 3; ++k) {
-    const auto& [l, weight, beta] = given.projectors[k];
+    const auto& [l, weight, beta] = given.betas[k];
     betas +=
         tag(fmt::format("PP_BETA.{}", k + 1), fmt::format("angular_momentum=\"{}\"", l), beta.array() * radial_mesh());
     weights[k] = 2 * weight;

@@ -31,7 +31,7 @@ std::pair<GridProblem, std::shared_ptr<const AtomsOnGrid>> rough_problem(const A
   const CellGrid grid = CellGrid::of(plain, {-1, 0, 0});
   const auto atoms = std::make_shared<const AtomsOnGrid>(
       grid, AtomicStructure{structure.atoms}, species_of(elements_of(structure, gaussian_set(), {}), grid.spacing()));
-  return {{plain, {potential.begin(), potential.end()}, 0.5, 16, dft::projector_term(atoms)}, atoms};
+  return {{plain, {potential.begin(), potential.end()}, 0.5, 16, dft::beta_term(atoms)}, atoms};
 }
 
 /// The products of the polynomials that a tile holds, written out on its points.

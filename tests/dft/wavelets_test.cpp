@@ -119,7 +119,7 @@ TEST_CASE("functions in wavelets have the matrices, the density and the P of the
 
   const RealVector potential = random_vectors<double>(cell.size(), 1, 1);
   spin.project(hamiltonian, potential.data(), 1e-6);
-  const GridProblem problem{plain, {potential.begin(), potential.end()}, 0.5, 16, dft::projector_term(atoms)};
+  const GridProblem problem{plain, {potential.begin(), potential.end()}, 0.5, 16, dft::beta_term(atoms)};
   const Dense<double> f = all_points(*grid, spin);
   const MatrixProblem<double> pencil{dft::as_csr(spin.hamiltonian(), spin.firsts()),
                                      dft::as_csr(spin.overlap(), spin.firsts())};

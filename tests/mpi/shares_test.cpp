@@ -1,5 +1,5 @@
 // The parts that work on shared vectors, against the same work on whole ones. Runs on 1 to 4 ranks.
-#include "basis/subspace.hpp"
+#include "basis/kept_basis.hpp"
 #include "matrix/band/band_counts.hpp"
 #include "matrix/blocks/shared_blocks.hpp"
 #include "mpi/shared_rows.hpp"
@@ -78,22 +78,22 @@ TEST_CASE("on slabs the stencil is that of the whole grid, and coiflets are orth
 
       std::vector<char> kept(cut.rows.own());
       for (Index j = 0; j < cut.rows.own(); ++j) kept[j] = static_cast<char>(scramble(j) % 3 == 0);
-      const Subspace subspace(grid, coiflet_basis(grid, 2, as_real(grid.size()) / 300), kept);
-      const RowShare& functions = subspace.rows();
+      const KeptBasis kept_basis(grid, coiflet_basis(grid, 2, as_real(grid.size()) / 300), kept);
+      const RowShare& functions = kept_basis.rows();
       const Vectors<double> y = functions.random<double>(2, 2);
-      const Vectors<double> samples = subspace.to_grid(y);
-      CHECK(functions.norm(subspace.from_grid(samples) - y) < 1e-12 * functions.norm(y));
+      const Vectors<double> samples = kept_basis.to_grid(y);
+      CHECK(functions.norm(kept_basis.from_grid(samples) - y) < 1e-12 * functions.norm(y));
       Context context({}, ranks.team());
-      const SharedBlocks<double> h(subspace.project(grid, 0, context).matrix, ranks.team(), functions);
-      const Vectors<double> exact = subspace.from_grid(grid.apply(samples));
+      const SharedBlocks<double> h(kept_basis.project(grid, 0, context).matrix, ranks.team(), functions);
+      const Vectors<double> exact = kept_basis.from_grid(grid.apply(samples));
       CHECK(functions.norm(h.apply(y) - exact) < 1e-12 * functions.norm(exact));
 
       // The last point of the first slab is covered by functions of two members.
       const Index edge = cut.rows.start(1) - 1;
       Vectors<double> unit = Vectors<double>::Zero(cut.rows.own(), 1);
       if (ranks.rank() == 0) unit(edge) = 1;
-      const Vectors<double> column = subspace.to_grid(h.apply(subspace.from_grid(unit)));
-      const RealVector diagonal = subspace.density_of(h.own(), ranks.team());
+      const Vectors<double> column = kept_basis.to_grid(h.apply(kept_basis.from_grid(unit)));
+      const RealVector diagonal = kept_basis.density_of(h.own(), ranks.team());
       if (ranks.rank() == 0) CHECK(diagonal[edge] == doctest::Approx(column(edge)));
     }
   }

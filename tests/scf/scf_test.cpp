@@ -3,7 +3,7 @@
 #include <numbers>
 
 #include "problem/grid_hamiltonian.hpp"
-#include "scf/kohn_sham.hpp"
+#include "scf/grid_field.hpp"
 #include "support/fixtures.hpp"
 
 namespace rholet::test {
@@ -129,7 +129,7 @@ TEST_CASE("the total energy is variational: its slope in the coupling is the Har
     return compute_scf(KohnShamProblem{chain_model(2, 64), coupling, 0}, {.filling = Electrons{8}, .tolerance = 1e-9});
   };
   const KohnShamProblem unit{chain_model(2, 64), 1, 0};
-  const double hartree_energy = -KohnShamField(unit)(solve(3).solution.density).energy_correction;
+  const double hartree_energy = -GridField(unit)(solve(3).solution.density).energy_correction;
   CHECK((solve(3.01).total_energy.value() - solve(2.99).total_energy.value()) / 0.02 ==
         doctest::Approx(hartree_energy).epsilon(1e-5));
 }
@@ -138,7 +138,7 @@ TEST_CASE("the total energy is variational: its slope in the coupling is the Har
 TEST_CASE("the LDA of a uniform gas has Slater's exchange and Perdew and Wang's correlation") {
   const KohnShamProblem gas{{{{2, 2, 2}, {1, 1, 1}}, std::vector<double>(8)}, 1, 0, true};
   const double density = 3 / (4 * std::numbers::pi);  // r_s = 1
-  const auto field = KohnShamField(gas)(std::vector<double>(8, density));
+  const auto field = GridField(gas)(std::vector<double>(8, density));
   CHECK(field.energy_correction / density + field.problem.potential[0] ==
         doctest::Approx(-0.458165 - 0.05977).epsilon(2e-5));
 }

@@ -98,7 +98,8 @@ Generated generate(int number, Functional functional) {
     if (references.empty()) references.push_back(made.atom.scattered(l, channel.energy, reach));
     if (channel.rise > 0) references.push_back(made.atom.scattered(l, references[0].energy + channel.rise, reach));
 
-    // The projectors chi = (E - T - V) phi, with the coupling that makes each phi a solution: the inverse of <phi|chi>.
+    // The beta functions chi = (E - T - V) phi, with the coupling that makes each phi a solution: the inverse of
+    // <phi|chi>.
     const std::vector<SoftWave> waves = soft_waves(made.atom, l, channel, references);
     const Index count = std::ssize(waves);
     Dense<double> weighted(radial_points, count);

@@ -1,7 +1,7 @@
 // The figures are those of the SPMS table, rounded: Shojaei, Pask, Medford and Suryanarayana, Comput. Phys. Commun.
 // 283, 108594 (2023). Those of Rb, Rh, Pd, In, Sb, I, Cs and W differ in one or two places, where this generator would
-// give a ghost, a nearly singular coupling or a hard projector. He, Ne and Na have smaller radii, which their volumes
-// need.
+// give a ghost, a nearly singular coupling or a hard beta function. He, Ne and Na have smaller radii, which their
+// volumes need.
 #include "atoms/generator/recipes.hpp"
 
 #include <algorithm>

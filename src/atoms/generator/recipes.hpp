@@ -12,7 +12,7 @@ struct ChannelRecipe {
   double radius = 0;                     // 0 for a channel that is left to the local potential
   double wave_number = 0;                // beyond which the kinetic energy is minimised
   double energy = 0;                     // of the first wave, if there is no shell
-  double rise = 0;                       // to the second wave, if there is no second shell; 0 for one projector
+  double rise = 0;                       // to the second wave, if there is no second shell; 0 for one beta function
   int basis = 8;                         // Bessel functions
   int matched = 4;                       // the value and the derivatives that join at the radius
 };

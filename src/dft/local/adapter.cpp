@@ -6,15 +6,15 @@
 namespace rholet::detail::dft {
 
 namespace tuning {
-/// The projectors of two atoms hardly overlap, so all of them reach at most this many times as far as one atom's.
-constexpr double projector_overlap = 1.5;
+/// The beta functions of two atoms hardly overlap, so all of them reach at most this many times as far as one atom's.
+constexpr double beta_overlap = 1.5;
 }  // namespace tuning
 
 namespace {
 
-class ProjectorTerm final : public TermWithBasis {
+class BetaTerm final : public TermWithBasis {
  public:
-  explicit ProjectorTerm(std::shared_ptr<const AtomsOnGrid> atoms) : atoms_(std::move(atoms)) {}
+  explicit BetaTerm(std::shared_ptr<const AtomsOnGrid> atoms) : atoms_(std::move(atoms)) {}
 
   [[nodiscard]] Grid grid() const override { return atoms_->grid().plain(); }
 
@@ -22,7 +22,7 @@ class ProjectorTerm final : public TermWithBasis {
     const auto sample = [this] {
       patches_.resize(atoms_->count());
       parallel_for(atoms_->count(),
-                   [this](Index atom) { patches_[atom] = atoms_->patch(atom, atoms_->species(atom).projectors()); });
+                   [this](Index atom) { patches_[atom] = atoms_->patch(atom, atoms_->species(atom).betas()); });
     };
     std::call_once(sampled_, [&sample] { run_isolated(sample); });
     return patches_;
@@ -32,9 +32,9 @@ class ProjectorTerm final : public TermWithBasis {
     Interval bounds;
     for (const auto& [number, species] : atoms_->species()) {
       std::array<Interval, highest_l + 1> channels{};
-      for (const Multiplet& projector : species->projectors()) {  // their norms are at most 1
-        Interval& channel = channels.at(projector.l);
-        (projector.weight < 0 ? channel.lower : channel.upper) += tuning::projector_overlap * projector.weight;
+      for (const Multiplet& beta : species->betas()) {  // their norms are at most 1
+        Interval& channel = channels.at(beta.l);
+        (beta.weight < 0 ? channel.lower : channel.upper) += tuning::beta_overlap * beta.weight;
         bounds = {std::min(bounds.lower, channel.lower), std::max(bounds.upper, channel.upper)};
       }
     }
@@ -61,8 +61,8 @@ class ProjectorTerm final : public TermWithBasis {
 
 }  // namespace
 
-std::shared_ptr<const NonlocalTerm> projector_term(std::shared_ptr<const AtomsOnGrid> atoms) {
-  return std::make_shared<const ProjectorTerm>(std::move(atoms));
+std::shared_ptr<const NonlocalTerm> beta_term(std::shared_ptr<const AtomsOnGrid> atoms) {
+  return std::make_shared<const BetaTerm>(std::move(atoms));
 }
 
 }  // namespace rholet::detail::dft

@@ -1,6 +1,6 @@
 #include "dft/local/atom_groups.hpp"
 
-#include "basis/subspace.hpp"
+#include "basis/kept_basis.hpp"
 #include "matrix/blocks/row_builder.hpp"
 
 namespace rholet::detail {

@@ -1,4 +1,4 @@
-// The atoms' orbitals or projectors, sorted into groups of neighbours.
+// The atoms' orbitals or beta functions, sorted into groups of neighbours.
 #pragma once
 
 #include "dft/local/tiled_functions.hpp"

@@ -11,7 +11,7 @@ class SolverStates final : public Electrons {
  public:
   SolverStates(std::shared_ptr<const AtomsOnGrid> atoms, const Occupancy& occupancy, DensityOptions options, int order)
       : atoms_(std::move(atoms)),
-        projectors_(projector_term(atoms_)),
+        betas_(beta_term(atoms_)),
         occupancy_(occupancy),
         options_(std::move(options)),
         order_(order),
@@ -27,7 +27,7 @@ class SolverStates final : public Electrons {
     Step step;
     for (Index s = 0; s < occupancy_.spins; ++s) {
       const GridProblem problem{
-          atoms_->grid().plain(), {potential.col(s).begin(), potential.col(s).end()}, 0.5, order_, projectors_};
+          atoms_->grid().plain(), {potential.col(s).begin(), potential.col(s).end()}, 0.5, order_, betas_};
       DensityOptions options = options_;
       options.filling = States{occupancy_.electrons_of(s) / in_a_state};
       std::tie(options.tolerance, options.temperature, options.smearing) =
@@ -50,13 +50,13 @@ class SolverStates final : public Electrons {
     return density;
   }
 
-  /// The projectors' energy is the sum of w beta^T P beta, and moving an atom moves beta against its gradient.
+  /// The beta functions' energy is the sum of w beta^T P beta, and moving an atom moves beta against its gradient.
   [[nodiscard]] OwnTerms own_terms(const SpinFields& potential, const SpinFields& density,
                                    bool /*wants_strain*/) override {
     OwnTerms terms{-density.cwiseProduct(potential).sum() * atoms_->grid().point_volume(),
                    Forces::Zero(3, atoms_->count())};
     for (const DensitySummary& spin : spins_) terms.energy += occupancy_.electrons_in_a_state() * spin.band_energy;
-    parallel_for(atoms_->count(), [&, &patches = projectors_->patches()](Index atom) {
+    parallel_for(atoms_->count(), [&, &patches = betas_->patches()](Index atom) {
       const auto& [points, values, weights] = patches[atom];
       if (weights.size() == 0) return;
       Vectors<double> images = Vectors<double>::Zero(values.rows(), values.cols());
@@ -64,7 +64,7 @@ class SolverStates final : public Electrons {
       images = 2 * occupancy_.electrons_in_a_state() * images * weights.asDiagonal();
       for (int axis = 0; axis < 3; ++axis)
         terms.forces(axis, atom) =
-            atoms_->patch(atom, atoms_->species(atom).projectors(), axis).values.cwiseProduct(images).sum();
+            atoms_->patch(atom, atoms_->species(atom).betas(), axis).values.cwiseProduct(images).sum();
     });
     return terms;
   }
@@ -107,7 +107,7 @@ class SolverStates final : public Electrons {
 
  private:
   std::shared_ptr<const AtomsOnGrid> atoms_;
-  std::shared_ptr<const NonlocalTerm> projectors_;
+  std::shared_ptr<const NonlocalTerm> betas_;
   Occupancy occupancy_;
   DensityOptions options_;
   int order_;

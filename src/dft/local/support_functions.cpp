@@ -45,15 +45,15 @@ SupportFunctions<Real>::SupportFunctions(const GridHamiltonian& grid, const Atom
     functions_.change_orders(
         std::make_shared<const Tiling>(state.resolution.tiling_for(tuning::free_atom_error, tiling->coarsest())));
   }
-  if (is_new || !refine_to(error)) place_projectors();
+  if (is_new || !refine_to(error)) place_betas();
 }
 
 template <class Real>
-void SupportFunctions<Real>::place_projectors() {
+void SupportFunctions<Real>::place_betas() {
   const std::vector<Patch>& patches = grid_.nonlocal()->patches();
-  const AtomGroups groups(atoms_, &Species::projectors);
-  projectors_ = groups.functions<Real>(functions_.tiling, groups.cover(*functions_.tiling, patches),
-                                       [&](Index atom) { return patches[atom]; });
+  const AtomGroups groups(atoms_, &Species::betas);
+  betas_ = groups.functions<Real>(functions_.tiling, groups.cover(*functions_.tiling, patches),
+                                  [&](Index atom) { return patches[atom]; });
   if (groups.size() > 0) weights_ = groups.weights(patches);
 }
 
@@ -70,7 +70,7 @@ bool SupportFunctions<Real>::refine_to(double error) {
   images_ = {};
   functions_.change_orders(std::make_shared<const Tiling>(
       state_.resolution.tiling_for(tuning::refinement_margin * error, *functions_.tiling)));
-  place_projectors();
+  place_betas();
   return true;
 }
 
@@ -93,8 +93,8 @@ BlockMatrix<double> SupportFunctions<Real>::hamiltonian() {
   images_ = {};
   images_ = local_images(grid_, regions_, functions_);
   BlockMatrix<double> local = functions_.overlaps(images_, Shape::hermitian);
-  if (projectors_.count == 0) return local;
-  const BlockMatrix<double> amplitudes = projectors_.overlaps(functions_, Shape::general);
+  if (betas_.count == 0) return local;
+  const BlockMatrix<double> amplitudes = betas_.overlaps(functions_, Shape::general);
   weighted_amplitudes_ = multiply(weights_, amplitudes, {.shape = Shape::general}).matrix;
   return multiply(amplitudes, weighted_amplitudes_, {.addend = &local, .addend_scale = 1, .adjoint = Adjoint::left})
       .matrix;
@@ -104,14 +104,14 @@ template <class Real>
 TiledFunctions<Real> SupportFunctions<Real>::gradient(const BlockMatrix<double>& kernel,
                                                       const BlockMatrix<double>& energy_kernel) {
   BlockMatrix<double> projected;
-  if (projectors_.count > 0) projected = multiply(weighted_amplitudes_, kernel, {.shape = Shape::general}).matrix;
+  if (betas_.count > 0) projected = multiply(weighted_amplitudes_, kernel, {.shape = Shape::general}).matrix;
   TiledFunctions<Real> result = std::exchange(images_, {});
   parallel_for(std::ssize(result.tiles), [&](Index t) {
     const Tile<Real>& own = functions_.tiles[t];
     Tile<Real> sum{own.groups, Dense<Real>::Zero(own.values.rows(), own.values.cols())};
     sum.add_combination(result.tiles[t], kernel, 1);
     sum.add_combination(own, energy_kernel, -1);
-    sum.add_combination(projectors_.tiles[t], projected, 1);
+    sum.add_combination(betas_.tiles[t], projected, 1);
     result.tiles[t] = std::move(sum);
   });
   return result;

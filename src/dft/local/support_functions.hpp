@@ -51,15 +51,16 @@ class SupportFunctions {
   /// so that their overlaps do not slow the descent.
   [[nodiscard]] TiledFunctions<Real> gradient(const BlockMatrix<double>& kernel,
                                               const BlockMatrix<double>& energy_kernel);
-  void place_projectors();
+  void place_betas();
 
   const GridHamiltonian& grid_;
   const AtomsOnGrid& atoms_;
   SupportState& state_;
   TiledFunctions<Real>& functions_;
   std::vector<Region> regions_;
-  TiledFunctions<Real> projectors_, images_;
-  BlockMatrix<double> weights_, weighted_amplitudes_;  // w, and w B for the projectors' overlaps B with the functions
+  TiledFunctions<Real> betas_, images_;
+  BlockMatrix<double> weights_,
+      weighted_amplitudes_;  // w, and w B for the beta functions' overlaps B with the functions
 
   struct Step {
     TiledFunctions<Real> direction;

@@ -10,7 +10,7 @@ namespace rholet::detail {
 /// The functions, from one solve to the next.
 struct SupportMemory;
 
-/// The job's grid has the projectors of these atoms, here and below.
+/// The job's grid has the beta functions of these atoms, here and below.
 Forecast support_forecast(const Job<double>& job, const AtomsOnGrid& atoms, bool has_functions);
 
 /// Improves the functions in `memory`, or makes new ones if it is null or they do not fit. The solution's matrices

@@ -1,5 +1,5 @@
 // The terms of the Kohn-Sham energy that depend on the density alone. Each has its own file, with its potential, its
-// forces and its stress. The kinetic energy and the projectors belong to the electrons.
+// forces and its stress. The kinetic energy and the beta functions belong to the electrons.
 #pragma once
 
 #include "atoms/atoms_on_grid.hpp"

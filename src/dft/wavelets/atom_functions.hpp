@@ -1,4 +1,4 @@
-// The atoms' orbitals or projectors, gathered into groups of eight and put into wavelets.
+// The atoms' orbitals or beta functions, gathered into groups of eight and put into wavelets.
 #pragma once
 
 #include "atoms/atoms_on_grid.hpp"

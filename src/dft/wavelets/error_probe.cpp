@@ -93,7 +93,7 @@ class ErrorProbe {
   FunctionGroup residual() {
     box_.clear(room_.first);
     add_term(filled_.kernels.whole_density, 1, signs(), room_.first);
-    PairMatrix::Column amplitudes = full_column(hamiltonian_.projectors());
+    PairMatrix::Column amplitudes = full_column(hamiltonian_.betas());
     hamiltonian_.apply(potential_, box_, amplitudes, room_);
     add_term(filled_.kernels.whole_energy, -1, signs(), room_.second);
     room_.third = {};

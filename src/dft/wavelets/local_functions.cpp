@@ -152,7 +152,7 @@ class LocalFunctions final : public Electrons {
       const SpinFunctions& spin = spins_[s];
       const Kernels& kernels = filled_[s].kernels;
       terms.energy += filled_[s].levels.band_energy;
-      hamiltonian_->add_projector_terms(spin.functions(), kernels.density, spin.amplitudes(), in_a_state, terms);
+      hamiltonian_->add_beta_terms(spin.functions(), kernels.density, spin.amplitudes(), in_a_state, terms);
       if (terms.strain) {
         *terms.strain += in_a_state * hamiltonian_->kinetic_strain(spin.functions(), kernels.density);
       } else {
@@ -281,7 +281,7 @@ class LocalFunctions final : public Electrons {
 
   void fill(const SpinFields& potential, double tolerance, Context& context) {
     filled_.clear();
-    double bytes = options_.other_bytes + count_blocks(hamiltonian_->projectors()) * sizeof(OctetBlock);
+    double bytes = options_.other_bytes + count_blocks(hamiltonian_->betas()) * sizeof(OctetBlock);
     std::vector<SmallPencils::Pencil> pencils;
     for (Index s = 0; s < occupancy().spins; ++s) {
       const Context::Stage stage(context, "hamiltonian");

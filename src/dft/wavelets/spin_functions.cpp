@@ -116,7 +116,7 @@ SpinFunctions::SpinFunctions(const AtomFunctions& orbitals, const WaveletHamilto
 void SpinFunctions::project(const WaveletHamiltonian& hamiltonian, const double* potential, double least_gain) {
   const WaveletGrid& grid = hamiltonian.grid();
   overlap_ = pairs_between(grid, functions(), functions());
-  amplitudes_ = pairs_between(grid, hamiltonian.projectors(), functions());
+  amplitudes_ = pairs_between(grid, hamiltonian.betas(), functions());
   projected_ = overlap_;
   images_.assign(functions().size(), {});
   PerThread<Workspace> rooms;

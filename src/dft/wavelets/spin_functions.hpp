@@ -19,7 +19,7 @@ class SpinFunctions {
   [[nodiscard]] CountedFunctions counted() const { return {functions_, firsts_}; }
   /// The count of the functions before each group, and that of all.
   [[nodiscard]] const std::vector<Index>& firsts() const { return firsts_; }
-  /// These are of the last project(): F^T H F, F^T F, and the projectors' weighted overlaps with F.
+  /// These are of the last project(): F^T H F, F^T F, and the beta functions' weighted overlaps with F.
   [[nodiscard]] const PairMatrix& hamiltonian() const { return projected_; }
   [[nodiscard]] const PairMatrix& overlap() const { return overlap_; }
   [[nodiscard]] const PairMatrix& amplitudes() const { return amplitudes_; }

@@ -5,20 +5,21 @@
 namespace rholet::detail::dft {
 
 namespace tuning {
-/// A projector keeps the blocks whose squares, times its weight, exceed this many hartree over their kinetic energy.
-constexpr float least_projector_block = 1e-8F;
+/// A beta function keeps the blocks whose squares, times its weight, exceed this many hartree over their kinetic
+/// energy.
+constexpr float least_beta_block = 1e-8F;
 }  // namespace tuning
 
 WaveletHamiltonian::WaveletHamiltonian(std::shared_ptr<const AtomsOnGrid> atoms,
                                        std::shared_ptr<const WaveletGrid> grid)
     : atoms_(std::move(atoms)),
       grid_(std::move(grid)),
-      layout_(*atoms_, &Species::projectors),
-      projectors_(layout_.groups()),
+      layout_(*atoms_, &Species::betas),
+      betas_(layout_.groups()),
       weights_(layout_.groups()) {
   PerThread<BoxField> fields;
   parallel_for(layout_.groups(), [&](Index k) {
-    FunctionGroup& group = projectors_[k];
+    FunctionGroup& group = betas_[k];
     group.bricks = layout_.bricks(k, *atoms_, *grid_);
     weights_[k] = layout_.weights(k, *atoms_);
     float weight = 0;
@@ -28,37 +29,36 @@ WaveletHamiltonian::WaveletHamiltonian(std::shared_ptr<const AtomsOnGrid> atoms,
     box.clear(field);
     layout_.add_on_points(k, *atoms_, 1, box, field);
     box.to_wavelets(field);
-    group.ids = blocks_over_one(box, field, [&](const BlockId& id) {
-      return weight / (tuning::least_projector_block * grid_->kinetic_energy(id));
-    });
+    group.ids = blocks_over_one(
+        box, field, [&](const BlockId& id) { return weight / (tuning::least_beta_block * grid_->kinetic_energy(id)); });
     group.blocks = box.blocks_of(field, group.ids);
   });
 }
 
 void WaveletHamiltonian::apply(const double* potential, const Box& box, PairMatrix::Column& amplitudes,
                                Workspace& room) const {
-  set_overlaps(amplitudes, projectors_, box, room.first);
+  set_overlaps(amplitudes, betas_, box, room.first);
   for (std::size_t k = 0; k < amplitudes.rows.size(); ++k) {
     for (int a = 0; a < octet_lanes; ++a) amplitudes.blocks[k][a].lanes *= weights_[amplitudes.rows[k]].lanes[a];
   }
   box.to_points(room.first);
   box.apply_local(potential, room.first, room.second, room.third);
   box.to_wavelets(room.second);
-  add_combination(amplitudes, projectors_, box, room.second);
+  add_combination(amplitudes, betas_, box, room.second);
 }
 
 // The energy is the sum of w beta^T F K F^T beta, so its change is twice that of beta against F K F^T beta w.
-void WaveletHamiltonian::add_projector_terms(const Functions& functions, const PairMatrix& kernel,
-                                             const PairMatrix& amplitudes, double electrons_in_a_state,
-                                             OwnTerms& terms) const {
-  const PairMatrix by_projector = transposed(amplitudes, layout_.groups());
+void WaveletHamiltonian::add_beta_terms(const Functions& functions, const PairMatrix& kernel,
+                                        const PairMatrix& amplitudes, double electrons_in_a_state,
+                                        OwnTerms& terms) const {
+  const PairMatrix by_beta = transposed(amplitudes, layout_.groups());
   std::vector<std::vector<AtomFunctions::Derivative>> parts(layout_.groups());
   PerThread<BoxField> fields;
   parallel_for(layout_.groups(), [&](Index k) {
-    const Box box(*grid_, projectors_[k].bricks);
+    const Box box(*grid_, betas_[k].bricks);
     BoxField& field = fields.local();
     box.clear(field);
-    add_combination(product_column(kernel, by_projector.columns[k], by_projector.columns[k]), functions, box, field);
+    add_combination(product_column(kernel, by_beta.columns[k], by_beta.columns[k]), functions, box, field);
     box.to_points(field);
     parts[k] = layout_.derivatives(k, *atoms_, box, field);
   });

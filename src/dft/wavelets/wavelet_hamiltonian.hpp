@@ -1,4 +1,4 @@
-// The kinetic term, a potential and the atoms' projectors, for functions in wavelets.
+// The kinetic term, a potential and the atoms' beta functions, for functions in wavelets.
 #pragma once
 
 #include "dft/electrons.hpp"
@@ -15,15 +15,15 @@ class WaveletHamiltonian {
   [[nodiscard]] const std::shared_ptr<const AtomsOnGrid>& shared_atoms() const { return atoms_; }
   [[nodiscard]] const WaveletGrid& grid() const { return *grid_; }
   [[nodiscard]] const std::shared_ptr<const WaveletGrid>& shared_grid() const { return grid_; }
-  [[nodiscard]] const Functions& projectors() const { return projectors_; }
+  [[nodiscard]] const Functions& betas() const { return betas_; }
 
   /// Sets room.second to H times room.first, both as coefficients, and spoils the other fields. `amplitudes` lists the
-  /// projectors that meet the box. It gets their overlaps with the functions, times their weights.
+  /// beta functions that meet the box. It gets their overlaps with the functions, times their weights.
   void apply(const double* potential, const Box& box, PairMatrix::Column& amplitudes, Workspace& room) const;
 
-  /// Adds the projectors' forces and strain for the states F K F^T. `amplitudes` are those of F.
-  void add_projector_terms(const Functions& functions, const PairMatrix& kernel, const PairMatrix& amplitudes,
-                           double electrons_in_a_state, OwnTerms& terms) const;
+  /// Adds the beta functions' forces and strain for the states F K F^T. `amplitudes` are those of F.
+  void add_beta_terms(const Functions& functions, const PairMatrix& kernel, const PairMatrix& amplitudes,
+                      double electrons_in_a_state, OwnTerms& terms) const;
   /// The derivative of their kinetic energy by the strain.
   [[nodiscard]] Tensor kinetic_strain(const Functions& functions, const PairMatrix& kernel) const;
 
@@ -31,7 +31,7 @@ class WaveletHamiltonian {
   std::shared_ptr<const AtomsOnGrid> atoms_;
   std::shared_ptr<const WaveletGrid> grid_;
   AtomFunctions layout_;
-  Functions projectors_;
+  Functions betas_;
   std::vector<Octet> weights_;
 };
 

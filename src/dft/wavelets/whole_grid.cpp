@@ -106,7 +106,7 @@ std::vector<OctetBlock> LiftedHamiltonian::image_of(const FunctionGroup& x, cons
   const auto lift = [this](const Dense<double>& y) -> Dense<double> {
     return level * product_with(kernels.whole_density, y) - product_with(kernels.whole_energy, y);
   };
-  PairMatrix::Column amplitudes = full_column(hamiltonian.projectors());
+  PairMatrix::Column amplitudes = full_column(hamiltonian.betas());
   box.load(x, room.first);
   hamiltonian.apply(potential, box, amplitudes, room);
   box.load(x, room.first);

@@ -1,4 +1,4 @@
-// The atoms' projectors or orbitals in the waves of one k-point. They would be most of the memory, so each product
+// The atoms' beta functions or orbitals in the waves of one k-point. They would be most of the memory, so each product
 // makes them afresh, a few waves at a time, from one shape for each element and the atoms' phases.
 #pragma once
 

@@ -4,8 +4,8 @@
 
 namespace rholet::detail::dft {
 
-// The earlier states enter by their projectors, which do not depend on how each was turned (Kolafa, J. Comput. Chem.
-// 25, 335).
+// The earlier states enter by their beta functions, which do not depend on how each was turned (Kolafa, J. Comput.
+// Chem. 25, 335).
 std::unique_ptr<Electrons> Bands::moved(std::shared_ptr<const AtomsOnGrid> atoms, const RealVector& shares) const {
   auto next = std::make_unique<Bands>(*this);
   next->setting_.atoms = std::move(atoms);

@@ -26,7 +26,7 @@ constexpr int most_edge_steps = 40;
 constexpr double spare_noise = 0.1;
 /// LOBPCG holds this many blocks of states.
 constexpr double refining_blocks = 8;
-/// For each wave of a k-point, its tables take this many bytes, beside the projectors' shapes.
+/// For each wave of a k-point, its tables take this many bytes, beside the beta functions' shapes.
 constexpr double wave_table_bytes = 70;
 }  // namespace tuning
 
@@ -55,7 +55,7 @@ double Bands::bytes(const AtomsOnGrid& atoms, double wave_number, bool is_single
   const double column = waves * (is_single ? 8 : 16);
   double shapes = 0;
   for (const auto& [number, species] : atoms.species()) {
-    for (const auto& projector : species->element->pseudopotential.projectors) shapes += 2 * projector.l + 1;
+    for (const auto& beta : species->element->pseudopotential.betas) shapes += 2 * beta.l + 1;
   }
   const Index filled = filled_states(occupancy, 0);
   const double channels = kpoints * as_real(occupancy.spins);
@@ -235,16 +235,16 @@ OwnTerms Bands::own_terms(const SpinFields& /*potential*/, const SpinFields& /*d
   parallel_for(std::ssize(channels_), [&](Index k) {
     Channel& channel = channels_[k];
     const WaveBasis& basis = channel.hamiltonian->basis();
-    const AtomicWaves& projectors = channel.hamiltonian->projectors();
+    const AtomicWaves& betas = channel.hamiltonian->betas();
     const RealVector electrons = channel.weight * occupancy_.electrons_in_a_state() * channel.occupations;
-    if (channel.projections.size() == 0) channel.projections = projectors.overlaps(channel.states);
-    const Overlaps factors = projectors.weights().asDiagonal() * channel.projections * electrons.asDiagonal();
+    if (channel.projections.size() == 0) channel.projections = betas.overlaps(channel.states);
+    const Overlaps factors = betas.weights().asDiagonal() * channel.projections * electrons.asDiagonal();
     const Tensor kinetic = (basis.vectors() * basis.weights(channel.states, electrons).asDiagonal())
                                .lazyProduct(basis.vectors().transpose());
     OwnTerms& own = parts[k];
     own.energy = kinetic.trace() / 2 + factors.cwiseProduct(channel.projections.conjugate()).real().sum();
     if (own.strain) *own.strain = -kinetic;
-    projectors.add_derivatives(channel.states, factors, own.forces, own.strain ? &*own.strain : nullptr);
+    betas.add_derivatives(channel.states, factors, own.forces, own.strain ? &*own.strain : nullptr);
   });
   OwnTerms sum = none;
   for (const OwnTerms& part : parts) {

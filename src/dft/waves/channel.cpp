@@ -23,7 +23,7 @@ WaveSetting::WaveSetting(std::shared_ptr<const AtomsOnGrid> placed, double cutof
 WaveHamiltonian::WaveHamiltonian(WaveSetting setting, std::shared_ptr<const WaveBasis> basis)
     : setting_(std::move(setting)),
       basis_(std::move(basis)),
-      projectors_(*basis_, *setting_.atoms, *setting_.form_factors, &FormFactors::projectors) {}
+      betas_(*basis_, *setting_.atoms, *setting_.form_factors, &FormFactors::betas) {}
 
 WaveHamiltonian::WaveHamiltonian(const WaveSetting& setting, const KPoint& k)
     : WaveHamiltonian(setting, std::make_shared<const WaveBasis>(setting.atoms->grid(), k, setting.wave_number,
@@ -37,8 +37,8 @@ WaveBlock WaveHamiltonian::apply(const Eigen::Ref<const RealVector>& potential, 
                                  Overlaps projections) const {
   WaveBlock images = local_product(*basis_, potential, states);
   basis_->add_kinetic(images, states);
-  if (projections.size() == 0) projections = projectors_.overlaps(states);
-  projectors_.add_product(images, projectors_.weights().asDiagonal() * projections);
+  if (projections.size() == 0) projections = betas_.overlaps(states);
+  betas_.add_product(images, betas_.weights().asDiagonal() * projections);
   return images;
 }
 

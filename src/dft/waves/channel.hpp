@@ -23,16 +23,16 @@ class WaveHamiltonian {
 
   [[nodiscard]] const std::shared_ptr<const WaveBasis>& shared_basis() const { return basis_; }
   [[nodiscard]] const WaveBasis& basis() const { return *basis_; }
-  [[nodiscard]] const AtomicWaves& projectors() const { return projectors_; }
+  [[nodiscard]] const AtomicWaves& betas() const { return betas_; }
   [[nodiscard]] WaveBlock orbitals() const;
-  /// `projections` are the projectors' overlaps with the states, or empty.
+  /// `projections` are the beta functions' overlaps with the states, or empty.
   [[nodiscard]] WaveBlock apply(const Eigen::Ref<const RealVector>& potential, const WaveBlock& states,
                                 Overlaps projections = {}) const;
 
  private:
   WaveSetting setting_;
   std::shared_ptr<const WaveBasis> basis_;
-  AtomicWaves projectors_;
+  AtomicWaves betas_;
 };
 
 /// Orthonormal states with their Rayleigh quotients.

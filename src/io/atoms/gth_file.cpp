@@ -87,7 +87,7 @@ Pseudopotential parse_gth(const Input& text, int number, Functional functional) 
   }
   for (int left = count(highest_l + 1); left > 0; --left) {
     auto& [width, coupling] = parameters.channels.emplace_back();
-    width = std::max(within(0, 3), radial_step);  // a channel without projectors may have none
+    width = std::max(within(0, 3), radial_step);  // a channel without beta functions may have none
     const int size = count(3);
     coupling.resize(size, size);
     for (int i = 0; i < size; ++i) {

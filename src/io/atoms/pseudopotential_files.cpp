@@ -58,9 +58,8 @@ Pseudopotential parse_pseudopotential(Input text, int number, Functional functio
   const auto is_sound = [](const RealVector& table) {
     return (table.array().abs() < tuning::largest_table_value).all();
   };
-  if (!is_sound(made.local) || !is_sound(made.core) ||
-      !std::ranges::all_of(made.projectors, [&](const auto& projector) {
-        return is_sound(projector.beta) && std::abs(projector.weight) < tuning::largest_table_value;
+  if (!is_sound(made.local) || !is_sound(made.core) || !std::ranges::all_of(made.betas, [&](const auto& beta) {
+        return is_sound(beta.radial) && std::abs(beta.weight) < tuning::largest_table_value;
       }))
     text.fail("the pseudopotential has values that are not finite, or far too large");
   return made;

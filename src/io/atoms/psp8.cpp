@@ -1,4 +1,4 @@
-// ABINIT's format 8, as ONCVPSP writes it. A block of spin-orbit projectors is skipped, which leaves the
+// ABINIT's format 8, as ONCVPSP writes it. A block of spin-orbit beta functions is skipped, which leaves the
 // scalar-relativistic pseudopotential.
 #include <fmt/ranges.h>
 
@@ -44,12 +44,12 @@ class Psp8Reader {
         const auto columns = table(1);
         made.local = RadialSamples(text_, columns[0]).potential(columns[1], 1, made.valence);
       } else if (l <= lmax && counts[l] != 0) {
-        read_channel(l, bounded(counts[l], most_projectors, "nproj"), made);
+        read_channel(l, bounded(counts[l], most_betas, "nproj"), made);
       }
     }
     for (const double count : spin_orbit) {
       Pseudopotential unused;
-      if (count != 0) read_channel(1, bounded(count, most_projectors, "nprojso"), unused);
+      if (count != 0) read_channel(1, bounded(count, most_betas, "nprojso"), unused);
     }
     if (has_core) {
       const auto columns = table(1);
@@ -59,7 +59,7 @@ class Psp8Reader {
   }
 
  private:
-  static constexpr int most_points = 100000, most_projectors = 8;
+  static constexpr int most_points = 100000, most_betas = 8;
 
   [[nodiscard]] int bounded(double value, int most, std::string_view name) const {
     if (!(value >= 0 && value <= most)) text_.fail(fmt::format("{} is {}; it must be from 0 to {}", name, value, most));
@@ -114,10 +114,10 @@ void write_psp8(OutputFile& file, const Pseudopotential& pseudopotential) {
       file.write("\n");
     }
   };
-  const auto& [number, valence, functional, local, projectors, core] = pseudopotential;
+  const auto& [number, valence, functional, local, betas, core] = pseudopotential;
   std::array<int, highest_l + 2> counts = {};
   int lmax = 0;
-  for (const auto& projector : projectors) ++counts[lmax = projector.l];
+  for (const auto& beta : betas) ++counts[lmax = beta.l];
   file.write(fmt::format("{} {}\n{:.4f} {:.4f} 0 zatom,zion,pspd\n", element_symbol(number), psp8_title,
                          as_real(number), valence));
   file.write(fmt::format("8 {} {} 4 {} 0 pspcod,pspxc,lmax,lloc,mmax,r2well\n", functional == "pbe" ? 11 : -1012, lmax,
@@ -127,10 +127,10 @@ void write_psp8(OutputFile& file, const Pseudopotential& pseudopotential) {
   for (int l = 0; l <= lmax; ++l) {
     Dense<double> columns(radial_points, counts[l]);
     std::vector<double> weights;
-    for (const auto& projector : projectors) {
-      if (projector.l != l) continue;
-      columns.col(std::ssize(weights)) = projector.beta.array() * radial_mesh();
-      weights.push_back(projector.weight);
+    for (const auto& beta : betas) {
+      if (beta.l != l) continue;
+      columns.col(std::ssize(weights)) = beta.radial.array() * radial_mesh();
+      weights.push_back(beta.weight);
     }
     file.write(fmt::format("{} {:.13E}\n", l, fmt::join(weights, " ")));
     write_table(columns);

@@ -69,14 +69,14 @@ class UpfReader {
     if (is_set("core_correction")) made.core = samples.table(values(document_, "PP_NLCC", radii.size()));
 
     const double count = number(header, "number_of_proj");
-    if (!(count >= 0 && count <= most_projectors))
-      text_.fail(fmt::format("there are {} projectors; at most {} are read", count, most_projectors));
-    if (count >= 1) read_projectors(static_cast<Index>(count), samples, made);
+    if (!(count >= 0 && count <= most_betas))
+      text_.fail(fmt::format("there are {} projectors; at most {} are read", count, most_betas));
+    if (count >= 1) read_betas(static_cast<Index>(count), samples, made);
     return made;
   }
 
  private:
-  static constexpr int most_projectors = 32;
+  static constexpr int most_betas = 32;
 
   [[nodiscard]] double number(const pugi::xml_node& node, const char* name) const {
     std::string_view value = node.attribute(name).value();
@@ -98,7 +98,7 @@ class UpfReader {
     return all;
   }
 
-  void read_projectors(Index count, const RadialSamples& samples, Pseudopotential& made) const {
+  void read_betas(Index count, const RadialSamples& samples, Pseudopotential& made) const {
     const pugi::xml_node part = document_.child("PP_NONLOCAL");
     const std::vector<double> entries = values(part, "PP_DIJ", count * count);
     const Dense<double> coupling = hartree_per_rydberg * Dense<double>::Map(entries.data(), count, count);

@@ -1,7 +1,7 @@
 #include "io/states/stored_forms.hpp"
 
 #include "basis/box_basis.hpp"
-#include "basis/subspace.hpp"
+#include "basis/kept_basis.hpp"
 #include "dft/wavelets/wavelet_store.hpp"
 #include "dft/waves/wave_record.hpp"
 #include "matrix/blocks/block_record.hpp"
@@ -58,7 +58,7 @@ Store<double> expanded_from_record(const Record& record, const Store<double>& in
     basis = std::make_shared<const BoxBasis>(own);
   } else {
     own.require(own.text("kind") == "coordinates", "kind");
-    basis = std::make_shared<const Subspace>(own);
+    basis = std::make_shared<const KeptBasis>(own);
   }
   record.require(basis->size() == inner->size(), "basis");
   return expanded_store(inner, basis, finite_number(record, "negligible"));

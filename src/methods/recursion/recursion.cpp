@@ -15,7 +15,7 @@ constexpr double largest_kept_share = 0.5;
 
 namespace {
 
-/// A core in the subspace's coordinates, or in the grid's, with the problem and the level that it belongs to.
+/// A core in the kept basis's coordinates, or in the grid's, with the problem and the level that it belongs to.
 struct FrozenCore {
   AnyCore core;
   GridProblem problem;
@@ -145,7 +145,7 @@ class RecursionMethod final : public MethodUnit<Scalar> {
       std::optional<Solution<Scalar>> frozen = solve_frozen_band(job);
       return frozen ? std::move(*frozen) : solve_by_recursion(job);
     } catch (const NoGap& refusal) {
-      // The subspace of another problem can close a gap.
+      // The kept basis of another problem can close a gap.
       if (job.memory.states.template get<RoughMemory>() && !job.memory.last_attempt) throw Inconclusive(refusal.what());
       throw;
     }

@@ -1,4 +1,4 @@
-#include "basis/rough_projector.hpp"
+#include "basis/weights.hpp"
 
 #include <algorithm>
 #include <bit>
@@ -171,12 +171,13 @@ Apply<double> leak_resolvent(const GridHamiltonian& hamiltonian, double level) {
 
 Assessment assess(const GridHamiltonian& hamiltonian, const RoughSolution& solution, Context& context) {
   const Context::Stage stage(context, "rough projector");
-  const Subspace& subspace = solution.subspace;
-  const Transform& transform = *subspace.transform();
+  const KeptBasis& kept_basis = solution.kept_basis;
+  const Transform& transform = *kept_basis.transform();
   const RowShare& rows = hamiltonian.rows();
   const Index n = rows.own();
   const Index groups = probe_groups(hamiltonian);
-  const Vectors<double> filled = solution.apply(subspace.rows().random<double>(groups * probe_width, subspace.size()));
+  const Vectors<double> filled =
+      solution.apply(kept_basis.rows().random<double>(groups * probe_width, kept_basis.size()));
 
   // Without a gap H - mu is singular. On the fast functions that are dropped, the clipped operator is nearly the same.
   const GridProblem clipped =
@@ -197,10 +198,10 @@ Assessment assess(const GridHamiltonian& hamiltonian, const RoughSolution& solut
   Eigen::ArrayXd leaks(groups * probe_width);
   Eigen::ArrayXd energy_shifts = Eigen::ArrayXd::Zero(leaks.size());
   rows.for_each_task(groups, [&](Index g) {
-    Vectors<double> probes = subspace.to_grid(filled.middleCols(g * probe_width, probe_width));
+    Vectors<double> probes = kept_basis.to_grid(filled.middleCols(g * probe_width, probe_width));
     Vectors<double> residuals = hamiltonian.apply(probes);
     transform.forward(residuals);
-    for (const Index j : subspace.coordinates()) residuals.row(j).setZero();
+    for (const Index j : kept_basis.coordinates()) residuals.row(j).setZero();
     transform.inverse(residuals);
     Vectors<double> correction = green(residuals);
     leaks.segment(g * probe_width, probe_width) = column_dots(correction, correction, rows.team());
@@ -209,8 +210,8 @@ Assessment assess(const GridHamiltonian& hamiltonian, const RoughSolution& solut
     densities[g] = row_sums(n, [y = probes.data()](Index i) { return square(y[i]); });
     probes = residuals = {};
     transform.forward(correction);
-    for (Index k = 0; k < subspace.rows().own(); ++k)
-      correction.row(subspace.coordinates()[k]) -= filled.block(k, g * probe_width, 1, probe_width);
+    for (Index k = 0; k < kept_basis.rows().own(); ++k)
+      correction.row(kept_basis.coordinates()[k]) -= filled.block(k, g * probe_width, 1, probe_width);
     squares[g] = row_sums(n, [y = correction.data()](Index i) { return square(y[i]); });
   });
 

@@ -1,4 +1,4 @@
-#include "scf/kohn_sham.hpp"
+#include "scf/grid_field.hpp"
 
 #include <fmt/format.h>
 
@@ -26,13 +26,13 @@ const Grid& checked_grid(const KohnShamProblem& problem) {
 
 }  // namespace
 
-KohnShamField::KohnShamField(const KohnShamProblem& problem)
+GridField::GridField(const KohnShamProblem& problem)
     : problem_(problem), poisson_(checked_grid(problem), [&problem](double k2) {
         const double symbol = k2 + square(problem.screening);
         return symbol > 0 ? 4 * std::numbers::pi * problem.hartree / symbol : 0;
       }) {}
 
-KohnShamField::Field KohnShamField::operator()(std::span<const double> density) const {
+GridField::Field GridField::operator()(std::span<const double> density) const {
   const RealVector rho = RealVector::Map(density.data(), std::ssize(density));
   const RealVector hartree = poisson_(rho);
   Field field{problem_.external, -rho.dot(hartree) / 2};

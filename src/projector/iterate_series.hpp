@@ -8,12 +8,12 @@
 
 namespace rholet::detail {
 
-class ChebyshevSeries {
+class IterateSeries {
  public:
   static constexpr int max_degree = 1023;
   using Function = std::function<double(double)>;
 
-  explicit ChebyshevSeries(Monitor monitor);
+  explicit IterateSeries(Monitor monitor);
 
   /// The coefficients up to max_degree.
   [[nodiscard]] RealVector coefficients(const Function& function) const;

@@ -1,5 +1,5 @@
 // Which coordinates go in which block, and which blocks meet.
-#include "basis/subspace.hpp"
+#include "basis/kept_basis.hpp"
 
 #include <algorithm>
 #include <unordered_map>
@@ -72,7 +72,7 @@ std::span<const double> without_tails(std::span<const double> samples, double tr
   return samples;
 }
 
-bool spans_meet(Subspace::Span a, Subspace::Span b, Index points) {
+bool spans_meet(KeptBasis::Span a, KeptBasis::Span b, Index points) {
   return wrap(b.first - a.first, points) < a.length || wrap(a.first - b.first, points) < b.length;
 }
 
@@ -85,7 +85,7 @@ Ordering chosen_coordinates(const std::vector<char>& kept, const RealVector& squ
     if (kept[j] != 0 || fills) by_flag[kept[j] != 0 ? 1 : 0].push_back(j);
   }
   if (!fills) return chosen;
-  const auto end = dropped.begin() + wrap(-std::ssize(chosen), Subspace::block);
+  const auto end = dropped.begin() + wrap(-std::ssize(chosen), KeptBasis::block);
   if (squares.size() > 0) std::ranges::nth_element(dropped, end, {}, [&squares](Index j) { return -squares[j]; });
   chosen.insert(chosen.end(), dropped.begin(), end);
   return chosen;
@@ -99,8 +99,8 @@ Ordering space_filling_order(const std::vector<Position>& positions, int block) 
   return order;
 }
 
-Subspace::Subspace(const GridHamiltonian& hamiltonian, std::shared_ptr<const Transform> transform,
-                   const std::vector<char>& kept, const RealVector& squares, double trim)
+KeptBasis::KeptBasis(const GridHamiltonian& hamiltonian, std::shared_ptr<const Transform> transform,
+                     const std::vector<char>& kept, const RealVector& squares, double trim)
     : first_axis_(hamiltonian.first_axis()),
       margin_(hamiltonian.reach()),
       trim_(trim),
@@ -131,7 +131,7 @@ Subspace::Subspace(const GridHamiltonian& hamiltonian, std::shared_ptr<const Tra
   find_neighbours();
 }
 
-Subspace::Subspace(const Record& record)
+KeptBasis::KeptBasis(const Record& record)
     : shape_(shape_in(record.part("transform"))),
       first_axis_(3 - static_cast<int>(record.integer("axes", 1, 3))),
       margin_(0),
@@ -149,7 +149,7 @@ Subspace::Subspace(const Record& record)
   find_neighbours();
 }
 
-Record Subspace::record() const {
+Record KeptBasis::record() const {
   return Record()
       .add("kind", "coordinates")
       .add("transform", transform_->record())
@@ -158,7 +158,7 @@ Record Subspace::record() const {
       .add_list("coordinates", coordinates_);
 }
 
-void Subspace::add_functions(const Ordering& labels) {
+void KeptBasis::add_functions(const Ordering& labels) {
   const Index before = functions();
   factors_.resize(before + labels.size());
   parallel_ranges(std::ssize(labels), 4096, [&](Index begin, Index end) {
@@ -189,7 +189,7 @@ void Subspace::add_functions(const Ordering& labels) {
   }
 }
 
-void Subspace::find_region(const GridHamiltonian& hamiltonian) {
+void KeptBasis::find_region(const GridHamiltonian& hamiltonian) {
   const Index planes = shape_[first_axis_];
   const Index opposite = hamiltonian.first_plane() + hamiltonian.own_shape()[first_axis_] / 2 - planes / 2;
   Index first = 2 * planes;
@@ -206,7 +206,7 @@ void Subspace::find_region(const GridHamiltonian& hamiltonian) {
   region_points_ = {points_, {{region.first * area, before_seam * area}, {0, (region.length - before_seam) * area}}};
 }
 
-void Subspace::borrow_blocks(const Ordering& own_labels) {
+void KeptBasis::borrow_blocks(const Ordering& own_labels) {
   struct Loan {
     std::int32_t block, label;
   };
@@ -231,7 +231,7 @@ void Subspace::borrow_blocks(const Ordering& own_labels) {
 }
 
 /// Blocks are binned by where their windows start, in bins as long as most windows.
-void Subspace::find_neighbours() {
+void KeptBasis::find_neighbours() {
   const Index blocks = std::ssize(windows_);
   std::array<Index, 3> bins{};
   for (int a = 0; a < 3; ++a) {
@@ -273,19 +273,19 @@ void Subspace::find_neighbours() {
   parallel_for(own_blocks(), find, 64);
 }
 
-double Subspace::overlapping_entries() const {
+double KeptBasis::overlapping_entries() const {
   double count = 0;
   for (const auto& near : neighbours_) count += as_real(near.size());
   return rows_.team().sum(count) * block * block;
 }
 
-Vectors<double> Subspace::from_grid(const Vectors<double>& vectors) const {
+Vectors<double> KeptBasis::from_grid(const Vectors<double>& vectors) const {
   Vectors<double> all = vectors;
   transform_->forward(all);
   return gather_rows(all, coordinates_);
 }
 
-Vectors<double> Subspace::to_grid(const Vectors<double>& vectors) const {
+Vectors<double> KeptBasis::to_grid(const Vectors<double>& vectors) const {
   Vectors<double> samples = scatter_rows(vectors, coordinates_, points_.own());
   transform_->inverse(samples);
   return samples;

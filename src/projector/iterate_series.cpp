@@ -1,23 +1,23 @@
-#include "projector/chebyshev.hpp"
+#include "projector/iterate_series.hpp"
 
 #include "matrix/chebyshev_operator.hpp"
 #include "projector/chebyshev_fit.hpp"
 
 namespace rholet::detail {
 
-ChebyshevSeries::ChebyshevSeries(Monitor monitor) : monitor_(std::move(monitor)), energies_(2 * (max_degree + 1)) {
+IterateSeries::IterateSeries(Monitor monitor) : monitor_(std::move(monitor)), energies_(2 * (max_degree + 1)) {
   for (Index i = 0; i < energies_.size(); ++i) energies_[i] = energy_at(chebyshev_node(i, energies_.size(), {-1, 1}));
 }
 
-RealVector ChebyshevSeries::coefficients(const Function& function) const {
+RealVector IterateSeries::coefficients(const Function& function) const {
   return chebyshev_fit([&](double image) { return function(energy_at(image)); }, {-1, 1}, max_degree + 1);
 }
 
-void ChebyshevSeries::set_moments(const std::vector<double>& moments) {
+void IterateSeries::set_moments(const std::vector<double>& moments) {
   weights_ = weights_at_nodes(RealVector::Map(moments.data(), std::ssize(moments)), energies_.size());
 }
 
-double ChebyshevSeries::trace(const Function& function) const {
+double IterateSeries::trace(const Function& function) const {
   return weights_.dot(energies_.unaryExpr(function).eval());
 }
 

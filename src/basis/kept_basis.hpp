@@ -16,7 +16,7 @@ using Position = std::array<double, 3>;
 /// that every run of `block` points is compact. On one axis this is the order of position.
 Ordering space_filling_order(const std::vector<Position>& positions, int block);
 
-class Subspace final : public GridBasis {
+class KeptBasis final : public GridBasis {
  public:
   static constexpr int block = block_side;
 
@@ -24,10 +24,10 @@ class Subspace final : public GridBasis {
   /// their own, which stay small in norm and so drop out of most products. The tails of each factor are cut where
   /// their norm is below `trim`, which halves a coiflet's length and leaves the functions orthonormal to about that.
   /// On a slab a few more are kept, so that no block lies on two members.
-  Subspace(const GridHamiltonian& hamiltonian, std::shared_ptr<const Transform> transform,
-           const std::vector<char>& kept, const RealVector& squares = {}, double trim = 0);
+  KeptBasis(const GridHamiltonian& hamiltonian, std::shared_ptr<const Transform> transform,
+            const std::vector<char>& kept, const RealVector& squares = {}, double trim = 0);
   /// It can expand a matrix, but has no margin for project().
-  explicit Subspace(const Record& record);
+  explicit KeptBasis(const Record& record);
 
   [[nodiscard]] const RowShare& rows() const override { return rows_; }
   [[nodiscard]] Index grid_size() const override { return shape_[0] * shape_[1] * shape_[2]; }

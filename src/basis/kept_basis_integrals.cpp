@@ -2,8 +2,8 @@
 // neighbours that share a factor share the work along its axis.
 #include <algorithm>
 
-#include "basis/projectors_in_basis.hpp"
-#include "basis/subspace.hpp"
+#include "basis/kept_basis.hpp"
+#include "basis/nonlocal_in_basis.hpp"
 #include "core/threads.hpp"
 #include "kernels/vectorised.hpp"
 #include "matrix/blocks/block_traffic.hpp"
@@ -12,7 +12,7 @@
 namespace rholet::detail {
 namespace {
 
-constexpr Index block_lanes = Subspace::block;
+constexpr Index block_lanes = KeptBasis::block;
 
 /// out[i] += sum_x weights[x] rows[x * width + i], for a width that is a multiple of the block.
 RHOLET_VECTORISED void add_weighted_rows(const double* weights, Index count, const double* rows, Index width,
@@ -50,10 +50,10 @@ RHOLET_VECTORISED void spread_over_rows(const double* weights, Index count, doub
 }  // namespace
 
 /// The part of the grid under one block. A field on it has one number for each point and function of the block.
-/// Its points are numbered within the subspace's region.
-class Subspace::Window {
+/// Its points are numbered within the kept basis's region.
+class KeptBasis::Window {
  public:
-  explicit Window(const Subspace& subspace) : space_(subspace) {}
+  explicit Window(const KeptBasis& kept_basis) : space_(kept_basis) {}
 
   void move_to(Index block_row) {
     spans_ = space_.windows_[block_row];
@@ -232,7 +232,7 @@ class Subspace::Window {
     });
   }
 
-  const Subspace& space_;
+  const KeptBasis& space_;
   std::array<Span, 3> spans_;
   std::array<Index, 3> in_region_{};              // where the spans start
   std::array<Index, 3> widths_{};                 // of the field's slices across each axis
@@ -243,8 +243,8 @@ class Subspace::Window {
   std::vector<std::int32_t> functions_;
 };
 
-Truncated<BlockMatrix<double>> Subspace::project(const GridHamiltonian& hamiltonian, double allowance,
-                                                 Context& context) const {
+Truncated<BlockMatrix<double>> KeptBasis::project(const GridHamiltonian& hamiltonian, double allowance,
+                                                  Context& context) const {
   const Context::Stage stage(context, "assembly");
   const Team& team = context.team();
   const double* potential = hamiltonian.potential().data();
@@ -260,11 +260,11 @@ Truncated<BlockMatrix<double>> Subspace::project(const GridHamiltonian& hamilton
     window.integrate(neighbours_[i],
                      [&](Index j) { return builder.block(block_in_matrix(j / block)) + j % block * block; });
   });
-  return {rows_.is_whole() ? with_projectors_in(*this, hamiltonian, result.matrix) : deal_rows(result.matrix, team),
+  return {rows_.is_whole() ? with_nonlocal_term_in(*this, hamiltonian, result.matrix) : deal_rows(result.matrix, team),
           std::sqrt(team.sum(square(result.error)))};
 }
 
-RealVector Subspace::diagonal_on_grid(const BlockMatrix<double>& matrix) const {
+RealVector KeptBasis::diagonal_on_grid(const BlockMatrix<double>& matrix) const {
   if (rows_.is_whole()) return diagonal_in_region(matrix, grid_size());
   std::vector<std::pair<Index, Index>> wanted;
   for (Index i = 0; i < own_blocks(); ++i) {
@@ -274,7 +274,7 @@ RealVector Subspace::diagonal_on_grid(const BlockMatrix<double>& matrix) const {
       diagonal_in_region(fetch_blocks(matrix, wanted, rows_.team()), region_points_.size()));
 }
 
-RealVector Subspace::diagonal_in_region(const BlockMatrix<double>& matrix, Index points) const {
+RealVector KeptBasis::diagonal_in_region(const BlockMatrix<double>& matrix, Index points) const {
   const auto block_at = [&](Index i, Index j) { return matrix.find(block_in_matrix(i), block_in_matrix(j)); };
   RealVector diagonal = RealVector::Zero(points);
   PerThread<Window> windows;
@@ -309,7 +309,7 @@ RealVector Subspace::diagonal_in_region(const BlockMatrix<double>& matrix, Index
   return diagonal;
 }
 
-BlockMatrix<double> Subspace::synthesis_matrix() const {
+BlockMatrix<double> KeptBasis::synthesis_matrix() const {
   PerThread<Window> windows;
   const auto fill = [&](Index i, RowBuilder<double>& builder) {
     Window& window = windows.local(*this);

@@ -1,4 +1,4 @@
-#include "basis/subspace.hpp"
+#include "basis/kept_basis.hpp"
 #include "basis/lowest_empty_state.hpp"
 
 #include "coordinates/rough_coordinates.hpp"
@@ -10,18 +10,19 @@ namespace rholet::test {
 namespace {
 
 /// The assembled matrix and the way back, against the fast transform of the written-out operator.
-void check_subspace(const GridHamiltonian& grid, const std::shared_ptr<const Transform>& transform) {
+void check_kept_basis(const GridHamiltonian& grid, const std::shared_ptr<const Transform>& transform) {
   const RealVector noise = random_vectors<double>(grid.size(), 1, 3);
   std::vector<char> kept(grid.size());
   for (Index j = 0; j < grid.size(); ++j) kept[j] = static_cast<char>(transform->is_coarse(j) || noise[j] > 0.5);
-  const Subspace subspace(grid, transform, kept, noise.cwiseAbs2());
-  const Dense<double> w = subspace.to_grid(Vectors<double>::Identity(subspace.size(), subspace.size())).transpose();
-  CHECK(relative_error(dense_of(subspace.synthesis_matrix()), w) < 1e-13);
+  const KeptBasis kept_basis(grid, transform, kept, noise.cwiseAbs2());
+  const Dense<double> w =
+      kept_basis.to_grid(Vectors<double>::Identity(kept_basis.size(), kept_basis.size())).transpose();
+  CHECK(relative_error(dense_of(kept_basis.synthesis_matrix()), w) < 1e-13);
   Context context;
-  CHECK(relative_error<double>(dense_of(subspace.project(grid, 0, context).matrix),
+  CHECK(relative_error<double>(dense_of(kept_basis.project(grid, 0, context).matrix),
                                w * dense_of(grid.problem()) * w.transpose()) < 1e-13);
-  const Dense<double> p = decaying_matrix<double>(subspace.size(), 50, 4);
-  CHECK(relative_error<double>(subspace.diagonal_on_grid(blocks_from_csr(csr_from_dense(p), 12)),
+  const Dense<double> p = decaying_matrix<double>(kept_basis.size(), 50, 4);
+  CHECK(relative_error<double>(kept_basis.diagonal_on_grid(blocks_from_csr(csr_from_dense(p), 12)),
                                Dense<double>(w.transpose() * p * w).diagonal()) < 1e-13);
 }
 
@@ -45,8 +46,8 @@ TEST_CASE("the kept entries of H, and the density, are those of the full transfo
       CAPTURE(points[0]);
       const GridProblem problem = wells(points, 2, 20, 0.05, 1, boundary);
       const GridHamiltonian grid(problem);
-      check_subspace(grid, coiflet_basis(grid, 1 + ++order % 4, 12));
-      if (points.size() == 1) check_subspace(grid, local_cosine_basis(grid, -20, 5, 1e-5));
+      check_kept_basis(grid, coiflet_basis(grid, 1 + ++order % 4, 12));
+      if (points.size() == 1) check_kept_basis(grid, local_cosine_basis(grid, -20, 5, 1e-5));
     }
   }
 }
@@ -91,17 +92,17 @@ TEST_CASE("a state just under mu is not lost") {
   }
 }
 
-TEST_CASE("the search for a lost state finds one that the subspace hides") {
+TEST_CASE("the search for a lost state finds one that the kept basis hides") {
   GridProblem problem{{{32, 32}, {1, 1}}, std::vector<double>(1024), 1};
   problem.potential[500] = -5000;
   const GridHamiltonian grid(problem);
   const auto transform = coiflet_basis(grid, 3, 16);
   std::vector<char> coarse(1024);
   for (Index j = 0; j < 1024; ++j) coarse[j] = static_cast<char>(transform->is_coarse(j));
-  const Subspace subspace(grid, transform, coarse);
+  const KeptBasis kept_basis(grid, transform, coarse);
   Context context;
-  REQUIRE(hermitian_eigenpairs(dense_of(subspace.project(grid, 0, context).matrix)).values[0] > -100);
-  const FilledStates nothing_filled{subspace, [](const Vectors<double>& x) -> Vectors<double> { return 0 * x; }, -100,
+  REQUIRE(hermitian_eigenpairs(dense_of(kept_basis.project(grid, 0, context).matrix)).values[0] > -100);
+  const FilledStates nothing_filled{kept_basis, [](const Vectors<double>& x) -> Vectors<double> { return 0 * x; }, -100,
                                     100};
   const LowestEmptyState lost = lowest_empty_state(grid, nothing_filled, context);
   CHECK(lost.energy == doctest::Approx(hermitian_eigenpairs(dense_of(problem)).values[0]).epsilon(1e-6));

@@ -8,10 +8,10 @@
 namespace rholet::detail {
 
 /// The potential that a density makes, in a problem that must outlive this.
-class KohnShamField {
+class GridField {
  public:
   /// Throws InputError unless the problem is sound.
-  explicit KohnShamField(const KohnShamProblem& problem);
+  explicit GridField(const KohnShamProblem& problem);
 
   struct Field {
     GridProblem problem;           // with the whole potential

@@ -4,7 +4,7 @@
 
 #include <optional>
 
-#include "basis/subspace.hpp"
+#include "basis/kept_basis.hpp"
 #include "eigen/lanczos.hpp"
 
 namespace rholet::detail {
@@ -22,10 +22,10 @@ Weights seed_weights(const GridHamiltonian& hamiltonian, const Transform& transf
 double weight_threshold(const Weights& weights, double droppable, const Team& team);
 std::vector<char> heavier_than(const Weights& weights, double threshold);
 
-/// A density matrix found in a subspace.
+/// A density matrix found in a kept basis.
 struct RoughSolution {
-  const Subspace& subspace;
-  Apply<double> apply;  // P, in the subspace
+  const KeptBasis& kept_basis;
+  Apply<double> apply;  // P, in the kept basis
   double norm = 0;      // ||P||
   double level = 0;     // the middle of the gap, or mu
   double width = 0;     // of the gap, or 4 kT
@@ -44,7 +44,7 @@ struct Assessment {
   RealVector density;        // the diagonal itself, from the probes alone and so noisy
 };
 
-/// With R the part of H P outside the subspace, the filled states leak by at most ||(H - level)^-1 R||, since every
+/// With R the part of H P outside the kept basis, the filled states leak by at most ||(H - level)^-1 R||, since every
 /// one of them lies below the level. The same solve is the first-order correction that gives the new weights.
 Assessment assess(const GridHamiltonian& hamiltonian, const RoughSolution& solution, Context& context);
 

@@ -1,19 +1,20 @@
-#include "basis/projectors_in_basis.hpp"
+#include "basis/nonlocal_in_basis.hpp"
 
 #include "matrix/blocks/row_builder.hpp"
 #include "problem/nonlocal_term.hpp"
 
 namespace rholet::detail {
 
-BlockMatrix<double> with_projectors_in(const GridBasis& basis, const GridHamiltonian& grid, BlockMatrix<double> local) {
+BlockMatrix<double> with_nonlocal_term_in(const GridBasis& basis, const GridHamiltonian& grid,
+                                          BlockMatrix<double> local) {
   if (grid.nonlocal() == nullptr) return local;
-  std::vector<std::pair<const Patch*, Index>> projectors;
+  std::vector<std::pair<const Patch*, Index>> betas;
   for (const Patch& patch : grid.nonlocal()->patches()) {
-    for (Index column = 0; column < patch.weights.size(); ++column) projectors.emplace_back(&patch, column);
+    for (Index column = 0; column < patch.weights.size(); ++column) betas.emplace_back(&patch, column);
   }
-  if (projectors.empty()) return local;
+  if (betas.empty()) return local;
 
-  const BlockLayout layout{std::ssize(projectors), basis.size(), block_side, Shape::general};
+  const BlockLayout layout{std::ssize(betas), basis.size(), block_side, Shape::general};
   const BlockMatrix<double> amplitudes(layout);
   const BlockMatrix<double> weighted(layout);
   RowBuilder<double> amplitude_rows(amplitudes);
@@ -22,7 +23,7 @@ BlockMatrix<double> with_projectors_in(const GridBasis& basis, const GridHamilto
     Vectors<double> on_grid = Vectors<double>::Zero(grid.size(), block_side);
     RealVector weights = RealVector::Zero(block_side);
     for (Index k = 0; k < layout.extent(i); ++k) {
-      const auto [patch, column] = projectors[i * block_side + k];
+      const auto [patch, column] = betas[i * block_side + k];
       on_grid(patch->points, k) = patch->values.col(column);
       weights[k] = patch->weights[column];
     }
