@@ -37,7 +37,7 @@ test-conda:
 
 test-arm:
 	.ci/install-packages build test arm
-	cmake -S tests/kernels -B build-arm -G Ninja -DCMAKE_SYSTEM_NAME=Linux -DCMAKE_SYSTEM_PROCESSOR=aarch64 \
+	cmake -S tests/base/kernels -B build-arm -G Ninja -DCMAKE_SYSTEM_NAME=Linux -DCMAKE_SYSTEM_PROCESSOR=aarch64 \
 	  -DCMAKE_CXX_COMPILER=aarch64-linux-gnu-g++ -DCMAKE_CROSSCOMPILING_EMULATOR=qemu-aarch64 >/dev/null
 	cmake --build build-arm -j $(JOBS)
 	ctest --test-dir build-arm --output-on-failure --no-tests=error

@@ -1,6 +1,6 @@
 #include <dbcsr.h>
 
-#include "matrix/blocks/row_builder.hpp"
+#include "algebra/matrix/blocks/row_builder.hpp"
 #include "product.hpp"
 
 namespace rholet::bench {

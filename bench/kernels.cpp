@@ -1,10 +1,10 @@
 // The block kernels on operands in the cache, in GFLOP/s. Prints one JSON object.
 #include <iostream>
 
+#include "base/kernels/generated_kernel.hpp"
+#include "base/kernels/portable_kernel.hpp"
+#include "base/kernels/short_kernel.hpp"
 #include "io/fields.hpp"
-#include "kernels/generated_kernel.hpp"
-#include "kernels/portable_kernel.hpp"
-#include "kernels/short_kernel.hpp"
 #include "product.hpp"
 
 namespace rholet::bench {

@@ -2,12 +2,12 @@
 // Usage: rholet_bench_long_rows H.mtx S.mtx STATES LANES, with 16 lanes for AVX-512 and 8 for AVX2.
 #include <iostream>
 
-#include "cli/process.hpp"
+#include "algebra/matrix/single/single_square.hpp"
+#include "frontends/cli/process.hpp"
 #include "io/fields.hpp"
-#include "matrix/single/single_square.hpp"
 #include "product.hpp"
-#include "result/matrix_store.hpp"
 #include "rholet/io/files.hpp"
+#include "solver/result/matrix_store.hpp"
 
 namespace rholet::bench {
 namespace {

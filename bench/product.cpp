@@ -3,10 +3,10 @@
 
 #include <iostream>
 
-#include "cli/process.hpp"
-#include "core/threads.hpp"
+#include "base/core/threads.hpp"
+#include "frontends/cli/process.hpp"
 #include "io/fields.hpp"
-#include "solve/pipeline.hpp"
+#include "solver/solve/pipeline.hpp"
 
 namespace rholet::bench {
 namespace {

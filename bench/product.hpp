@@ -3,9 +3,9 @@
 
 #include <algorithm>
 
-#include "core/context.hpp"
-#include "core/threads.hpp"
-#include "matrix/blocks/block_matrix.hpp"
+#include "algebra/matrix/blocks/block_matrix.hpp"
+#include "base/core/context.hpp"
+#include "base/core/threads.hpp"
 
 namespace rholet::bench {
 

@@ -2,12 +2,12 @@
 // Usage: rholet_bench_series H.mtx
 #include <iostream>
 
-#include "cli/process.hpp"
+#include "algebra/matrix/chebyshev_operator.hpp"
+#include "frontends/cli/process.hpp"
 #include "io/fields.hpp"
-#include "matrix/chebyshev_operator.hpp"
 #include "product.hpp"
-#include "projector/chebyshev_fit.hpp"
 #include "rholet/io/files.hpp"
+#include "solver/projector/chebyshev_fit.hpp"
 
 namespace rholet::bench {
 namespace {

@@ -1,9 +1,8 @@
-set(layers core kernels matrix factor problem eigen projector basis result job coordinates methods measure solve channels
-  dos crystal state experiments scf atoms dft io)
-list(TRANSFORM layers APPEND /*.cpp OUTPUT_VARIABLE patterns)
+set(wings base algebra solver dft models io)
+list(TRANSFORM wings APPEND /*.cpp OUTPUT_VARIABLE patterns)
 file(GLOB_RECURSE library_sources CONFIGURE_DEPENDS ${patterns})
 list(FILTER library_sources EXCLUDE REGEX "_fftw\\.cpp$")
-list(APPEND library_sources bindings/c_api.cpp bindings/version.cpp)
+list(APPEND library_sources frontends/bindings/c_api.cpp frontends/bindings/version.cpp)
 
 add_library(rholet_objects OBJECT ${library_sources})
 rholet_compile_options(rholet_objects)
@@ -14,7 +13,7 @@ target_link_libraries(rholet_objects PUBLIC
   rholet_wavelets Eigen3::Eigen Boost::headers nlohmann_json::nlohmann_json fmt::fmt TBB::tbb Threads::Threads
   ${rholet_system_libraries} ${CMAKE_DL_LIBS})
 target_include_directories(rholet_objects SYSTEM PUBLIC ${rholet_system_includes})
-set_source_files_properties(factor/dissection.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
+set_source_files_properties(algebra/factor/dissection.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 if(has_XSMM)
   target_compile_definitions(rholet_objects PUBLIC RHOLET_HAS_LIBXSMM)
 endif()
@@ -34,27 +33,28 @@ if(NOT RHOLET_UNITY)
   target_precompile_headers(rholet_objects PRIVATE <Eigen/Core> <fmt/format.h> <map> <mutex> <memory> <span> <chrono>)
 endif()
 if(RHOLET_GRIDS)
-  set(fourier_source kernels/with_fftw.cpp)
-  else()
-  set(fourier_source kernels/without_fftw.cpp)
+  set(fourier_source base/kernels/with_fftw.cpp)
+else()
+  set(fourier_source base/kernels/without_fftw.cpp)
 endif()
 target_sources(rholet_objects PRIVATE ${fourier_source})
 rholet_kernel_sources(
-  matrix/band/hermitian_band.cpp matrix/band/shifted_band.cpp matrix/band/band_counts.cpp
-  matrix/blocks/block_product.cpp kernels/single_kernel.cpp kernels/short_kernel.cpp
-  kernels/lane_transform.cpp
-  kernels/octet_kernels.cpp  kernels/portable_kernel.cpp matrix/sparse.cpp
-  matrix/sparse_product.cpp problem/grid_hamiltonian.cpp eigen/linear_solvers.cpp basis/kept_basis_integrals.cpp io/input.cpp)
+  base/files/input.cpp base/kernels/lane_transform.cpp base/kernels/octet_kernels.cpp base/kernels/portable_kernel.cpp
+  base/kernels/short_kernel.cpp base/kernels/single_kernel.cpp
+  algebra/matrix/band/band_counts.cpp algebra/matrix/band/hermitian_band.cpp algebra/matrix/band/shifted_band.cpp
+  algebra/matrix/blocks/block_product.cpp algebra/matrix/sparse.cpp algebra/matrix/sparse_product.cpp
+  algebra/problem/grid_hamiltonian.cpp algebra/eigen/linear_solvers.cpp solver/basis/kept_basis_integrals.cpp)
 # These declare BLAS and LAPACK in their own way, or take no part of Eigen.
-set_source_files_properties(kernels/generated_kernel.cpp core/lapack.cpp ${fourier_source} PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
-set_source_files_properties(kernels/generated_kernel.cpp kernels/wide_kernel.cpp ${fourier_source} PROPERTIES SKIP_PRECOMPILE_HEADERS ON)
+set_source_files_properties(base/kernels/generated_kernel.cpp base/core/lapack.cpp ${fourier_source} PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
+set_source_files_properties(base/kernels/generated_kernel.cpp base/kernels/wide_kernel.cpp ${fourier_source} PROPERTIES SKIP_PRECOMPILE_HEADERS ON)
 
 # -O1 serves where BLAS, LAPACK or the kernels do the work, and builds a third faster.
 rholet_unit(rholet_objects a_sweeps -O2
-  eigen/gap.cpp eigen/lanczos.cpp eigen/sketch.cpp result/matrix_store.cpp measure/*.cpp coordinates/coordinates.cpp
-  methods/recursion/decay_sample.cpp problem/*.cpp basis/*.cpp)
-rholet_unit(rholet_objects d_generator -O2 atoms/generator/*.cpp)
-rholet_unit(rholet_objects d_atoms -O2 atoms/*.cpp)
+  algebra/eigen/gap.cpp algebra/eigen/lanczos.cpp algebra/eigen/sketch.cpp solver/result/matrix_store.cpp solver/measure/*.cpp solver/coordinates/coordinates.cpp
+  solver/methods/recursion/decay_sample.cpp algebra/problem/*.cpp solver/basis/*.cpp
+  models/models.cpp models/oscillator.cpp)
+rholet_unit(rholet_objects d_generator -O2 dft/atoms/generator/*.cpp)
+rholet_unit(rholet_objects d_atoms -O2 dft/atoms/*.cpp)
 rholet_unit(rholet_objects d_local -O2 dft/local/*.cpp)
 rholet_unit(rholet_objects d_wavelets -O2
   dft/wavelets/box.cpp dft/wavelets/*_matrix.cpp dft/wavelets/atom_functions.cpp dft/wavelets/spin_functions.cpp dft/anderson.cpp)
@@ -64,16 +64,16 @@ rholet_unit(rholet_objects d_wave_kernels -O2 dft/waves/wave_*.cpp dft/waves/ato
 rholet_unit(rholet_objects d_bands -O1 dft/waves/*.cpp)
 rholet_unit(rholet_objects d_calculation -O1 dft/*.cpp)
 rholet_unit(rholet_objects d_frontier -O2
-  projector/frontier.cpp projector/perturbed_steps.cpp methods/smooth_correction.cpp result/low_rank_sum.cpp result/wavelet_factor.cpp methods/deflation.cpp methods/smooth_projector.cpp methods/polynomial/*.cpp)
-rholet_unit(rholet_objects d_omm -O2 projector/local_factor.cpp methods/omm/*.cpp)
-rholet_unit(rholet_objects e_states -O1 core/record.cpp matrix/*/*_record.cpp state/*.cpp io/states/*.cpp)
-rholet_unit(rholet_objects e_crystals -O1 crystal/*.cpp dos/*.cpp io/crystals/*.cpp)
-rholet_unit(rholet_objects b_eigensolvers -O1 core/dense_product.cpp eigen/*.cpp scf/*.cpp matrix/psvd/*.cpp)
+  solver/projector/levels/frontier.cpp solver/projector/correction/perturbed_steps.cpp solver/methods/smooth_correction.cpp solver/result/low_rank_sum.cpp solver/result/wavelet_factor.cpp solver/methods/deflation.cpp solver/methods/smooth_projector.cpp solver/methods/polynomial/*.cpp)
+rholet_unit(rholet_objects d_omm -O2 solver/projector/pencil/local_factor.cpp solver/methods/omm/*.cpp)
+rholet_unit(rholet_objects e_states -O1 base/core/record.cpp algebra/matrix/*/*_record.cpp solver/state/*.cpp io/states/*.cpp)
+rholet_unit(rholet_objects e_crystals -O1 solver/crystal/*.cpp solver/dos/*.cpp io/crystals/*.cpp)
+rholet_unit(rholet_objects b_eigensolvers -O1 base/core/dense_product.cpp algebra/eigen/*.cpp algebra/mixing/*.cpp models/scf/*.cpp algebra/matrix/psvd/*.cpp)
 rholet_unit(rholet_objects c_pipeline -O1
-  projector/*.cpp result/*.cpp job/*.cpp coordinates/*.cpp methods/*.cpp solve/*.cpp channels/*.cpp experiments/*.cpp)
-rholet_unit(rholet_objects a_matrices -O2 core/*.cpp kernels/*kernel.cpp kernels/block_*.cpp matrix/*.cpp factor/*.cpp io/matrix_*.cpp)
+  solver/projector/*.cpp solver/result/*.cpp solver/job/*.cpp solver/coordinates/*.cpp solver/methods/*.cpp solver/solve/*.cpp solver/channels/*.cpp models/experiments/*.cpp)
+rholet_unit(rholet_objects a_matrices -O2 base/core/*.cpp base/kernels/*kernel.cpp base/kernels/block_*.cpp algebra/matrix/*.cpp algebra/factor/*.cpp io/matrix_*.cpp)
 rholet_unit(rholet_objects e_atom_files -O1 io/atoms/*.cpp)
-rholet_unit(rholet_objects e_files -O1 io/*.cpp bindings/c_api.cpp bindings/version.cpp)
+rholet_unit(rholet_objects e_files -O1 base/files/*.cpp io/*.cpp frontends/bindings/c_api.cpp frontends/bindings/version.cpp)
 
 # The library with its internals, for the programs, tests and benchmarks.
 add_library(rholet_internal STATIC $<TARGET_OBJECTS:rholet_wavelets>)
@@ -101,13 +101,13 @@ rholet_public_interface(rholet)
 # abi_tag instead, and the loader then stops a C++ program that has not been recompiled.
 set_target_properties(rholet PROPERTIES VERSION ${PROJECT_VERSION} SOVERSION 0.1 LINKER_LANGUAGE CXX)
 
-add_subdirectory(bindings)
+add_subdirectory(frontends/bindings)
 if(RHOLET_PROGRAM)
-  add_subdirectory(cli)
+  add_subdirectory(frontends/cli)
 endif()
 if(MPI_FOUND AND (RHOLET_MPI OR RHOLET_ELSI))
-  add_subdirectory(mpi)
+  add_subdirectory(frontends/mpi)
 endif()
 if(MPI_FOUND AND RHOLET_ELSI)
-  add_subdirectory(elsi)
+  add_subdirectory(frontends/elsi)
 endif()

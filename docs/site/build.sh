@@ -8,7 +8,7 @@ rm -rf build/site
 marked=$(mktemp -d)
 trap 'rm -rf "$marked"' EXIT
 sed -E 's|^/\* ([^N]\|N[^O])|/** \1|; s|(.) /\* |\1 /**< |' include/rholet/rholet.h >"$marked/rholet.h"
-sed -E 's|^( {0,2})! |\1!> |' src/bindings/rholet.f90 >"$marked/rholet.f90"
+sed -E 's|^( {0,2})! |\1!> |' src/frontends/bindings/rholet.f90 >"$marked/rholet.f90"
 
 reference() { cat docs/site/Doxyfile <(printf '%s\n' "$@") | doxygen -; }
 reference "INPUT = include wavelets/include $marked/rholet.h" "EXCLUDE = include/rholet/rholet.h" "HTML_OUTPUT = reference"

@@ -4,7 +4,7 @@ import sys
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[2]
-sys.path.insert(0, str(ROOT / "src/bindings/python"))
+sys.path.insert(0, str(ROOT / "src/frontends/bindings/python"))
 
 project = "Rholet"
 release = re.findall(r"project\(rholet VERSION (\S+)", (ROOT / "CMakeLists.txt").read_text())[0]

@@ -2,7 +2,7 @@
 
 #include <bit>
 
-#include "scf/mixer.hpp"
+#include "algebra/mixing/mixer.hpp"
 
 namespace rholet::detail::dft {
 

@@ -6,7 +6,7 @@
 #include <span>
 #include <vector>
 
-#include "core/dense.hpp"
+#include "base/core/dense.hpp"
 
 namespace rholet::detail::dft {
 

@@ -1,6 +1,6 @@
 #include "dft/calculation.hpp"
 
-#include "core/lapack.hpp"
+#include "base/core/lapack.hpp"
 #include "dft/density_mixer.hpp"
 
 namespace rholet::detail::dft {

@@ -1,6 +1,6 @@
 #include "dft/density_mixer.hpp"
 
-#include "core/threads.hpp"
+#include "base/core/threads.hpp"
 
 namespace rholet::detail::dft {
 

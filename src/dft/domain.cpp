@@ -5,8 +5,8 @@
 #include <boost/math/special_functions/bessel.hpp>
 #include <numbers>
 
-#include "core/threads.hpp"
-#include "kernels/lane_transform.hpp"
+#include "base/core/threads.hpp"
+#include "base/kernels/lane_transform.hpp"
 #include "rholet/core/error.hpp"
 
 namespace rholet::detail::dft {

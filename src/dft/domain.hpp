@@ -1,8 +1,8 @@
 // The grid of a calculation, with its Fourier transforms and its Poisson solver.
 #pragma once
 
-#include "atoms/cell.hpp"
-#include "kernels/real_transform.hpp"
+#include "base/kernels/real_transform.hpp"
+#include "dft/atoms/cell.hpp"
 
 namespace rholet::detail::dft {
 

@@ -1,11 +1,11 @@
 // The states of a calculation, whatever they are held in.
 #pragma once
 
-#include "core/context.hpp"
+#include "base/core/context.hpp"
 #include "dft/anderson.hpp"
 #include "dft/progress.hpp"
 #include "dft/system.hpp"
-#include "result/matrix_store.hpp"
+#include "solver/result/matrix_store.hpp"
 
 namespace rholet::detail::dft {
 

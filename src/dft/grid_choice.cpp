@@ -2,8 +2,8 @@
 
 #include <fmt/ranges.h>
 
+#include "algebra/problem/grid_hamiltonian.hpp"
 #include "dft/domain.hpp"
-#include "problem/grid_hamiltonian.hpp"
 
 namespace rholet::detail::dft {
 

@@ -1,8 +1,8 @@
 // The grid that a structure gets.
 #pragma once
 
-#include "atoms/cell.hpp"
-#include "atoms/species.hpp"
+#include "dft/atoms/cell.hpp"
+#include "dft/atoms/species.hpp"
 #include "rholet/atoms/ground_state.hpp"
 
 namespace rholet::detail::dft {

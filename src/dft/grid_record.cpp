@@ -1,7 +1,7 @@
 #include "dft/grid_record.hpp"
 
-#include "basis/transform.hpp"
 #include "dft/domain.hpp"
+#include "solver/basis/transform.hpp"
 
 namespace rholet::detail::dft {
 namespace {

@@ -1,8 +1,8 @@
 // The grid of a calculation, and the places of its atoms, as named arrays and back.
 #pragma once
 
-#include "atoms/cell.hpp"
-#include "core/record.hpp"
+#include "base/core/record.hpp"
+#include "dft/atoms/cell.hpp"
 
 namespace rholet::detail::dft {
 

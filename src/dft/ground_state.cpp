@@ -2,14 +2,14 @@
 
 #include <fmt/ranges.h>
 
-#include "atoms/generator/generator.hpp"
-#include "atoms/neighbours.hpp"
+#include "algebra/problem/grid_hamiltonian.hpp"
+#include "dft/atoms/generator/generator.hpp"
+#include "dft/atoms/neighbours.hpp"
 #include "dft/grid_choice.hpp"
 #include "dft/local/adapter.hpp"
 #include "dft/result.hpp"
 #include "dft/wavelets/wavelet_grid.hpp"
-#include "problem/grid_hamiltonian.hpp"
-#include "state/state_file.hpp"
+#include "solver/state/state_file.hpp"
 
 namespace rholet {
 namespace detail::dft {

@@ -2,9 +2,9 @@
 
 #include <vector>
 
-#include "core/names.hpp"
-#include "io/input.hpp"
-#include "methods/traits.hpp"
+#include "base/core/names.hpp"
+#include "base/files/input.hpp"
+#include "solver/methods/traits.hpp"
 
 namespace rholet::detail {
 

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "core/named_options.hpp"
+#include "base/core/named_options.hpp"
 #include "rholet/atoms/ground_state.hpp"
 
 namespace rholet::detail {

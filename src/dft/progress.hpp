@@ -4,7 +4,7 @@
 #include <optional>
 #include <vector>
 
-#include "atoms/cell.hpp"
+#include "dft/atoms/cell.hpp"
 
 namespace rholet::detail::dft {
 

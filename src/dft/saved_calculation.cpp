@@ -1,11 +1,11 @@
 #include "dft/saved_calculation.hpp"
 
-#include "crystal/blocks.hpp"
 #include "dft/grid_choice.hpp"
 #include "dft/grid_record.hpp"
 #include "dft/solver_choice.hpp"
 #include "dft/wavelets/local_functions.hpp"
 #include "dft/wavelets/wavelet_grid.hpp"
+#include "solver/crystal/blocks.hpp"
 
 namespace rholet::detail::dft {
 namespace {

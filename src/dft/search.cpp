@@ -4,13 +4,13 @@
 
 #include <numbers>
 
-#include "crystal/blocks.hpp"
 #include "dft/grid_choice.hpp"
 #include "dft/local/grid_electrons.hpp"
 #include "dft/solver_choice.hpp"
 #include "dft/wavelets/local_functions.hpp"
 #include "dft/wavelets/wavelet_grid.hpp"
 #include "dft/waves/mesh_search.hpp"
+#include "solver/crystal/blocks.hpp"
 
 namespace rholet::detail::dft {
 

@@ -5,7 +5,7 @@
 #include "dft/grid_choice.hpp"
 #include "dft/wavelets/local_functions.hpp"
 #include "dft/waves/mesh_search.hpp"
-#include "methods/traits.hpp"
+#include "solver/methods/traits.hpp"
 
 namespace rholet::detail::dft {
 

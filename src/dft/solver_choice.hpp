@@ -1,7 +1,7 @@
 // Which kind of states a calculation takes: the one that the caller has named, or else the faster one that fits.
 #pragma once
 
-#include "atoms/atoms_on_grid.hpp"
+#include "dft/atoms/atoms_on_grid.hpp"
 #include "dft/request.hpp"
 
 namespace rholet::detail::dft {

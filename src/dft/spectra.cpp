@@ -1,10 +1,10 @@
 // Orbitals, bands and the density of states, in the potential of a ground state.
 #include <fmt/format.h>
 
-#include "crystal/blocks.hpp"
 #include "dft/result.hpp"
 #include "dft/waves/bands.hpp"
-#include "dos/spectrum.hpp"
+#include "solver/crystal/blocks.hpp"
+#include "solver/dos/spectrum.hpp"
 
 namespace rholet {
 namespace detail::dft {

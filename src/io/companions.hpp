@@ -5,7 +5,7 @@
 #include <optional>
 #include <vector>
 
-#include "io/input.hpp"
+#include "base/files/input.hpp"
 
 namespace rholet::detail {
 

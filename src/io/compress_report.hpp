@@ -3,7 +3,7 @@
 #include <string>
 #include <string_view>
 
-#include "experiments/experiment.hpp"
+#include "models/experiments/experiment.hpp"
 
 namespace rholet::detail {
 

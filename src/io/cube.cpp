@@ -3,9 +3,9 @@
 
 #include <algorithm>
 
-#include "atoms/elements.hpp"
-#include "core/dense.hpp"
-#include "core/names.hpp"
+#include "base/core/dense.hpp"
+#include "base/core/names.hpp"
+#include "dft/atoms/elements.hpp"
 #include "io/grid_files.hpp"
 
 namespace rholet::detail {

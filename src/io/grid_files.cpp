@@ -2,10 +2,10 @@
 
 #include <fmt/ranges.h>
 
-#include "core/thread_settings.hpp"
+#include "algebra/problem/slabs.hpp"
+#include "base/core/thread_settings.hpp"
+#include "base/files/npy.hpp"
 #include "io/atoms/structure_formats.hpp"
-#include "io/npy.hpp"
-#include "problem/slabs.hpp"
 #include "rholet/io/files.hpp"
 
 namespace rholet {

@@ -6,9 +6,9 @@
 #include <span>
 #include <vector>
 
-#include "core/row_share.hpp"
-#include "io/input.hpp"
-#include "io/output.hpp"
+#include "base/core/row_share.hpp"
+#include "base/files/input.hpp"
+#include "base/files/output.hpp"
 #include "rholet/atoms/atoms.hpp"
 
 namespace rholet::detail {

@@ -3,11 +3,11 @@
 #include <fmt/compile.h>
 #include <fmt/ranges.h>
 
-#include "core/threads.hpp"
+#include "base/core/threads.hpp"
+#include "base/files/npy.hpp"
+#include "base/files/zip.hpp"
 #include "io/crystals/readers.hpp"
-#include "io/npy.hpp"
-#include "io/zip.hpp"
-#include "result/matrix_store.hpp"
+#include "solver/result/matrix_store.hpp"
 
 namespace rholet {
 namespace detail {

@@ -2,11 +2,11 @@
 
 #include <functional>
 
-#include "io/file_parts.hpp"
-#include "io/output.hpp"
-#include "matrix/sparse.hpp"
-#include "result/matrix_store.hpp"
+#include "algebra/matrix/sparse.hpp"
+#include "base/files/file_parts.hpp"
+#include "base/files/output.hpp"
 #include "rholet/io/files.hpp"
+#include "solver/result/matrix_store.hpp"
 
 namespace rholet::detail {
 

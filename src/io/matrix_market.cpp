@@ -4,7 +4,7 @@
 #include <algorithm>
 #include <exception>
 
-#include "core/threads.hpp"
+#include "base/core/threads.hpp"
 #include "io/matrix_files.hpp"
 
 namespace rholet::detail {

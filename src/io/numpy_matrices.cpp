@@ -1,9 +1,9 @@
 // Matrices as NumPy saves them, dense in .npy, and as scipy.sparse.save_npz does, in any of its five formats.
 #include <fmt/format.h>
 
+#include "base/files/npy.hpp"
+#include "base/files/zip.hpp"
 #include "io/matrix_files.hpp"
-#include "io/npy.hpp"
-#include "io/zip.hpp"
 
 namespace rholet::detail {
 namespace {

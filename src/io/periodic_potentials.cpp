@@ -1,7 +1,7 @@
 // VASP's LOCPOT and XCrySDen's XSF. Both are in Angstrom, with the first axis varying fastest.
 #include <fmt/format.h>
 
-#include "atoms/elements.hpp"
+#include "dft/atoms/elements.hpp"
 #include "io/atoms/structure_formats.hpp"
 #include "io/grid_files.hpp"
 #include "io/word_reader.hpp"

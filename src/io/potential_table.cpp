@@ -3,7 +3,7 @@
 
 #include <algorithm>
 
-#include "core/dense.hpp"
+#include "base/core/dense.hpp"
 #include "io/grid_files.hpp"
 #include "io/table_columns.hpp"
 

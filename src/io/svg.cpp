@@ -9,7 +9,7 @@
 #include <boost/archive/iterators/transform_width.hpp>
 #include <nlohmann/json.hpp>
 
-#include "io/output.hpp"
+#include "base/files/output.hpp"
 
 namespace rholet::detail {
 namespace {

@@ -5,7 +5,7 @@
 #include <string_view>
 #include <vector>
 
-#include "core/dense.hpp"
+#include "base/core/dense.hpp"
 
 namespace rholet::detail {
 

@@ -4,7 +4,7 @@
 #include <array>
 #include <string>
 
-#include "io/input.hpp"
+#include "base/files/input.hpp"
 
 namespace rholet::detail {
 namespace {

@@ -2,7 +2,7 @@
 
 #include <fmt/format.h>
 
-#include "crystal/blocks.hpp"
+#include "solver/crystal/blocks.hpp"
 
 namespace rholet::detail {
 namespace {

@@ -1,8 +1,8 @@
 // Numbers from another code's text, however they are spread over its lines.
 #pragma once
 
-#include "core/dense.hpp"
-#include "io/input.hpp"
+#include "base/core/dense.hpp"
+#include "base/files/input.hpp"
 
 namespace rholet::detail {
 

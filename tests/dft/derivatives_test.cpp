@@ -2,7 +2,7 @@
 #include <Eigen/LU>
 #include <numbers>
 
-#include "kernels/lane_transform.hpp"
+#include "base/kernels/lane_transform.hpp"
 #include "support/structures.hpp"
 
 namespace rholet::test {

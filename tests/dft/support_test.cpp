@@ -1,7 +1,7 @@
 // The atoms' local functions against the plain operator, and their recursion against LAPACK and the subspace method.
 #include "dft/local/support_functions.hpp"
 
-#include "core/lapack.hpp"
+#include "base/core/lapack.hpp"
 #include "dft/local/adapter.hpp"
 #include "dft/local/local_hamiltonian.hpp"
 #include "rholet/atoms/ground_state.hpp"

@@ -1,8 +1,8 @@
 // The parts of the local functions against their plain twins, and whole calculations against the waves.
 #include <numbers>
 
-#include "atoms/structure.hpp"
-#include "core/lapack.hpp"
+#include "base/core/lapack.hpp"
+#include "dft/atoms/structure.hpp"
 #include "dft/local/adapter.hpp"
 #include "dft/solver_choice.hpp"
 #include "dft/wavelets/screening.hpp"

@@ -2,8 +2,8 @@
 #include <algorithm>
 #include <cstdlib>
 
+#include "algebra/problem/grid_hamiltonian.hpp"
 #include "io/grid_files.hpp"
-#include "problem/grid_hamiltonian.hpp"
 
 // NOLINTNEXTLINE(readability-identifier-naming): libFuzzer's name
 extern "C" int LLVMFuzzerTestOneInput(const char* data, std::size_t size) {

@@ -1,8 +1,8 @@
 // Any bytes must give a record whose arrays can be read, or one of our own errors. The bytes are tried as a whole file,
 // and as one member of a sound archive, since a changed archive seldom passes its checksums.
-#include "io/npy.hpp"
+#include "base/files/npy.hpp"
 #include "rholet/core/error.hpp"
-#include "state/state_file.hpp"
+#include "solver/state/state_file.hpp"
 
 namespace {
 

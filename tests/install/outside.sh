@@ -44,7 +44,7 @@ case $route in
     mv first moved
     use_prefix "$work/moved"
     if [ -n "$python" ]; then
-      "$python" "$source/tests/bindings/test_python.py"
+      "$python" "$source/tests/frontends/bindings/test_python.py"
       "$python" examples/python/graphene.py 30 | grep 'mean bond order 0.52'
       if grep -q '^RHOLET_XC:FILEPATH=/' "$build/CMakeCache.txt"; then "$python" examples/python/harmonic_trap.py; fi
     fi
@@ -60,9 +60,9 @@ case $route in
     use_prefix "$work/root/usr"
     ;;
   wheel)
-    mkdir -p copy/src/bindings
+    mkdir -p copy/src/frontends/bindings
     cp "$source"/{CMakeLists.txt,LICENSE,README.md,pyproject.toml,setup.py} copy
-    cp -r "$source/src/bindings/python" copy/src/bindings
+    cp -r "$source/src/frontends/bindings/python" copy/src/frontends/bindings
     RHOLET_BUILD=$build "$python" -m pip wheel --quiet --no-deps --no-build-isolation --wheel-dir wheels ./copy
     "$python" -m venv --system-site-packages --without-pip venv
     venv/bin/python -m pip install --quiet --no-index --no-deps wheels/rholet-*.whl

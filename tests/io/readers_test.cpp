@@ -1,8 +1,8 @@
 #include <cstring>
 
+#include "base/files/npy.hpp"
 #include "io/grid_files.hpp"
 #include "io/matrix_files.hpp"
-#include "io/npy.hpp"
 #include "support/fixtures.hpp"
 
 namespace rholet::test {

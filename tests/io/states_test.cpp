@@ -5,12 +5,12 @@
 
 #include <random>
 
-#include "io/npy.hpp"
-#include "problem/grid_hamiltonian.hpp"
+#include "algebra/problem/grid_hamiltonian.hpp"
+#include "base/files/npy.hpp"
 #include "rholet/io/files.hpp"
 #include "rholet/scf/scf.hpp"
-#include "state/solution_record.hpp"
-#include "state/state_file.hpp"
+#include "solver/state/solution_record.hpp"
+#include "solver/state/state_file.hpp"
 #include "support/fixtures.hpp"
 
 namespace rholet::test {

@@ -5,7 +5,7 @@
 #include <iterator>
 #include <numbers>
 
-#include "problem/grid_hamiltonian.hpp"
+#include "algebra/problem/grid_hamiltonian.hpp"
 
 namespace rholet::test {
 

@@ -7,10 +7,10 @@
 #include <functional>
 #include <string>
 
-#include "core/lapack.hpp"
-#include "core/threads.hpp"
-#include "matrix/blocks/block_matrix.hpp"
-#include "matrix/sparse.hpp"
+#include "algebra/matrix/blocks/block_matrix.hpp"
+#include "algebra/matrix/sparse.hpp"
+#include "base/core/lapack.hpp"
+#include "base/core/threads.hpp"
 #include "rholet/density/density.hpp"
 
 namespace rholet::test {

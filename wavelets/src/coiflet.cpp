@@ -8,7 +8,7 @@
 #include <string>
 #include <utility>
 
-#include "kernels/vectorised.hpp"
+#include "base/kernels/vectorised.hpp"
 
 namespace rholet::wavelets {
 namespace {

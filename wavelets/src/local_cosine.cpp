@@ -11,7 +11,7 @@
 #include <string>
 #include <utility>
 
-#include "kernels/real_transform.hpp"
+#include "base/kernels/real_transform.hpp"
 
 namespace rholet::wavelets {
 namespace {

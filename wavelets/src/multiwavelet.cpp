@@ -9,7 +9,7 @@
 #include <stdexcept>
 #include <string>
 
-#include "kernels/vectorised.hpp"
+#include "base/kernels/vectorised.hpp"
 
 namespace rholet::wavelets {
 namespace {

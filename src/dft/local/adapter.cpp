@@ -1,7 +1,7 @@
 #include "dft/local/adapter.hpp"
 
 #include "dft/local/support_iteration.hpp"
-#include "methods/own_basis.hpp"
+#include "solver/methods/own_basis.hpp"
 
 namespace rholet::detail::dft {
 

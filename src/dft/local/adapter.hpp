@@ -2,7 +2,7 @@
 // along.
 #pragma once
 
-#include "atoms/atoms_on_grid.hpp"
+#include "dft/atoms/atoms_on_grid.hpp"
 
 namespace rholet::detail::dft {
 

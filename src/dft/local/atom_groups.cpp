@@ -1,7 +1,7 @@
 #include "dft/local/atom_groups.hpp"
 
-#include "basis/kept_basis.hpp"
-#include "matrix/blocks/row_builder.hpp"
+#include "algebra/matrix/blocks/row_builder.hpp"
+#include "solver/basis/kept_basis.hpp"
 
 namespace rholet::detail {
 namespace {

@@ -1,7 +1,7 @@
 #include "dft/local/grid_electrons.hpp"
 
 #include "dft/local/adapter.hpp"
-#include "state/solution_record.hpp"
+#include "solver/state/solution_record.hpp"
 
 namespace rholet::detail::dft {
 

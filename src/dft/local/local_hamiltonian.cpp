@@ -2,8 +2,8 @@
 
 #include <algorithm>
 
-#include "core/lapack.hpp"
-#include "core/threads.hpp"
+#include "base/core/lapack.hpp"
+#include "base/core/threads.hpp"
 #include "dft/local/tile_basis.hpp"
 
 namespace rholet::detail {

@@ -1,9 +1,9 @@
 #include "dft/local/support_functions.hpp"
 
-#include "core/threads.hpp"
+#include "algebra/matrix/algebra.hpp"
+#include "algebra/matrix/blocks/row_builder.hpp"
+#include "base/core/threads.hpp"
 #include "dft/local/local_hamiltonian.hpp"
-#include "matrix/algebra.hpp"
-#include "matrix/blocks/row_builder.hpp"
 
 namespace rholet::detail {
 

@@ -2,10 +2,10 @@
 
 #include <fmt/format.h>
 
+#include "algebra/eigen/empty_states.hpp"
 #include "dft/local/support_functions.hpp"
 #include "dft/local/support_store.hpp"
-#include "eigen/empty_states.hpp"
-#include "projector/frozen.hpp"
+#include "solver/projector/levels/frozen.hpp"
 
 namespace rholet::detail {
 

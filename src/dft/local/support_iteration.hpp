@@ -1,9 +1,9 @@
 // The recursion for real atoms, in a few local functions for each. Their improvement and the recursion take turns.
 #pragma once
 
-#include "atoms/atoms_on_grid.hpp"
+#include "dft/atoms/atoms_on_grid.hpp"
 #include "dft/local/handover.hpp"
-#include "methods/method.hpp"
+#include "solver/methods/method.hpp"
 
 namespace rholet::detail {
 

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "dft/local/tiled_functions.hpp"
-#include "result/matrix_store.hpp"
+#include "solver/result/matrix_store.hpp"
 
 namespace rholet::detail {
 

@@ -1,7 +1,7 @@
 // Between the values of functions at a tile's points and their multiwavelet coefficients there.
 #pragma once
 
-#include "core/dense_product.hpp"
+#include "base/core/dense_product.hpp"
 #include "dft/local/tiling.hpp"
 
 namespace rholet::detail {

@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <map>
 
+#include "algebra/matrix/blocks/row_builder.hpp"
 #include "dft/local/tile_basis.hpp"
-#include "matrix/blocks/row_builder.hpp"
 
 namespace rholet::detail {
 

@@ -2,9 +2,9 @@
 // coefficients of all its functions as one dense matrix, so that every sum over the points is a large product.
 #pragma once
 
-#include "atoms/atoms_on_grid.hpp"
+#include "algebra/matrix/blocks/block_matrix.hpp"
+#include "dft/atoms/atoms_on_grid.hpp"
 #include "dft/local/tiling.hpp"
-#include "matrix/blocks/block_matrix.hpp"
 
 namespace rholet::detail {
 

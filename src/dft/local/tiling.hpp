@@ -5,7 +5,7 @@
 
 #include <map>
 
-#include "problem/grid_hamiltonian.hpp"
+#include "algebra/problem/grid_hamiltonian.hpp"
 
 namespace rholet::detail {
 

@@ -1,5 +1,5 @@
-#include "atoms/functional.hpp"
-#include "core/threads.hpp"
+#include "base/core/threads.hpp"
+#include "dft/atoms/functional.hpp"
 #include "dft/terms/stencils.hpp"
 #include "dft/terms/term.hpp"
 

@@ -1,6 +1,6 @@
 #include <numbers>
 
-#include "core/threads.hpp"
+#include "base/core/threads.hpp"
 #include "dft/terms/term.hpp"
 
 namespace rholet::detail::dft {

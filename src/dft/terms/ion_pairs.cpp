@@ -1,7 +1,7 @@
 // Two Gaussians of width s repel by erf(r / 2s) / r, and one holds the energy 1 / (2 s sqrt(pi)).
 #include <numbers>
 
-#include "atoms/neighbours.hpp"
+#include "dft/atoms/neighbours.hpp"
 #include "dft/terms/term.hpp"
 
 namespace rholet::detail::dft {

@@ -1,8 +1,8 @@
 #include "dft/terms/stencils.hpp"
 
-#include "core/threads.hpp"
-#include "kernels/vectorised.hpp"
-#include "problem/grid_hamiltonian.hpp"
+#include "algebra/problem/grid_hamiltonian.hpp"
+#include "base/core/threads.hpp"
+#include "base/kernels/vectorised.hpp"
 
 namespace rholet::detail::dft {
 

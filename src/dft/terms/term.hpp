@@ -2,7 +2,7 @@
 // forces and its stress. The kinetic energy and the beta functions belong to the electrons.
 #pragma once
 
-#include "atoms/atoms_on_grid.hpp"
+#include "dft/atoms/atoms_on_grid.hpp"
 #include "dft/domain.hpp"
 #include "rholet/atoms/ground_state.hpp"
 

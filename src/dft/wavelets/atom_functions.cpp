@@ -1,7 +1,7 @@
 #include "dft/wavelets/atom_functions.hpp"
 
-#include "atoms/harmonics.hpp"
-#include "atoms/neighbours.hpp"
+#include "dft/atoms/harmonics.hpp"
+#include "dft/atoms/neighbours.hpp"
 
 namespace rholet::detail::dft {
 

@@ -1,7 +1,7 @@
 // The atoms' orbitals or beta functions, gathered into groups of eight and put into wavelets.
 #pragma once
 
-#include "atoms/atoms_on_grid.hpp"
+#include "dft/atoms/atoms_on_grid.hpp"
 #include "dft/wavelets/box.hpp"
 
 namespace rholet::detail::dft {

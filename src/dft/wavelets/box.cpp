@@ -1,6 +1,6 @@
 #include "dft/wavelets/box.hpp"
 
-#include "core/threads.hpp"
+#include "base/core/threads.hpp"
 
 namespace rholet::detail::dft {
 

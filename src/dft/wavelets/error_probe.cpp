@@ -2,7 +2,7 @@
 // of P z is H P z - W z, and the error of the density is the mean of 2 (P z) d at each point.
 #include "dft/wavelets/error_probe.hpp"
 
-#include "core/sampling.hpp"
+#include "base/core/sampling.hpp"
 #include "dft/wavelets/whole_grid.hpp"
 
 namespace rholet::detail::dft {

@@ -1,7 +1,7 @@
 #include "dft/wavelets/frontier_filling.hpp"
 
-#include "core/dense_product.hpp"
-#include "core/lapack.hpp"
+#include "base/core/dense_product.hpp"
+#include "base/core/lapack.hpp"
 #include "dft/wavelets/screening.hpp"
 
 namespace rholet::detail::dft {

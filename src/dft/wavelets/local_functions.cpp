@@ -1,11 +1,11 @@
 #include "dft/wavelets/local_functions.hpp"
 
-#include "core/heap.hpp"
+#include "base/core/heap.hpp"
 #include "dft/grid_record.hpp"
 #include "dft/wavelets/error_probe.hpp"
 #include "dft/wavelets/frontier_filling.hpp"
 #include "dft/wavelets/whole_grid.hpp"
-#include "state/solution_record.hpp"
+#include "solver/state/solution_record.hpp"
 
 namespace rholet::detail::dft {
 

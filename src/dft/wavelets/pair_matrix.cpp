@@ -2,7 +2,7 @@
 
 #include <numeric>
 
-#include "core/threads.hpp"
+#include "base/core/threads.hpp"
 
 namespace rholet::detail::dft {
 

@@ -1,7 +1,7 @@
 #include "dft/wavelets/screening.hpp"
 
-#include "core/dense_product.hpp"
-#include "core/lapack.hpp"
+#include "base/core/dense_product.hpp"
+#include "base/core/lapack.hpp"
 
 namespace rholet::detail::dft {
 

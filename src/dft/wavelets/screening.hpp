@@ -4,7 +4,7 @@
 #pragma once
 
 #include "dft/domain.hpp"
-#include "projector/occupation.hpp"
+#include "solver/projector/levels/occupation.hpp"
 
 namespace rholet::detail::dft {
 

@@ -1,7 +1,7 @@
 // The density matrices of the pencils (F^T H F, F^T F), from the ordinary driver.
 #pragma once
 
-#include "core/lapack.hpp"
+#include "base/core/lapack.hpp"
 #include "dft/electrons.hpp"
 #include "dft/wavelets/pair_matrix.hpp"
 #include "rholet/density/channels.hpp"

@@ -1,6 +1,6 @@
 #include "dft/wavelets/spin_functions.hpp"
 
-#include "core/threads.hpp"
+#include "base/core/threads.hpp"
 
 namespace rholet::detail::dft {
 

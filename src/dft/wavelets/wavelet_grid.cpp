@@ -4,8 +4,8 @@
 
 #include <numbers>
 
+#include "algebra/problem/grid_hamiltonian.hpp"
 #include "dft/domain.hpp"
-#include "problem/grid_hamiltonian.hpp"
 #include "rholet/wavelets/coiflet.hpp"
 
 namespace rholet::detail::dft {

@@ -7,8 +7,8 @@
 #include <map>
 #include <mutex>
 
-#include "atoms/cell.hpp"
-#include "kernels/octet_kernels.hpp"
+#include "base/kernels/octet_kernels.hpp"
+#include "dft/atoms/cell.hpp"
 
 namespace rholet::detail::dft {
 

@@ -1,6 +1,6 @@
 #include "dft/wavelets/wavelet_hamiltonian.hpp"
 
-#include "core/threads.hpp"
+#include "base/core/threads.hpp"
 
 namespace rholet::detail::dft {
 

@@ -4,7 +4,7 @@
 
 #include "dft/grid_record.hpp"
 #include "dft/wavelets/spin_functions.hpp"
-#include "state/solution_record.hpp"
+#include "solver/state/solution_record.hpp"
 
 namespace rholet::detail::dft {
 namespace {

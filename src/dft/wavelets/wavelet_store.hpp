@@ -2,7 +2,7 @@
 #pragma once
 
 #include "dft/wavelets/pair_matrix.hpp"
-#include "result/matrix_store.hpp"
+#include "solver/result/matrix_store.hpp"
 
 namespace rholet::detail::dft {
 

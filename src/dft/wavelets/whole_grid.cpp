@@ -1,7 +1,7 @@
 #include "dft/wavelets/whole_grid.hpp"
 
-#include "core/dense_product.hpp"
-#include "core/lapack.hpp"
+#include "base/core/dense_product.hpp"
+#include "base/core/lapack.hpp"
 #include "dft/wavelets/wavelet_store.hpp"
 
 namespace rholet::detail::dft {

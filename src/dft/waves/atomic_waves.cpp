@@ -2,8 +2,8 @@
 
 #include <numbers>
 
-#include "atoms/harmonics.hpp"
-#include "kernels/vectorised.hpp"
+#include "base/kernels/vectorised.hpp"
+#include "dft/atoms/harmonics.hpp"
 
 namespace rholet::detail::dft {
 

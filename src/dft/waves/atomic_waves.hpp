@@ -2,7 +2,7 @@
 // makes them afresh, a few waves at a time, from one shape for each element and the atoms' phases.
 #pragma once
 
-#include "atoms/atoms_on_grid.hpp"
+#include "dft/atoms/atoms_on_grid.hpp"
 #include "dft/waves/wave_basis.hpp"
 
 namespace rholet::detail::dft {

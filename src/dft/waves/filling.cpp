@@ -1,6 +1,6 @@
 #include "dft/waves/filling.hpp"
 
-#include "projector/occupation.hpp"
+#include "solver/projector/levels/occupation.hpp"
 
 namespace rholet::detail::dft {
 

@@ -2,7 +2,7 @@
 
 #include <fmt/ranges.h>
 
-#include "crystal/blocks.hpp"
+#include "solver/crystal/blocks.hpp"
 
 namespace rholet::detail::dft {
 

@@ -2,7 +2,7 @@
 
 #include <span>
 
-#include "kernels/vectorised.hpp"
+#include "base/kernels/vectorised.hpp"
 
 namespace rholet::detail::dft {
 

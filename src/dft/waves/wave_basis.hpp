@@ -1,7 +1,7 @@
 // The plane waves of one k-point, within a sphere of wave numbers.
 #pragma once
 
-#include "atoms/cell.hpp"
+#include "dft/atoms/cell.hpp"
 #include "dft/waves/wave_block.hpp"
 #include "rholet/crystal/crystal.hpp"
 

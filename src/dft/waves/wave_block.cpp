@@ -2,7 +2,7 @@
 
 #include <cstring>
 
-#include "kernels/vectorised.hpp"
+#include "base/kernels/vectorised.hpp"
 
 namespace rholet::detail::dft {
 

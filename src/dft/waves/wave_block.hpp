@@ -4,9 +4,9 @@
 
 #include <memory>
 
-#include "core/dense_product.hpp"
-#include "core/lapack.hpp"
-#include "core/threads.hpp"
+#include "base/core/dense_product.hpp"
+#include "base/core/lapack.hpp"
+#include "base/core/threads.hpp"
 
 namespace rholet::detail::dft {
 

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "dft/waves/wave_basis.hpp"
-#include "result/matrix_store.hpp"
+#include "solver/result/matrix_store.hpp"
 
 namespace rholet::detail::dft {
 

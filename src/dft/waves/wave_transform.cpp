@@ -2,7 +2,7 @@
 
 #include <numbers>
 
-#include "kernels/lane_transform.hpp"
+#include "base/kernels/lane_transform.hpp"
 
 namespace rholet::detail::dft {
 

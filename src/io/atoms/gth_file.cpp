@@ -1,7 +1,7 @@
 // CP2K's format for the pseudopotentials of Goedecker, Teter and Hutter.
 #include <fmt/format.h>
 
-#include "atoms/gth.hpp"
+#include "dft/atoms/gth.hpp"
 #include "io/atoms/pseudopotential_formats.hpp"
 
 namespace rholet::detail {

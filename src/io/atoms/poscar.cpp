@@ -1,8 +1,8 @@
 // VASP's POSCAR and CONTCAR.
 #include <fmt/format.h>
 
-#include "atoms/cell.hpp"
-#include "atoms/elements.hpp"
+#include "dft/atoms/cell.hpp"
+#include "dft/atoms/elements.hpp"
 #include "io/atoms/structure_formats.hpp"
 
 namespace rholet::detail {

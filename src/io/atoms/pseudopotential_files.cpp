@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "core/threads.hpp"
+#include "base/core/threads.hpp"
 #include "io/atoms/pseudopotential_formats.hpp"
 
 namespace rholet {

@@ -1,9 +1,9 @@
 // Pseudopotentials in and out.
 #pragma once
 
-#include "atoms/pseudopotential.hpp"
-#include "io/input.hpp"
-#include "io/output.hpp"
+#include "base/files/input.hpp"
+#include "base/files/output.hpp"
+#include "dft/atoms/pseudopotential.hpp"
 #include "rholet/atoms/atoms.hpp"
 
 namespace rholet::detail {

@@ -1,9 +1,9 @@
 // Tells the format of a structure.
 #include <algorithm>
-#include "atoms/elements.hpp"
+#include "base/files/output.hpp"
+#include "dft/atoms/elements.hpp"
 #include "io/atoms/gemmi_files.hpp"
 #include "io/atoms/structure_formats.hpp"
-#include "io/output.hpp"
 
 namespace rholet {
 namespace detail {

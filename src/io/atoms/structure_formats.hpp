@@ -1,8 +1,8 @@
 // Structures in.
 #pragma once
 
-#include "atoms/structure.hpp"
-#include "io/input.hpp"
+#include "base/files/input.hpp"
+#include "dft/atoms/structure.hpp"
 
 namespace rholet::detail {
 

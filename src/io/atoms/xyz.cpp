@@ -1,8 +1,8 @@
 // XYZ, extended XYZ, and the XYZ of QM9.
 #include <fmt/format.h>
 
-#include "atoms/cell.hpp"
-#include "atoms/elements.hpp"
+#include "dft/atoms/cell.hpp"
+#include "dft/atoms/elements.hpp"
 #include "io/atoms/structure_formats.hpp"
 #include "io/atoms/xyz_title.hpp"
 

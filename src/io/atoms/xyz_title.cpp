@@ -1,6 +1,6 @@
 #include "io/atoms/xyz_title.hpp"
 
-#include "io/input.hpp"
+#include "base/files/input.hpp"
 
 namespace rholet::detail {
 namespace {

@@ -2,10 +2,10 @@
 // `data`.
 #include <fmt/format.h>
 
+#include "base/files/npy.hpp"
+#include "base/files/zip.hpp"
 #include "io/crystals/readers.hpp"
 #include "io/matrix_files.hpp"
-#include "io/npy.hpp"
-#include "io/zip.hpp"
 
 namespace rholet::detail {
 

@@ -5,7 +5,7 @@
 
 #include <mutex>
 
-#include "core/dense.hpp"
+#include "base/core/dense.hpp"
 #include "rholet/core/error.hpp"
 
 #ifdef RHOLET_HDF5_LIBRARY

@@ -3,7 +3,7 @@
 
 #include <map>
 
-#include "io/npy.hpp"
+#include "base/files/npy.hpp"
 
 namespace rholet::detail {
 

@@ -2,7 +2,7 @@
 
 #include <fmt/format.h>
 
-#include "core/thread_settings.hpp"
+#include "base/core/thread_settings.hpp"
 
 namespace rholet {
 namespace detail {

@@ -1,9 +1,9 @@
 // The files in which other codes keep the blocks of a crystal.
 #pragma once
 
-#include "crystal/blocks.hpp"
-#include "io/input.hpp"
-#include "io/output.hpp"
+#include "base/files/input.hpp"
+#include "base/files/output.hpp"
+#include "solver/crystal/blocks.hpp"
 
 namespace rholet::detail {
 

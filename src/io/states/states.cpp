@@ -2,10 +2,10 @@
 
 #include "dft/result.hpp"
 #include "io/states/stored_forms.hpp"
-#include "job/warm_state.hpp"
-#include "state/solution_record.hpp"
-#include "state/state_file.hpp"
-#include "state/warm_record.hpp"
+#include "solver/job/warm_state.hpp"
+#include "solver/state/solution_record.hpp"
+#include "solver/state/state_file.hpp"
+#include "solver/state/warm_record.hpp"
 
 namespace rholet {
 namespace detail {

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "core/record.hpp"
+#include "base/core/record.hpp"
 #include "rholet/io/states.hpp"
 
 namespace rholet::detail {

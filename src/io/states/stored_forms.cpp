@@ -1,14 +1,14 @@
 #include "io/states/stored_forms.hpp"
 
-#include "basis/box_basis.hpp"
-#include "basis/kept_basis.hpp"
+#include "algebra/matrix/blocks/block_record.hpp"
+#include "algebra/matrix/psvd/tiled_matrix.hpp"
 #include "dft/wavelets/wavelet_store.hpp"
 #include "dft/waves/wave_record.hpp"
-#include "matrix/blocks/block_record.hpp"
-#include "matrix/psvd/tiled_matrix.hpp"
-#include "result/low_rank_sum.hpp"
-#include "result/on_pattern.hpp"
-#include "result/wavelet_factor.hpp"
+#include "solver/basis/box_basis.hpp"
+#include "solver/basis/kept_basis.hpp"
+#include "solver/result/low_rank_sum.hpp"
+#include "solver/result/on_pattern.hpp"
+#include "solver/result/wavelet_factor.hpp"
 
 namespace rholet::detail {
 namespace {

@@ -1,7 +1,7 @@
 // From the record of any form of P back to that form.
 #pragma once
 
-#include "core/record.hpp"
+#include "base/core/record.hpp"
 #include "rholet/io/states.hpp"
 
 namespace rholet::detail {
