@@ -48,32 +48,29 @@ rholet_kernel_sources(
 set_source_files_properties(base/kernels/generated_kernel.cpp base/core/lapack.cpp ${fourier_source} PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 set_source_files_properties(base/kernels/generated_kernel.cpp base/kernels/wide_kernel.cpp ${fourier_source} PROPERTIES SKIP_PRECOMPILE_HEADERS ON)
 
-# -O1 serves where BLAS, LAPACK or the kernels do the work, and builds a third faster.
-rholet_unit(rholet_objects a_sweeps -O2
-  algebra/eigen/gap.cpp algebra/eigen/lanczos.cpp algebra/eigen/sketch.cpp solver/result/matrix_store.cpp solver/measure/*.cpp solver/coordinates/coordinates.cpp
-  solver/methods/recursion/decay_sample.cpp algebra/problem/*.cpp solver/basis/*.cpp
-  models/models.cpp models/oscillator.cpp)
-rholet_unit(rholet_objects d_generator -O2 dft/atoms/generator/*.cpp)
-rholet_unit(rholet_objects d_atoms -O2 dft/atoms/*.cpp)
-rholet_unit(rholet_objects d_local -O2 dft/local/*.cpp)
-rholet_unit(rholet_objects d_wavelets -O2
-  dft/wavelets/box.cpp dft/wavelets/*_matrix.cpp dft/wavelets/atom_functions.cpp dft/wavelets/spin_functions.cpp dft/anderson.cpp)
-rholet_unit(rholet_objects d_wavelet_states -O1 dft/wavelets/*.cpp)
-rholet_unit(rholet_objects d_terms -O2 dft/terms/*.cpp dft/domain.cpp dft/system.cpp dft/density_mixer.cpp)
-rholet_unit(rholet_objects d_wave_kernels -O2 dft/waves/wave_*.cpp dft/waves/atomic_waves.cpp)
-rholet_unit(rholet_objects d_bands -O1 dft/waves/*.cpp)
+# A file goes to the first unit that names it. -O1 serves where BLAS, LAPACK or the kernels do the work, and builds a
+# third faster. The largest units come first in the alphabet, so that they start early.
+rholet_unit(rholet_objects c_sweeps -O2
+  algebra/eigen/gap.cpp algebra/eigen/lanczos.cpp algebra/eigen/sketch.cpp algebra/problem/*.cpp
+  solver/basis/*.cpp solver/coordinates/coordinates.cpp solver/measure/*.cpp solver/methods/recursion/decay_sample.cpp
+  solver/result/matrix_store.cpp models/models.cpp models/oscillator.cpp)
+rholet_unit(rholet_objects b_atoms -O2
+  dft/atoms/*.cpp dft/local/*.cpp dft/terms/*.cpp dft/waves/wave_*.cpp dft/waves/atomic_waves.cpp
+  dft/wavelets/box.cpp dft/wavelets/*_matrix.cpp dft/wavelets/atom_functions.cpp dft/wavelets/spin_functions.cpp
+  dft/anderson.cpp dft/density_mixer.cpp dft/domain.cpp dft/system.cpp)
 rholet_unit(rholet_objects d_calculation -O1 dft/*.cpp)
-rholet_unit(rholet_objects d_frontier -O2
-  solver/projector/levels/frontier.cpp solver/projector/correction/perturbed_steps.cpp solver/methods/smooth_correction.cpp solver/result/low_rank_sum.cpp solver/result/wavelet_factor.cpp solver/methods/deflation.cpp solver/methods/smooth_projector.cpp solver/methods/polynomial/*.cpp)
-rholet_unit(rholet_objects d_omm -O2 solver/projector/pencil/local_factor.cpp solver/methods/omm/*.cpp)
-rholet_unit(rholet_objects e_states -O1 base/core/record.cpp algebra/matrix/*/*_record.cpp solver/state/*.cpp io/states/*.cpp)
-rholet_unit(rholet_objects e_crystals -O1 solver/crystal/*.cpp solver/dos/*.cpp io/crystals/*.cpp)
-rholet_unit(rholet_objects b_eigensolvers -O1 base/core/dense_product.cpp algebra/eigen/*.cpp algebra/mixing/*.cpp models/scf/*.cpp algebra/matrix/psvd/*.cpp)
-rholet_unit(rholet_objects c_pipeline -O1
-  solver/projector/*.cpp solver/result/*.cpp solver/job/*.cpp solver/coordinates/*.cpp solver/methods/*.cpp solver/solve/*.cpp solver/channels/*.cpp models/experiments/*.cpp)
-rholet_unit(rholet_objects a_matrices -O2 base/core/*.cpp base/kernels/*kernel.cpp base/kernels/block_*.cpp algebra/matrix/*.cpp algebra/factor/*.cpp io/matrix_*.cpp)
-rholet_unit(rholet_objects e_atom_files -O1 io/atoms/*.cpp)
-rholet_unit(rholet_objects e_files -O1 base/files/*.cpp io/*.cpp frontends/bindings/c_api.cpp frontends/bindings/version.cpp)
+rholet_unit(rholet_objects d_methods -O2
+  solver/methods/deflation.cpp solver/methods/smooth_*.cpp solver/methods/omm/*.cpp solver/methods/polynomial/*.cpp
+  solver/projector/levels/frontier.cpp solver/projector/correction/perturbed_steps.cpp
+  solver/projector/pencil/local_factor.cpp solver/result/low_rank_sum.cpp solver/result/wavelet_factor.cpp)
+rholet_unit(rholet_objects a_eigensolvers -O1
+  base/core/dense_product.cpp algebra/eigen/*.cpp algebra/matrix/psvd/*.cpp algebra/mixing/*.cpp models/scf/*.cpp)
+rholet_unit(rholet_objects a_matrices -O2
+  base/core/*.cpp base/kernels/*kernel.cpp base/kernels/block_*.cpp algebra/matrix/*.cpp algebra/factor/*.cpp
+  io/matrix_*.cpp)
+rholet_unit(rholet_objects e_files -O1
+  base/files/*.cpp solver/state/*.cpp io/*.cpp frontends/bindings/c_api.cpp frontends/bindings/version.cpp)
+rholet_unit(rholet_objects b_pipeline -O1 solver/*.cpp models/experiments/*.cpp)
 
 # The library with its internals, for the programs, tests and benchmarks.
 add_library(rholet_internal STATIC $<TARGET_OBJECTS:rholet_wavelets>)
