@@ -1,4 +1,4 @@
-# Everything that Rholet's build, tests and demo need, from conda-forge. docs/installing.md says how to use it.
+# Everything that Rholet's build, tests and demo need, from conda-forge. docs/start.md says how to use it.
 name: rholet
 channels:
   - conda-forge

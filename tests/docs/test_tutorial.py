@@ -20,7 +20,7 @@ def figures(text):
 
 class TutorialTest(unittest.TestCase):
     def test_each_command_prints_what_the_page_shows(self):
-        blocks = re.findall(r"```(\w+)\n(.*?)```", (ROOT / "docs/tutorial.md").read_text(), re.DOTALL)
+        blocks = re.findall(r"```(\w+)\n(.*?)```", (ROOT / "docs/start.md").read_text(), re.DOTALL)
         self.assertGreater(len(blocks), 10)
         with tempfile.TemporaryDirectory() as folder:
             Path(folder, "examples").symlink_to(ROOT / "examples")

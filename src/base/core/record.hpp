@@ -1,4 +1,4 @@
-// Named arrays in a tree: what is kept of a result, on its way to a file and back. docs/saved-states.md lists the
+// Named arrays in a tree: what is kept of a result, on its way to a file and back. docs/reference.md lists the
 // names.
 #pragma once
 

@@ -1,4 +1,4 @@
-! A stand-in for ELSI's module, which serves its density-matrix calls. docs/elsi.md says how.
+! A stand-in for ELSI's module, which serves its density-matrix calls. docs/embedding.md says how.
 module elsi
   use rholet_elsi_served
   use rholet_elsi_served, only: elsi_set_mu_spin_degen => elsi_set_spin_degeneracy, elsi_set_spin_degeneracy, &

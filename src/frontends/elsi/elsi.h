@@ -1,4 +1,4 @@
-// ELSI's interface for C, served by Rholet. docs/elsi.md says what each call does here.
+// ELSI's interface for C, served by Rholet. docs/embedding.md says what each call does here.
 #ifndef RHOLET_ELSI_H
 #define RHOLET_ELSI_H
 

@@ -1,5 +1,5 @@
 // Four ways to apply P - P_exact to a few vectors, from H, S and P alone. What the method says of mu, the gap and the
-// spectrum only steers them: if it is wrong, the error comes out large. docs/error-budget.md derives them.
+// spectrum only steers them: if it is wrong, the error comes out large. docs/theory.md derives them.
 #pragma once
 
 #include "algebra/problem/source.hpp"

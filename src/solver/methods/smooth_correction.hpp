@@ -1,4 +1,4 @@
-// A smooth projector with its levels, as that of the last solve plus a correction. docs/mathematics.md derives it.
+// A smooth projector with its levels, as that of the last solve plus a correction. docs/theory.md derives it.
 #pragma once
 
 #include "solver/methods/smooth_projector.hpp"

@@ -1,4 +1,4 @@
-// How the tolerance is shared among the stages, and tightened after a miss. docs/error-budget.md derives it.
+// How the tolerance is shared among the stages, and tightened after a miss. docs/theory.md derives it.
 #pragma once
 
 #include "base/core/dense.hpp"

@@ -8,7 +8,7 @@
 
 namespace rholet::detail {
 
-/// Every earlier version must stay readable. docs/saved-states.md describes each.
+/// Every earlier version must stay readable. docs/reference.md describes each.
 constexpr Index state_version = 1;
 
 void write_state(const std::function<void(std::string_view)>& write, Record state);

@@ -1,5 +1,5 @@
 // The lowest trace(C^H H C) with C^H S C = I, for local orbitals C in truncated blocks. Every matrix has only as many
-// columns as there are filled states, and no inverse of S is needed. docs/large-bases.md derives it.
+// columns as there are filled states, and no inverse of S is needed. docs/theory.md derives it.
 #pragma once
 
 #include "solver/methods/omm/rough_problem.hpp"

@@ -1,5 +1,5 @@
 // The density matrix of a pencil, as that of a nearby one plus a correction. The correction is small, so it needs few
-// digits, and in three dimensions therefore few blocks. docs/mathematics.md derives it.
+// digits, and in three dimensions therefore few blocks. docs/theory.md derives it.
 #pragma once
 
 #include "algebra/matrix/blocks/block_matrix.hpp"
