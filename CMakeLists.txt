@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.22)
-project(rholet VERSION 0.2.0 DESCRIPTION "Density matrices in order N" LANGUAGES C CXX)
+project(rholet VERSION 0.3.0 DESCRIPTION "Density matrices in order N" LANGUAGES C CXX)
 
 # The optional parts are built where their dependencies are found. A parent project gets the library alone.
 option(RHOLET_SHARED "Build a shared library, and not a static one" ON)
