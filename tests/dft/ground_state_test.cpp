@@ -7,14 +7,14 @@ namespace rholet::test {
 namespace {
 
 /// From ABINIT 9.6.2, with the same pseudopotentials and k-points, and a converged cutoff.
-struct Reference {
+struct KnownGroundState {
   double energy;
   std::vector<Vector3> forces;
   std::vector<double> stress = {};
 };
 
 /// The default grid must keep the promise, and a finer one must come much closer.
-void check_against(const Reference& exact, const AtomicStructure& structure, GroundStateOptions options,
+void check_against(const KnownGroundState& exact, const AtomicStructure& structure, GroundStateOptions options,
                    double fine_spacing) {
   for (const double share : {1.0, 0.04}) {
     CAPTURE(share);

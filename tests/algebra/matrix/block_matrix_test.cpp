@@ -34,10 +34,8 @@ Dense<Scalar> solid_matrix(Index side, Index padding, std::uint64_t seed) {
   return matrix + matrix.adjoint();
 }
 
-using single_kernel::Lanes;
-
 template <class Scalar>
-void check_long_rows(Lanes lanes) {
+void check_long_rows(single_kernel::Lanes lanes) {
   const Dense<Scalar> a = 1e60 * solid_matrix<Scalar>(4, 5, 1);
   const Dense<Scalar> b = 1e-75 * solid_matrix<Scalar>(4, 5, 2);
   const Dense<Scalar> ab = a * b;
@@ -47,7 +45,7 @@ void check_long_rows(Lanes lanes) {
   xy.matrix.index_columns();
   using Terms = ProductTerms<BlockMatrix<Scalar>>;
   const auto check = [](const auto& left, const auto& right, Terms terms, const Dense<Scalar>& exact, double accuracy,
-                        Lanes lanes) {
+                        single_kernel::Lanes lanes) {
     terms.allowance = accuracy * exact.norm();
     const auto product =
         multiply_long_rows(left, right, terms, {exact.rows(), exact.cols(), block_side, terms.shape}, lanes);
@@ -66,7 +64,7 @@ void check_long_rows(Lanes lanes) {
   check(xy.matrix, xy.matrix, {.adjoint = Adjoint::right}, ab * ab.adjoint(), 1e-5, lanes);
 }
 
-void check_single_square(Lanes lanes) {
+void check_single_square(single_kernel::Lanes lanes) {
   const RealVector state = (-RealVector::LinSpaced(900, -7, 7).array().abs()).exp().matrix().normalized();
   const Dense<double> in_phase = Dense<double>::Identity(900, 900) - 2 * state * state.transpose();
   for (const Dense<double>& t :
@@ -91,7 +89,7 @@ void check_single_square(Lanes lanes) {
   }
 }
 
-void check_single_kernel(Lanes lanes) {
+void check_single_kernel(single_kernel::Lanes lanes) {
   check_long_rows<double>(lanes);
   check_long_rows<Complex>(lanes);
   check_single_square(lanes);
@@ -102,17 +100,17 @@ void check_single_kernel(Lanes lanes) {
 // Each instruction set has a suite of its own, which shows as skipped on a processor that lacks it.
 TEST_CASE("the portable kernel keeps its measured error, in every shape and unit" *
           doctest::test_suite("kernel_portable")) {
-  check_single_kernel(Lanes::four);
+  check_single_kernel(single_kernel::Lanes::four);
 }
 
 TEST_CASE("the AVX2 kernel does too" * doctest::test_suite("kernel_avx2") *
-          doctest::skip(single_kernel::widest_lanes() < Lanes::eight)) {
-  check_single_kernel(Lanes::eight);
+          doctest::skip(single_kernel::widest_lanes() < single_kernel::Lanes::eight)) {
+  check_single_kernel(single_kernel::Lanes::eight);
 }
 
 TEST_CASE("the AVX-512 kernels do too" * doctest::test_suite("kernel_avx512") *
-          doctest::skip(single_kernel::widest_lanes() < Lanes::sixteen)) {
-  check_single_kernel(Lanes::sixteen);
+          doctest::skip(single_kernel::widest_lanes() < single_kernel::Lanes::sixteen)) {
+  check_single_kernel(single_kernel::Lanes::sixteen);
   REQUIRE(wide_kernel::is_available());
   const Dense<double> a = decaying_matrix<double>(97, 5, 1);
   const auto x = blocks_from_csr(csr_from_dense(a), block_side);
