@@ -10,7 +10,7 @@ CONFIGURE = cmake --preset default -DPython_EXECUTABLE=$(PYTHON) $(CMAKE_FLAGS)
 program:
 	@.ci/install-packages build
 	@$(CONFIGURE) -DRHOLET_TESTS=OFF >/dev/null
-	@echo "Compiling; the first time takes about three minutes on two cores."
+	@echo "Compiling; the first time takes about four minutes on two cores."
 	@cmake --build build -j $(JOBS) --target rholet_program -- $(if $(shell test -t 2 && echo terminal),,--quiet)
 
 demo: program
