@@ -19,6 +19,7 @@ dependencies:
   - libboost-devel
   - libdeflate
   - libarchive
+  - icu
   - pugixml
   - gemmi
   - metis

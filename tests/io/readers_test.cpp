@@ -53,7 +53,8 @@ TEST_CASE("Matrix Market reads right however it was saved") {
   const std::string clean = banner + "2 2 3\n1 1 2\n2 1 -1\n2 2 3\n"s;
   for (const std::string& file :
        {clean, "\xEF\xBB\xBF" + clean, as_utf16(clean, "\xFF\xFE", false), as_utf16(clean, "\xFE\xFF", true),
-        as_utf16(clean, "", false),
+        as_utf16(clean, "", false), as_utf16(clean, "", true),
+        as_utf16(as_utf16(clean, "", false), "\xFF\xFE\0\0"s, false),  // UTF-32
         deflated(clean.substr(0, 30), Wrapping::gzip) + deflated(clean.substr(30), Wrapping::gzip),
         "\r\n%%MATRIXMARKET Matrix Coordinate Integer Hermitian\r\n% caf\xE9\r\n\r\n 2\t2 3\r2 2 3\r1 2 \xE2\x88\x92"
         "1\r1 1 2"s,

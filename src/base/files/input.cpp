@@ -1,8 +1,9 @@
 #include "base/files/input.hpp"
 
 #include <fmt/format.h>
-#include <iconv.h>
 #include <libdeflate.h>
+#include <unicode/ucsdet.h>
+#include <unicode/unistr.h>
 
 #include <algorithm>
 #include <array>
@@ -47,27 +48,14 @@ std::string read_bytes(const std::filesystem::path& path, double limit) {
   }
 }
 
-/// The encoding of a text that starts with a byte-order mark or with ASCII, if its characters are wider than a byte.
-const char* wide_encoding(std::string_view head) {
-  if (head == "\xFF\xFE\0\0"sv || head == "\0\0\xFE\xFF"sv) return "UTF-32";
-  if (head.starts_with("\xFF\xFE") || head.starts_with("\xFE\xFF")) return "UTF-16";
-  if (head.size() < 4 || (head[0] == 0) == (head[1] == 0)) return nullptr;
-  return head[0] == 0 ? (head[2] == 0 ? "UTF-16BE" : nullptr) : (head[3] == 0 ? "UTF-16LE" : nullptr);
-}
-
-std::string as_utf8(std::string bytes, const char* encoding) {
-  iconv_t converter = iconv_open("UTF-8//IGNORE", encoding);
-  if (reinterpret_cast<std::intptr_t>(converter) == -1)
-    throw ResourceError(fmt::format("this system cannot decode {}; save the file as UTF-8", encoding));
-  const std::unique_ptr<void, int (*)(iconv_t)> closer(converter, iconv_close);
-  std::string text(bytes.size() / 2 * 3, '\0');
-  char* in = bytes.data();
-  char* out = text.data();
-  std::size_t unread = bytes.size();
-  std::size_t room = text.size();
-  iconv(converter, &in, &unread, &out, &room);
-  text.resize(text.size() - room);
-  return text;
+/// ICU tells the encoding from the head, and converts the text. It counts in 32 bits.
+std::string as_utf8(std::string_view bytes, std::string_view head) {
+  UErrorCode status = U_ZERO_ERROR;
+  const icu::LocalUCharsetDetectorPointer detector(ucsdet_open(&status));
+  ucsdet_setText(detector.getAlias(), head.data(), static_cast<std::int32_t>(head.size()), &status);
+  const char* encoding = ucsdet_getName(ucsdet_detect(detector.getAlias(), &status), &status);
+  std::string text;
+  return icu::UnicodeString(bytes.data(), static_cast<std::int32_t>(bytes.size()), encoding).toUTF8String(text);
 }
 
 /// Other bytes above 127 stay: they can only stand in titles and comments, whatever their code page.
@@ -147,7 +135,11 @@ void Input::gunzip() {
 }
 
 void Input::decode_text() {
-  if (const char* encoding = wide_encoding(bytes().substr(0, 4))) bytes_ = as_utf8(std::move(bytes_), encoding);
+  // Text without zeros is ASCII where it matters. It may have gigabytes, and is left as it is.
+  if (const std::string_view head = bytes().substr(0, 4096); head.find('\0') != std::string_view::npos) {
+    if (bytes_.size() > 1'000'000'000) fail("past 1 GB, a text must be saved as ASCII or UTF-8");
+    bytes_ = as_utf8(bytes_, head);
+  }
   simplify_text();
   std::string_view rest = bytes_;
   if (take_word(rest).empty()) fail("the file is empty");

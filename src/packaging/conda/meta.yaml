@@ -33,6 +33,7 @@ requirements:
     - libboost-devel
     - libdeflate
     - libarchive
+    - icu
     - hdf5
     - pugixml
     - gemmi
