@@ -113,7 +113,10 @@ double IterationProgress::cycles_left() const {
       std::log(density_changes_.front() / closeness_) - usual_cycles * std::log(tuning::convergence_rates.lower);
   const double for_each_cycle = gained / (as_real(density_changes_.size()) - 1 + usual_cycles);
   constexpr double force_margin = 4;
-  return std::max(0.0, std::log(force_margin * closeness_ / goal_.density) / for_each_cycle);
+  // An iteration that began anew looks close to its end until it has felt its new equations.
+  const double since_start = as_real(density_changes_.size());
+  return std::max(since_start < as_real(cycles_) ? std::max(1.0, usual_cycles - since_start) : 0,
+                  std::log(force_margin * closeness_ / goal_.density) / for_each_cycle);
 }
 
 }  // namespace rholet::detail::dft

@@ -267,6 +267,9 @@ TEST_CASE("an iteration that has settled misses its goal if a probe finds more t
     CHECK(probed.has_ended() == (share < 1));
     CHECK(probed.state().density_error > progress.state().density_error);
   }
+  progress.begin_anew();
+  progress.add_cycle(1e-5, 0, true);
+  CHECK(progress.cycles_left() > 3);
 }
 
 TEST_CASE("states that step go on while their net force falls, but not for one that stays") {
