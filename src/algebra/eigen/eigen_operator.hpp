@@ -28,6 +28,8 @@ struct EigenOperator {
   std::function<Apply<Scalar>(double level, double spread)> preconditioner = {};
   /// Null where a factorisation would cost too much.
   const BandPencil<Scalar>* band = nullptr;
+  /// Only the search for the lowest level takes vectors that a team shares.
+  RowShare rows = size;
 
   [[nodiscard]] Vectors<Scalar> overlap_times(const Vectors<Scalar>& x) const { return s ? s(x) : x; }
   [[nodiscard]] Apply<Scalar> shifted(double shift) const;

@@ -8,14 +8,12 @@
 namespace rholet::detail {
 
 namespace tuning {
-/// In hartree: the lowest filled state is lifted this far above the highest, which is more than any gap.
-constexpr double lift_clearance = 1.5;
-/// In hartree: the preconditioner's offset, which is about the kinetic energy of a low empty state.
-constexpr double empty_offset = 0.6;
-/// From random vectors the search takes at least this many steps, in which a missed state outgrows the others.
-constexpr int cold_empty_steps = 12;
-/// From those of a nearby problem it takes at least this many.
+/// From the vectors of a nearby problem the search takes at least this many steps.
 constexpr int warm_empty_steps = 2;
+/// Under a tiny gap, its steps from random vectors stop growing at this many.
+constexpr int most_cold_steps = 1000;
+/// A level that lies higher than this share of the clearance may be a lifted state, so the lift is raised.
+constexpr double share_under_clearance = 0.75;
 /// Sternheimer's equation is solved to this residual.
 constexpr double response_residual = 0.07;
 /// It covers what that solution still lacks.
@@ -23,25 +21,55 @@ constexpr double response_margin = 1.1;
 constexpr int most_response_steps = 100;
 }  // namespace tuning
 
-EmptyStates::EmptyStates(const GridHamiltonian& grid, Apply<double> projector, Interval filled)
+namespace {
+
+/// The inverse of the kinetic term plus `offset`, damped where the potential stands higher than that over the level.
+Apply<double> preconditioner_for(const GridHamiltonian& grid, double level, double offset) {
+  const RealVector damping =
+      ((RealVector::Map(grid.potential().data(), grid.rows().own()).array() - level) / offset).max(1).rsqrt();
+  return [damping, kinetic = kinetic_preconditioner(grid, offset)](const Vectors<double>& x) -> Vectors<double> {
+    return damping.asDiagonal() * kinetic(damping.asDiagonal() * x);
+  };
+}
+
+}  // namespace
+
+// After preconditioning, the depth of the wells is the width of the spectrum. A Krylov method then tells a state at
+// half the gap below the rest, from a weight of 1 / n, in about these steps.
+EmptyScales EmptyScales::of_wells(const GridHamiltonian& grid, double level, double gap) {
+  const double depth = std::max(level - grid.bounds().lower, 0.0) + gap;
+  const double steps = std::sqrt(2 * depth / gap) * (std::log(as_real(grid.size())) + 4) / 4;
+  return {2 * gap, depth,
+          static_cast<int>(std::clamp<double>(steps, EmptyScales().cold_steps, tuning::most_cold_steps))};
+}
+
+EmptyStates::EmptyStates(const GridHamiltonian& grid, Apply<double> projector, Interval filled,
+                         const EmptyScales& scales)
     : grid_(grid),
       projector_(std::move(projector)),
-      preconditioner_(kinetic_preconditioner(grid, tuning::empty_offset)),
-      filled_(filled) {}
+      preconditioner_(preconditioner_for(grid, filled.upper, scales.kinetic)),
+      filled_(filled),
+      scales_(scales) {}
 
-Vectors<double> EmptyStates::lifted(const Vectors<double>& vectors, double shift) const {
+Vectors<double> EmptyStates::lifted(const Vectors<double>& vectors, double clearance, double shift) const {
   Vectors<double> images = projector_(vectors);
-  grid_.update(images, vectors, {.shift = shift, .own_scale = filled_.width() + tuning::lift_clearance});
+  grid_.update(images, vectors, {.shift = shift, .own_scale = filled_.width() + clearance});
   return images;
 }
 
 auto EmptyStates::lowest(const Vectors<double>& start, Context& context) const -> Lowest {
   const Context::Stage stage(context, "gap");
-  const EigenOperator<double> problem{.size = grid_.size(), .h = [this](const auto& x) { return lifted(x); }};
   const bool is_warm = start.rows() == grid_.size();
-  return lowest_level_above(filled_.upper, problem, preconditioner_, 2 * tuning::empty_offset,
-                            is_warm ? start : Vectors<double>(),
-                            is_warm ? tuning::warm_empty_steps : tuning::cold_empty_steps, context);
+  for (double clearance = scales_.clearance;; clearance *= 4) {
+    const EigenOperator<double> problem{
+        .size = grid_.size(), .h = [&](const auto& x) { return lifted(x, clearance); }, .rows = grid_.rows()};
+    Lowest found = lowest_level_above(filled_.upper, problem, preconditioner_, 2 * scales_.kinetic,
+                                      is_warm ? start : Vectors<double>(),
+                                      is_warm ? tuning::warm_empty_steps : scales_.cold_steps, context);
+    if (!(found.energy > filled_.upper + tuning::share_under_clearance * clearance) ||
+        clearance > 2 * grid_.bounds().width())
+      return found;
+  }
 }
 
 auto EmptyStates::response(double states, std::uint64_t seed) const -> Response {
@@ -50,8 +78,8 @@ auto EmptyStates::response(double states, std::uint64_t seed) const -> Response 
   Vectors<double> residuals = grid_.apply(filled);
   residuals -= projector_(residuals);
   const auto solved =
-      conjugate_gradients<double>([this](const auto& x) { return lifted(x, filled_.upper); }, residuals,
-                                  {tuning::response_residual, tuning::most_response_steps, preconditioner_});
+      conjugate_gradients<double>([this](const auto& x) { return lifted(x, scales_.clearance, filled_.upper); },
+                                  residuals, {tuning::response_residual, tuning::most_response_steps, preconditioner_});
   if (!solved.converged) return {infinity, infinity};
   const Sample squares = Sample::of_squared_norms(solved.x, {});
   const double margin = square(tuning::response_margin) * squares.upper() / (squares.mean() + 1e-300);

@@ -8,10 +8,20 @@
 
 namespace rholet::detail {
 
+/// What sizes the search for the lowest empty state. The defaults suit pseudopotentials, and are in hartree.
+struct EmptyScales {
+  double clearance = 1.5;  // the lowest filled state is lifted this far above the highest, which is more than the gap
+  double kinetic = 0.6;    // about that energy of a low empty state
+  int cold_steps = 12;     // from random vectors, a missed state outgrows the others in this many
+
+  /// For any potential and units, in which a missed state may be as narrow as the deepest well.
+  static EmptyScales of_wells(const GridHamiltonian& grid, double level, double gap);
+};
+
 class EmptyStates {
  public:
   /// `filled` holds the levels of P's states. The grid must outlive this.
-  EmptyStates(const GridHamiltonian& grid, Apply<double> projector, Interval filled);
+  EmptyStates(const GridHamiltonian& grid, Apply<double> projector, Interval filled, const EmptyScales& scales = {});
 
   using Lowest = LowestLevel<double>;
   /// Starts from the vectors of a nearby problem, if there are any.
@@ -28,11 +38,12 @@ class EmptyStates {
 
  private:
   /// H, with P's states lifted far into the empty ones.
-  [[nodiscard]] Vectors<double> lifted(const Vectors<double>& vectors, double shift = 0) const;
+  [[nodiscard]] Vectors<double> lifted(const Vectors<double>& vectors, double clearance, double shift = 0) const;
 
   const GridHamiltonian& grid_;
   Apply<double> projector_, preconditioner_;
   Interval filled_;
+  EmptyScales scales_;
 };
 
 }  // namespace rholet::detail

@@ -11,7 +11,7 @@ namespace {
 constexpr Index slabs = 8;
 
 template <class Scalar>
-Dense<Scalar> gram(const Vectors<Scalar>& x, const Vectors<Scalar>& y) {
+Dense<Scalar> gram(const Vectors<Scalar>& x, const Vectors<Scalar>& y, const Team& team) {
   const Index rows = std::max<Index>(1024, divide_up(x.rows(), slabs));
   std::vector<Dense<Scalar>> parts(divide_up(x.rows(), rows));
   parallel_for(std::ssize(parts), [&](Index k) {
@@ -19,6 +19,7 @@ Dense<Scalar> gram(const Vectors<Scalar>& x, const Vectors<Scalar>& y) {
     parts[k] = x.middleRows(k * rows, count).adjoint() * y.middleRows(k * rows, count);
   });
   for (std::size_t k = 1; k < parts.size(); ++k) parts[0] += parts[k];
+  team.sum(parts[0].data(), parts[0].size());
   return parts[0];
 }
 
@@ -51,27 +52,29 @@ void append(Vectors<Scalar>& x, const Vectors<Scalar>& more) {
 
 template <class Scalar>
 Residuals<Scalar> residuals_of(const Vectors<Scalar>& u, const Vectors<Scalar>& hu, const Vectors<Scalar>& su,
-                               const RealVector& values, double norm) {
+                               const RealVector& values, double norm, const Team& team) {
   Residuals<Scalar> result{hu - su * values.asDiagonal(), {}, {}};
-  result.norms = column_dots(result.vectors, result.vectors).sqrt();
-  const Eigen::ArrayXd scales = column_dots(hu, hu).sqrt() + values.array().abs() * column_dots(su, su).sqrt();
-  const Eigen::ArrayXd largest = norm * column_dots(u, u).sqrt() + 1e-300;
+  result.norms = column_dots(result.vectors, result.vectors, team).sqrt();
+  const Eigen::ArrayXd scales =
+      column_dots(hu, hu, team).sqrt() + values.array().abs() * column_dots(su, su, team).sqrt();
+  const Eigen::ArrayXd largest = norm * column_dots(u, u, team).sqrt() + 1e-300;
   result.scales = (scales > 1e3 * epsilon * largest).select(scales, largest);
   return result;
 }
 
 template <class Scalar>
 SearchSpace<Scalar>::SearchSpace(const EigenOperator<Scalar>& problem)
-    : problem_(problem), basis_(problem.size, 0), h_basis_(basis_), s_basis_(basis_) {}
+    : problem_(problem), basis_(problem.rows.own(), 0), h_basis_(basis_), s_basis_(basis_) {}
 
 template <class Scalar>
 void SearchSpace<Scalar>::add(Vectors<Scalar> directions) {
   // Projection and orthonormalisation by the Gram matrix's eigenvectors; a second round repairs the first's rounding.
+  const Team& team = problem_.rows.team();
   Vectors<Scalar> images;
   for (int round = 0; round < 2 && directions.cols() > 0; ++round) {
-    if (dimension() > 0) add_mixture<Scalar>(basis_, -gram(s_basis(), directions), directions);
+    if (dimension() > 0) add_mixture<Scalar>(basis_, -gram(s_basis(), directions, team), directions);
     if (problem_.s) images = problem_.s(directions);
-    const Dense<Scalar> overlaps = gram(directions, problem_.s ? images : directions);
+    const Dense<Scalar> overlaps = gram(directions, problem_.s ? images : directions, team);
     const Eigen::ArrayXd squares = overlaps.diagonal().real();
     const RealVector scale =
         round == 0 ? RealVector((squares > 1e-280).select(squares.rsqrt(), 0)) : RealVector::Ones(squares.size());
@@ -89,7 +92,7 @@ void SearchSpace<Scalar>::add(Vectors<Scalar> directions) {
   append(basis_, directions);
   append(h_basis_, images);
   projected_.conservativeResizeLike(Dense<Scalar>::Zero(dimension(), dimension()));
-  projected_.bottomRows(images.cols()) = gram(images, basis_);
+  projected_.bottomRows(images.cols()) = gram(images, basis_, team);
 }
 
 template <class Scalar>
@@ -111,7 +114,7 @@ void SearchSpace<Scalar>::rayleigh_ritz(Index keep, Index remembered) {
 
 template <class Scalar>
 void SearchSpace<Scalar>::refresh() {
-  Vectors<Scalar> old = std::exchange(basis_, Vectors<Scalar>(problem_.size, 0));
+  Vectors<Scalar> old = std::exchange(basis_, Vectors<Scalar>(basis_.rows(), 0));
   h_basis_ = s_basis_ = basis_;
   projected_.resize(0, 0);
   add(std::move(old));
@@ -120,14 +123,15 @@ void SearchSpace<Scalar>::refresh() {
 
 template <class Scalar>
 Residuals<Scalar> SearchSpace<Scalar>::residuals(Index count) const {
-  if (count >= dimension()) return residuals_of(basis_, h_basis_, s_basis(), values_, problem_.norm);
+  const Team& team = problem_.rows.team();
+  if (count >= dimension()) return residuals_of(basis_, h_basis_, s_basis(), values_, problem_.norm, team);
   return residuals_of<Scalar>(basis_.leftCols(count), h_basis_.leftCols(count), s_basis().leftCols(count),
-                              values_.head(count), problem_.norm);
+                              values_.head(count), problem_.norm, team);
 }
 
 #define RHOLET_INSTANTIATE(Scalar)                                                                                \
   template Residuals<Scalar> residuals_of(const Vectors<Scalar>&, const Vectors<Scalar>&, const Vectors<Scalar>&, \
-                                          const RealVector&, double);                                             \
+                                          const RealVector&, double, const Team&);                                \
   template class SearchSpace<Scalar>;
 RHOLET_INSTANTIATE(double)
 RHOLET_INSTANTIATE(Complex)

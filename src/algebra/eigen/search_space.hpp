@@ -16,7 +16,7 @@ struct Residuals {
 
 template <class Scalar>
 Residuals<Scalar> residuals_of(const Vectors<Scalar>& u, const Vectors<Scalar>& hu, const Vectors<Scalar>& su,
-                               const RealVector& values, double norm);
+                               const RealVector& values, double norm, const Team& team = {});
 
 /// An S-orthonormal basis with its images, and Rayleigh-Ritz on it. The iterative eigensolvers differ only in what
 /// they add to it, and in how much of it they keep.

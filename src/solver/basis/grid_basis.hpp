@@ -30,6 +30,12 @@ class GridBasis {
   [[nodiscard]] virtual Vectors<double> from_grid(const Vectors<double>& vectors) const = 0;
   [[nodiscard]] virtual Vectors<double> to_grid(const Vectors<double>& vectors) const = 0;
 
+  /// W^T P^2 W, which refers to this basis. On the empty states its error is the square of P's.
+  template <class Projector>
+  [[nodiscard]] auto squared_on_grid(Projector apply) const {
+    return [this, apply](const Vectors<double>& x) { return to_grid(apply(apply(from_grid(x)))); };
+  }
+
   /// diag(W^T P W) on the own points. On a whole grid it is a sum over the blocks that `matrix` stores.
   [[nodiscard]] virtual RealVector diagonal_on_grid(const BlockMatrix<double>& matrix) const = 0;
   /// The same for a matrix whose block rows `team` shares.

@@ -1,7 +1,7 @@
 #include "solver/coordinates/local_coordinates.hpp"
 
+#include "algebra/eigen/empty_states.hpp"
 #include "base/core/sampling.hpp"
-#include "solver/basis/lowest_empty_state.hpp"
 #include "solver/projector/levels/occupation.hpp"
 
 namespace rholet::detail {
@@ -17,8 +17,6 @@ constexpr double least_leak_gain = 2;
 constexpr double leak_margin = 2;
 /// A warm start keeps the passband while the potential has moved by less than this share of its edge.
 constexpr double passband_drift = 0.1;
-/// The lowest empty state takes this many times the steps of a mere search, to be known to a few percent of the gap.
-constexpr double edge_thoroughness = 2;
 /// `auto` avoids the basis if a wall makes the spectrum this many times as wide as the kinetic term does.
 constexpr double local_basis_wall = 100;
 /// A saved P shortens the filter if it holds all but this share of the filled states' norm.
@@ -113,15 +111,14 @@ Gap LocalCoordinates::true_gap(const Gap& in_basis, const EngineResult<double>& 
   }
   Gap gap = in_basis;
   const double top = gap.states > 0 ? gap.free.lower : grid_.bounds().lower;
-  FilledStates filled{*basis(), [&](const auto& x) { return result.matrices.density->apply(x); },
-                      job_.target.mu.value_or(top), std::min(local_->band.edge.width(), gap.free.width()),
-                      tuning::edge_thoroughness};
-  for (;;) {
-    const LowestEmptyState lowest = lowest_empty_state(grid_, filled, job_.context);
-    if (lowest.vector.size() > 0) throw GapNotConfirmed(gap);
-    gap.lumo = gap.free.upper = std::min(lowest.energy, gap.lumo.value_or(infinity));
-    if (gap.free.upper - top > filled.width / 2) return gap;
-    filled.width = gap.free.upper - top;
+  const double level = job_.target.mu.value_or(top);
+  const auto filled = basis()->squared_on_grid([&](const auto& x) { return result.matrices.density->apply(x); });
+  for (double width = std::min(local_->band.edge.width(), gap.free.width());; width = gap.free.upper - top) {
+    const EmptyStates empty(grid_, filled, {grid_.bounds().lower, level}, EmptyScales::of_wells(grid_, level, width));
+    const double lowest = empty.lowest({}, job_.context).energy;
+    if (lowest <= level) throw GapNotConfirmed(gap);
+    gap.lumo = gap.free.upper = std::min(lowest, gap.lumo.value_or(infinity));
+    if (gap.free.upper - top > width / 2) return gap;
   }
 }
 

@@ -4,7 +4,7 @@
 
 #include <algorithm>
 
-#include "solver/basis/lowest_empty_state.hpp"
+#include "algebra/eigen/empty_states.hpp"
 #include "solver/projector/levels/occupation.hpp"
 
 namespace rholet::detail {
@@ -203,12 +203,16 @@ auto RoughCoordinates::measure_leak(const EngineResult<double>& result, const Pr
                                keeps_level ? green_ : nullptr};
   Leak leak;
   if (outcome.gap && !prior.gap_is_exact) {
+    // Projection raises eigenvalues, so the basis can push a whole state over the level, where no residual shows it.
     const double level = std::max(solution.level, job_.target.mu.value_or(-infinity));
-    LowestEmptyState lowest =
-        lowest_empty_state(grid_, {kept_basis, solution.apply, level, solution.width}, job_.context);
-    if (lowest.vector.size() > 0) {
-      rough_.transform->forward(lowest.vector);
-      const Weights own{lowest.vector.array().square(), rough_.weights.bound};
+    const EmptyStates::Lowest lowest =
+        EmptyStates(grid_, kept_basis.squared_on_grid(solution.apply), {grid_.bounds().lower, level},
+                    EmptyScales::of_wells(grid_, level, solution.width))
+            .lowest({}, job_.context);
+    if (lowest.energy <= level) {
+      Vectors<double> lost = lowest.vectors.leftCols(1);
+      rough_.transform->forward(lost);
+      const Weights own{lost.array().square(), rough_.weights.bound};
       const double droppable = std::min(rough_.accuracy, tuning::crudest_first_pass / 2) * std::pow(0.1, enlargements_);
       rough_.weights.bound = heavier_than(own, weight_threshold(own, droppable, grid_.rows().team()));
       if (outcome.gap->states > 0 || job_.target.mu) return {infinity};

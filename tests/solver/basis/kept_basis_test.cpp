@@ -1,5 +1,5 @@
 #include "solver/basis/kept_basis.hpp"
-#include "solver/basis/lowest_empty_state.hpp"
+#include "algebra/eigen/empty_states.hpp"
 
 #include "algebra/matrix/blocks/block_conversion.hpp"
 #include "solver/coordinates/rough_coordinates.hpp"
@@ -102,11 +102,13 @@ TEST_CASE("the search for a lost state finds one that the kept basis hides") {
   const KeptBasis kept_basis(grid, transform, coarse);
   Context context;
   REQUIRE(hermitian_eigenpairs(dense_of(kept_basis.project(grid, 0, context).matrix)).values[0] > -100);
-  const FilledStates nothing_filled{kept_basis, [](const Vectors<double>& x) -> Vectors<double> { return 0 * x; }, -100,
-                                    100};
-  const LowestEmptyState lost = lowest_empty_state(grid, nothing_filled, context);
+  const auto nothing_filled = [](const Vectors<double>& x) -> Vectors<double> { return 0 * x; };
+  const EmptyStates::Lowest lost =
+      EmptyStates(grid, nothing_filled, {grid.bounds().lower, -100}, EmptyScales::of_wells(grid, -100, 100))
+          .lowest({}, context);
+  const Vectors<double> state = lost.vectors.leftCols(1);
   CHECK(lost.energy == doctest::Approx(hermitian_eigenpairs(dense_of(problem)).values[0]).epsilon(1e-6));
-  CHECK((grid.apply(lost.vector) - lost.energy * lost.vector).norm() < 1e-2 * std::abs(lost.energy));
+  CHECK((grid.apply(state) - lost.energy * state).norm() < 1e-2 * std::abs(lost.energy));
 }
 
 TEST_SUITE_END();
