@@ -21,19 +21,6 @@ constexpr double response_margin = 1.1;
 constexpr int most_response_steps = 100;
 }  // namespace tuning
 
-namespace {
-
-/// The inverse of the kinetic term plus `offset`, damped where the potential stands higher than that over the level.
-Apply<double> preconditioner_for(const GridHamiltonian& grid, double level, double offset) {
-  const RealVector damping =
-      ((RealVector::Map(grid.potential().data(), grid.rows().own()).array() - level) / offset).max(1).rsqrt();
-  return [damping, kinetic = kinetic_preconditioner(grid, offset)](const Vectors<double>& x) -> Vectors<double> {
-    return damping.asDiagonal() * kinetic(damping.asDiagonal() * x);
-  };
-}
-
-}  // namespace
-
 // After preconditioning, the depth of the wells is the width of the spectrum. A Krylov method then tells a state at
 // half the gap below the rest, from a weight of 1 / n, in about these steps.
 EmptyScales EmptyScales::of_wells(const GridHamiltonian& grid, double level, double gap) {
@@ -47,7 +34,7 @@ EmptyStates::EmptyStates(const GridHamiltonian& grid, Apply<double> projector, I
                          const EmptyScales& scales)
     : grid_(grid),
       projector_(std::move(projector)),
-      preconditioner_(preconditioner_for(grid, filled.upper, scales.kinetic)),
+      preconditioner_(kinetic_preconditioner(grid, scales.kinetic)),
       filled_(filled),
       scales_(scales) {}
 
@@ -60,12 +47,18 @@ Vectors<double> EmptyStates::lifted(const Vectors<double>& vectors, double clear
 auto EmptyStates::lowest(const Vectors<double>& start, Context& context) const -> Lowest {
   const Context::Stage stage(context, "gap");
   const bool is_warm = start.rows() == grid_.size();
+  // In a wall the potential outweighs the kinetic term, so the preconditioner is damped there.
+  const auto potential = RealVector::Map(grid_.potential().data(), grid_.rows().own()).array();
+  const RealVector damping = ((potential - filled_.upper) / scales_.kinetic).max(1).rsqrt();
+  const Apply<double> damped = [&](const Vectors<double>& x) -> Vectors<double> {
+    return damping.asDiagonal() * preconditioner_(damping.asDiagonal() * x);
+  };
   for (double clearance = scales_.clearance;; clearance *= 4) {
     const EigenOperator<double> problem{
         .size = grid_.size(), .h = [&](const auto& x) { return lifted(x, clearance); }, .rows = grid_.rows()};
-    Lowest found = lowest_level_above(filled_.upper, problem, preconditioner_, 2 * scales_.kinetic,
-                                      is_warm ? start : Vectors<double>(),
-                                      is_warm ? tuning::warm_empty_steps : scales_.cold_steps, context);
+    Lowest found =
+        lowest_level_above(filled_.upper, problem, damped, 2 * scales_.kinetic, is_warm ? start : Vectors<double>(),
+                           is_warm ? tuning::warm_empty_steps : scales_.cold_steps, context);
     if (!(found.energy > filled_.upper + tuning::share_under_clearance * clearance) ||
         clearance > 2 * grid_.bounds().width())
       return found;

@@ -28,9 +28,9 @@ void* hdf5_symbol(const char* name) {
 class Hdf5Reader {
  public:
   Hdf5Reader(const Input& input, std::string_view code) : input_(input), code_(code) {
-    checked(RHOLET_HDF5(H5open)());
-    checked(RHOLET_HDF5(H5Eget_auto2)(H5E_DEFAULT, &host_printer_, &host_data_));
-    checked(RHOLET_HDF5(H5Eset_auto2)(H5E_DEFAULT, nullptr, nullptr));
+    require(RHOLET_HDF5(H5open)());
+    require(RHOLET_HDF5(H5Eget_auto2)(H5E_DEFAULT, &host_printer_, &host_data_));
+    require(RHOLET_HDF5(H5Eset_auto2)(H5E_DEFAULT, nullptr, nullptr));
   }
   Hdf5Reader(const Hdf5Reader&) = delete;
   Hdf5Reader& operator=(const Hdf5Reader&) = delete;
@@ -41,18 +41,18 @@ class Hdf5Reader {
 
   std::map<std::string, NpyArray> read() {
     const hid_t access = held(RHOLET_HDF5(H5Pcreate)(RHOLET_HDF5(H5P_CLS_FILE_ACCESS_ID_g)));
-    checked(RHOLET_HDF5(H5Pset_fapl_core)(access, input_.bytes().size(), false));
-    checked(RHOLET_HDF5(H5Pset_file_image)(access, const_cast<char*>(input_.bytes().data()), input_.bytes().size()));
+    require(RHOLET_HDF5(H5Pset_fapl_core)(access, input_.bytes().size(), false));
+    require(RHOLET_HDF5(H5Pset_file_image)(access, const_cast<char*>(input_.bytes().data()), input_.bytes().size()));
     const hid_t file = held(RHOLET_HDF5(H5Fopen)("Rholet's image of a file", 0U, access));
     complex_ = held(RHOLET_HDF5(H5Tcreate)(H5T_COMPOUND, sizeof(Complex)));
-    checked(RHOLET_HDF5(H5Tinsert)(complex_, "r", std::size_t{0}, RHOLET_HDF5(H5T_NATIVE_DOUBLE_g)));
-    checked(RHOLET_HDF5(H5Tinsert)(complex_, "i", sizeof(double), RHOLET_HDF5(H5T_NATIVE_DOUBLE_g)));
+    require(RHOLET_HDF5(H5Tinsert)(complex_, "r", std::size_t{0}, RHOLET_HDF5(H5T_NATIVE_DOUBLE_g)));
+    require(RHOLET_HDF5(H5Tinsert)(complex_, "i", sizeof(double), RHOLET_HDF5(H5T_NATIVE_DOUBLE_g)));
     std::vector<std::string> names;
     const auto note = +[](hid_t, const char* name, void* list) noexcept {
       static_cast<std::vector<std::string>*>(list)->emplace_back(name);
       return 0;
     };
-    checked(RHOLET_HDF5(H5Giterate)(file, "/", nullptr, note, &names));
+    require(RHOLET_HDF5(H5Giterate)(file, "/", nullptr, note, &names));
     std::map<std::string, NpyArray> arrays;
     for (const std::string& name : names) {
       const std::size_t kept = ids_.size();
@@ -63,9 +63,13 @@ class Hdf5Reader {
   }
 
  private:
-  template <class Result>
-  Result checked(Result result) const {
+  /// HDF5 returns a negative number for a failure.
+  void require(hid_t result) const {
     if (result < 0) input_.fail(fmt::format("this HDF5 file is cut short or damaged, or it is not one of {}", code_));
+  }
+  template <class Result>
+  [[nodiscard]] Result checked(Result result) const {
+    require(result);
     return result;
   }
   hid_t held(hid_t id) { return ids_.emplace_back(checked(id)); }
@@ -89,7 +93,7 @@ class Hdf5Reader {
     input_.require_within_limit(bytes_);
     array.real.resize(std::llround(count));
     if (count > 0)
-      checked(RHOLET_HDF5(H5Dread)(dataset, has_two_parts ? complex_ : RHOLET_HDF5(H5T_NATIVE_DOUBLE_g), H5S_ALL,
+      require(RHOLET_HDF5(H5Dread)(dataset, has_two_parts ? complex_ : RHOLET_HDF5(H5T_NATIVE_DOUBLE_g), H5S_ALL,
                                    H5S_ALL, H5P_DEFAULT, array.real.data()));
     if (!has_two_parts) return array;
     for (std::size_t k = 0; 2 * k < array.real.size(); ++k) {
