@@ -93,7 +93,7 @@ Convergence Calculation::converge(const Goal& goal, Context& context, const std:
     const double residual = (density_ - input).norm() / density_.norm();
     if (!std::isfinite(residual + energy))
       throw ToleranceError("the iteration has run away; use a finer spacing, or give a temperature");
-    progress.add_cycle(lags ? std::max(residual, change) : residual, step.noise, step.is_resolved);
+    progress.add_cycle(lags ? std::max(residual, change) : residual, energy, step.noise, step.is_resolved);
     closeness_ = progress.closeness();
     report({energy, residual, progress.cycles_left()});
 

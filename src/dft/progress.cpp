@@ -24,6 +24,9 @@ constexpr double stepping_force_watch = 1.5;
 constexpr double settled_net_force = 0.02;
 /// An iteration has stalled after this many cycles without a gain of a percent.
 constexpr Index patience = 40;
+/// In hartree: a minimiser has also gained once its energy has fallen this far. An open shell may turn slowly towards
+/// its best direction, and its density then changes more in each step than it did on the saddle.
+constexpr double energy_gain = 1e-5;
 /// From this change of the density on, the levels are good to about 0.02 hartree.
 constexpr double rough_change = 0.02;
 }  // namespace tuning
@@ -47,13 +50,15 @@ double IterationProgress::rate() const {
   return std::clamp(std::isnan(seen) ? 0 : seen, tuning::convergence_rates.lower, tuning::convergence_rates.upper);
 }
 
-void IterationProgress::add_cycle(double change, double noise, bool is_resolved) {
+void IterationProgress::add_cycle(double change, double energy, double noise, bool is_resolved) {
   is_resolved_ = is_resolved;
   ++cycles_;
   if (change < 0.99 * closeness_ || density_changes_.empty())
-    std::tie(closeness_, closest_cycle_) = std::pair(change, cycles_);
+    std::tie(closeness_, last_gain_) = std::pair(change, cycles_);
+  if (scheme_ == Scheme::minimising && energy < lowest_energy_ - tuning::energy_gain)
+    std::tie(lowest_energy_, last_gain_) = std::pair(energy, cycles_);
   density_changes_.push_back(change);
-  state_.has_stalled = cycles_ - closest_cycle_ >= tuning::patience;
+  state_.has_stalled = cycles_ - last_gain_ >= tuning::patience;
   // In mixing a change is the error itself. Else it is a step, and the error is the sum of those to come.
   state_.density_error = scheme_ == Scheme::mixing ? change + noise : remainder_of(density_changes_, rate());
 }

@@ -40,7 +40,7 @@ class IterationProgress {
 
   /// `noise` is the error that the states have in their own potential. Unless they are resolved, the cycle is not the
   /// last.
-  void add_cycle(double change, double noise, bool is_resolved);
+  void add_cycle(double change, double energy, double noise, bool is_resolved);
   /// Of that cycle. They are empty unless it needs_forces().
   void add_forces(const Forces& forces);
   /// Adds the error of the states' basis to that of a cycle which has reached the goal. It may then miss it after all.
@@ -67,9 +67,9 @@ class IterationProgress {
 
   Goal goal_;
   Scheme scheme_;
-  double closeness_;
+  double closeness_, lowest_energy_ = infinity;
   bool is_resolved_ = true;
-  Index cycles_ = 0, closest_cycle_ = 0;
+  Index cycles_ = 0, last_gain_ = 0;
   std::vector<double> density_changes_, force_changes_;
   Forces forces_;
   Convergence state_;

@@ -258,7 +258,7 @@ TEST_CASE(
 TEST_CASE("an iteration that has settled misses its goal if a probe finds more than the room") {
   dft::IterationProgress progress({.density = 1e-3, .cycles = 100, .with_basis = 1e-3}, dft::Scheme::stepping, 1);
   for (int cycle = 0; !progress.has_ended(); ++cycle) {
-    progress.add_cycle(std::pow(0.01, cycle), 0, true);
+    progress.add_cycle(std::pow(0.01, cycle), 0, 0, true);
     progress.add_forces({});
   }
   for (const double share : {0.6, 1.01}) {
@@ -268,7 +268,7 @@ TEST_CASE("an iteration that has settled misses its goal if a probe finds more t
     CHECK(probed.state().density_error > progress.state().density_error);
   }
   progress.begin_anew();
-  progress.add_cycle(1e-5, 0, true);
+  progress.add_cycle(1e-5, 0, 0, true);
   CHECK(progress.cycles_left() > 3);
 }
 
@@ -278,13 +278,21 @@ TEST_CASE("states that step go on while their net force falls, but not for one t
                                     dft::Scheme::stepping, 1);
     int cycle = 0;
     for (; !progress.has_ended(); ++cycle) {
-      progress.add_cycle(1e-4 * std::pow(0.5, cycle), 0, true);
+      progress.add_cycle(1e-4 * std::pow(0.5, cycle), 0, 0, true);
       progress.add_forces(Forces::Constant(3, 100, 1.5e-4 * std::pow(factor, cycle)));
     }
     return cycle;
   };
   CHECK(cycles(1) == 2);
   CHECK(cycles(0.8) == 4);  // 1.5e-3 falls under 8e-4 in three steps
+}
+
+TEST_CASE("a minimiser has not stalled while its energy falls") {
+  for (const double fall : {0.0, 4e-6}) {
+    dft::IterationProgress progress({.density = 1e-4, .cycles = 100}, dft::Scheme::minimising, 1);
+    for (int cycle = 0; !progress.has_ended(); ++cycle) progress.add_cycle(1e-2, -fall * cycle, 0, true);
+    CHECK(progress.state().has_stalled == (fall == 0));
+  }
 }
 
 TEST_CASE("local functions refuse a cell that needs k-points, and are chosen only for many atoms with a gap") {
