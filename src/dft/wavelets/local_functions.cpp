@@ -31,6 +31,8 @@ constexpr double settled_change = 4e-3;
 constexpr double shedding = 4;
 /// The change of the density that the functions are then taken to need.
 constexpr double moved_change = 0.01;
+/// A move continues the motion if it repeats this share of the moves before.
+constexpr double onward_share = 0.5;
 /// In bohr: an atom that has moved further than this gets new functions.
 constexpr double longest_carry = 0.8;
 /// The pencil's error is this share of the density's last change.
@@ -259,7 +261,7 @@ class LocalFunctions final : public Electrons {
     next->filled_.clear();
     next->least_gain_ = std::min(tuning::first_gain, tuning::shedding * least_gain_);
     for (SpinFunctions& spin : next->spins_)
-      spin.move(orbitals_, *hamiltonian_, *next->hamiltonian_, shares.sum(), least_gain_);
+      spin.move(orbitals_, *hamiltonian_, *next->hamiltonian_, shares.sum() > tuning::onward_share, least_gain_);
     return next;
   }
 

@@ -16,11 +16,8 @@ constexpr double blocks_for_a_face = 300;
 /// An atom carries its orbitals along out to this many spacings. Further out the states are too soft to matter.
 constexpr double carried_spacings = 14;
 /// After a move, the functions keep this share of what they differ from the free atoms' orbitals. Their empty
-/// combinations are not held by the energy, and would else wander off in a long run.
+/// combinations are not held by the energy, and would else wander off in a long run. So they die down by 1% a step.
 constexpr float kept_bonding = 0.98F;
-/// And they go on by this share of their last change. Without it they lag behind the atoms, which acts as a friction.
-/// With all of it, those combinations would swing.
-constexpr double kept_motion = 0.9;
 }  // namespace tuning
 
 namespace {
@@ -247,9 +244,10 @@ void SpinFunctions::advance(const WaveletGrid& grid, const RealVector& shares) {
 }
 
 void SpinFunctions::move(const AtomFunctions& orbitals, const WaveletHamiltonian& from, const WaveletHamiltonian& to,
-                         double onward, double least_energy) {
+                         bool goes_on, double least_energy) {
   const std::shared_ptr<const Functions> now = functions_;
-  const double back = earlier_ ? tuning::kept_bonding * tuning::kept_motion * std::clamp(onward, 0.0, 1.0) : 0;
+  // x(t + h) = 2 x(t) - x(t - h) has no error that is odd in h. Any lag would act on the atoms as a friction.
+  const double back = earlier_ && goes_on ? tuning::kept_bonding : 0;
   PerThread<BoxField> fields;
   parallel_for(orbitals.groups(), [&, &all = own_functions()](Index j) {
     const Box box(to.grid(), all[j].bricks);

@@ -45,9 +45,9 @@ class SpinFunctions {
   /// Adds the first `count` of these states as a group of their own.
   void add_group(const WaveletGrid& grid, FunctionGroup states, Index count, double least_energy);
 
-  /// The free atoms' share of the functions follows the atoms. The rest goes on by `onward` times its change in the
-  /// last move, if there was one. Blocks that have become too small are dropped.
-  void move(const AtomFunctions& orbitals, const WaveletHamiltonian& from, const WaveletHamiltonian& to, double onward,
+  /// The free atoms' share of the functions follows the atoms. If their motion `goes_on`, the rest repeats its
+  /// change in the last move. Blocks that have become too small are dropped.
+  void move(const AtomFunctions& orbitals, const WaveletHamiltonian& from, const WaveletHamiltonian& to, bool goes_on,
             double least_energy);
 
  private:
