@@ -5,6 +5,7 @@
 #include "dft/wavelets/error_probe.hpp"
 #include "dft/wavelets/frontier_filling.hpp"
 #include "dft/wavelets/whole_grid.hpp"
+#include "solver/projector/levels/occupation.hpp"
 #include "solver/state/solution_record.hpp"
 
 namespace rholet::detail::dft {

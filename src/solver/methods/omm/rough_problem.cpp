@@ -1,5 +1,6 @@
 #include "solver/methods/omm/rough_problem.hpp"
 
+#include "base/core/lapack.hpp"
 #include "solver/methods/omm/cholesky_orbitals.hpp"
 #include "solver/projector/pencil/local_factor.hpp"
 #include "solver/projector/recursion/zero_temperature.hpp"

@@ -6,6 +6,7 @@
 
 #include "algebra/matrix/blocks/skipping.hpp"
 #include "base/core/threads.hpp"
+#include "base/kernels/block_size.hpp"
 
 namespace rholet::detail {
 
