@@ -42,7 +42,9 @@ def beside_espresso(name: str, atoms: Any, options: str = "") -> list[object]:
     with tempfile.TemporaryDirectory() as path:
         folder = Path(path)
         found = solve(folder, atoms, f"{options} --save-pseudopotentials {folder}")
-        mesh, temperature, cutoff = (found.fields[key] for key in ("kpoints", "temperature", "cutoff"))
+        mesh, temperature = found.fields["kpoints"], found.fields["temperature"]
+        # Local functions have no cutoff, so the ladder then starts at that of Rholet's waves.
+        cutoff = first_cutoff = found.fields["cutoff"] or solve(folder, atoms, "--method subspace").fields["cutoff"]
         exact = answer_of(solve(folder, atoms, "--kpoints {},{},{} ".format(*mesh) + f"--temperature {temperature} "
                                 f"--spacing {0.75 * found.fields['spacing']} --tolerance 2e-4"))
 
@@ -56,7 +58,7 @@ def beside_espresso(name: str, atoms: Any, options: str = "") -> list[object]:
         while True:
             other = espresso(folder, atoms, mesh, temperature, cutoff, thresholds[0])
             energy, force = errors(other)
-            if energy <= ENERGY_LIMIT and force <= FORCE_LIMIT or cutoff > 2 * found.fields["cutoff"]:
+            if energy <= ENERGY_LIMIT and force <= FORCE_LIMIT or cutoff > 2 * first_cutoff:
                 break
             if energy <= ENERGY_LIMIT and len(thresholds) > 1:
                 thresholds.pop(0)
