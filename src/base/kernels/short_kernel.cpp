@@ -22,6 +22,7 @@ using FourWords = Registers<4>::Words;
 
 // Each instruction set gives three operations. repeat() loads four words into every quarter of a register, spread()
 // gives each quarter one of those words, and dot() multiplies the halves of each word and adds them up.
+// Their targets equal those of their callers, or Clang would not inline their assembly.
 struct InFour : Registers<4> {
   static void repeat(const FourWords& four, Words& out) { out = four; }
   static void spread(const FourWords& four, int part, Words& out) { out = Words{} + four[part]; }
@@ -41,19 +42,19 @@ struct InFour : Registers<4> {
 
 #ifdef __x86_64__
 struct InEight : Registers<8> {
-  [[gnu::target("avx2")]] static void repeat(const FourWords& four, Words& out) {
+  [[gnu::target("avx2,fma")]] static void repeat(const FourWords& four, Words& out) {
     asm("vbroadcasti128 %1, %0" : "=x"(out) : "m"(four));
   }
-  [[gnu::target("avx2")]] static void spread(const FourWords& four, int part, Words& out) {
+  [[gnu::target("avx2,fma")]] static void spread(const FourWords& four, int part, Words& out) {
     repeat(four, out);
     out = part == 0 ? __builtin_shufflevector(out, out, 0, 0, 0, 0, 5, 5, 5, 5)
                     : __builtin_shufflevector(out, out, 2, 2, 2, 2, 7, 7, 7, 7);
   }
-  [[gnu::target("avx2")]] static void dot(const Words& a, const Words& b, Words& out) {
+  [[gnu::target("avx2,fma")]] static void dot(const Words& a, const Words& b, Words& out) {
     asm("vpmaddwd %2, %1, %0" : "=x"(out) : "x"(a), "x"(b));
   }
   /// In one piece, or the compiler would put off the sums, and spill their terms.
-  [[gnu::target("avx2")]] static void add_dot(const Words& a, const Words& b, Words& sum) {
+  [[gnu::target("avx2,fma")]] static void add_dot(const Words& a, const Words& b, Words& sum) {
     Words term;
     asm("vpmaddwd %3, %2, %1; vpaddd %1, %0, %0" : "+x"(sum), "=&x"(term) : "x"(a), "x"(b));
   }
@@ -170,7 +171,7 @@ template <class Result, class... Arguments>
 }
 
 template <class Result, class... Arguments>
-[[gnu::target("avx512bw,avx512vnni"), gnu::flatten]] Result run_with_vnni(Arguments... arguments) {
+[[gnu::target("avx512bw"), gnu::flatten]] Result run_with_vnni(Arguments... arguments) {
   return multiply_all<InSixteen<true>>(arguments...);
 }
 #endif
