@@ -24,7 +24,8 @@ def read_triangle(path: Path, size: int) -> Any:
 
 def cell_from_cp2k(folder: str) -> dict[str, Any]:
     """What a WaterCell takes."""
-    names, places, sides = ice((2, 2, 2))
+    atoms = ice((2, 2, 2))
+    names, places, sides = atoms.get_chemical_symbols(), atoms.positions, atoms.cell.lengths()
     lines = ["&FORCE_EVAL", "&DFT", "BASIS_SET_FILE_NAME BASIS_MOLOPT", "POTENTIAL_FILE_NAME GTH_POTENTIALS",
              "&MGRID", "CUTOFF 240", "&END", "&XC", "&XC_FUNCTIONAL PADE", "&END", "&END",
              "&SCF", "EPS_SCF 1e-4", "&OT", "MINIMIZER DIIS", "&END", "&END", "&PRINT"]
