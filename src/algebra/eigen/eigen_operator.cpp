@@ -44,7 +44,7 @@ auto EigenOperator<Scalar>::inverse(double shift, double spread) const -> Invers
 
 template <class Scalar>
 EigenOperator<Scalar> eigen_operator(Source<Scalar>& source, bool will_factorise, const Context& context) {
-  EigenOperator<Scalar> result{.size = source.size(), .h = {}, .norm = source.bounds().magnitude()};
+  EigenOperator<Scalar> result{.rows = source.size(), .h = {}, .norm = source.bounds().magnitude()};
   if (!source.has_overlap()) result.floor = source.bounds().lower;
   const GridHamiltonian* grid = source.grid();
   if (grid == nullptr) {

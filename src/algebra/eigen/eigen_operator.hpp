@@ -19,7 +19,7 @@ struct EigenOperator {
     bool indefinite = false;  // known only if factorised
   };
 
-  Index size = 0;
+  RowShare rows;  // only the search for the lowest level takes vectors that a team shares
   Apply<Scalar> h;
   Apply<Scalar> s = {};      // none is the identity
   double norm = 0;           // about ||H||
@@ -28,9 +28,8 @@ struct EigenOperator {
   std::function<Apply<Scalar>(double level, double spread)> preconditioner = {};
   /// Null where a factorisation would cost too much.
   const BandPencil<Scalar>* band = nullptr;
-  /// Only the search for the lowest level takes vectors that a team shares.
-  RowShare rows = size;
 
+  [[nodiscard]] Index size() const { return rows.size(); }
   [[nodiscard]] Vectors<Scalar> overlap_times(const Vectors<Scalar>& x) const { return s ? s(x) : x; }
   [[nodiscard]] Apply<Scalar> shifted(double shift) const;
   [[nodiscard]] Inverse inverse(double shift, double spread) const;

@@ -12,8 +12,6 @@ namespace tuning {
 constexpr int warm_empty_steps = 2;
 /// Under a tiny gap, its steps from random vectors stop growing at this many.
 constexpr int most_cold_steps = 1000;
-/// A level that lies higher than this share of the clearance may be a lifted state, so the lift is raised.
-constexpr double share_under_clearance = 0.75;
 /// Sternheimer's equation is solved to this residual.
 constexpr double response_residual = 0.07;
 /// It covers what that solution still lacks.
@@ -53,16 +51,13 @@ auto EmptyStates::lowest(const Vectors<double>& start, Context& context) const -
   const Apply<double> damped = [&](const Vectors<double>& x) -> Vectors<double> {
     return damping.asDiagonal() * preconditioner_(damping.asDiagonal() * x);
   };
-  for (double clearance = scales_.clearance;; clearance *= 4) {
-    const EigenOperator<double> problem{
-        .size = grid_.size(), .h = [&](const auto& x) { return lifted(x, clearance); }, .rows = grid_.rows()};
-    Lowest found =
-        lowest_level_above(filled_.upper, problem, damped, 2 * scales_.kinetic, is_warm ? start : Vectors<double>(),
-                           is_warm ? tuning::warm_empty_steps : scales_.cold_steps, context);
-    if (!(found.energy > filled_.upper + tuning::share_under_clearance * clearance) ||
-        clearance > 2 * grid_.bounds().width())
-      return found;
-  }
+  const auto with_lift = [this](double clearance) {
+    return EigenOperator<double>{grid_.rows(), [this, clearance](const auto& x) { return lifted(x, clearance); }};
+  };
+  return lowest_level_above<double>(filled_.upper,
+                                    {with_lift, filled_.upper, {scales_.clearance, 2 * grid_.bounds().width()}}, damped,
+                                    2 * scales_.kinetic, is_warm ? start : Vectors<double>(),
+                                    is_warm ? tuning::warm_empty_steps : scales_.cold_steps, context);
 }
 
 auto EmptyStates::response(double states, std::uint64_t seed) const -> Response {

@@ -31,10 +31,10 @@ class EigenSolver {
   EigenSolver(const EigenOperator<Scalar>& problem, const IterativeRequest<Scalar>& request, Index block,
               Context& context)
       : space(problem), block(block), problem_(problem), request_(request), context_(context) {
-    context.require_memory(16 * sizeof(Scalar) * as_real(problem.size) * as_real(block), "the eigensolver",
+    context.require_memory(16 * sizeof(Scalar) * as_real(problem.size()) * as_real(block), "the eigensolver",
                            "ask for fewer states");
     if (request.guess.size() > 0) space.add(request.guess.leftCols(std::min(request.guess.cols(), request.count)));
-    space.add(random_vectors<Scalar>(problem.size, std::max<Index>(block - space.dimension(), 2), 11));
+    space.add(random_vectors<Scalar>(problem.size(), std::max<Index>(block - space.dimension(), 2), 11));
     if (space.dimension() < block) throw_not_positive_definite();
     space.rayleigh_ritz(block);
   }
@@ -93,7 +93,7 @@ class EigenSolver {
   void search_under_guess() {
     const Index count = request_.count;
     if (required_ > count && is_guess_complete()) required_ = count;
-    double wanted = tuning::search_gain * std::sqrt(as_real(problem_.size));
+    double wanted = tuning::search_gain * std::sqrt(as_real(problem_.size()));
     for (int step = 0; required_ > count && step < tuning::most_search_steps && unfinished(); ++step) {
       subspace_step(space, inverse.apply, active_residuals(block));
       wanted *= std::abs((space.values()[count - 1] - shift) / (space.values()[count] - shift));
@@ -178,7 +178,7 @@ void subspace_step(SearchSpace<Scalar>& space, const Apply<Scalar>& inverse, con
 template <class Scalar>
 IterativeResult<Scalar> subspace_iteration(const EigenOperator<Scalar>& problem,
                                            const IterativeRequest<Scalar>& request, Context& context) {
-  EigenSolver<Scalar> solver(problem, request, block_size(request.count, problem.size), context);
+  EigenSolver<Scalar> solver(problem, request, block_size(request.count, problem.size()), context);
   solver.shift_below_spectrum();
   solver.search_under_guess();
   while (solver.unfinished()) {
@@ -196,8 +196,8 @@ IterativeResult<Scalar> subspace_iteration(const EigenOperator<Scalar>& problem,
 template <class Scalar>
 IterativeResult<Scalar> davidson(const EigenOperator<Scalar>& problem, const IterativeRequest<Scalar>& request,
                                  Context& context) {
-  EigenSolver<Scalar> solver(problem, request, block_size(request.count, problem.size), context);
-  context.require_memory(24 * sizeof(Scalar) * as_real(problem.size) * as_real(solver.block), "Davidson's method",
+  EigenSolver<Scalar> solver(problem, request, block_size(request.count, problem.size()), context);
+  context.require_memory(24 * sizeof(Scalar) * as_real(problem.size()) * as_real(solver.block), "Davidson's method",
                          "ask for fewer states");
   while (solver.unfinished()) {
     Vectors<Scalar> directions = solver.active_residuals(solver.block);
@@ -215,7 +215,7 @@ IterativeResult<Scalar> psd_id(const EigenOperator<Scalar>& problem, const Itera
                                Context& context) {
   constexpr Index guards = 4;
   constexpr int patience = 12;  // inside a tight cluster test 5.2 may never pass
-  EigenSolver<Scalar> solver(problem, request, std::min(problem.size, request.count + guards), context);
+  EigenSolver<Scalar> solver(problem, request, std::min(problem.size(), request.count + guards), context);
   solver.shift_below_spectrum();
   solver.search_under_guess();
   RealVector previous;

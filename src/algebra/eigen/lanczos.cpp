@@ -32,8 +32,7 @@ RHOLET_VECTORISED double subtract_and_dot(double factor, const double* x, const 
 
 RitzValue ritz_value(const Tridiagonal& t, Index which) {
   const auto pairs = hermitian_eigenpairs(tridiagonal_matrix(t, 0));
-  return {pairs.values[which], std::abs(t.below.back() * pairs.vectors(Eigen::indexing::last, which)),
-          pairs.vectors.col(which)};
+  return {pairs.values[which], std::abs(t.below.back() * pairs.vectors(Eigen::indexing::last, which))};
 }
 
 }  // namespace
@@ -76,10 +75,9 @@ double LanczosRun<Scalar>::norm_of(const Vectors<Scalar>& x) const {
 }
 
 template <class Scalar>
-const Tridiagonal& LanczosRun<Scalar>::extend_to(int steps, const std::function<void(const Vectors<Scalar>&)>& visit) {
+const Tridiagonal& LanczosRun<Scalar>::extend_to(int steps) {
   Tridiagonal& t = tridiagonal_;
   for (Index step = std::ssize(t.diagonal); step < steps && !has_ended_; ++step) {
-    if (visit) visit(current_);
     Vectors<Scalar> next = apply_(current_);
     // The passes are fused, as they take as long as a product with a sparse matrix.
     const Index count = next.size() * (is_complex<Scalar> ? 2 : 1);
@@ -103,17 +101,14 @@ const Tridiagonal& LanczosRun<Scalar>::extend_to(int steps, const std::function<
 }
 
 template <class Scalar>
-Tridiagonal lanczos(const Apply<Scalar>& apply, const RowShare& rows, int steps, std::uint64_t seed,
-                    const std::function<void(const Vectors<Scalar>&)>& visit) {
-  return LanczosRun<Scalar>(apply, rows, seed).extend_to(steps, visit);
+Tridiagonal lanczos(const Apply<Scalar>& apply, const RowShare& rows, int steps, std::uint64_t seed) {
+  return LanczosRun<Scalar>(apply, rows, seed).extend_to(steps);
 }
 
 template class LanczosRun<double>;
 template class LanczosRun<Complex>;
 
-template Tridiagonal lanczos(const Apply<double>&, const RowShare&, int, std::uint64_t,
-                             const std::function<void(const Vectors<double>&)>&);
-template Tridiagonal lanczos(const Apply<Complex>&, const RowShare&, int, std::uint64_t,
-                             const std::function<void(const Vectors<Complex>&)>&);
+template Tridiagonal lanczos(const Apply<double>&, const RowShare&, int, std::uint64_t);
+template Tridiagonal lanczos(const Apply<Complex>&, const RowShare&, int, std::uint64_t);
 
 }  // namespace rholet::detail

@@ -21,8 +21,7 @@ using Apply = std::function<Vectors<Scalar>(const Vectors<Scalar>&)>;
 
 struct RitzValue {
   double value = 0;
-  double residual = 0;           // an eigenvalue lies this near
-  RealVector coefficients = {};  // of the Ritz vector, in the Lanczos vectors
+  double residual = 0;  // an eigenvalue lies this near
 };
 
 /// The tridiagonal matrix of a Lanczos run.
@@ -51,7 +50,7 @@ class LanczosRun {
   /// With a `metric` M, the operator need only be Hermitian in the inner product x^H M y.
   LanczosRun(const Apply<Scalar>& apply, const RowShare& rows, std::uint64_t seed = 1, Apply<Scalar> metric = {});
   /// Goes on until it has this many steps in all.
-  const Tridiagonal& extend_to(int steps, const std::function<void(const Vectors<Scalar>&)>& visit = {});
+  const Tridiagonal& extend_to(int steps);
 
  private:
   [[nodiscard]] double norm_of(const Vectors<Scalar>& x) const;
@@ -65,10 +64,8 @@ class LanczosRun {
 };
 
 /// Runs from the random vector of a `seed` without reorthogonalisation, and stops early in an invariant subspace.
-/// `visit`, if given, sees each Lanczos vector.
 template <class Scalar>
-Tridiagonal lanczos(const Apply<Scalar>& apply, const RowShare& rows, int steps, std::uint64_t seed = 1,
-                    const std::function<void(const Vectors<Scalar>&)>& visit = {});
+Tridiagonal lanczos(const Apply<Scalar>& apply, const RowShare& rows, int steps, std::uint64_t seed = 1);
 
 /// lanczos() on anything with apply() and size().
 template <class Matrix>

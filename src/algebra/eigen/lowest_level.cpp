@@ -11,12 +11,17 @@ namespace tuning {
 constexpr Index empty_vectors = 2;
 /// After its least steps it takes at most this many more, and then gives a mere upper bound.
 constexpr int most_further_steps = 100;
+/// A level that lies higher than this share of the lift may be a lifted state.
+constexpr double share_under_lift = 0.75;
+/// The lift then grows by this factor.
+constexpr double lift_growth = 4;
 }  // namespace tuning
 
+namespace {
+
 template <class Scalar>
-LowestLevel<Scalar> lowest_level_above(double homo, const EigenOperator<Scalar>& problem,
-                                       const Apply<Scalar>& preconditioner, double height, const Vectors<Scalar>& start,
-                                       int least_steps, Context& context) {
+LowestLevel<Scalar> lowest_level(double homo, const EigenOperator<Scalar>& problem, const Apply<Scalar>& preconditioner,
+                                 double height, const Vectors<Scalar>& start, int least_steps, Context& context) {
   SearchSpace<Scalar> space(problem);
   space.add(start.size() > 0
                 ? start
@@ -37,9 +42,22 @@ LowestLevel<Scalar> lowest_level_above(double homo, const EigenOperator<Scalar>&
   }
 }
 
-template LowestLevel<double> lowest_level_above(double, const EigenOperator<double>&, const Apply<double>&, double,
+}  // namespace
+
+template <class Scalar>
+LowestLevel<Scalar> lowest_level_above(double homo, const LiftedProblem<Scalar>& problem,
+                                       const Apply<Scalar>& preconditioner, double height, const Vectors<Scalar>& start,
+                                       int least_steps, Context& context) {
+  for (double lift = problem.lifts.lower;; lift *= tuning::lift_growth) {
+    LowestLevel<Scalar> found =
+        lowest_level(homo, problem.with_lift(lift), preconditioner, height, start, least_steps, context);
+    if (!(found.energy > problem.base + tuning::share_under_lift * lift) || lift > problem.lifts.upper) return found;
+  }
+}
+
+template LowestLevel<double> lowest_level_above(double, const LiftedProblem<double>&, const Apply<double>&, double,
                                                 const Vectors<double>&, int, Context&);
-template LowestLevel<Complex> lowest_level_above(double, const EigenOperator<Complex>&, const Apply<Complex>&, double,
+template LowestLevel<Complex> lowest_level_above(double, const LiftedProblem<Complex>&, const Apply<Complex>&, double,
                                                  const Vectors<Complex>&, int, Context&);
 
 }  // namespace rholet::detail

@@ -11,11 +11,18 @@ struct LowestLevel {
   Vectors<Scalar> vectors = {};
 };
 
-/// The lowest level of a problem whose filled states were lifted away, by Davidson's method, to the accuracy of an edge
-/// of the gap above `homo`. The preconditioner is about 1 / `height` on that level. It starts from random vectors if
-/// `start` is empty.
+/// A problem whose filled states can be lifted out of the way.
 template <class Scalar>
-LowestLevel<Scalar> lowest_level_above(double homo, const EigenOperator<Scalar>& problem,
+struct LiftedProblem {
+  std::function<EigenOperator<Scalar>(double lift)> with_lift;
+  double base = 0;  // the filled states then lie at least the lift above this
+  Interval lifts;   // the first one, and one that clears the whole spectrum
+};
+
+/// Its lowest empty level, by Davidson's method, to the accuracy of an edge of the gap above `homo`. The preconditioner
+/// is about 1 / `height` on that level. It starts from random vectors if `start` is empty.
+template <class Scalar>
+LowestLevel<Scalar> lowest_level_above(double homo, const LiftedProblem<Scalar>& problem,
                                        const Apply<Scalar>& preconditioner, double height, const Vectors<Scalar>& start,
                                        int least_steps, Context& context);
 

@@ -80,7 +80,7 @@ void SearchSpace<Scalar>::add(Vectors<Scalar> directions) {
         round == 0 ? RealVector((squares > 1e-280).select(squares.rsqrt(), 0)) : RealVector::Ones(squares.size());
     const auto pairs = hermitian_eigenpairs<Scalar>(scale.asDiagonal() * overlaps * scale.asDiagonal());
     const Index rank =
-        std::min((pairs.values.array() > (round == 0 ? 1e-13 : 1e-3)).count(), problem_.size - dimension());
+        std::min((pairs.values.array() > (round == 0 ? 1e-13 : 1e-3)).count(), problem_.size() - dimension());
     const Dense<Scalar> mixing = scale.asDiagonal() * pairs.vectors.rightCols(rank) *
                                  pairs.values.tail(rank).cwiseSqrt().cwiseInverse().asDiagonal();
     mix(directions, mixing);

@@ -59,10 +59,10 @@ Solution<Scalar> solve_by_subspace(const Job<Scalar>& job) {
   const Target& target = job.target;
   const double tolerance = job.aim;
   const double resolution = tuning::least_relative_gap * problem.norm;
-  const double cold = thermal_clearance(target, problem.size, tolerance);
+  const double cold = thermal_clearance(target, problem.size(), tolerance);
 
   // Residuals are measured in the 2-norm, and the error of P follows them through S^-1.
-  const OverlapSpectrum overlaps = problem.s ? overlap_spectrum(problem.s, problem.size) : OverlapSpectrum{1, 1};
+  const OverlapSpectrum overlaps = problem.s ? overlap_spectrum(problem.s, problem.size()) : OverlapSpectrum{1, 1};
   const double overlap_factor = std::sqrt(overlaps.largest) / overlaps.least;
   // A filled vector with residual r turns by at most ||r|| over its distance from the first empty level. The density
   // can take three times the relative error of P.
@@ -101,12 +101,13 @@ Solution<Scalar> solve_by_subspace(const Job<Scalar>& job) {
   }
 
   for (int iterations = 0;;) {
-    request.count = std::min(request.count, problem.size);
+    request.count = std::min(request.count, problem.size());
     IterativeResult<Scalar> found = subspace_iteration(problem, request, job.context);
     iterations += static_cast<int>(found.history.size());
     const RealVector values = found.values.head(request.count);
     Occupations occupations = occupy(values, target);
-    if (found.converged && request.count < problem.size && values[request.count - 1] < occupations.outcome.mu + cold) {
+    if (found.converged && request.count < problem.size() &&
+        values[request.count - 1] < occupations.outcome.mu + cold) {
       request.count += std::max<Index>(4, request.count / 2);
       request.guess = std::move(found.vectors);
       continue;
@@ -116,7 +117,7 @@ Solution<Scalar> solve_by_subspace(const Job<Scalar>& job) {
     outcome.error = sensitivities(values, occupations).cwiseProduct(found.residual_norms.head(request.count)).norm() +
                     (cold > 0 ? share::frozen_occupations * tolerance : 0);
     outcome.rounding = occupations.filled.size() > 0
-                           ? 8 * epsilon * std::sqrt(as_real(problem.size)) * std::max(1.0, overlap_factor)
+                           ? 8 * epsilon * std::sqrt(as_real(problem.size())) * std::max(1.0, overlap_factor)
                            : 0;
     if (!found.converged && outcome.error > job.options.tolerance) {
       throw ToleranceError(
@@ -133,7 +134,7 @@ Solution<Scalar> solve_by_subspace(const Job<Scalar>& job) {
     const auto vectors = std::make_shared<const Dense<Scalar>>(found.vectors);
     Solution<Scalar> solution = fill_states<Scalar>(job, values, vectors, std::move(occupations));
     solution.memory.states.keep(vectors);
-    solution.cost = iterations * subspace_step_cost(problem.size, as_real(found.vectors.cols()));
+    solution.cost = iterations * subspace_step_cost(problem.size(), as_real(found.vectors.cols()));
     return solution;
   }
 }

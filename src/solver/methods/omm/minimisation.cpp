@@ -60,8 +60,6 @@ constexpr int filled_end_steps = 16;
 constexpr int homo_steps = 60;
 /// The search for the lumo takes at least this many steps, in which a lone level under a band outgrows it.
 constexpr int lumo_steps = 12;
-/// A level that it finds above this share of the filled states' lift may be one of them.
-constexpr double share_under_lift = 0.8;
 }  // namespace tuning
 
 template <class Scalar>
@@ -303,20 +301,16 @@ Gap Minimisation<Scalar>::edges(Vectors<Scalar>& lumo) const {
     start = precondition(precondition(random_vectors<Scalar>(s_.size(), 2, 14)));
     start.col(0) = lumo;
   }
-  // The filled states are lifted well above the lumo. If that lies higher than was thought, they rise further.
-  for (double lift = 2 * height;; lift *= 4) {
-    const EigenOperator<Scalar> lifted{
-        .size = s_.size(),
-        .h = [&](const Block& x) -> Block { return rough_h_(x) + lift * sums(amplitudes(x)); },
-        .s = rough_s_};
-    const LowestLevel<Scalar> lowest = lowest_level_above<Scalar>(
-        homo - level, lifted, [this](const Block& x) { return precondition(x); }, height, start, tuning::lumo_steps,
-        context_);
-    lumo = lowest.vectors.leftCols(1);
-    const double energy = level + lowest.energy;
-    if (!(energy > shift_ + tuning::share_under_lift * lift))
-      return {c_.layout().columns, {homo, energy}, homo, lowest.is_edge ? std::optional(energy) : std::nullopt};
-  }
+  const auto with_lift = [&](double lift) {
+    return EigenOperator<Scalar>{
+        s_.size(), [&, lift](const Block& x) -> Block { return rough_h_(x) + lift * sums(amplitudes(x)); }, rough_s_};
+  };
+  const LowestLevel<Scalar> lowest = lowest_level_above<Scalar>(
+      homo - level, {with_lift, shift_ - level, {2 * height, infinity}},
+      [this](const Block& x) { return precondition(x); }, height, start, tuning::lumo_steps, context_);
+  lumo = lowest.vectors.leftCols(1);
+  const double energy = level + lowest.energy;
+  return {c_.layout().columns, {homo, energy}, homo, lowest.is_edge ? std::optional(energy) : std::nullopt};
 }
 
 template class Minimisation<double>;
