@@ -48,7 +48,8 @@ RealVector window_filter(Interval window, Interval range);
 
 /// What it costs to find about so many `levels` in a window.
 template <class Scalar>
-double window_cost(const CsrMatrix<Scalar>& hamiltonian, Interval window, Interval range, double levels);
+double window_cost(const CsrMatrix<Scalar>& hamiltonian, Interval window, Interval range, double levels,
+                   Precision precision);
 
 /// The shortest series whose error is within `accuracy`, relative to P. A window that has failed was too narrow: it is
 /// then taken as wide as it can be, or at a temperature not at all.
