@@ -194,7 +194,9 @@ auto Minimisation<Scalar>::best_step(const Matrix& residual, const Matrix& direc
   Block weighted = outside;
   Eigen::Vector2d slope = Eigen::Vector2d::Zero();
   for (Index k = 0; k < count; ++k) {
-    const Block images = directions[k]->apply(both);
+    Block images = directions[k]->apply(both);
+    // A direction in which one orbital prevails may nearly miss the probes. Steps would overshoot, and it would grow.
+    images *= directions[k]->norm() / (size_of(images.leftCols(width)) + 1e-300);
     outside.middleCols(k * width, width) = images.leftCols(width);
     weighted.middleCols(k * width, width) = images.rightCols(width);
     slope[k] = inner_product(*directions[k], residual);

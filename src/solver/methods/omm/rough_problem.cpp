@@ -110,7 +110,7 @@ auto RoughProblem<Scalar>::projector(Context& context) const -> Matrix {
   // With a given mu the count of states must be readable from the trace.
   const double truncation = std::min(noise * std::sqrt(states), is_counted_ ? infinity : tuning::largest_truncation);
   const double distance = is_counted_ ? noise / 4 : std::min(noise, tuning::count_slack / as_real(y_.size())) / 4;
-  Schedule schedule = Schedule::rough(bounds_, gap_.free);
+  Schedule schedule(Recursion::sp2, bounds_, gap_.free);
   const double each = truncation / std::sqrt(schedule.outlook(distance).steps + 1);
   Iteration<Matrix> iteration(hamiltonian_, context);
   iteration.allow_single_precision(1);

@@ -13,8 +13,6 @@ namespace tuning {
 constexpr double sign_scale_cap = 1.25;
 /// The same for squarings, in water.
 constexpr double sp2_scale_cap = 1.18;
-/// The same for a rough projector. With the lower cap, the first orbitals of ice in DZVP were too poor to converge.
-constexpr double rough_scale_cap = 1.25;
 /// While the gap's image is narrower than this, the iterate is still about as sparse as H.
 constexpr double early_gap = 0.05;
 /// Squarings then scale by up to this.
@@ -54,12 +52,6 @@ Schedule::Schedule(Recursion recursion, Interval bounds, Interval gap, double fi
       gap_(gap),
       least_weight_(std::clamp(2 * fill, tuning::least_step_weight, 2.0)) {}
 
-Schedule Schedule::rough(Interval bounds, Interval gap) {
-  Schedule schedule(Recursion::sp2, bounds, gap);
-  schedule.is_rough_ = true;
-  return schedule;
-}
-
 Step Schedule::choose() const {
   const double middle = gap_.middle();
   const double offset = (middle - spectrum_.middle()) / (spectrum_.width() / 2);
@@ -67,8 +59,7 @@ Step Schedule::choose() const {
   if (recursion_ == Recursion::sp2 || (recursion_ == Recursion::sign && std::abs(offset) > tuning::off_centre)) {
     if (!last_) return Step::affine(spectrum_.middle(), spectrum_.width() / 2);
     if (converging) return Step::towards(last_->quadratic > 0 ? 1 : -1);
-    const double late_cap = is_rough_ ? tuning::rough_scale_cap : tuning::sp2_scale_cap;
-    const double cap = gap_.width() < tuning::early_gap ? tuning::early_scale_cap : late_cap;
+    const double cap = gap_.width() < tuning::early_gap ? tuning::early_scale_cap : tuning::sp2_scale_cap;
     const double end = middle < 0 ? 1 : -1;
     return Step::towards(end, std::min(cap, 4 / (3 + (end > 0 ? gap_.upper : -gap_.lower))));
   }

@@ -55,8 +55,6 @@ class Schedule {
  public:
   /// `fill` is the share of the entries of H that are stored.
   Schedule(Recursion recursion, Interval bounds, Interval gap, double fill = 0);
-  /// SP2 in fewer steps, for a projector so rough that each step's truncation matters more than the fill.
-  static Schedule rough(Interval bounds, Interval gap);
 
   /// The next step; the first maps H into [-1, 1].
   Step next();
@@ -85,7 +83,6 @@ class Schedule {
   [[nodiscard]] Step choose() const;
 
   Recursion recursion_;
-  bool is_rough_ = false;
   Interval spectrum_, gap_, folded_{-1, 1};
   double least_weight_;
   std::optional<Step> last_;
