@@ -252,8 +252,10 @@ template <class Scalar>
 Outcome Minimisation<Scalar>::run(double aim, const Pace& pace) {
   const double rounding = 16 * epsilon * spectra_.overlaps.upper / spectra_.overlaps.lower *
                           std::max(spectra_.energies.magnitude() / spectra_.gap.width(), 1.0);
-  // What conjugate gradients still have to go is at most about this many of their steps.
-  const double steps_left_in_error = std::max(1.0, std::sqrt((spectra_.gap.upper - shift_) / spectra_.gap.width()) / 2);
+  // What conjugate gradients still have to go, in their steps. The last ones may be short by chance, so it is at least
+  // what their lasting rate (s - 1) / (s + 1) gives, with s the root of the condition number.
+  const double root_condition = std::sqrt((spectra_.gap.upper - shift_) / spectra_.gap.width());
+  const Interval steps_to_go{(root_condition - 1) / 2, std::max(1.0, root_condition / 2)};
   Outcome outcome;
   std::optional<Matrix> before;
   double rate = tuning::first_rate;
@@ -273,7 +275,7 @@ Outcome Minimisation<Scalar>::run(double aim, const Pace& pace) {
     if (!outcome.history.empty())
       rate = std::clamp(size / outcome.history.back(), tuning::fastest_rate, tuning::slowest_rate);
     outcome.history.push_back(size);
-    outcome.error = size * std::min(rate / (1 - rate), steps_left_in_error);
+    outcome.error = size * std::clamp(rate / (1 - rate), steps_to_go.lower, steps_to_go.upper);
     if (outcome.error <= aim || (size < rounding && rate > tuning::stalled_rate) || size < epsilon) break;
     expected = rate * size;
     const double steps_left = std::log(aim / outcome.error) / std::log(std::min(rate, tuning::slowest_lasting_rate));
