@@ -100,7 +100,7 @@ class PolynomialSolve {
     const Index terms = plan_.series.size();
     const Index moments = plan_.window ? 0 : std::llround(tuning::entropy_terms * as_real(terms));
     const double of_sketch =
-        plan_.window ? window_cost(hamiltonian_, *plan_.window, plan_.range, plan_.levels, precision_) : 0;
+        plan_.window ? window_cost(hamiltonian_, *plan_.window, plan_.range, plan_.levels, passes(), precision_) : 0;
     const double cost =
         tuning::cost_with_last_stages * (cost_of(as_real(probing.vectors()), terms + moments / 2) + of_sketch);
     if (request_.pace.is_overtaken && request_.pace.is_overtaken(cost)) throw Overtaken();

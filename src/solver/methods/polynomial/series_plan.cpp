@@ -133,7 +133,8 @@ NodeRange chosen_window(const CsrMatrix<Scalar>& hamiltonian, const StateCounts&
     const double terms = std::log(std::sqrt(n) / accuracy) / half_angle_of(nodes, survey);
     return series_cost<Scalar>(n, as_real(hamiltonian.values.size()), std::min(n, tuning::usual_vectors), terms,
                                Precision::single) +
-           window_cost(hamiltonian, energies_of(nodes, survey), range, as_real(levels), Precision::single);
+           window_cost(hamiltonian, energies_of(nodes, survey), range, as_real(levels), tuning::bump_passes,
+                       Precision::single);
   };
   NodeRange best;
   double least_cost = infinity;
@@ -223,11 +224,11 @@ RealVector window_filter(Interval window, Interval range) {
 }
 
 template <class Scalar>
-double window_cost(const CsrMatrix<Scalar>& hamiltonian, Interval window, Interval range, double levels,
+double window_cost(const CsrMatrix<Scalar>& hamiltonian, Interval window, Interval range, double levels, int passes,
                    Precision precision) {
   constexpr double spare_vectors = 48;  // the sketch grows by whole panels
   return series_cost<Scalar>(as_real(hamiltonian.size), as_real(hamiltonian.values.size()), levels + spare_vectors,
-                             as_real((tuning::bump_passes + 1) * filter_terms(window, range)), precision) +
+                             as_real((passes + 1) * filter_terms(window, range)), precision) +
          cost_of_levels<Scalar>(hamiltonian.size, levels);
 }
 
@@ -310,8 +311,8 @@ void fill_from_moments(const RealVector& moments, Index terms, Interval range, c
   outcome.entropy_error = moments[0] * entropy.tail(entropy.size() - count).cwiseAbs().sum();
 }
 
-template double window_cost(const CsrMatrix<double>&, Interval, Interval, double, Precision);
-template double window_cost(const CsrMatrix<Complex>&, Interval, Interval, double, Precision);
+template double window_cost(const CsrMatrix<double>&, Interval, Interval, double, int, Precision);
+template double window_cost(const CsrMatrix<Complex>&, Interval, Interval, double, int, Precision);
 template SeriesPlan plan_series(const CsrMatrix<double>&, const ProjectorRequest&, double, bool, Context&);
 template SeriesPlan plan_series(const CsrMatrix<Complex>&, const ProjectorRequest&, double, bool, Context&);
 

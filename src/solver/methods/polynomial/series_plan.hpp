@@ -46,9 +46,9 @@ struct SeriesPlan {
 /// The series that passes the levels of a window.
 RealVector window_filter(Interval window, Interval range);
 
-/// What it costs to find about so many `levels` in a window.
+/// What it costs to find about so many `levels` in a window, with so many `passes` of its filter after the first.
 template <class Scalar>
-double window_cost(const CsrMatrix<Scalar>& hamiltonian, Interval window, Interval range, double levels,
+double window_cost(const CsrMatrix<Scalar>& hamiltonian, Interval window, Interval range, double levels, int passes,
                    Precision precision);
 
 /// The shortest series whose error is within `accuracy`, relative to P. A window that has failed was too narrow: it is
