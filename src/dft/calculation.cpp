@@ -12,6 +12,8 @@ constexpr double error_of_a_move = 0.3;
 constexpr double extrapolation_damping = 1e-6;
 /// A share over this means that the atoms have left their path, as in a relaxation.
 constexpr double largest_extrapolation = 4;
+/// The motion is steady, as in dynamics, if the reversible shares miss the move by less than this share of it.
+constexpr double steady_miss = 0.5;
 /// The fields that an iteration holds for each spin.
 constexpr double fields_held = 20;
 /// The program, its libraries and the atoms' tables.
@@ -33,8 +35,12 @@ RealVector way_between(const Cell& cell, const Eigen::Matrix3Xd& from, const Eig
   return ways.reshaped();
 }
 
-/// The sum of the columns of `ways` that comes nearest to `way` (Arias, Payne and Joannopoulos, Phys. Rev. B 45, 1538).
+/// The reversible shares if the motion is steady, and else those with which the columns of `ways` come nearest to `way`
+/// (Arias, Payne and Joannopoulos, Phys. Rev. B 45, 1538).
 RealVector shares_of(const Dense<double>& ways, const RealVector& way) {
+  const auto reversible = RealVector::Map(reversible_shares.data(), remembered_moves);
+  if (ways.cols() == remembered_moves && (way - ways.lazyProduct(reversible)).norm() < tuning::steady_miss * way.norm())
+    return reversible;
   for (Index count = ways.cols(); count > 0; --count) {
     const auto [values, vectors] =
         hermitian_eigenpairs<double>(ways.leftCols(count).transpose().lazyProduct(ways.leftCols(count)));

@@ -114,5 +114,9 @@ class Electrons {
 
 /// The ways of the atoms that an extrapolation remembers.
 constexpr Index remembered_moves = 2;
+/// Their shares in steady motion (Kolafa, J. Comput. Chem. 25, 335). The error of this extrapolation is even in the
+/// step h up to h^4. An odd term would follow the velocities, and so heat or cool the atoms.
+constexpr std::array<double, remembered_moves> reversible_shares = {1.5, -0.5};
+inline bool is_steady(const RealVector& shares) { return std::ranges::equal(shares, reversible_shares); }
 
 }  // namespace rholet::detail::dft

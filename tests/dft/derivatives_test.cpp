@@ -3,6 +3,7 @@
 #include <numbers>
 
 #include "base/kernels/lane_transform.hpp"
+#include "dft/electrons.hpp"
 #include "support/structures.hpp"
 
 namespace rholet::test {
@@ -95,6 +96,39 @@ TEST_CASE("the forces are the gradient of the energy") {
   for (const bool is_slab : {false, true}) {
     open.lattice = {{{{4, 0.5, 0}, {1, 4, 0.3}, {}}}, {true, is_slab, false}};
     check_forces(open, {.spacing = 0.5, .padding = 5, .kpoints = {3, 1, 1}});
+  }
+}
+
+TEST_CASE("the extrapolation of a steady vibration has no lag below the fifth order of the step") {
+  for (const double angle : {0.03, 0.3}) {
+    const auto at = [&](Index step) { return std::polar(1.0, angle * as_real(step)); };
+    Complex guess = at(-1);
+    for (Index k = 0; k < dft::remembered_moves; ++k) guess += dft::reversible_shares[k] * (at(-1 - k) - at(-2 - k));
+    CHECK(std::abs(guess.imag()) < std::pow(angle, 5));
+    CHECK(std::abs(guess.real() - 1) < square(angle));
+  }
+}
+
+TEST_CASE("in steady motion the forces do the work that the energy shows") {
+  constexpr std::array<double, 7> simpson = {1, 4, 2, 4, 2, 4, 1};
+  const Vectors<double> move = 0.01 * random_vectors<double>(3, 3, 5);
+  for (const Basis basis : {Basis::automatic, Basis::local}) {
+    GroundStateOptions options{.spacing = 0.45, .basis = basis, .kpoints = gamma};
+    AtomicStructure structure = silylene();
+    std::vector<double> energies;
+    double work = 0;
+    for (std::size_t step = 0; step < 3 + simpson.size(); ++step) {  // the motion is steady from the third move on
+      const GroundState state = compute_ground_state(structure, options);
+      REQUIRE(state.converged);
+      options.warm_start = state.warm_start;
+      for (Index k = 0; k < move.size(); ++k) {
+        structure.atoms[k / 3].position[k % 3] += move(k / 3, k % 3);
+        if (step >= 3) work += simpson[step - 3] / 3 * state.forces[k / 3][k % 3] * move(k / 3, k % 3);
+      }
+      energies.push_back(variational_energy(state));
+    }
+    REQUIRE(std::abs(work) > 1e-3);
+    CHECK(std::abs(energies.back() - energies[3] + work) < 1.5e-5);
   }
 }
 

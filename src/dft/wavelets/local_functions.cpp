@@ -28,8 +28,8 @@ constexpr double aim_after_a_probe = 0.5;
 /// From this change of the density on, the error of the energy is theirs, and the least gain is halved while it is too
 /// large.
 constexpr double settled_change = 4e-3;
-/// After a move the least gain rises by this factor, so that the functions shed the blocks that they have left behind.
-constexpr double shedding = 4;
+/// A move drops the blocks that hold less than this many times the least gain. At this factor as many go as come.
+constexpr double shedding = 5;
 /// The change of the density that the functions are then taken to need.
 constexpr double moved_change = 0.01;
 /// A move continues the motion if it repeats this share of the moves before.
@@ -114,7 +114,9 @@ class LocalFunctions final : public Electrons {
     // After a move the density is extrapolated better than the functions are.
     if (filled_.empty()) accuracy = std::max(accuracy, tuning::moved_change);
     const bool lacks_energy = accuracy < tuning::settled_change && energy_excess() > 1;
-    least_gain_ = std::min(least_gain_ / (lacks_energy ? 2 : 1), least_gain_for(accuracy));
+    if (lacks_energy) least_gain_ /= 2;
+    // In dynamics a least gain that followed each step's last change would make the energy jump.
+    if (!is_steady_) least_gain_ = std::min(least_gain_, least_gain_for(accuracy));
     if (!std::exchange(is_filled_, false))
       fill(potential, std::min(tuning::loosest_pencil, tuning::pencil_share * accuracy), context);
     const Context::Stage stage(context, "residual");
@@ -260,9 +262,14 @@ class LocalFunctions final : public Electrons {
     next->hamiltonian_ = std::make_shared<const WaveletHamiltonian>(std::move(next_atoms), hamiltonian_->shared_grid());
     next->is_warm_ = true;
     next->filled_.clear();
-    next->least_gain_ = std::min(tuning::first_gain, tuning::shedding * least_gain_);
+    next->is_steady_ = is_steady(shares);
+    const double least_energy = std::min(tuning::first_gain, tuning::shedding * least_gain_);
+    if (!next->is_steady_) next->least_gain_ = least_energy;
+    // With shares that were fitted to the atoms' path, the functions' empty combinations could grow without end.
+    const RealVector own_shares =
+        next->is_steady_ ? shares : RealVector::Ones(shares.sum() > tuning::onward_share ? 1 : 0);
     for (SpinFunctions& spin : next->spins_)
-      spin.move(orbitals_, *hamiltonian_, *next->hamiltonian_, shares.sum() > tuning::onward_share, least_gain_);
+      spin.move(orbitals_, *hamiltonian_, *next->hamiltonian_, own_shares, least_energy);
     return next;
   }
 
@@ -332,6 +339,7 @@ class LocalFunctions final : public Electrons {
   double least_gain_ = tuning::first_gain;
   double dielectric_constant_ = least_dielectric_constant;
   bool is_warm_ = false;
+  bool is_steady_ = false;          // the motion that led here
   bool is_filled_ = false;          // for the next cycle's potential
   std::array<Index, 2> missing_{};  // of the lowest states, which the next cycle adds
   std::vector<SpinFunctions> spins_;

@@ -1,6 +1,7 @@
 #include "dft/wavelets/spin_functions.hpp"
 
 #include "base/core/threads.hpp"
+#include "dft/electrons.hpp"
 
 namespace rholet::detail::dft {
 
@@ -16,7 +17,7 @@ constexpr double blocks_for_a_face = 300;
 /// An atom carries its orbitals along out to this many spacings. Further out the states are too soft to matter.
 constexpr double carried_spacings = 14;
 /// After a move, the functions keep this share of what they differ from the free atoms' orbitals. Their empty
-/// combinations are not held by the energy, and would else wander off in a long run. So they die down by 1% a step.
+/// combinations are not held by the energy, and would else wander off in a long run.
 constexpr float kept_bonding = 0.98F;
 }  // namespace tuning
 
@@ -244,30 +245,31 @@ void SpinFunctions::advance(const WaveletGrid& grid, const RealVector& shares) {
 }
 
 void SpinFunctions::move(const AtomFunctions& orbitals, const WaveletHamiltonian& from, const WaveletHamiltonian& to,
-                         bool goes_on, double least_energy) {
-  const std::shared_ptr<const Functions> now = functions_;
-  // x(t + h) = 2 x(t) - x(t - h) has no error that is odd in h. Any lag would act on the atoms as a friction.
-  const double back = earlier_ && goes_on ? tuning::kept_bonding : 0;
+                         const RealVector& shares, double least_energy) {
+  earlier_.insert(earlier_.begin(), {functions_, from.shared_atoms()});
+  const Index known = std::min(shares.size(), std::ssize(earlier_) - 1);
+  RealVector weights = RealVector::Unit(known + 1, 0);
+  weights.head(known) += shares.head(known);
+  weights.tail(known) -= shares.head(known);
+  weights *= tuning::kept_bonding;
   PerThread<BoxField> fields;
   parallel_for(orbitals.groups(), [&, &all = own_functions()](Index j) {
     const Box box(to.grid(), all[j].bricks);
     BoxField& field = fields.local();
-    const auto add = [&](const FunctionGroup& group, double factor) {
-      OctetBlock factors{};
-      as_matrix(factors).diagonal().setConstant(static_cast<float>(factor));
-      add_blocks(group.ids, group.blocks.data(), factors, box.places(), field.data());
-    };
     box.clear(field);
-    add(all[j], tuning::kept_bonding + back);
-    if (back > 0) add((*earlier_)[j], -back);
+    for (Index k = 0; k < weights.size(); ++k) {
+      const FunctionGroup& group = (*earlier_[k].functions)[j];
+      OctetBlock factors{};
+      as_matrix(factors).diagonal().setConstant(static_cast<float>(weights[k]));
+      add_blocks(group.ids, group.blocks.data(), factors, box.places(), field.data());
+    }
     box.to_points(field);
-    orbitals.add_on_points(j, from.atoms(), -tuning::kept_bonding - back, box, field);
-    if (back > 0) orbitals.add_on_points(j, *earlier_atoms_, back, box, field);
+    for (Index k = 0; k < weights.size(); ++k) orbitals.add_on_points(j, *earlier_[k].atoms, -weights[k], box, field);
     orbitals.add_on_points(j, to.atoms(), 1, box, field);
     box.to_wavelets(field);
     all[j] = cut_to_energy(box, field, least_energy);
   });
-  std::tie(earlier_, earlier_atoms_) = std::tie(now, from.shared_atoms());
+  earlier_.resize(std::min(std::ssize(earlier_), remembered_moves));
 }
 
 }  // namespace rholet::detail::dft

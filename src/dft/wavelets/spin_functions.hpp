@@ -45,10 +45,10 @@ class SpinFunctions {
   /// Adds the first `count` of these states as a group of their own.
   void add_group(const WaveletGrid& grid, FunctionGroup states, Index count, double least_energy);
 
-  /// The free atoms' share of the functions follows the atoms. If their motion `goes_on`, the rest repeats its
-  /// change in the last move. Blocks that have become too small are dropped.
-  void move(const AtomFunctions& orbitals, const WaveletHamiltonian& from, const WaveletHamiltonian& to, bool goes_on,
-            double least_energy);
+  /// The free atoms' share of the functions follows the atoms, and the rest repeats these shares of its changes in the
+  /// last moves. Blocks that have become too small are dropped.
+  void move(const AtomFunctions& orbitals, const WaveletHamiltonian& from, const WaveletHamiltonian& to,
+            const RealVector& shares, double least_energy);
 
  private:
   /// A result may still hold the functions, and then keeps them as they are.
@@ -57,14 +57,17 @@ class SpinFunctions {
   void set_residual(const PairMatrix::Column& factors, PairMatrix::Column energies, const Box& box,
                     BoxField& field) const;
 
+  struct Geometry {
+    std::shared_ptr<const Functions> functions;
+    std::shared_ptr<const AtomsOnGrid> atoms;
+  };
   struct Step {
     History history;
     std::vector<BlockId> new_ids;
   };
 
   std::shared_ptr<Functions> functions_;
-  std::shared_ptr<const Functions> earlier_;  // before the last move
-  std::shared_ptr<const AtomsOnGrid> earlier_atoms_;
+  std::vector<Geometry> earlier_;  // before the last moves, the latest first
   std::vector<Index> firsts_;
   Functions images_;
   PairMatrix projected_, overlap_, amplitudes_;
