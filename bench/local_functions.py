@@ -1,17 +1,14 @@
-"""Kohn-Sham in local functions: its growth, its crossovers, a peptide in both solvers, and the drift of dynamics."""
-import subprocess
-import sys
+"""Kohn-Sham in local functions: its growth, its crossovers, its errors, and a peptide in both solvers."""
 import tempfile
 from pathlib import Path
 from typing import Any, Iterator
 
-import ase.io
 import numpy as np
-from ase import Atoms, units
+from ase import Atoms
 from ase.build import bulk
 
 from atoms import answer_of, beside_espresso, ice, rattled, solve
-from runner import BUILD, TIMED, Run, describe_crossover, relative_error, table, with_cost
+from runner import Run, describe_crossover, relative_error, table, with_cost
 
 LOCAL, WAVES = "--kpoints 1,1,1 --basis local", "--kpoints 1,1,1 --method subspace"
 
@@ -69,36 +66,6 @@ def polyglycine(residues: int) -> Any:
     return chain
 
 
-def dynamics(path: str, steps: int) -> None:
-    """Prints the drift in hartree for each atom and picosecond, the energy's range for each atom, and the cycles."""
-    from ase.md.velocitydistribution import MaxwellBoltzmannDistribution
-    from ase.md.verlet import VelocityVerlet
-    from rholet.ase import Rholet
-    femtoseconds = 0.25
-    atoms = ase.io.read(path)
-    MaxwellBoltzmannDistribution(atoms, temperature_K=300, rng=np.random.default_rng(1))
-    calculator: Any = Rholet(xc="pbe", basis="local", kpoints=(1, 1, 1))
-    atoms.calc = calculator
-    record = []
-    motion = VelocityVerlet(atoms, femtoseconds * units.fs)
-    motion.attach(lambda: record.append((atoms.get_total_energy() / units.Hartree / len(atoms),
-                                         calculator.state.iterations, calculator.state.coefficients)))
-    motion.run(steps)
-    energies, cycles, coefficients = np.array(record).T
-    energies = energies[5:]  # the first moves add the wavelets that the tighter forces of dynamics need
-    drift = np.polyfit(femtoseconds / 1000 * np.arange(len(energies)), energies, 1)[0]
-    print(f"{drift:.1e} {np.ptp(energies):.1e} {cycles[0]:.0f} {cycles[1:].mean():.1f} "
-          f"{coefficients[-1] / coefficients[1]:.2f}")
-
-
-def drift_of(atoms: Any, steps: int) -> list[object]:
-    with tempfile.TemporaryDirectory() as folder:
-        atoms.write(f"{folder}/a.xyz")
-        text = subprocess.check_output([sys.executable, "-B", __file__, f"{folder}/a.xyz", str(steps)], text=True,
-                                       env={**TIMED, "PYTHONPATH": str(BUILD / "python")})
-    return [len(atoms), steps, *text.split()]
-
-
 def local_crossovers() -> None:
     rows = [beside_waves("ice", ice(copies)) for copies in ((2, 2, 1), (2, 2, 2), (3, 2, 2))]
     table("Waves beside local functions", ["structure", "atoms", "waves, seconds", "peak MB", "local, seconds",
@@ -121,13 +88,3 @@ def local_errors() -> None:
 def local_growth() -> None:
     table("Ice in local functions", ["atoms", "seconds", "GFLOP-equivalents per atom", "over the size before",
                                      "MB per atom", "cycles", "coefficients per function"], growth())
-
-
-def local_dynamics() -> None:
-    table("Dynamics of ice at constant energy, in steps of 0.25 fs",
-          ["atoms", "steps", "drift, hartree per atom and ps", "range", "cycles at first", "later",
-           "growth of the coefficients"], [drift_of(ice((2, 2, 2)), 100)])
-
-
-if __name__ == "__main__":
-    dynamics(sys.argv[1], int(sys.argv[2]))

@@ -13,9 +13,10 @@ from atoms import atoms
 from beside_commit import beside_commit
 from choice import choice
 from compression import compression
+from dynamics import dynamics
 from large_basis import large_basis
 from lattices import lattices
-from local_functions import local_crossovers, local_dynamics, local_errors, local_growth
+from local_functions import local_crossovers, local_errors, local_growth
 from metals import metals
 from pseudopotentials import pseudopotentials
 from ranks import mpi
@@ -130,7 +131,7 @@ def scf() -> None:
 def main(names: list[str]) -> None:
     sections = {section.__name__: section
                 for section in (water, large_basis, warm, choice, metals, semiconductors, atoms, local_errors,
-                                local_crossovers, local_growth, local_dynamics, compression, pseudopotentials, lattices,
+                                local_crossovers, local_growth, dynamics, compression, pseudopotentials, lattices,
                                 scaling, peers, product, kernels, psvd, scf, mpi)}
     named = {**sections, "beside_commit": beside_commit}
     if not set(names) <= set(named):
