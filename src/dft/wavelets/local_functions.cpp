@@ -28,12 +28,10 @@ constexpr double aim_after_a_probe = 0.5;
 /// From this change of the density on, the error of the energy is theirs, and the least gain is halved while it is too
 /// large.
 constexpr double settled_change = 4e-3;
-/// A move drops the blocks that hold less than this many times the least gain. At this factor as many go as come.
+/// A move drops the blocks that hold less than this many times the least gain. At this factor about as many go as come.
 constexpr double shedding = 5;
 /// The change of the density that the functions are then taken to need.
 constexpr double moved_change = 0.01;
-/// A move continues the motion if it repeats this share of the moves before.
-constexpr double onward_share = 0.5;
 /// In bohr: an atom that has moved further than this gets new functions.
 constexpr double longest_carry = 0.8;
 /// The pencil's error is this share of the density's last change.
@@ -265,11 +263,8 @@ class LocalFunctions final : public Electrons {
     next->is_steady_ = is_steady(shares);
     const double least_energy = std::min(tuning::first_gain, tuning::shedding * least_gain_);
     if (!next->is_steady_) next->least_gain_ = least_energy;
-    // With shares that were fitted to the atoms' path, the functions' empty combinations could grow without end.
-    const RealVector own_shares =
-        next->is_steady_ ? shares : RealVector::Ones(shares.sum() > tuning::onward_share ? 1 : 0);
     for (SpinFunctions& spin : next->spins_)
-      spin.move(orbitals_, *hamiltonian_, *next->hamiltonian_, own_shares, least_energy);
+      spin.move(orbitals_, *hamiltonian_, *next->hamiltonian_, shares, least_energy);
     return next;
   }
 

@@ -16,9 +16,14 @@ constexpr double image_share = 0.3;
 constexpr double blocks_for_a_face = 300;
 /// An atom carries its orbitals along out to this many spacings. Further out the states are too soft to matter.
 constexpr double carried_spacings = 14;
+/// A move continues the motion if it repeats this share of the moves before.
+constexpr double onward_share = 0.5;
 /// After a move, the functions keep this share of what they differ from the free atoms' orbitals. Their empty
 /// combinations are not held by the energy, and would else wander off in a long run.
 constexpr float kept_bonding = 0.98F;
+/// The reversible extrapolation would hardly damp them, and the tails would grow without end. So only blocks with this
+/// many times the least energy take it. The others go on in a straight line, whose lag damps them by 1% a step.
+constexpr double reversible_energy = 30;
 }  // namespace tuning
 
 namespace {
@@ -82,6 +87,22 @@ Sifted worth_adding(const Box& box, const BoxField& residual, double least_gain)
     if (!is_closed) kept.ids.push_back(all.ids[k]);
   }
   return kept;
+}
+
+void add_scaled(const std::vector<BlockId>& ids, const std::vector<OctetBlock>& blocks, double factor, const Box& box,
+                BoxField& field) {
+  OctetBlock factors{};
+  as_matrix(factors).diagonal().setConstant(static_cast<float>(factor));
+  add_blocks(ids, blocks.data(), factors, box.places(), field.data());
+}
+
+/// The weights of the last geometries in an extrapolation that repeats these shares of the moves between them.
+RealVector weights_for(const RealVector& shares, Index geometries) {
+  const Index known = std::min(shares.size(), geometries - 1);
+  RealVector weights = RealVector::Unit(geometries, 0);
+  weights.head(known) += shares.head(known);
+  weights.segment(1, known) -= shares.head(known);
+  return tuning::kept_bonding * weights;
 }
 
 /// To a multiple of 2^-40. Sums of such numbers are exact, and so do not depend on the order of the threads.
@@ -244,30 +265,43 @@ void SpinFunctions::advance(const WaveletGrid& grid, const RealVector& shares) {
   });
 }
 
+void SpinFunctions::set_bonding_on_points(const AtomFunctions& orbitals, Index group, const RealVector& weights,
+                                          const Box& box, BoxField& field) const {
+  box.clear(field);
+  for (Index k = 0; k < weights.size(); ++k) {
+    const FunctionGroup& own = (*earlier_[k].functions)[group];
+    if (weights[k] != 0) add_scaled(own.ids, own.blocks, weights[k], box, field);
+  }
+  box.to_points(field);
+  for (Index k = 0; k < weights.size(); ++k) {
+    if (weights[k] != 0) orbitals.add_on_points(group, *earlier_[k].atoms, -weights[k], box, field);
+  }
+}
+
 void SpinFunctions::move(const AtomFunctions& orbitals, const WaveletHamiltonian& from, const WaveletHamiltonian& to,
                          const RealVector& shares, double least_energy) {
   earlier_.insert(earlier_.begin(), {functions_, from.shared_atoms()});
-  const Index known = std::min(shares.size(), std::ssize(earlier_) - 1);
-  RealVector weights = RealVector::Unit(known + 1, 0);
-  weights.head(known) += shares.head(known);
-  weights.tail(known) -= shares.head(known);
-  weights *= tuning::kept_bonding;
-  PerThread<BoxField> fields;
+  // With shares that were fitted to the atoms' path, the empty combinations could grow.
+  const RealVector straight =
+      weights_for(RealVector::Ones(shares.sum() > tuning::onward_share ? 1 : 0), std::ssize(earlier_));
+  const RealVector bend = weights_for(shares, std::ssize(earlier_)) - straight;
+  const auto over_reversible = [&](const BlockId& id) {
+    return to.grid().kinetic_energy(id) / static_cast<float>(tuning::reversible_energy * least_energy);
+  };
+  PerThread<Workspace> rooms;
   parallel_for(orbitals.groups(), [&, &all = own_functions()](Index j) {
     const Box box(to.grid(), all[j].bricks);
-    BoxField& field = fields.local();
-    box.clear(field);
-    for (Index k = 0; k < weights.size(); ++k) {
-      const FunctionGroup& group = (*earlier_[k].functions)[j];
-      OctetBlock factors{};
-      as_matrix(factors).diagonal().setConstant(static_cast<float>(weights[k]));
-      add_blocks(group.ids, group.blocks.data(), factors, box.places(), field.data());
+    Workspace& room = rooms.local();
+    set_bonding_on_points(orbitals, j, straight, box, room.first);
+    orbitals.add_on_points(j, to.atoms(), 1, box, room.first);
+    box.to_wavelets(room.first);
+    if (is_steady(shares)) {
+      set_bonding_on_points(orbitals, j, bend, box, room.second);
+      box.to_wavelets(room.second);
+      const std::vector<BlockId> large = blocks_over_one(box, room.first, over_reversible);
+      add_scaled(large, box.blocks_of(room.second, large), 1, box, room.first);
     }
-    box.to_points(field);
-    for (Index k = 0; k < weights.size(); ++k) orbitals.add_on_points(j, *earlier_[k].atoms, -weights[k], box, field);
-    orbitals.add_on_points(j, to.atoms(), 1, box, field);
-    box.to_wavelets(field);
-    all[j] = cut_to_energy(box, field, least_energy);
+    all[j] = cut_to_energy(box, room.first, least_energy);
   });
   earlier_.resize(std::min(std::ssize(earlier_), remembered_moves));
 }

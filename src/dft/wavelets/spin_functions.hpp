@@ -45,8 +45,8 @@ class SpinFunctions {
   /// Adds the first `count` of these states as a group of their own.
   void add_group(const WaveletGrid& grid, FunctionGroup states, Index count, double least_energy);
 
-  /// The free atoms' share of the functions follows the atoms, and the rest repeats these shares of its changes in the
-  /// last moves. Blocks that have become too small are dropped.
+  /// The free atoms' share of the functions follows the atoms, and the rest is extrapolated. The `shares` are those of
+  /// Electrons::moved(). Blocks that have become too small are dropped.
   void move(const AtomFunctions& orbitals, const WaveletHamiltonian& from, const WaveletHamiltonian& to,
             const RealVector& shares, double least_energy);
 
@@ -56,6 +56,9 @@ class SpinFunctions {
   /// Sets the field to H F factors - F energies.
   void set_residual(const PairMatrix::Column& factors, PairMatrix::Column energies, const Box& box,
                     BoxField& field) const;
+  /// Sets the field to the weighted sum of what a group differed from the free atoms' orbitals in the last geometries.
+  void set_bonding_on_points(const AtomFunctions& orbitals, Index group, const RealVector& weights, const Box& box,
+                             BoxField& field) const;
 
   struct Geometry {
     std::shared_ptr<const Functions> functions;
