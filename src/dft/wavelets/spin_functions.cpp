@@ -295,7 +295,7 @@ void SpinFunctions::move(const AtomFunctions& orbitals, const WaveletHamiltonian
     set_bonding_on_points(orbitals, j, straight, box, room.first);
     orbitals.add_on_points(j, to.atoms(), 1, box, room.first);
     box.to_wavelets(room.first);
-    if (is_steady(shares)) {
+    if (is_steady(shares) && std::ssize(earlier_) > remembered_moves) {
       set_bonding_on_points(orbitals, j, bend, box, room.second);
       box.to_wavelets(room.second);
       const std::vector<BlockId> large = blocks_over_one(box, room.first, over_reversible);
