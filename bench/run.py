@@ -13,7 +13,7 @@ from atoms import atoms
 from beside_commit import beside_commit
 from choice import choice
 from compression import compression
-from dynamics import dynamics
+from drift import dynamics
 from large_basis import large_basis
 from lattices import lattices
 from local_functions import local_crossovers, local_errors, local_growth

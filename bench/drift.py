@@ -43,7 +43,7 @@ def print_drift(solver: str, copies: int, steps: int, femtoseconds: float) -> No
 
 def dynamics() -> None:
     """Each run has a process of its own, since OpenBLAS picks its kernels when it is loaded."""
-    runs = ("waves 1 600 0.5", "local 1 600 0.5", "local 2 100 0.25")
+    runs = ("waves 1 400 0.5", "local 1 400 0.5", "local 2 100 0.25")
     table("Ice at constant energy, from 300 K",
           ["solver", "atoms", "steps", "of fs", "drift, hartree per atom and ps", "range", "cycles",
            "growth of the coefficients"],
