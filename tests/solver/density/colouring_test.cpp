@@ -1,6 +1,6 @@
-// The colours of the polynomial's probing vectors, against distances that are known in closed form.
-#include "solver/methods/polynomial/colouring.hpp"
-
+// The colours of the polynomial's probing vectors, against distances that are known in closed form, and their error.
+#include "solver/methods/polynomial/probing.hpp"
+#include "solver/projector/chebyshev_fit.hpp"
 #include "support/fixtures.hpp"
 
 namespace rholet::test {
@@ -48,6 +48,39 @@ TEST_CASE("blocks without any tie share the colours evenly, and keep apart from 
   for (Index colour = 0; colour < 4; ++colour) CHECK(plain.members(colour).size() == 10);
   CHECK_FALSE(plain.separates(apart));
   CHECK(Colouring(repulsion_of(ties, 30, &apart), 4).separates(apart));
+}
+
+TEST_CASE("the asymmetry of a probed pattern gives its error, with a narrow margin where many entries err") {
+  const Dense<double> h = metal_sheet<double>(36, 1);
+  const CsrMatrix<double> sparse = csr_from_dense(h);
+  ProbedPattern pattern{BlockGraph(h.rows() / block_side), BlockGraph(h.rows())};
+  for (std::int32_t i = 0; i < h.rows(); ++i) {
+    for_each_entry(sparse, i, [&](std::int32_t j, double) {
+      if (j != i) pattern.entries[i].push_back(j);
+      if (j / block_side != i / block_side) pattern.blocks[i / block_side].push_back(j / block_side);
+    });
+  }
+  for (auto& row : pattern.blocks) {
+    std::ranges::sort(row);
+    row.erase(std::unique(row.begin(), row.end()), row.end());
+  }
+  const Interval range{-6, 6};
+  const RealVector series = chebyshev_fit([](double energy) { return 1 / (1 + std::exp(2 * energy + 1)); }, range, 50);
+  const auto polynomials = chebyshev_operator(sparse, range, Precision::full);
+  const Dense<double> is_wanted = (h.array() != 0).cast<double>();
+  const Dense<double> exact =
+      polynomials->apply(series, Vectors<double>::Identity(h.rows(), h.rows())).cwiseProduct(is_wanted);
+
+  Context context;
+  const CsrMatrix<double> ties = ties_of(sparse);
+  Probing<double> probing(ties, &pattern, *polynomials, context);
+  probing.choose_colours(series, 1e-3, nullptr);
+  const Dense<double> found = dense_of(probing.matrix(series, 0).matrix).cwiseProduct(is_wanted);
+  const double error =
+      std::max(relative_error<double>(found, exact), (found - exact).diagonal().norm() / exact.diagonal().norm());
+  CHECK(error > 1e-5);
+  CHECK(error < probing.choice().error);
+  CHECK(probing.choice().error < 1.5 * error);
 }
 
 TEST_SUITE_END();

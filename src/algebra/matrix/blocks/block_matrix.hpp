@@ -68,9 +68,9 @@ class BlockMatrix {
   void index_columns() const;
   /// The stored block (i, j), or null.
   [[nodiscard]] const Scalar* find(Index i, Index j) const;
-  /// One entry of a Hermitian matrix.
+  /// One entry, whether it is stored, mirrored or dropped.
   [[nodiscard]] Scalar at(Index row, Index column) const {
-    if (row > column) return conjugate(at(column, row));
+    if (is_hermitian() && row > column) return conjugate(at(column, row));
     const Index b = layout().block;
     const Scalar* values = find(row / b, column / b);
     return values != nullptr ? values[row % b + column % b * b] : Scalar{};
