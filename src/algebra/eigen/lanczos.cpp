@@ -3,6 +3,7 @@
 #include <utility>
 
 #include "algebra/eigen/linear_solvers.hpp"
+#include "base/core/dense_product.hpp"
 #include "base/core/lapack.hpp"
 #include "base/kernels/vectorised.hpp"
 
@@ -54,7 +55,7 @@ double Tridiagonal::quadrature(const std::function<double(double)>& function) co
 Interval Tridiagonal::neighbours_of(double level) const {
   // With M = T - level, the reciprocal distances solve M y = (1 / d) (M^2 + beta^2 e e^T) y.
   const Dense<double> shifted = tridiagonal_matrix(*this, level);
-  Dense<double> squared = shifted * shifted;
+  Dense<double> squared = dense_product<double>(shifted, shifted);
   squared(squared.rows() - 1, squared.rows() - 1) += square(below.back());
   squared.diagonal().array() += 100 * epsilon * squared.diagonal().maxCoeff() + 1e-300;
   const RealVector reciprocals = hermitian_eigenpairs(shifted, squared).values;

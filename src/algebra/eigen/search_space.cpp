@@ -1,6 +1,7 @@
 #include "algebra/eigen/search_space.hpp"
 
 #include "algebra/eigen/linear_solvers.hpp"
+#include "base/core/dense_product.hpp"
 #include "base/core/lapack.hpp"
 #include "base/core/threads.hpp"
 
@@ -16,7 +17,7 @@ Dense<Scalar> gram(const Vectors<Scalar>& x, const Vectors<Scalar>& y, const Tea
   std::vector<Dense<Scalar>> parts(divide_up(x.rows(), rows));
   parallel_for(std::ssize(parts), [&](Index k) {
     const Index count = std::min(rows, x.rows() - k * rows);
-    parts[k] = x.middleRows(k * rows, count).adjoint() * y.middleRows(k * rows, count);
+    parts[k] = dense_product<Scalar>(x.middleRows(k * rows, count), y.middleRows(k * rows, count), Adjoint::left);
   });
   for (std::size_t k = 1; k < parts.size(); ++k) parts[0] += parts[k];
   team.sum(parts[0].data(), parts[0].size());
@@ -29,7 +30,7 @@ void add_mixture(const Vectors<Scalar>& x, const Dense<Scalar>& mixing, Vectors<
   constexpr Index rows = 2048;
   parallel_for(divide_up(x.rows(), rows), [&](Index k) {
     const Index count = std::min(rows, x.rows() - k * rows);
-    out.middleRows(k * rows, count).noalias() += x.middleRows(k * rows, count) * mixing;
+    add_dense_product<Scalar>(out.middleRows(k * rows, count), x.middleRows(k * rows, count), mixing);
   });
 }
 
@@ -100,8 +101,10 @@ void SearchSpace<Scalar>::rayleigh_ritz(Index keep, Index remembered) {
   auto [values, mixing] = hermitian_eigenpairs(projected_);
   if (const Index rest = dimension() - keep; remembered > 0 && rest > remembered) {
     const Dense<Scalar> span = thin_svd<Scalar>(mixing.topRightCorner(remembered, rest)).right;
-    const auto inner = hermitian_eigenpairs<Scalar>(span.adjoint() * values.tail(rest).asDiagonal() * span);
-    mixing.middleCols(keep, remembered) = (mixing.rightCols(rest) * span * inner.vectors).eval();
+    const auto inner =
+        hermitian_eigenpairs<Scalar>(dense_product<Scalar>(span, values.tail(rest).asDiagonal() * span, Adjoint::left));
+    mixing.middleCols(keep, remembered) =
+        dense_product<Scalar>(dense_product<Scalar>(mixing.rightCols(rest), span), inner.vectors);
     values.segment(keep, remembered) = inner.values;
   }
   values_ = values.head(std::min(keep + remembered, dimension()));

@@ -3,6 +3,7 @@
 #include <numeric>
 
 #include "algebra/matrix/blocks/block_conversion.hpp"
+#include "base/core/dense_product.hpp"
 #include "base/core/threads.hpp"
 
 namespace rholet::detail {
@@ -160,8 +161,8 @@ void Multifrontal<Number>::eliminate(Index f, std::span<const Number> values, bo
   factor.shared = matrix.bottomRightCorner(r, r);
   for_each_panel(k > 0 ? r : 0, [&](Index first, Index width) {
     const Index height = symmetry_ == Symmetry::none ? r : r - first;
-    factor.shared.block(r - height, first, height, width).noalias() -=
-        matrix.bottomLeftCorner(height, k) * factor.right.middleCols(first, width);
+    add_dense_product<Number>(factor.shared.block(r - height, first, height, width), matrix.bottomLeftCorner(height, k),
+                              factor.right.middleCols(first, width), Adjoint::none, -1);
   });
   if (symmetry_ == Symmetry::hermitian && k > 0) {
     // A rounding E of the pivot block reaches the update as Y^H E Y, with Y = A^-1 B.
@@ -207,9 +208,9 @@ void Multifrontal<Number>::solve_in_order(Vectors<Number>& vectors, bool transpo
     own.resize(factor.pivots(), vectors.cols());
     for (Index i = 0; i < own.rows(); ++i) own.row(i) = vectors.row(factor.unknowns[i]);
     if (symmetry_ == Symmetry::hermitian) {
-      under.noalias() = factor.right.adjoint() * own;
+      under = dense_product<Number>(factor.right, own, Adjoint::left);
     } else {
-      under.noalias() = (general && !transposed ? factor.left : factor.right).transpose() * own;
+      under = dense_product<Number>((general && !transposed ? factor.left : factor.right).transpose(), own);
     }
     for (Index i = 0; i < under.rows(); ++i) row_under(f, i) -= under.row(i);
     factor.pivot.solve(own.data(), own.cols(), transposed);
@@ -220,7 +221,7 @@ void Multifrontal<Number>::solve_in_order(Vectors<Number>& vectors, bool transpo
     if (factor.right.size() == 0) continue;
     under.resize(factor.right.cols(), vectors.cols());
     for (Index i = 0; i < under.rows(); ++i) under.row(i) = row_under(f, i);
-    own.noalias() = (transposed ? factor.left : factor.right) * under;
+    own = dense_product<Number>(transposed ? factor.left : factor.right, under);
     for (Index i = 0; i < own.rows(); ++i) vectors.row(factor.unknowns[i]) -= own.row(i);
   }
 }
@@ -253,14 +254,16 @@ void Multifrontal<Number>::invert(Index f, std::vector<Number>& inverse) {
   for_each_panel(k > 0 ? r : 0, [&](Index first, Index width) {
     auto beside = matrix.block(0, k + first, k, width);
     auto under = matrix.block(k + first, 0, width, k);
-    beside.noalias() -= factor.right * factor.shared.middleCols(first, width);
-    if (general) under.noalias() -= factor.shared.middleRows(first, width) * factor.left.transpose();
+    add_dense_product<Number>(beside, factor.right, factor.shared.middleCols(first, width), Adjoint::none, -1);
+    if (general)
+      add_dense_product<Number>(under, factor.shared.middleRows(first, width), factor.left.transpose(), Adjoint::none,
+                                -1);
     if (!general) under = beside.transpose();
   });
   for_each_panel(k, [&](Index first, Index width) {
     Dense<Number> columns = Dense<Number>::Identity(k, k).middleCols(first, width);
     factor.pivot.solve(columns.data(), width);
-    if (r > 0) columns.noalias() -= factor.right * matrix.block(k, first, r, width);
+    if (r > 0) add_dense_product<Number>(columns, factor.right, matrix.block(k, first, r, width), Adjoint::none, -1);
     matrix.block(0, first, k, width) = columns;
   });
   if (!factor.origins.empty()) {

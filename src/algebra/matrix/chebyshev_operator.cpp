@@ -3,6 +3,7 @@
 #include <numbers>
 
 #include "algebra/matrix/series_matrix.hpp"
+#include "base/core/dense_product.hpp"
 #include "base/core/threads.hpp"
 
 namespace rholet::detail {
@@ -221,7 +222,7 @@ Vectors<double> weights_at_nodes(const Dense<double>& moments, Index count) {
     const Complex turn = std::polar(1.0, std::numbers::pi * (as_real(j) + 0.5) / as_real(count));
     Complex phase = 1;
     for (Index k = 0; k < cosines.size(); ++k, phase *= turn) cosines[k] = (k > 0 ? 2 : 1) * phase.real();
-    weights.row(j) = cosines.transpose() * moments / as_real(count);
+    weights.row(j) = dense_product<double>(cosines, moments, Adjoint::left) / as_real(count);
   });
   return weights;
 }

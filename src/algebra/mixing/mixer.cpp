@@ -1,5 +1,6 @@
 #include "algebra/mixing/mixer.hpp"
 
+#include "base/core/dense_product.hpp"
 #include "base/core/lapack.hpp"
 
 namespace rholet::detail {
@@ -7,8 +8,9 @@ namespace rholet::detail {
 RealVector nearest_shares(const Dense<double>& overlaps, const RealVector& targets, double damping) {
   const RealVector scale = overlaps.diagonal().cwiseMax(1e-300).cwiseSqrt().cwiseInverse();
   const auto [values, vectors] = hermitian_eigenpairs<double>(scale.asDiagonal() * overlaps * scale.asDiagonal());
-  const RealVector along = (vectors.transpose() * scale.cwiseProduct(targets)).array() / (values.array() + damping);
-  return scale.cwiseProduct(vectors * along);
+  const RealVector along =
+      dense_product<double>(vectors, scale.cwiseProduct(targets), Adjoint::left).array() / (values.array() + damping);
+  return scale.cwiseProduct(dense_product<double>(vectors, along));
 }
 
 RealVector Mixer::next(RealVector change, RealVector step) {

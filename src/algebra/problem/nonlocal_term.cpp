@@ -15,13 +15,11 @@ double NonlocalTerm::entries() const {
 
 void NonlocalTerm::add_product(Vectors<double>& result, const Vectors<double>& vectors, double scale) const {
   const std::vector<Patch>& all = patches();
-  // The transposes of these row-major arrays are the column-major ones that BLAS takes.
   std::vector<Dense<double>> amplitudes(std::ssize(all));
   parallel_for(std::ssize(all), [&](Index patch) {
     const auto& [points, values, weights] = all[patch];
     const Vectors<double> near = vectors(points, Eigen::indexing::all);
-    amplitudes[patch] =
-        dense_product<double>(near.transpose(), values.transpose(), Adjoint::right) * (scale * weights).asDiagonal();
+    amplitudes[patch] = dense_product<double>(near, values, Adjoint::left) * (scale * weights).asDiagonal();
   });
   const Index slabs = thread_count();
   parallel_for(slabs, [&](Index slab) {

@@ -27,6 +27,10 @@ using Dense = Eigen::Matrix<Scalar, Eigen::Dynamic, Eigen::Dynamic>;
 template <class Scalar>
 using Vectors = Eigen::Matrix<Scalar, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>;
 
+/// Any block of a Dense. Other expressions are evaluated into a copy.
+template <class Scalar>
+using DenseView = Eigen::Ref<const Dense<Scalar>>;
+
 using RealVector = Eigen::VectorXd;
 
 inline double conjugate(double value) { return value; }

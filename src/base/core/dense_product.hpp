@@ -1,5 +1,5 @@
-// Products of dense matrices, compiled once. Eigen would compile them afresh for each type of operand, which takes
-// seconds each time.
+// Products of dense matrices, by BLAS. Eigen's own would be compiled afresh for each type of operand, which takes about
+// a second each time.
 #pragma once
 
 #include "base/core/dense.hpp"
@@ -9,17 +9,68 @@ namespace rholet::detail {
 /// Which factor of a product enters as its conjugate transpose.
 enum class Adjoint { none, left, right };
 
-/// Any block of a Dense. Other expressions are evaluated into a copy.
-template <class Scalar>
-using DenseView = Eigen::Ref<const Dense<Scalar>>;
+/// A matrix, a vector, or a block or the transpose of one. Its rows or its columns are contiguous.
+template <class Matrix>
+concept LiesInMemory = (Matrix::Flags & Eigen::DirectAccessBit) != 0 &&
+                       (Matrix::InnerStrideAtCompileTime == 1 || Matrix::IsVectorAtCompileTime != 0);
 
-/// out += left right, where `out` overlaps neither factor.
+/// Where the entries of such a matrix lie. At least one of the steps is 1.
+template <class Entry>
+struct MatrixPlace {
+  MatrixPlace() = default;
+  template <class Matrix>
+  requires LiesInMemory<std::remove_cvref_t<Matrix>> MatrixPlace(
+      Matrix&& matrix)  // NOLINT(bugprone-forwarding-reference-overload): it is constrained
+      : data(matrix.data()),
+        rows(matrix.rows()),
+        columns(matrix.cols()),
+        row_step(rows > 1 ? matrix.rowStride() : 1),
+        column_step(columns > 1 ? matrix.colStride() : 1) {}
+
+  Entry* data = nullptr;
+  Index rows = 0, columns = 0, row_step = 1, column_step = 1;
+};
+
+/// A factor of a product. One that does not lie in memory is evaluated into a copy.
 template <class Scalar>
-void add_dense_product(Eigen::Ref<Dense<Scalar>> out, const DenseView<Scalar>& left, const DenseView<Scalar>& right,
+class DenseFactor {
+ public:
+  template <class Matrix>
+  DenseFactor(const Matrix& matrix) {
+    if constexpr (LiesInMemory<Matrix>) {
+      place_ = matrix;
+    } else {
+      place_ = copy_ = matrix;
+    }
+  }
+  DenseFactor(const DenseFactor&) = delete;
+  DenseFactor& operator=(const DenseFactor&) = delete;
+  ~DenseFactor() = default;
+
+  [[nodiscard]] const MatrixPlace<const Scalar>& place() const { return place_; }
+
+ private:
+  Dense<Scalar> copy_;
+  MatrixPlace<const Scalar> place_;
+};
+
+/// out += scale left right, where `out` overlaps neither factor.
+template <class Scalar>
+void add_dense_product(MatrixPlace<Scalar> out, const DenseFactor<Scalar>& left, const DenseFactor<Scalar>& right,
+                       Adjoint adjoint = Adjoint::none, double scale = 1);
+
+/// out = left right, on the same terms.
+template <class Scalar>
+void set_dense_product(MatrixPlace<Scalar> out, const DenseFactor<Scalar>& left, const DenseFactor<Scalar>& right,
                        Adjoint adjoint = Adjoint::none);
 
-template <class Scalar>
-Dense<Scalar> dense_product(const DenseView<Scalar>& left, const DenseView<Scalar>& right,
-                            Adjoint adjoint = Adjoint::none);
+template <class Scalar, class Result = Dense<Scalar>>
+Result dense_product(const DenseFactor<Scalar>& left, const DenseFactor<Scalar>& right,
+                     Adjoint adjoint = Adjoint::none) {
+  Result out(adjoint == Adjoint::left ? left.place().columns : left.place().rows,
+             adjoint == Adjoint::right ? right.place().rows : right.place().columns);
+  set_dense_product<Scalar>(out, left, right, adjoint);
+  return out;
+}
 
 }  // namespace rholet::detail

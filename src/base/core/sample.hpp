@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <span>
 
+#include "base/core/dense_product.hpp"
 #include "base/core/row_share.hpp"
 #include "base/core/sampling.hpp"
 
@@ -30,7 +31,7 @@ class Sample {
   /// the inner products between the columns. Those are far more, and show a low rank even among few probes.
   template <class Scalar>
   static Sample of_squared_norms(const Vectors<Scalar>& images, const Team& team) {
-    Dense<Scalar> gram = images.adjoint() * images;
+    Dense<Scalar> gram = dense_product<Scalar>(images, images, Adjoint::left);
     team.sum(gram.data(), gram.size());
     const Eigen::ArrayXd squares = gram.diagonal().real();
     Sample sample(squares);

@@ -1,13 +1,9 @@
 #include "base/kernels/batch_kernel.hpp"
 
+#include "base/core/blas.hpp"
 #include "base/kernels/block_size.hpp"
 #include "base/kernels/generated_kernel.hpp"
 #include "base/kernels/portable_kernel.hpp"
-
-extern "C" void blas_dgemm(const char* left_operation, const char* right_operation, const int* rows, const int* columns,
-                           const int* depth, const double* scale, const double* left, const int* left_step,
-                           const double* right, const int* right_step, const double* sum_scale, double* sum,
-                           const int* sum_step, std::size_t, std::size_t) asm("dgemm_");
 
 namespace rholet::detail {
 namespace {

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "base/core/dense_product.hpp"
 #include "base/core/lapack.hpp"
 #include "base/core/threads.hpp"
 #include "dft/local/tile_basis.hpp"
@@ -66,14 +67,15 @@ class FunctionBox {
     reshape(shape);
     if (axis == 2) {
       const Index lines = shape[0] * shape[1];
-      Dense<Real>::Map(values_.data(), matrix.rows(), lines).noalias() =
-          matrix * Dense<Real>::Map(source.values_.data(), matrix.cols(), lines);
+      set_dense_product<Real>(Dense<Real>::Map(values_.data(), matrix.rows(), lines), matrix,
+                              Dense<Real>::Map(source.values_.data(), matrix.cols(), lines));
       return;
     }
     const Index run = axis == 0 ? shape[1] * shape[2] : shape[2];
     for (Index k = 0; k < (axis == 0 ? 1 : shape[0]); ++k) {
-      Dense<Real>::Map(values_.data() + k * run * matrix.rows(), run, matrix.rows()).noalias() =
-          Dense<Real>::Map(source.values_.data() + k * run * matrix.cols(), run, matrix.cols()) * matrix.transpose();
+      set_dense_product<Real>(Dense<Real>::Map(values_.data() + k * run * matrix.rows(), run, matrix.rows()),
+                              Dense<Real>::Map(source.values_.data() + k * run * matrix.cols(), run, matrix.cols()),
+                              matrix, Adjoint::right);
     }
   }
 

@@ -1,5 +1,7 @@
 #include "dft/local/tile_basis.hpp"
 
+#include "base/core/dense_product.hpp"
+
 namespace rholet::detail {
 
 // Each pass takes the fastest index and makes it the slowest, or the reverse. So it is one product for all functions.
@@ -12,9 +14,7 @@ Dense<Real> values_in_tile(const Tiling& tiling, Index tile, const DenseView<Rea
   const Real* data = coefficients.data();
   for (Index a = 2, size = coefficients.size(); a >= 0; --a, size = values.size(), data = values.data()) {
     const Dense<Real> basis = tiling.polynomials(sides[a]).leftCols(orders[a]).transpose().template cast<Real>();
-    Dense<Real> next(size / orders[a], sides[a]);
-    next.noalias() = Dense<Real>::Map(data, orders[a], next.rows()).transpose() * basis;
-    values = std::move(next);
+    values = dense_product<Real>(Dense<Real>::Map(data, orders[a], size / orders[a]), basis, Adjoint::left);
   }
   values.resize(coefficients.cols(), volume(sides));
   return values;
@@ -27,9 +27,8 @@ Dense<Real> coefficients_in_tile(const Tiling& tiling, Index tile, Dense<Real> v
   const Index count = values.rows();
   for (int a = 0; a < 3; ++a) {
     const Dense<Real> basis = tiling.polynomials(sides[a]).leftCols(orders[a]).transpose().template cast<Real>();
-    Dense<Real> next(orders[a], values.size() / sides[a]);
-    next.noalias() = basis * Dense<Real>::Map(values.data(), next.cols(), sides[a]).transpose();
-    values = std::move(next);
+    values =
+        dense_product<Real>(basis, Dense<Real>::Map(values.data(), values.size() / sides[a], sides[a]), Adjoint::right);
   }
   values.resize(volume(orders), count);
   return values;

@@ -108,15 +108,17 @@ Vectors<float> FrontierFilling::coarse_coefficients(const SpinFunctions& functio
     coefficients.middleCols(first, count) = as_matrix(blocks).leftCols(count);
   }
   // Lowdin's step gives back the few percent that lie in the fine wavelets.
-  const Dense<float> overlaps = coefficients.transpose() * coefficients;
+  const Dense<float> overlaps = dense_product<float>(coefficients, coefficients, Adjoint::left);
   const auto [weights, vectors] = hermitian_eigenpairs<double>(overlaps.cast<double>());
   constexpr double least_weight = 0.1;
   const Dense<float> root =
       dense_product<double>(vectors * weights.cwiseMax(least_weight).cwiseSqrt().cwiseInverse().asDiagonal(), vectors,
                             Adjoint::right)
           .cast<float>();
-  for (Index k = 0; k < std::ssize(bricks); ++k)
-    coefficients.middleRows(k * coarse_in_a_brick, coarse_in_a_brick) *= root;
+  for (Index k = 0; k < std::ssize(bricks); ++k) {
+    auto own = coefficients.middleRows(k * coarse_in_a_brick, coarse_in_a_brick);
+    own = dense_product<float, Vectors<float>>(own, root);
+  }
   return coefficients;
 }
 
@@ -152,8 +154,9 @@ void FrontierFilling::refill(const std::vector<SpinFunctions>& spins, const Occu
     const Vectors<float> coefficients = coarse_coefficients(spins[s], vectors, bricks);
     parallel_for(std::ssize(bricks), [&, size = values.size()](Index k) {
       const auto own = coefficients.middleRows(k * coarse_in_a_brick, coarse_in_a_brick);
-      Dense<float>::Map(&levels.on_sites(0, k), count, count).block(firsts[s], firsts[s], size, size).noalias() =
-          own.transpose() * own;
+      set_dense_product<float>(
+          Dense<float>::Map(&levels.on_sites(0, k), count, count).block(firsts[s], firsts[s], size, size), own, own,
+          Adjoint::left);
     });
   }
   const RealVector residual = brick_charges(density) - brick_charges(input);

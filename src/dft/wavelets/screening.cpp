@@ -139,14 +139,14 @@ Screened screened(const ScreeningLevels& levels, const Occupation& filling, doub
   std::vector<std::pair<RealVector, RealVector>> shapes;  // each charge with its potential
   while (std::ssize(shapes) < tuning::most_screening_shapes) {
     const Eigen::VectorXf change = problem.result().change.reshaped().cast<float>();
-    const Eigen::VectorXf moved = levels.on_sites.transpose() * change;
+    const Eigen::VectorXf moved = dense_product<float>(levels.on_sites, change, Adjoint::left);
     RealVector charge = residual + levels.electrons_in_a_state * moved.cast<double>();
     for (const auto& [earlier, its_potential] : shapes) charge -= its_potential.dot(charge) * earlier;
     const RealVector potential = coulomb(charge);
     const double norm = std::sqrt(charge.dot(potential));
     if (!(norm > tuning::screening_accuracy * problem.amplitudes().norm())) break;
     const RealVector& shape = shapes.emplace_back(charge / norm, potential / norm).second;
-    const Eigen::VectorXf matrix = levels.on_sites * Eigen::VectorXf(shape.cast<float>());
+    const Eigen::VectorXf matrix = dense_product<float>(levels.on_sites, shape.cast<float>());
     problem.add_shape(matrix.cast<double>().reshaped(count, count), shape.dot(residual));
     problem.solve();
   }

@@ -45,7 +45,7 @@ class LocalMap {
   [[nodiscard]] double norm(const RealVector& weights) const {
     const auto gram = [&](const RealVector& z) -> RealVector {
       const RealVector image = weights.cwiseAbs2().cwiseProduct(k_(z));
-      return is_symmetric() ? k_(image) : RealVector(matrix_.transpose() * image);
+      return is_symmetric() ? k_(image) : dense_product<double, RealVector>(matrix_, image, Adjoint::left);
     };
     return std::sqrt(std::abs(required(extreme_eigenvalue(gram, size(), Extreme::largest, 1e-7))));
   }

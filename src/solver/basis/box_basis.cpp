@@ -2,6 +2,7 @@
 
 #include "algebra/matrix/blocks/block_traffic.hpp"
 #include "algebra/matrix/blocks/row_builder.hpp"
+#include "base/core/dense_product.hpp"
 #include "base/core/threads.hpp"
 #include "solver/basis/nonlocal_in_basis.hpp"
 #include "solver/basis/transform.hpp"
@@ -76,7 +77,8 @@ Vectors<double> BoxBasis::from_grid(const Vectors<double>& vectors) const {
   parallel_for(std::ssize(boxes_), [&](Index b) {
     Vectors<double> part(boxes_[b].points(), vectors.cols());
     boxes_[b].for_each_point(shape_, [&](Index row, Index point, const auto&) { part.row(row) = vectors.row(point); });
-    coordinates.middleRows(starts_[b] - starts_[0], functions_[b].cols()).noalias() = functions_[b].transpose() * part;
+    set_dense_product<double>(coordinates.middleRows(starts_[b] - starts_[0], functions_[b].cols()), functions_[b],
+                              part, Adjoint::left);
   });
   return coordinates;
 }
@@ -84,7 +86,8 @@ Vectors<double> BoxBasis::from_grid(const Vectors<double>& vectors) const {
 Vectors<double> BoxBasis::to_grid(const Vectors<double>& vectors) const {
   Vectors<double> samples(std::ssize(places_), vectors.cols());
   parallel_for(std::ssize(boxes_), [&](Index b) {
-    const Vectors<double> part = functions_[b] * vectors.middleRows(starts_[b] - starts_[0], functions_[b].cols());
+    const auto part = dense_product<double, Vectors<double>>(
+        functions_[b], vectors.middleRows(starts_[b] - starts_[0], functions_[b].cols()));
     boxes_[b].for_each_point(shape_, [&](Index row, Index point, const auto&) { samples.row(point) = part.row(row); });
   });
   return samples;
@@ -118,7 +121,7 @@ RealVector BoxBasis::diagonal_on_grid(const BlockMatrix<double>& matrix) const {
   }
   RealVector diagonal(places_.size());
   parallel_for(std::ssize(boxes_), [&](Index b) {
-    const Vectors<double> images = functions_[b] * between(within_boxes, b, b);
+    const auto images = dense_product<double, Vectors<double>>(functions_[b], between(within_boxes, b, b));
     boxes_[b].for_each_point(shape_, [&](Index row, Index point, const auto&) {
       diagonal[point] = images.row(row).dot(functions_[b].row(row));
     });
@@ -192,7 +195,7 @@ std::map<Index, Dense<double>> BoxBasis::couplings(const GridHamiltonian& hamilt
     }
   });
 
-  const Dense<double> inside = own.transpose() * images;
+  const Dense<double> inside = dense_product<double>(own, images, Adjoint::left);
   std::map<Index, Dense<double>> parts = {{starts_[b], (inside + inside.transpose()) / 2}};
   for (const auto& [box, across] : links) {
     Vectors<double> near(std::ssize(across), own.cols());
@@ -201,7 +204,7 @@ std::map<Index, Dense<double>> BoxBasis::couplings(const GridHamiltonian& hamilt
       near.row(k) = across[k].weight * own.row(across[k].own);
       std::copy_n(across[k].other, far.cols(), &far(k, 0));
     }
-    parts[box.first] = near.transpose() * far;
+    parts[box.first] = dense_product<double>(near, far, Adjoint::left);
   }
   return parts;
 }

@@ -4,6 +4,7 @@
 #include <numbers>
 
 #include "algebra/eigen/linear_solvers.hpp"
+#include "base/core/dense_product.hpp"
 #include "base/core/sampling.hpp"
 #include "solver/measure/error_action.hpp"
 #include "solver/projector/chebyshev_fit.hpp"
@@ -56,7 +57,8 @@ SeparatedKernel separate_kernel(Interval range) {
   do {
     values += (as_real(terms) * angles).cos().matrix() * series.row(terms);
   } while (++terms < most_terms &&
-           ((values * values.transpose()).array() * sums - 1).abs().maxCoeff() > tuning::kernel_accuracy);
+           (dense_product<double>(values, values, Adjoint::right).array() * sums - 1).abs().maxCoeff() >
+               tuning::kernel_accuracy);
   return {range, series.topRows(terms)};
 }
 

@@ -18,11 +18,8 @@ Outcome lifted_outcome(const Solution<Scalar>& solution) {
 
 template <class Scalar>
 Vectors<Scalar> low_rank_product(const Dense<Scalar>& vectors, const RealVector& weights, const Vectors<Scalar>& x) {
-  // The rows of x lie in memory as the columns of its transpose, so no copy is needed.
-  const Dense<Scalar> amplitudes = dense_product<Scalar>(x.transpose(), vectors.conjugate()) * weights.asDiagonal();
-  Vectors<Scalar> product = Vectors<Scalar>::Zero(x.rows(), x.cols());
-  add_dense_product<Scalar>(product.transpose(), amplitudes, vectors.conjugate(), Adjoint::right);
-  return product;
+  return dense_product<Scalar, Vectors<Scalar>>(
+      vectors, weights.asDiagonal() * dense_product<Scalar>(vectors, x, Adjoint::left));
 }
 
 /// What filling and emptying adds to P x.

@@ -1,5 +1,6 @@
 #include "solver/methods/eigenvectors.hpp"
 
+#include "base/core/dense_product.hpp"
 #include "solver/projector/levels/occupation.hpp"
 
 namespace rholet::detail {
@@ -54,8 +55,9 @@ Solution<Scalar> fill_states(const Job<Scalar>& job, const RealVector& values,
     constexpr Index panel = 32;
     for (Index first = 0; first < count; first += panel) {
       const Vectors<Scalar> u = vectors->middleCols(first, std::min(panel, count - first));
-      solution.density += Vectors<double>(u.conjugate().cwiseProduct(job.source.overlap_times(u)).real()) *
-                          occupations.filled.segment(first, u.cols());
+      add_dense_product<double>(solution.density,
+                                Vectors<double>(u.conjugate().cwiseProduct(job.source.overlap_times(u)).real()),
+                                occupations.filled.segment(first, u.cols()));
     }
   } else {
     constexpr Index rows_in_a_task = 4096;

@@ -1,5 +1,6 @@
 #include "solver/methods/smooth_projector.hpp"
 
+#include "base/core/dense_product.hpp"
 #include "solver/methods/recursion/engine.hpp"
 #include "solver/methods/smooth_correction.hpp"
 #include "solver/result/low_rank_sum.hpp"
@@ -44,7 +45,8 @@ double norm_with_levels(const MatrixStore<Scalar>& smooth, double norm, const De
   if (u.cols() == 0) return norm;
   const RealVector along = u.conjugate().cwiseProduct(Dense<Scalar>(smooth.apply(u))).colwise().sum().real();
   const Dense<double> overlaps = dense_product<Scalar>(u, u, Adjoint::left).cwiseAbs2();
-  return std::sqrt(std::abs(square(norm) + 2 * weights.dot(along) + weights.dot(overlaps * weights)));
+  return std::sqrt(std::abs(square(norm) + 2 * weights.dot(along) +
+                            weights.dot(dense_product<double, RealVector>(overlaps, weights))));
 }
 
 template <class Scalar>
@@ -158,7 +160,7 @@ class SmoothSolve {
     const Dense<Scalar>& u = frontier.vectors;
     outcome.norm = norm_with_levels(*solution_.matrices.density, outcome.norm, u, weights);
     outcome.band_energy += weights.dot(frontier.values);
-    solution_.density += Dense<double>(u.conjugate().cwiseProduct(frontier.overlap_vectors).real()) * weights;
+    add_dense_product<double>(solution_.density, u.conjugate().cwiseProduct(frontier.overlap_vectors).real(), weights);
 
     // A vector is off by at most its residual over its distance from the levels that were left out.
     const Eigen::ArrayXd distances = (frontier.values.array() - frontier.window.lower)

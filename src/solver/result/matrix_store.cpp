@@ -46,8 +46,8 @@ class FactorStore final : public MatrixStore<Scalar> {
   [[nodiscard]] double stored() const override { return as_real(size() * weights_.size()); }
   [[nodiscard]] Vectors<Scalar> apply(const Vectors<Scalar>& vectors) const override {
     const auto filled = vectors_->leftCols(weights_.size());
-    const Dense<Scalar> overlaps = filled.adjoint() * vectors;
-    return filled * Dense<Scalar>(weights_.asDiagonal() * overlaps);
+    const Dense<Scalar> overlaps = dense_product<Scalar>(filled, vectors, Adjoint::left);
+    return dense_product<Scalar, Vectors<Scalar>>(filled, weights_.asDiagonal() * overlaps);
   }
   [[nodiscard]] Vectors<Scalar> apply_within(const std::vector<std::int32_t>& rows,
                                              const Vectors<Scalar>& vectors) const override {
@@ -65,7 +65,8 @@ class FactorStore final : public MatrixStore<Scalar> {
   }
   [[nodiscard]] std::vector<Entry<Scalar>> lower_rows(Index first, Index end) const override {
     const Dense<Scalar> weighted = vectors_->block(first, 0, end - first, weights_.size()) * weights_.asDiagonal();
-    const Vectors<Scalar> rows = weighted * vectors_->topLeftCorner(end, weights_.size()).adjoint();
+    const auto rows =
+        dense_product<Scalar, Vectors<Scalar>>(weighted, vectors_->topLeftCorner(end, weights_.size()), Adjoint::right);
     std::vector<Entry<Scalar>> entries;
     for (Index i = first; i < end; ++i) {
       for (Index j = 0; j <= i; ++j) add_if_lower(entries, i, j, rows(i - first, j));

@@ -2,6 +2,7 @@
 
 #include "algebra/eigen/linear_solvers.hpp"
 #include "algebra/eigen/lowest_level.hpp"
+#include "base/core/dense_product.hpp"
 #include "base/core/sampling.hpp"
 #include "solver/projector/correction/sylvester.hpp"
 #include "solver/projector/pencil/local_factor.hpp"
@@ -207,8 +208,9 @@ auto Minimisation<Scalar>::best_step(const Matrix& residual, const Matrix& direc
   outside -= c_.apply(inside);
   const Block noise = c_.apply(residual.apply(probes_), true);
   for (Index k = 0; k < count; ++k) slope[k] -= column_dots<Scalar>(inside.middleCols(k * width, width), noise).mean();
-  const Dense<Scalar> pairs = outside.adjoint() * rough_h_(outside) - rough_s_(outside).adjoint() * weighted +
-                              (origin_ - shift_) * inside.adjoint() * inside;
+  Dense<Scalar> pairs = dense_product<Scalar>(outside, rough_h_(outside), Adjoint::left);
+  add_dense_product<Scalar>(pairs, rough_s_(outside), weighted, Adjoint::left, -1);
+  add_dense_product<Scalar>(pairs, inside, inside, Adjoint::left, origin_ - shift_);
   const auto curvature = [&](Index j, Index k) {
     return std::real(pairs.block(j * width, k * width, width, width).trace() +
                      pairs.block(k * width, j * width, width, width).trace()) /

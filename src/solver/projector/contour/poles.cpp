@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <numbers>
 
+#include "base/core/dense_product.hpp"
 #include "base/core/lapack.hpp"
 
 namespace rholet::detail {
@@ -93,7 +94,9 @@ Poles fermi_poles(double temperature, double largest, double accuracy) {
   for (Index count = 1, stalled = 0; count <= most && stalled < 6 && best.error > accuracy; ++count) {
     RealVector next = u.square() * basis.col(count - 1).array();
     jacobi(count - 1, count - 1) = next.dot(basis.col(count - 1));
-    for (int pass = 0; pass < 2; ++pass) next -= basis.leftCols(count) * (basis.leftCols(count).transpose() * next);
+    for (int pass = 0; pass < 2; ++pass)
+      add_dense_product<double>(next, basis.leftCols(count),
+                                dense_product<double>(basis.leftCols(count), next, Adjoint::left), Adjoint::none, -1);
     jacobi(count, count - 1) = next.norm();
     basis.col(count) = next.normalized();
 
@@ -122,8 +125,10 @@ EvenFit even_fit(double (*function)(double), const Poles& poles, double temperat
   const auto svd = thin_svd(terms);
   const Eigen::ArrayXd damped = svd.values.array() / (svd.values.array().square() + square(1e-11 * svd.values[0]));
   const RealVector values = x.unaryExpr([&](double energy) { return function(energy / temperature); });
-  const RealVector fit = svd.right * (damped * (svd.left.transpose() * values).array()).matrix();
-  return {fit[2 * count], fit.head(count), fit.segment(count, count), (terms * fit - values).cwiseAbs().maxCoeff()};
+  const RealVector along = damped * dense_product<double, RealVector>(svd.left, values, Adjoint::left).array();
+  const auto fit = dense_product<double, RealVector>(svd.right, along);
+  return {fit[2 * count], fit.head(count), fit.segment(count, count),
+          (dense_product<double, RealVector>(terms, fit) - values).cwiseAbs().maxCoeff()};
 }
 
 }  // namespace rholet::detail
