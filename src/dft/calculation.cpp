@@ -1,6 +1,6 @@
 #include "dft/calculation.hpp"
 
-#include "base/core/lapack.hpp"
+#include "base/core/dense_product.hpp"
 #include "dft/density_mixer.hpp"
 
 namespace rholet::detail::dft {
@@ -8,12 +8,6 @@ namespace rholet::detail::dft {
 namespace tuning {
 /// The relative error of the density after a move of the atoms, for each bohr that was not foreseen.
 constexpr double error_of_a_move = 0.3;
-/// An extrapolation is damped by this share of the squared ways, so that two nearly equal ones do not cancel.
-constexpr double extrapolation_damping = 1e-6;
-/// A share over this means that the atoms have left their path, as in a relaxation.
-constexpr double largest_extrapolation = 4;
-/// The motion is steady, as in dynamics, if the reversible shares miss the move by less than this share of it.
-constexpr double steady_miss = 0.5;
 /// The fields that an iteration holds for each spin.
 constexpr double fields_held = 20;
 /// The program, its libraries and the atoms' tables.
@@ -33,23 +27,6 @@ RealVector way_between(const Cell& cell, const Eigen::Matrix3Xd& from, const Eig
   Eigen::Matrix3Xd ways = to - from;
   for (auto way : ways.colwise()) way = cell.to_nearest_image(way);
   return ways.reshaped();
-}
-
-/// The reversible shares if the motion is steady, and else those with which the columns of `ways` come nearest to `way`
-/// (Arias, Payne and Joannopoulos, Phys. Rev. B 45, 1538).
-RealVector shares_of(const Dense<double>& ways, const RealVector& way) {
-  const auto reversible = RealVector::Map(reversible_shares.data(), remembered_moves);
-  if (ways.cols() == remembered_moves && (way - ways.lazyProduct(reversible)).norm() < tuning::steady_miss * way.norm())
-    return reversible;
-  for (Index count = ways.cols(); count > 0; --count) {
-    const auto [values, vectors] =
-        hermitian_eigenpairs<double>(ways.leftCols(count).transpose().lazyProduct(ways.leftCols(count)));
-    const RealVector along = ways.leftCols(count).lazyProduct(vectors).transpose().lazyProduct(way);
-    RealVector shares = vectors.lazyProduct(
-        RealVector(along.array() / (values.array() + tuning::extrapolation_damping * values.sum() + 1e-300)));
-    if (shares.lpNorm<Eigen::Infinity>() <= tuning::largest_extrapolation) return shares;
-  }
-  return {};
 }
 
 }  // namespace
@@ -172,17 +149,19 @@ Calculation Calculation::moved(const AtomicStructure& structure) const {
   Dense<double> ways(way.size(), earlier_.size());
   for (Index j = 0; j < ways.cols(); ++j)
     ways.col(j) = way_between(old.grid().cell, path[j + 1].places, path[j].places);
-  const RealVector shares = shares_of(ways, way);
+  const Extrapolation extrapolation = extrapolation_for(way, ways);
+  const RealVector& shares = extrapolation.shares;
 
   SpinFields density = density_;
   if (!electrons_->minimises_energy()) {
-    density = path[0].bonding.colwise() + system->free_density() / as_real(density_.cols());
-    for (Index j = 0; j < shares.size(); ++j) density += shares[j] * (path[j].bonding - path[j + 1].bonding);
+    const RealVector weights = extrapolation.weights(shares.size() + 1);
+    density.colwise() = system->free_density() / as_real(density_.cols());
+    for (Index j = 0; j < weights.size(); ++j) density += weights[j] * path[j].bonding;
     density *= density_.sum() / density.sum();
   }
-  const double unforeseen =
-      (way - ways.leftCols(shares.size()).lazyProduct(shares)).norm() / std::sqrt(as_real(old.count()));
-  Calculation next(std::move(system), electrons_->moved(atoms, shares), std::move(density),
+  const double unforeseen = (way - dense_product<double, RealVector>(ways.leftCols(shares.size()), shares)).norm() /
+                            std::sqrt(as_real(old.count()));
+  Calculation next(std::move(system), electrons_->moved(atoms, extrapolation), std::move(density),
                    std::min(1.0, std::max(closeness_, tuning::error_of_a_move * unforeseen)), symmetry_);
   path.resize(std::min(std::ssize(path), remembered_moves));
   next.earlier_ = std::move(path);

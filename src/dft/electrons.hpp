@@ -3,6 +3,7 @@
 
 #include "base/core/context.hpp"
 #include "dft/anderson.hpp"
+#include "dft/extrapolation.hpp"
 #include "dft/progress.hpp"
 #include "dft/system.hpp"
 #include "solver/result/matrix_store.hpp"
@@ -102,21 +103,14 @@ class Electrons {
   /// The states of each spin and k-point, as the channels of a saved state. It may be called within a cycle.
   [[nodiscard]] virtual std::vector<Record> channel_records() const = 0;
 
-  /// A start for the same atoms at other places. Their way is the sum of `shares` times the earlier ways, last first.
+  /// A start for the same atoms at other places.
   [[nodiscard]] virtual std::unique_ptr<Electrons> moved(std::shared_ptr<const AtomsOnGrid> atoms,
-                                                         const RealVector& shares) const = 0;
+                                                         const Extrapolation& extrapolation) const = 0;
 
  protected:
   Electrons() = default;
   Electrons(const Electrons&) = default;
   Electrons& operator=(const Electrons&) = default;
 };
-
-/// The ways of the atoms that an extrapolation remembers.
-constexpr Index remembered_moves = 2;
-/// Their shares in steady motion (Kolafa, J. Comput. Chem. 25, 335). The error of this extrapolation is even in the
-/// step h up to h^4. An odd term would follow the velocities, and so heat or cool the atoms.
-constexpr std::array<double, remembered_moves> reversible_shares = {1.5, -0.5};
-inline bool is_steady(const RealVector& shares) { return std::ranges::equal(shares, reversible_shares); }
 
 }  // namespace rholet::detail::dft

@@ -3,7 +3,7 @@
 #include <numbers>
 
 #include "base/kernels/lane_transform.hpp"
-#include "dft/electrons.hpp"
+#include "dft/extrapolation.hpp"
 #include "support/structures.hpp"
 
 namespace rholet::test {
@@ -102,8 +102,14 @@ TEST_CASE("the forces are the gradient of the energy") {
 TEST_CASE("the extrapolation of a steady vibration has no lag below the fifth order of the step") {
   for (const double angle : {0.03, 0.3}) {
     const auto at = [&](Index step) { return std::polar(1.0, angle * as_real(step)); };
-    Complex guess = at(-1);
-    for (Index k = 0; k < dft::remembered_moves; ++k) guess += dft::reversible_shares[k] * (at(-1 - k) - at(-2 - k));
+    const auto way = [&](Index to) { return RealVector{{(at(to) - at(to - 1)).real(), (at(to) - at(to - 1)).imag()}}; };
+    Dense<double> earlier(2, 2);
+    earlier << way(-1), way(-2);
+    const dft::Extrapolation extrapolation = dft::extrapolation_for(way(0), earlier);
+    CHECK(extrapolation.is_steady);
+    CHECK_FALSE(dft::extrapolation_for(-way(0), earlier).is_steady);
+    Complex guess = 0;
+    for (Index k = 0; k < 3; ++k) guess += extrapolation.weights(3)[k] * at(-1 - k);
     CHECK(std::abs(guess.imag()) < std::pow(angle, 5));
     CHECK(std::abs(guess.real() - 1) < square(angle));
   }

@@ -99,7 +99,7 @@ class SolverStates final : public Electrons {
   }
 
   [[nodiscard]] std::unique_ptr<Electrons> moved(std::shared_ptr<const AtomsOnGrid> atoms,
-                                                 const RealVector& /*shares*/) const override {
+                                                 const Extrapolation& /*extrapolation*/) const override {
     auto next = std::make_unique<SolverStates>(std::move(atoms), occupancy_, options_, order_);
     for (Index s = 0; s < occupancy_.spins; ++s) next->spins_[s].warm_start = spins_[s].warm_start;
     return next;

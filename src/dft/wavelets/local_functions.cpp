@@ -249,7 +249,7 @@ class LocalFunctions final : public Electrons {
   }
 
   [[nodiscard]] std::unique_ptr<Electrons> moved(std::shared_ptr<const AtomsOnGrid> next_atoms,
-                                                 const RealVector& shares) const override {
+                                                 const Extrapolation& extrapolation) const override {
     if (!orbitals_.suits(*next_atoms) || longest_way(atoms(), *next_atoms) > tuning::longest_carry) {
       auto anew =
           std::make_unique<LocalFunctions>(std::move(next_atoms), hamiltonian_->shared_grid(), occupancy(), options_);
@@ -260,11 +260,11 @@ class LocalFunctions final : public Electrons {
     next->hamiltonian_ = std::make_shared<const WaveletHamiltonian>(std::move(next_atoms), hamiltonian_->shared_grid());
     next->is_warm_ = true;
     next->filled_.clear();
-    next->is_steady_ = is_steady(shares);
+    next->is_steady_ = extrapolation.is_steady;
     const double least_energy = std::min(tuning::first_gain, tuning::shedding * least_gain_);
     if (!next->is_steady_) next->least_gain_ = least_energy;
     for (SpinFunctions& spin : next->spins_)
-      spin.move(orbitals_, *hamiltonian_, *next->hamiltonian_, shares, least_energy);
+      spin.move(orbitals_, *hamiltonian_, *next->hamiltonian_, extrapolation, least_energy);
     return next;
   }
 

@@ -1,7 +1,6 @@
 #include "dft/wavelets/spin_functions.hpp"
 
 #include "base/core/threads.hpp"
-#include "dft/electrons.hpp"
 
 namespace rholet::detail::dft {
 
@@ -94,15 +93,6 @@ void add_scaled(const std::vector<BlockId>& ids, const std::vector<OctetBlock>& 
   OctetBlock factors{};
   as_matrix(factors).diagonal().setConstant(static_cast<float>(factor));
   add_blocks(ids, blocks.data(), factors, box.places(), field.data());
-}
-
-/// The weights of the last geometries in an extrapolation that repeats these shares of the moves between them.
-RealVector weights_for(const RealVector& shares, Index geometries) {
-  const Index known = std::min(shares.size(), geometries - 1);
-  RealVector weights = RealVector::Unit(geometries, 0);
-  weights.head(known) += shares.head(known);
-  weights.segment(1, known) -= shares.head(known);
-  return tuning::kept_bonding * weights;
 }
 
 /// To a multiple of 2^-40. Sums of such numbers are exact, and so do not depend on the order of the threads.
@@ -279,12 +269,12 @@ void SpinFunctions::set_bonding_on_points(const AtomFunctions& orbitals, Index g
 }
 
 void SpinFunctions::move(const AtomFunctions& orbitals, const WaveletHamiltonian& from, const WaveletHamiltonian& to,
-                         const RealVector& shares, double least_energy) {
+                         const Extrapolation& extrapolation, double least_energy) {
   earlier_.insert(earlier_.begin(), {functions_, from.shared_atoms()});
   // With shares that were fitted to the atoms' path, the empty combinations could grow.
-  const RealVector straight =
-      weights_for(RealVector::Ones(shares.sum() > tuning::onward_share ? 1 : 0), std::ssize(earlier_));
-  const RealVector bend = weights_for(shares, std::ssize(earlier_)) - straight;
+  const Extrapolation onward{RealVector::Ones(extrapolation.shares.sum() > tuning::onward_share ? 1 : 0)};
+  const RealVector straight = tuning::kept_bonding * onward.weights(std::ssize(earlier_));
+  const RealVector bend = tuning::kept_bonding * extrapolation.weights(std::ssize(earlier_)) - straight;
   const auto over_reversible = [&](const BlockId& id) {
     return to.grid().kinetic_energy(id) / static_cast<float>(tuning::reversible_energy * least_energy);
   };
@@ -295,7 +285,7 @@ void SpinFunctions::move(const AtomFunctions& orbitals, const WaveletHamiltonian
     set_bonding_on_points(orbitals, j, straight, box, room.first);
     orbitals.add_on_points(j, to.atoms(), 1, box, room.first);
     box.to_wavelets(room.first);
-    if (is_steady(shares) && std::ssize(earlier_) > remembered_moves) {
+    if (extrapolation.is_steady && std::ssize(earlier_) > remembered_moves) {
       set_bonding_on_points(orbitals, j, bend, box, room.second);
       box.to_wavelets(room.second);
       const std::vector<BlockId> large = blocks_over_one(box, room.first, over_reversible);

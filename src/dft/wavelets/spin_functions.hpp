@@ -3,6 +3,7 @@
 #pragma once
 
 #include "dft/anderson.hpp"
+#include "dft/extrapolation.hpp"
 #include "dft/wavelets/wavelet_hamiltonian.hpp"
 #include "dft/wavelets/wavelet_store.hpp"
 
@@ -45,10 +46,10 @@ class SpinFunctions {
   /// Adds the first `count` of these states as a group of their own.
   void add_group(const WaveletGrid& grid, FunctionGroup states, Index count, double least_energy);
 
-  /// The free atoms' share of the functions follows the atoms, and the rest is extrapolated. The `shares` are those of
-  /// Electrons::moved(). Blocks that have become too small are dropped.
+  /// The free atoms' share of the functions follows the atoms, and the rest is extrapolated. Blocks that have become
+  /// too small are dropped.
   void move(const AtomFunctions& orbitals, const WaveletHamiltonian& from, const WaveletHamiltonian& to,
-            const RealVector& shares, double least_energy);
+            const Extrapolation& extrapolation, double least_energy);
 
  private:
   /// A result may still hold the functions, and then keeps them as they are.

@@ -6,7 +6,8 @@ namespace rholet::detail::dft {
 
 // The earlier states enter by their beta functions, which do not depend on how each was turned (Kolafa, J. Comput.
 // Chem. 25, 335).
-std::unique_ptr<Electrons> Bands::moved(std::shared_ptr<const AtomsOnGrid> atoms, const RealVector& shares) const {
+std::unique_ptr<Electrons> Bands::moved(std::shared_ptr<const AtomsOnGrid> atoms,
+                                        const Extrapolation& extrapolation) const {
   auto next = std::make_unique<Bands>(*this);
   next->setting_.atoms = std::move(atoms);
   next->minimiser_.reset();
@@ -18,15 +19,13 @@ std::unique_ptr<Electrons> Bands::moved(std::shared_ptr<const AtomsOnGrid> atoms
   });
   next->for_each_channel([&](Channel& channel) {
     const WaveBlock now = channel.states;
-    const Index known = std::min(shares.size(), std::ssize(channel.earlier));
+    const Index known = std::min(extrapolation.shares.size(), std::ssize(channel.earlier));
+    const RealVector weights = extrapolation.weights(known + 1);
     channel.states = now.copy();
     channel.projections = {};
-    for (Index j = 0; j < known; ++j) {
-      // The way j leads from earlier[j] to the states after it.
-      if (j == 0) combine(channel.states, 1 + shares[0], 0, now);
-      const double factor = (j + 1 < known ? shares[j + 1] : 0) - shares[j];
-      add_product(channel.states, channel.earlier[j], factor * inner(channel.earlier[j], now));
-    }
+    if (known > 0) combine(channel.states, weights[0], 0, now);
+    for (Index j = 0; j < known; ++j)
+      add_product(channel.states, channel.earlier[j], weights[j + 1] * inner(channel.earlier[j], now));
     if (known > 0) orthonormalise(channel.states);
     channel.earlier.insert(channel.earlier.begin(), now);
     channel.earlier.resize(std::min(std::ssize(channel.earlier), remembered_moves));

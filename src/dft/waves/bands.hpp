@@ -40,7 +40,7 @@ class Bands final : public Electrons {
   [[nodiscard]] Store<double> density_matrix(Index spin) const override;
   [[nodiscard]] std::vector<Record> channel_records() const override;
   [[nodiscard]] std::unique_ptr<Electrons> moved(std::shared_ptr<const AtomsOnGrid> atoms,
-                                                 const RealVector& shares) const override;
+                                                 const Extrapolation& extrapolation) const override;
 
   /// Fills the same states in another way, with as many spins. Whole fillings are disturbed by `noise` in each state.
   void refill(const Occupancy& occupancy, double noise = 0);
