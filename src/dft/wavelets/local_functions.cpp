@@ -295,6 +295,7 @@ class LocalFunctions final : public Electrons {
         spin.add_group(grid(), std::exchange(lowest_[s], nullptr)->states, count, least_gain_);
       bytes +=
           count_blocks(spin.functions()) * sizeof(OctetBlock) * (tuning::held_copies + History::bytes / sizeof(float));
+      bytes += spin.earlier_blocks() * sizeof(OctetBlock);
       context.require_memory(bytes, "the grid, with its local functions,", "loosen the tolerance, or use fewer atoms");
       spin.project(*hamiltonian_, potential.col(s).data(), least_gain_);
       pencils.push_back({spin.hamiltonian(), spin.overlap(), spin.firsts()});

@@ -296,4 +296,10 @@ void SpinFunctions::move(const AtomFunctions& orbitals, const WaveletHamiltonian
   earlier_.resize(std::min(std::ssize(earlier_), remembered_moves));
 }
 
+double SpinFunctions::earlier_blocks() const {
+  double sum = 0;
+  for (const Geometry& geometry : earlier_) sum += count_blocks(*geometry.functions);
+  return sum;
+}
+
 }  // namespace rholet::detail::dft

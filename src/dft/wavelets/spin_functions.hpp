@@ -50,6 +50,8 @@ class SpinFunctions {
   /// too small are dropped.
   void move(const AtomFunctions& orbitals, const WaveletHamiltonian& from, const WaveletHamiltonian& to,
             const Extrapolation& extrapolation, double least_energy);
+  /// What the functions of the earlier geometries hold.
+  [[nodiscard]] double earlier_blocks() const;
 
  private:
   /// A result may still hold the functions, and then keeps them as they are.
