@@ -58,11 +58,19 @@ int thread_slot();
 /// Calls body(begin, end) on pieces of [0, count) no shorter than about `grain`.
 void parallel_ranges(Index count, Index grain, const std::function<void(Index, Index)>& body);
 
+/// Every loop takes this one type, since a std::function for each would be slow to compile.
+struct LoopBody {
+  void* body;
+  void (*run)(void* body, Index begin, Index end);
+  void operator()(Index begin, Index end) const { run(body, begin, end); }
+};
+
 template <class Body>
 void parallel_for(Index count, Body body, Index grain = 1) {
-  parallel_ranges(count, grain, [&body](Index begin, Index end) {
-    for (Index i = begin; i < end; ++i) body(i);
-  });
+  const auto run = [](void* own, Index begin, Index end) {
+    for (Index i = begin; i < end; ++i) (*static_cast<Body*>(own))(i);
+  };
+  parallel_ranges(count, grain, LoopBody{&body, run});
 }
 
 template <class First, class Second>
