@@ -1,18 +1,13 @@
 # libFuzzer targets for the readers. `make fuzz` builds them with Clang under ASan and UBSan, and runs them.
 set(src ${PROJECT_SOURCE_DIR}/src)
 # These files also hold writers, whose calls into the solver stay unresolved. A reader that made such a call would crash.
-set(sources
-  io/input io/output io/unfinished_files io/npy io/zip io/cube io/potential_table io/table_columns io/grid_files
-  io/companions io/file_parts io/matrix_files io/matrix_market io/numpy_matrices io/elsi io/cp2k io/dftb
-  io/atoms/structure_files io/atoms/xyz io/atoms/xyz_title io/atoms/poscar io/atoms/gemmi_files atoms/cell atoms/functional
-  io/atoms/pseudopotential_files io/atoms/psp8 io/atoms/upf io/atoms/gth_file
-  atoms/elements atoms/radial atoms/gth atoms/pseudopotential
-  io/word_reader io/periodic_potentials io/crystals/readers io/crystals/siesta io/crystals/abacus io/crystals/wannier
-  io/crystals/dftb_sparse io/crystals/deeph io/crystals/hdf5 io/crystals/block_archive crystal/blocks
-  core/record state/state_file matrix/sparse problem/grid_hamiltonian
-  core/threads core/thread_settings core/blas_sharing core/blas_vendor core/memory core/control_groups core/heap core/row_share
-  core/lapack core/dense_product)
-list(TRANSFORM sources REPLACE "(.+)" "${src}/\\1.cpp")
+set(patterns
+  base/core/*.cpp base/files/*.cpp io/*.cpp dft/atoms/cell.cpp dft/atoms/functional.cpp dft/atoms/elements.cpp
+  dft/atoms/radial.cpp dft/atoms/gth.cpp dft/atoms/pseudopotential.cpp solver/crystal/blocks.cpp
+  solver/state/state_file.cpp algebra/matrix/sparse.cpp algebra/problem/grid_hamiltonian.cpp)
+list(TRANSFORM patterns PREPEND ${src}/)
+file(GLOB_RECURSE sources ${patterns})
+list(FILTER sources EXCLUDE REGEX "/io/(states/.*|fields|plots|svg|compress_report)\\.cpp$")  # these read nothing
 # The hash of gemmi shifts negative numbers, which C++20 allows.
 set_source_files_properties(${src}/io/atoms/gemmi_files.cpp PROPERTIES COMPILE_OPTIONS "-std=c++17;-fno-sanitize=shift-base")
 add_library(rholet_fuzzed STATIC ${sources})
