@@ -89,6 +89,7 @@ void add_dense_product(MatrixPlace<Scalar> out, const DenseFactor<Scalar>& left,
 template <class Scalar>
 void set_dense_product(MatrixPlace<Scalar> out, const DenseFactor<Scalar>& left, const DenseFactor<Scalar>& right,
                        Adjoint adjoint) {
+  if (out.rows == 0 || out.columns == 0) return;
   const MatrixPlace<Scalar> lines = out.row_step == 1 ? out : transposed_place(out);
   for (Index j = 0; j < lines.columns; ++j) std::fill_n(lines.data + j * lines.column_step, lines.rows, Scalar{});
   add_dense_product(out, left, right, adjoint);

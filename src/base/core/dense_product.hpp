@@ -18,9 +18,8 @@ concept LiesInMemory = (Matrix::Flags & Eigen::DirectAccessBit) != 0 &&
 template <class Entry>
 struct MatrixPlace {
   MatrixPlace() = default;
-  template <class Matrix>
-  requires LiesInMemory<std::remove_cvref_t<Matrix>> MatrixPlace(
-      Matrix&& matrix)  // NOLINT(bugprone-forwarding-reference-overload): it is constrained
+  template <class Matrix, class = std::enable_if_t<LiesInMemory<std::remove_cvref_t<Matrix>>>>
+  MatrixPlace(Matrix&& matrix)
       : data(matrix.data()),
         rows(matrix.rows()),
         columns(matrix.cols()),
