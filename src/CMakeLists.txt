@@ -44,6 +44,11 @@ rholet_kernel_sources(
   algebra/matrix/band/band_counts.cpp algebra/matrix/band/hermitian_band.cpp algebra/matrix/band/shifted_band.cpp
   algebra/matrix/blocks/block_product.cpp algebra/matrix/sparse.cpp algebra/matrix/sparse_product.cpp
   algebra/problem/grid_hamiltonian.cpp algebra/eigen/linear_solvers.cpp solver/basis/kept_basis_integrals.cpp)
+# The loop over a filter's taps is so short that its speed changes by a sixth with its place in the cache lines.
+# So the size of the other files must not move it.
+if(NOT CMAKE_UNITY_BUILD)
+  set_property(SOURCE base/kernels/octet_kernels.cpp APPEND PROPERTY COMPILE_OPTIONS -falign-functions=64)
+endif()
 # These declare BLAS and LAPACK in their own way, or take no part of Eigen.
 set_source_files_properties(base/kernels/generated_kernel.cpp base/core/lapack.cpp ${fourier_source} PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 set_source_files_properties(base/kernels/generated_kernel.cpp base/kernels/wide_kernel.cpp ${fourier_source} PROPERTIES SKIP_PRECOMPILE_HEADERS ON)
